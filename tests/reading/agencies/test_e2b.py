@@ -36,7 +36,7 @@ def test_r2_from_a_company(saved, meddra):
 
 
 @pytest.mark.parametrize("order", [1, -1])
-def test_r2_follow_ups_and_withdrawals(saved, order):
+def test_r2_follow_ups_and_withdrawals(saved, caplog, order):
     reports = [
         *(r2_report("A", [f"Event {version}"], safetyreportversion=version) for version in (9, 10)),
         *(r2_report("B", [f"Event {day}"], receiptdate=day) for day in (20200101, 20200202)),
@@ -45,6 +45,31 @@ def test_r2_follow_ups_and_withdrawals(saved, order):
     path = saved(r2_file(*reports[::order]))
     assert contents(path) == {"A": (["KORVANE"], ["Event 10"]), "B": (["KORVANE"], ["Event 20200202"])}
     assert read_reports(path).audit.deleted_removed == 1
+    assert "nullified" not in caplog.text
+
+
+NULLIFIED = coded("subjectOf2/investigationCharacteristic", 3, 'code="1"')
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    ("file", "report", "nullification", "later"),
+    [
+        (r2_file, r2_report, {"casenullification": 1, "safetyreportversion": 1}, {"safetyreportversion": 2}),
+        (
+            r2_file,
+            r2_report,
+            {"casenullification": 1, "safetyreportversion": 1, "receiptdate": 20200101},
+            {"safetyreportversion": 1, "receiptdate": 20200202},
+        ),
+        (r3_file, r3_report, {"marks": NULLIFIED, "created": "20240101"}, {"created": "20240202"}),
+    ],
+    ids=["number", "date", "R3"],
+)
+def test_a_nullification_voids_later_versions_too(saved, caplog, order, file, report, nullification, later):
+    reports = read_reports(saved(file(*[report("A", **nullification), report("A", **later), report("B")][::order])))
+    assert (reports.ids.to_pylist(), reports.audit.deleted_removed, reports.audit.duplicates_removed) == (["B"], 1, 1)
+    assert "a later version is here for 1 of them ('A')" in caplog.text
 
 
 def test_r3(saved, meddra):

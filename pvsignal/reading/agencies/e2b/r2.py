@@ -9,7 +9,6 @@ from pvsignal.reading.formats.xml_records import Document
 from pvsignal.reading.tables.dates import evident_date
 
 ROOTS = ("ichicsr", "safetyreport")
-_LAST_VERSION = "9" * 16
 _AFTER_HEADER = re.compile(
     rb"</ichicsrmessageheader>(\s*)(</patient>\s*</safetyreport>|(?=<safetyreport(?:id|version)>))"
 )
@@ -30,10 +29,8 @@ class R2(Document):
 
 
 def record_of(report: Element) -> Record:
-    """A company may give only the lowest level term, a date of birth for an age, or no version on a withdrawal."""
+    """A company may give only the lowest level term, or a date of birth for an age."""
     record = _nested(report)
-    if _text(record, "casenullification") == "1" and not _text(record, "safetyreportversion"):
-        record["safetyreportversion"] = _LAST_VERSION
     for patient in _groups(record, "patient"):
         reactions = _groups(patient, "reaction")
         for reaction in reactions:

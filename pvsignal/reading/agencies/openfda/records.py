@@ -69,8 +69,8 @@ def read_records(
 ) -> Reports:
     """Each file comes with its records, numbered by line or place. Only a report's latest version counts.
 
-    That is the one with the highest ``safetyreportversion``, then the latest ``receiptdate``. If it has
-    ``casenullification`` 1, the report is withdrawn.
+    That is the one with the highest ``safetyreportversion``, then the latest ``receiptdate``. If any version has
+    ``casenullification`` 1, the whole case is void: E2B gives a new id to a case that is sent again.
     """
     drug_field, event_field, date_field = (_field(options, option) for option in _CHOICES)
     batches = [_SCHEMA.empty_table()]
@@ -83,14 +83,22 @@ def read_records(
     rows = pa.concat_tables(batches)
     batches.clear()
     ids, [report] = number_ids([rows["safetyreportid"]], joined=False)
-    version = values.amounts(rows["safetyreportversion"], np.inf).fill_null(0).to_numpy()
     sizes = pc.add(*(pc.list_value_length(rows[name]) for name in ("medicinalproduct", event_field))).to_numpy()
-    withdrawn = _is(rows["casenullification"], "1")
+    nullifies = _is(rows["casenullification"], "1")
+    version = values.amounts(rows["safetyreportversion"], np.inf)
+    version = pc.coalesce(version, np.where(nullifies, np.inf, 0)).to_numpy()  # a nullification may have no number
     updated = day_numbers(agency_dates(rows["receiptdate"]), 0)
     last = best_rows(
-        report, len(ids), np.unique(version, return_inverse=True)[1], updated, withdrawn.astype(np.int8), sizes
+        report, len(ids), np.unique(version, return_inverse=True)[1], updated, nullifies.astype(np.int8), sizes
     )
-    alive = np.flatnonzero(~withdrawn[last])
+    void = np.bincount(report[nullifies], minlength=len(ids)) > 0
+    if len(resent := ids.filter(void & ~nullifies[last])):
+        log.warning(
+            "Cases that are nullified are left out, though a later version is here for %s of them (%s). If one is "
+            "valid again, give it a new id, as E2B asks, or remove its nullification.",
+            *(f"{len(resent):,}", listed(resent.to_pylist(), 5)),
+        )
+    alive = np.flatnonzero(~void)
     audit.duplicates_removed += len(rows) - len(ids)
     audit.deleted_removed += len(ids) - len(alive)
     received = earliest(report, len(ids), agency_dates(rows[date_field])).take(alive)
