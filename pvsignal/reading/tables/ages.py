@@ -1,7 +1,8 @@
-"""Ages in years from a user's own table, whose unit is in a column of its own or in the heading."""
+"""Ages whose unit is given apart from them, as years; and the account of those that cannot be used."""
 
 import logging
 import re
+from collections import Counter
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -12,15 +13,42 @@ from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.case_values import amounts
 from pvsignal.reading.tables.cell_values import OLDEST, YEARS_IN, Column, as_figures, looked_up, years
 from pvsignal.reading.tables.joining import Part
-from pvsignal.reports.names import column_key, listed
+from pvsignal.reports.names import column_key, listed, quoted
 
 log = logging.getLogger("pvsignal")
 
 _IN_HEADING = re.compile(r".*(day|week|month|mth)s?")
+NO_UNIT, IMPOSSIBLE = "with no unit", f"not from 0 to {OLDEST} years"
+
+
+def lost_ages(ages: Column, units: Column, values: Column) -> Counter[str]:
+    """The ages that are given but have none of the ``values`` in years, by the reason."""
+    units = pc.utf8_trim_whitespace(as_text(units.filter(_lost(ages, values)))).fill_null("")
+    known = looked_up(units, YEARS_IN, pa.float64()).is_valid()
+    return Counter(
+        IMPOSSIBLE if is_known else f"in a unit that is not known ({quoted(unit)})" if unit else NO_UNIT
+        for unit, is_known in zip(units.to_pylist(), known.to_pylist(), strict=True)
+    )
+
+
+def warn_of_ages(lost: Counter[str], where: str) -> None:
+    reasons = [f"{count:,} {why}" for why, count in sorted(lost.items(), key=lambda each: (-each[1], each[0])) if count]
+    if reasons:
+        log.warning(
+            "Of the ages in %s, %s cannot be used and so %s as missing: %s.",
+            *(where, f"{lost.total():,}", "counts" if lost.total() == 1 else "count"),
+            ", ".join(reasons[:5]) + ", and others" * (len(reasons) > 5),
+        )
+
+
+def _lost(ages: Column, values: Column) -> Column:
+    """A cell with no figure in it, such as UNK, gives no age to lose."""
+    cells = encoded(ages)
+    return pc.and_(pc.match_substring_regex(cells.dictionary, r"\pN").take(cells.indices), values.is_null())
 
 
 def in_years(part: Part, name: str, options: ReadOptions) -> Column:
-    """The column as it is, if it has no other unit than years."""
+    """A user's own column, with its unit in another or in the heading. It stays as it is if it has neither."""
     ages, unit = part.data[name], part.columns.covariates.get("age_unit")
     if unit is not None:
         units = part.data[unit]
@@ -30,22 +58,21 @@ def in_years(part: Part, name: str, options: ReadOptions) -> Column:
         return ages
     ages = as_figures(ages, part.where(name))
     values = years(ages, units)
-    given = amounts(ages, float("inf"))
     if unit is None and found and found[1] == "day":
         # Whole years that were turned into days must not come back a little short.
-        whole = pc.round(values)
+        given, whole = amounts(ages, float("inf")), pc.round(values)
         was_whole = pc.or_(
             pc.equal(given, pc.multiply(whole, 365)), pc.less(pc.abs(pc.subtract(given, pc.multiply(whole, 365.25))), 1)
         )
         values = pc.if_else(was_whole, whole, values)
-    lost = pc.and_(given.is_valid(), values.is_null())
+    lost = _lost(part.data[name], values)
     if count := pc.sum(lost).as_py():
         own = encoded(units).filter(lost)
         unknown = pc.unique(as_text(own).filter(looked_up(own, YEARS_IN, pa.float64()).is_null()).fill_null(""))
         fault = (
             f"{part.where(unit)} has {listed(unknown.to_pylist(), 5)}; expected years, months, weeks, days or hours"
             if unit and len(unknown)
-            else f"{part.where(name)} has ages of over {OLDEST} years"
+            else f"{part.where(name)} has ages that are not a number from 0 to {OLDEST} years"
         )
         if options.strict or values.null_count == len(values):
             log.warning("%s. The ages cannot be used until that is mended.", fault)

@@ -7,7 +7,7 @@ from pvsignal import InputError, read_reports
 from pvsignal.reading.formats import limits, xml_records
 from tests.reading.agencies import samples
 from tests.reading.agencies.samples import cases, coded, r2_file, r2_report, r3_file, r3_report, tags
-from tests.reading.support import contents, faers_tables, quarter, write, zipped
+from tests.reading.support import contents, faers_tables, quarter, values, write, zipped
 
 FDA = {"sender": tags(senderorganization="FDA-Public Use")}
 
@@ -221,6 +221,15 @@ def test_an_age_in_any_known_unit_is_read_and_another_unit_is_named(saved, caplo
     found = cases(saved(r3_file(*(r3_report(i, age=f'value="3" unit="{unit}"') for i, unit in enumerate(units)))))
     assert [each.get("age") for each in found.values()] == [30, 30, 3, 0.25, None]
     assert "not known ('trimester')" in caplog.text
+
+
+@pytest.mark.parametrize("release", [2, 3])
+def test_ages_that_cannot_be_used_are_counted(saved, caplog, release):
+    ages = [(6, ""), (0, ""), (6, 802), (200, 801), ("UNK", "")]
+    r2 = (r2_report(i, patient=tags(patientonsetage=a, patientonsetageunit=unit)) for i, (a, unit) in enumerate(ages))
+    r3 = (r3_report(i, age=f'value="{a}"' + f' unit="{unit}"' * bool(unit)) for i, (a, unit) in enumerate(ages))
+    assert values(saved(r2_file(*r2) if release == 2 else r3_file(*r3)), "age") == [None, None, 0.5, None, None]
+    assert "3 cannot be used and so count as missing: 2 with no unit, 1 not from 0 to 150 years." in caplog.text
 
 
 def test_a_minor_version_follows_its_major_one(saved):

@@ -263,7 +263,7 @@ def test_ids_as_r_writes_round_numbers(tmp_path):
     assert contents(folder) == {"1200000": (["A"], ["X"])}
 
 
-def test_ages_and_partial_dates(tmp_path):
+def test_ages_and_partial_dates(tmp_path, caplog):
     ages = [(7, "DEC"), (18, "MON"), (52, "WK"), (730.5, "DY"), (8766, "HR"), (40, ""), (700, "YR")]
     days = ["2014", "201402", "20140230", "20140203", "", "", ""]
     reports = [
@@ -272,6 +272,7 @@ def test_ages_and_partial_dates(tmp_path):
     ]
     folder = quarter(tmp_path, "15Q1", faers_tables(reports))
     assert values(folder, "age") == [70, 1.5, pytest.approx(364 / 365.25), 2, 1, None, None]
+    assert "2 cannot be used and so count as missing: 1 not from 0 to 150 years, 1 with no unit." in caplog.text
     assert values(folder, "received")[:4] == [date(2014, 12, 31), date(2014, 2, 28), None, date(2014, 2, 3)]
 
 

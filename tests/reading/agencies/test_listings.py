@@ -250,3 +250,17 @@ def test_vigibase_drops_a_report_that_another_replaces(tmp_path):
 def test_an_extract_that_is_not_whole_is_refused(tmp_path, files, message):
     with pytest.raises(InputError, match=message):
         read_reports(zipped(tmp_path / "a.zip", files))
+
+
+@pytest.mark.parametrize(
+    ("rows", "heading", "text", "reason"),
+    [
+        (samples.CAERS[:2], "AGE_UNITS", "Not Available", "with no unit"),
+        (samples.VIGILYZE["Cases"][:2], "Age unit", "", "with no unit"),
+        (samples.DASHBOARD[:2], "Patient Age", "700 YR", "not from 0 to 150 years"),
+    ],
+    ids=["CAERS", "VigiLyze", "Dashboard"],
+)
+def test_an_age_that_cannot_be_used_is_counted(tmp_path, caplog, rows, heading, text, reason):
+    assert read_reports(saved(tmp_path, changed(rows, heading, text))).column("age").to_pylist() == [None]
+    assert f"export.csv, 1 cannot be used and so counts as missing: 1 {reason}." in caplog.text

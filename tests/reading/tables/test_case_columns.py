@@ -128,6 +128,12 @@ def test_a_unit_that_is_not_known_is_named(caplog):
         values(table(age=[2], age_unit=["moons"]), "age")
 
 
+def test_an_age_beside_its_unit_that_is_no_number_is_counted(caplog):
+    ages = ["30", ">89", "40Y", "-1", "UNK", None]
+    assert values(table(age=ages, age_unit=["yr"] * 6), "age") == [30, *[None] * 5]
+    assert "not a number from 0 to 150 years. Age counts as missing in 3 rows" in caplog.text
+
+
 def test_the_sex_column_can_be_named():
     assert values(table(sexe=["F", "M"]), "sex", sex_col="Sexe") == ["F", "M"]
     with pytest.raises(InputError, match="--sex-col is 'genre'"):

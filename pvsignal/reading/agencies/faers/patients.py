@@ -18,6 +18,7 @@ from pvsignal.reading.agencies.faers.quarters import TABLE_NAMES
 from pvsignal.reading.formats.table import Table, encoded, side_by_side
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables import case_values as values
+from pvsignal.reading.tables.ages import lost_ages
 from pvsignal.reading.tables.cell_values import SEXES, agency_dates, looked_up, whole_numbers, years
 from pvsignal.reading.tables.columns import chosen_column
 from pvsignal.reading.tables.row_groups import highest, number_keys
@@ -76,6 +77,7 @@ class Quarter:
     not_given: int
     products: list[Counter[tuple[str, str]]]
     faults: list[str]
+    lost_ages: Counter[str]
 
     def account(self, audit: Audit) -> None:
         audit.concomitant_removed += self.concomitant
@@ -118,7 +120,9 @@ def read_quarter(number: int, tables: list[Table], options: ReadOptions, alone: 
     if any("role" in table.audit.columns for table in tables):
         names["suspect_drugs"] = [each.suspect for each in drugs]
 
-    versions = pa.concat_tables([VERSIONS.empty_table().select(range(8)), *held["reports"]], promote_options="default")
+    lost = sum((ages for _, ages in held["reports"]), Counter[str]())
+    listed = [VERSIONS.empty_table().select(range(8)), *(rows for rows, _ in held["reports"])]
+    versions = pa.concat_tables(listed, promote_options="default")
     unlisted = _unlisted(versions, names["drugs"] + names["events"])
     versions = pa.concat_tables([versions, unlisted], promote_options="default")
     names = {kind: [replace(each, cases=np.empty(0, np.int64)) for each in own] for kind, own in names.items()}
@@ -141,10 +145,11 @@ def read_quarter(number: int, tables: list[Table], options: ReadOptions, alone: 
         onset = values.days_between(starts, values.day_marks(versions["event_date"]))
         versions = versions.append_column("onset_days", onset.cast(pa.float32()))
     left_out = sum(each.concomitant for each in drugs), sum(each.not_given for each in drugs)
-    return Quarter(number, versions, names, complete, *left_out, [each.products for each in drugs], faults)
+    return Quarter(number, versions, names, complete, *left_out, [each.products for each in drugs], faults, lost)
 
 
-def _versions(table: Table, number: int, options: ReadOptions) -> pa.Table:
+def _versions(table: Table, number: int, options: ReadOptions) -> tuple[pa.Table, Counter[str]]:
+    """DEMO's rows, and the ages in them that cannot be used."""
     chosen = chosen_column(table.header, options.date_col, table.label)
     columns = {meaning: table.column(*keys) for meaning, keys in _DEMO.items()}
     columns["received"] = chosen or columns["received"]
@@ -171,7 +176,8 @@ def _versions(table: Table, number: int, options: ReadOptions) -> pa.Table:
         **{name: values.stated(data[name]) for name in ("sender_number", "authority_number", "literature")},
     }
     arrays |= {name: cells for name, cells in fields.items() if columns[name] or columns.get(f"{name}_if_empty")}
-    return pa.table(arrays).cast(pa.schema(map(VERSIONS.field, arrays)))
+    versions = pa.table(arrays).cast(pa.schema(map(VERSIONS.field, arrays)))
+    return versions, lost_ages(data["age"], data["age_unit"], versions["age"])
 
 
 def _unlisted(versions: pa.Table, held: list[Listing]) -> pa.Table:

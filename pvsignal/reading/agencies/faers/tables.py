@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections import Counter
 from collections.abc import Iterator
 from itertools import chain
 
@@ -18,6 +19,7 @@ from pvsignal.reading.formats.decoding import Text
 from pvsignal.reading.formats.headers import sniff
 from pvsignal.reading.formats.table import Batch, Table, side_by_side, text_batch
 from pvsignal.reading.options import ReadOptions
+from pvsignal.reading.tables.ages import warn_of_ages
 from pvsignal.reading.tables.columns import known_names
 from pvsignal.reports.audit import Audit
 from pvsignal.reports.column_names import candidates
@@ -106,6 +108,7 @@ def read_faers(tables: list[Table], options: ReadOptions, audit: Audit) -> Repor
             table.settle(options.strict)
     for quarter in quarters:
         quarter.account(audit)
+    warn_of_ages(sum((quarter.lost_ages for quarter in quarters), Counter[str]()), "FAERS's DEMO tables")
     check_outcomes({quarter.number: quarter.has_outcomes for quarter in quarters})
     named = {"drug_if_empty" in table.audit.columns for table in tables if table.audit.content == "drugs"}
     if options.drug_map is None and not options.ingredients and len(named) > 1:

@@ -12,7 +12,7 @@ from pvsignal.errors import InputError
 from pvsignal.reading.agencies.agency import Agency
 from pvsignal.reading.agencies.listings.assembly import EVENT, Rows, assemble
 from pvsignal.reading.agencies.listings.cells import Cells, columns_in, headings, in_role
-from pvsignal.reading.agencies.listings.wording import AGE_FORM, age_of, answer
+from pvsignal.reading.agencies.listings.wording import answer
 from pvsignal.reading.formats.archives import Member
 from pvsignal.reading.formats.decoding import Text
 from pvsignal.reading.formats.json_records import Record, Records
@@ -108,10 +108,9 @@ def _rows(cells: Cells) -> Rows:
         raise InputError(f"--roles suspect needs each product's role, but {cells.table.label} has no PRODUCT_TYPE.")
     else:
         names = cells.names("drug", partial(_product, ""))
-    usual = None if "age_unit" in cells.columns else "yr"
     fields = {
         "received": cells.dates("received", "mdy"),
-        "age": cells.values("age age_unit", partial(age_of, usual=usual), pa.float64(), AGE_FORM),
+        "age": cells.ages(),
         "sex": cells.sexes(),
         "serious": cells.values("outcome", partial(answer, yes=_SERIOUS), pa.string()),
         "fatal": cells.values("outcome", partial(answer, yes="death"), pa.string()),

@@ -13,7 +13,7 @@ from pvsignal.reading.agencies.agency import Agency
 from pvsignal.reading.agencies.listings.assembly import EVENT, INDICATION, Rows, assemble
 from pvsignal.reading.agencies.listings.cells import UNCLEAR, Cells, in_role
 from pvsignal.reading.agencies.listings.extracts import flag_duplicates, one_of_each
-from pvsignal.reading.agencies.listings.wording import AGE_FORM, age_of, answer, kilograms
+from pvsignal.reading.agencies.listings.wording import answer, kilograms
 from pvsignal.reading.formats.archives import Member
 from pvsignal.reading.formats.decoding import Text
 from pvsignal.reading.formats.delimited import Delimited
@@ -104,7 +104,7 @@ def _reports(cells: Cells) -> Rows:
     updated = cells.dates("updated", "dmy")
     fields = {
         "received": pc.coalesce(cells.dates("received", "dmy"), updated),
-        "age": cells.values("age", age_of, pa.float64(), AGE_FORM),
+        "age": cells.ages(),
         "sex": cells.sexes(),
         "serious": cells.values("serious", partial(answer, yes="^(yes|serious)", no="^no"), pa.string()),
         "fatal": cells.values("death outcome serious", _fatal, pa.string()),

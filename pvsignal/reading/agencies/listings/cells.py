@@ -2,8 +2,9 @@
 
 import logging
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,12 @@ from numpy.typing import NDArray
 
 from pvsignal.errors import InputError
 from pvsignal.reading.agencies.listings.assembly import SUSPECT, Names
-from pvsignal.reading.agencies.listings.wording import MisfitError, is_missing, reporter_words, role_of, sex_of
+from pvsignal.reading.agencies.listings.wording import MisfitError, age_of, is_missing, reporter_words, role_of, sex_of
 from pvsignal.reading.formats.table import TOLERATED, Table, as_text, encoded
 from pvsignal.reading.options import ReadOptions
+from pvsignal.reading.tables.ages import IMPOSSIBLE, NO_UNIT, warn_of_ages
 from pvsignal.reading.tables.case_values import reporters, stated
-from pvsignal.reading.tables.cell_values import Column, as_dates
+from pvsignal.reading.tables.cell_values import OLDEST, Column, as_dates
 from pvsignal.reading.tables.columns import chosen_column
 from pvsignal.reading.tables.dates import whole_dates
 from pvsignal.reading.tables.ids import as_numbers, clean_ids
@@ -124,6 +126,15 @@ class Cells:
                 misfits[number] = " ".join(cells).strip()
         self._judge(first, misfits, rows, form, "count as missing")
         return pa.array(values, kind).take(rows)
+
+    def ages(self) -> pa.Array | None:
+        """A bare number is years, unless the table has a column for the unit."""
+        rule = partial(age_of, usual=None if "age_unit" in self.columns else "yr")
+        if (ages := self.values("age age_unit", rule, pa.float64(), "an age such as 54 or 6 months")) is None:
+            return None
+        lost = {NO_UNIT: pc.is_nan(ages), IMPOSSIBLE: pc.or_(pc.less(ages, 0), pc.greater(ages, OLDEST))}
+        warn_of_ages(Counter({why: rows.true_count for why, rows in lost.items()}), self.table.label)
+        return pc.if_else(pc.or_(*lost.values()), None, ages)
 
     def sexes(self) -> pa.Array | None:
         return self.values("sex", sex_of, pa.string(), "Female or Male")

@@ -4,14 +4,13 @@ import logging
 import re
 from collections.abc import Iterator
 
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvsignal.errors import InputError
 from pvsignal.reading.agencies.agency import Agency
 from pvsignal.reading.agencies.listings.assembly import EVENT, Rows, assemble
 from pvsignal.reading.agencies.listings.cells import UNCLEAR, Cells, columns_in, headings, in_role, split
-from pvsignal.reading.agencies.listings.wording import AGE_FORM, age_of, is_missing, last_bracket
+from pvsignal.reading.agencies.listings.wording import is_missing, last_bracket
 from pvsignal.reading.formats.table import Table, as_text
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reports.audit import Audit
@@ -53,7 +52,7 @@ def _rows(cells: Cells) -> Rows:
     names = cells.names("drug", _medicines, "medicines such as 'Trade name (ingredient) - Suspected'")
     fields = {
         "received": cells.dates("received", "dmy"),
-        "age": cells.values("age", age_of, pa.float64(), AGE_FORM),
+        "age": cells.ages(),
         "sex": cells.sexes(),
     }
     return Rows(cells.ids, names + cells.names("event", split(EVENT, _BETWEEN)), fields)

@@ -9,7 +9,7 @@ import pyarrow as pa
 from pvsignal.reading.agencies.agency import Agency
 from pvsignal.reading.agencies.listings.assembly import CONCOMITANT, EVENT, INDICATION, SUSPECT, Rows, assemble
 from pvsignal.reading.agencies.listings.cells import Cells, columns_in, headings, split
-from pvsignal.reading.agencies.listings.wording import AGE_FORM, age_of, answer, kilograms
+from pvsignal.reading.agencies.listings.wording import answer, kilograms
 from pvsignal.reading.formats.table import Table
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.case_values import countries
@@ -58,7 +58,7 @@ def _rows(cells: Cells) -> Rows:
     names += cells.names("event", split(EVENT, ";")) + cells.names("indications", split(INDICATION, ";"))
     fields = {
         "received": cells.dates("received", "mdy"),
-        "age": cells.values("age", age_of, pa.float64(), AGE_FORM),
+        "age": cells.ages(),
         "sex": cells.sexes(),
         "serious": cells.values("serious", partial(answer, yes="^serious", no="^no"), pa.string()),
         "fatal": cells.values("fatal", partial(answer, yes="died|death"), pa.string()),

@@ -10,7 +10,7 @@ from pvsignal.errors import InputError
 from pvsignal.reading.agencies.agency import Agency
 from pvsignal.reading.agencies.listings.assembly import EVENT, INDICATION, Rows, assemble
 from pvsignal.reading.agencies.listings.cells import UNCLEAR, Cells, columns_in, headings, in_role, split
-from pvsignal.reading.agencies.listings.wording import AGE_FORM, age_of, answer, kilograms
+from pvsignal.reading.agencies.listings.wording import answer, kilograms
 from pvsignal.reading.formats.table import Table
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.case_values import countries
@@ -88,7 +88,7 @@ def _rows(cells: Cells) -> Rows:
         return Rows(cells.ids, names)
     fields = {
         "received": cells.dates("received", "ymd"),
-        "age": cells.values("age age_unit", age_of, pa.float64(), AGE_FORM),
+        "age": cells.ages(),
         "sex": cells.sexes(),
         "serious": cells.values("serious", partial(answer, yes=r"(?m)^y", no="^n"), pa.string()),
         "fatal": cells.values("fatal", partial(answer, yes=r"(?m)^y|death"), pa.string()),

@@ -1,13 +1,13 @@
 """How listings word a patient's age, sex and weight, and a drug's role."""
 
+import math
 import re
 
 from pvsignal.reading.agencies.listings.assembly import CONCOMITANT, SUSPECT
 from pvsignal.reading.tables.case_values import HEAVIEST, KILOGRAMS_IN
-from pvsignal.reading.tables.cell_values import OLDEST, SEXES, YEARS_IN
+from pvsignal.reading.tables.cell_values import SEXES, YEARS_IN
 from pvsignal.reports.names import name_key
 
-AGE_FORM = "an age such as 54 or 6 months"
 _MISSING = re.compile(
     r"[-–—\s]*|\s*(#?n/?a|nan|null|none|unk|unknown|not (available|known|reported|specified|stated))\s*", re.I
 )
@@ -15,7 +15,6 @@ _OTHER_SEXES = re.compile(r"u|x|other|indeterminate|intersex|transgender.*|non-?
 _AMOUNT = re.compile(r"(<)? ?(-?\d{0,9}[.,]?\d{1,20}(?:e[-+]\d\d)?) ?([a-z]*)(?:\(s\))?")
 _SPAN = re.compile(r"(\d{1,3}) ?([a-z]*) ?(?:-|to) ?(\d{1,3}) ?([a-z]+)")
 _ABOVE = re.compile(r"(?:more than|over|>=?|≥) ?(\d{1,3}) ?years")
-_YEARS_IN = {**YEARS_IN, "mth": 1 / 12}
 _KILOGRAMS_IN = {**KILOGRAMS_IN, "": 1.0}
 _ROLES = dict.fromkeys(("", "suspect", "suspected", "interacting", "interaction", "s", "i", "1", "3"), SUSPECT)
 _ROLES |= dict.fromkeys(("concomitant", "not suspected", "c", "2"), CONCOMITANT)
@@ -37,17 +36,17 @@ def sex_of(text: str) -> str | None:
     return SEXES.get(key)
 
 
-def age_of(text: str, unit: str = "", usual: str | None = "yr") -> float | None:
-    """In years; '< 1' is the middle of the first year. None without a unit, or where no one is that old."""
+def age_of(text: str, unit: str, usual: str | None) -> float | None:
+    """In years; '< 1' is the middle of the first year. NaN with neither a unit nor a ``usual`` one."""
     if not text:
         return None
     found = _AMOUNT.fullmatch(name_key(text if text[-1].isalpha() else f"{text} {unit}"))
-    if not found or (found[3] and found[3] not in _YEARS_IN):
+    if not found or (found[3] and found[3] not in YEARS_IN):
         raise MisfitError
     if not (found[3] or usual):
-        return None
-    age = float(found[2].replace(",", ".")) * _YEARS_IN[found[3] or usual or ""] / (2 if found[1] else 1)
-    return round(age, 9) if 0 <= age <= OLDEST else None
+        return math.nan
+    age = float(found[2].replace(",", ".")) * YEARS_IN[found[3] or usual or ""] / (2 if found[1] else 1)
+    return round(age, 9)
 
 
 def middle_of(band: str) -> float | None:
@@ -55,8 +54,8 @@ def middle_of(band: str) -> float | None:
     key = name_key(band)
     if above := _ABOVE.fullmatch(key):
         return int(above[1]) + 5
-    if (span := _SPAN.fullmatch(key)) and {span[2] or span[4], span[4]} <= set(_YEARS_IN):
-        return round((int(span[1]) * _YEARS_IN[span[2] or span[4]] + (int(span[3]) + 1) * _YEARS_IN[span[4]]) / 2, 9)
+    if (span := _SPAN.fullmatch(key)) and {span[2] or span[4], span[4]} <= set(YEARS_IN):
+        return round((int(span[1]) * YEARS_IN[span[2] or span[4]] + (int(span[3]) + 1) * YEARS_IN[span[4]]) / 2, 9)
     if key:
         raise MisfitError
     return None

@@ -18,7 +18,8 @@ from pvsignal.reading.formats.limits import check_cell
 from pvsignal.reading.formats.table import Table, cell_text
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables import case_values as values
-from pvsignal.reading.tables.cell_values import YEARS_IN, Column, agency_dates, looked_up, years
+from pvsignal.reading.tables.ages import lost_ages, warn_of_ages
+from pvsignal.reading.tables.cell_values import Column, agency_dates, looked_up, years
 from pvsignal.reading.tables.ids import number_ids
 from pvsignal.reading.tables.roles import NOT_GIVEN, SUSPECT, is_suspect, role_ranks
 from pvsignal.reading.tables.row_groups import best_rows, day_numbers, earliest
@@ -138,10 +139,9 @@ def read_records(
 
 
 def _ages(ages: Column, units: Column) -> pa.Array:
-    given = pc.unique(units.filter(pc.and_(pc.not_equal(ages, ""), pc.not_equal(units, ""))))
-    if unknown := given.filter(looked_up(given, YEARS_IN, pa.float64()).is_null()).to_pylist():
-        log.warning("Ages in a unit that is not known (%s) count as missing.", listed(sorted(unknown), 5))
-    return years(ages, units)
+    found = years(ages, units)
+    warn_of_ages(lost_ages(ages, units, found), "the safety reports")
+    return found
 
 
 def _case_fields(rows: pa.Table, starts: NDArray[np.int32]) -> dict[str, Column]:
