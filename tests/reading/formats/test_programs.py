@@ -9,7 +9,9 @@ from contextlib import closing, suppress
 from datetime import date
 from pathlib import Path
 
+import pandas as pd
 import pytest
+import rdata
 
 from pvsignal import InputError, inspect, read_reports
 from tests.reading.support import contents, values, write, zipped
@@ -110,3 +112,18 @@ def test_damage_gives_an_error_in_words(tmp_path, name):
         content[rng.randrange(16, len(content))] = rng.randrange(256)
         with suppress(InputError):
             read_reports(write(tmp_path / "damaged", bytes(content)))
+
+
+def test_no_data_frame_in_a_list_is_lost_for_its_name(tmp_path):
+    def frame(number):
+        return pd.DataFrame({"id": [number], "drug": ["A"], "event": ["X"]}).astype({"drug": object, "event": object})
+
+    saved = {"first": {"cases": frame(1)}, "second": {"cases": frame(2)}, "unnamed": [frame(3)], "cases": frame(4)}
+    rdata.write_rda(tmp_path / "a.RData", saved)
+    assert list(contents(tmp_path / "a.RData")) == ["1", "2", "3", "4"]
+
+
+def test_only_sqlite_s_own_tables_are_passed_over(tmp_path):
+    with closing(sqlite3.connect(path := database(tmp_path / "a.db"))) as made:
+        made.executescript("create table SQLiteImport as select 14 as id, 'A' as drug, 'X' as event; analyze;")
+    assert contents(path) == EXPECTED | {"14": (["A"], ["X"])}

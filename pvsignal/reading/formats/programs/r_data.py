@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -90,7 +91,8 @@ def open_r(member: Member, encoding: str | None) -> list[Table]:
         for name, value in list(objects.items()):
             if value.kind == "VEC" and not value.classes:  # a plain list of tables
                 del objects[name]
-                objects |= dict(zip(value.texts("names"), value.items(), strict=False))
+                for place, (own, item) in enumerate(zip_longest(value.texts("names"), value.items()), start=1):
+                    objects[own if own and own not in objects else f"{name}[[{place}]]"] = item
         frames = {name: _frame(value) for name, value in objects.items() if "data.frame" in value.classes}
         frames = _design(objects, member.label) or frames
     if not frames:

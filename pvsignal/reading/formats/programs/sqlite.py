@@ -14,7 +14,7 @@ from pvsignal.reading.formats.table import Batch, NotATableError, Table, cell_te
 
 MAGIC = rb"SQLite format 3\0"
 _AT_ONCE = 50_000
-_TABLES = "select name from sqlite_master where type = 'table' and name not like 'sqlite_%' and rootpage > 0"
+_TABLES = "select name from sqlite_master where type = 'table' and name not glob 'sqlite_*' and rootpage > 0"
 
 
 class DatabaseTable(Table):
