@@ -8,7 +8,6 @@ from pvsignal.errors import InputError
 from pvsignal.reading.formats import limits
 from pvsignal.reading.formats.archives import HEAD, Member
 from pvsignal.reading.formats.code_pages import MULTIBYTE, guess_code_page
-from pvsignal.reading.formats.limits import LimitError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -70,8 +69,7 @@ class Text:
             if end:
                 yield rest + memoryview(chunk)[:end]
             rest = chunk[end:] if end else rest + chunk
-            if len(rest) > limits.RECORD_BYTES:
-                raise LimitError(self.member.label, f"a line runs past {len(rest):,} bytes", f"{limits.RECORD_BYTES:,}")
+            limits.check_record(self.member.label, len(rest), "line")
         if rest := rest.removesuffix(b"\x1a"):  # DOS ends a file with Ctrl-Z
             yield rest
 

@@ -70,8 +70,7 @@ class Records(Table):
         records = self.records()
         while rows := list(islice(records, AT_ONCE)):
             keys = dict.fromkeys(key for _, record in rows for key in record)
-            if len(keys) > limits.COLUMNS:
-                raise LimitError(self.label, f"it has {len(keys):,} columns", f"{limits.COLUMNS:,}")
+            limits.check_columns(self.label, len(keys))
             columns = {key: _column([record.get(key) for _, record in rows]) for key in keys}
             yield np.array([number for number, _ in rows]), columns
 
@@ -99,8 +98,7 @@ class Records(Table):
         def checked() -> Iterator[bytes]:
             nonlocal since_item
             for chunk in self.text.chunks():
-                if since_item > limits.RECORD_BYTES:
-                    raise LimitError(self.label, f"a record runs past {since_item:,} bytes", f"{limits.RECORD_BYTES:,}")
+                limits.check_record(self.label, since_item)
                 since_item += len(chunk)
                 depth.check(chunk)
                 yield chunk

@@ -3,10 +3,10 @@
 from pvsignal.errors import InputError
 
 CELL_BYTES = 1_000_000
-RECORD_BYTES = 32 * 2**20  # one line of text, or one JSON record
+RECORD_BYTES = 32 * 2**20  # one line of text, or one record of JSON or XML
 COLUMNS = 20_000
 NAMES_ON_REPORT = 5_000
-JSON_DEPTH = 64
+JSON_DEPTH = 64  # of XML too
 ARCHIVE_DEPTH = 4
 ARCHIVE_FILES = 100_000
 EXPANSION = 250  # times the packed size; the agencies' archives expand about five to ten times
@@ -29,6 +29,21 @@ class LimitError(InputError):
 def check_expansion(where: str, packed: int, expanded: int) -> None:
     if expanded > max(EXPANSION_FREE_BYTES, EXPANSION * packed):
         raise LimitError(where, f"{packed:,} bytes expand to {expanded:,} or more", f"{EXPANSION} times")
+
+
+def check_record(where: str, size: int, what: str = "record") -> None:
+    if size > RECORD_BYTES:
+        raise LimitError(where, f"a {what} runs past {size:,} bytes", f"{RECORD_BYTES:,}")
+
+
+def check_columns(where: str, count: int) -> None:
+    if count > COLUMNS:
+        raise LimitError(where, f"it has {count:,} columns", f"{COLUMNS:,}")
+
+
+def check_list(where: str, names: int) -> None:
+    if names > NAMES_ON_REPORT:
+        raise LimitError(where, f"a cell lists {names:,} names", f"{NAMES_ON_REPORT:,}")
 
 
 def check_cell(where: str, size: int) -> None:

@@ -14,10 +14,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pvsignal.errors import InputError
-from pvsignal.reading.formats import limits
 from pvsignal.reading.formats.archives import Member
 from pvsignal.reading.formats.decoding import Text
-from pvsignal.reading.formats.limits import LimitError, check_cell
+from pvsignal.reading.formats.limits import check_cell, check_columns
 from pvsignal.reading.formats.time_zones import has_zone, zoned_text
 from pvsignal.reports.audit import TableAudit
 from pvsignal.reports.converted import Converted
@@ -59,8 +58,7 @@ class Table:
         self._name_columns(header)
 
     def _name_columns(self, header: Sequence[str]) -> None:
-        if len(header) > limits.COLUMNS:
-            raise LimitError(self.label, f"it has {len(header):,} columns", f"{limits.COLUMNS:,}")
+        check_columns(self.label, len(header))
         self.header: list[str] = []
         self.position: dict[str, int] = {}
         seen: Counter[str] = Counter()

@@ -45,7 +45,7 @@ class _Markup(Text):
             if end:
                 yield rest + chunk[:end]
             rest = chunk[end:] if end else rest + chunk
-            _check_size(self.member.label, len(rest))
+            limits.check_record(self.member.label, len(rest))
         yield rest
 
 
@@ -83,7 +83,7 @@ class Document(Table):
                     done, unfinished = root[:-1], 0
                     del root[:-1]
                     yield from self._records(done)
-                _check_size(self.label, unfinished)
+                limits.check_record(self.label, unfinished)
             parser.Parse(b"", True)
         except expat.ExpatError as error:
             raise InputError(
@@ -134,11 +134,6 @@ class Document(Table):
             f"{self.label} relies on a definition of {quoted(name)} in a DTD, and those are never applied. Export it "
             "with all its text written out."
         )
-
-
-def _check_size(label: str, size: int) -> None:
-    if size > limits.RECORD_BYTES:
-        raise LimitError(label, f"a record runs past {size:,} bytes", f"{limits.RECORD_BYTES:,}")
 
 
 def _declared(member: Member) -> str | None:

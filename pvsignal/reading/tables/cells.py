@@ -77,8 +77,7 @@ def column_names(
     for other in separators[1:]:
         texts = pc.replace_substring(texts, other, separators[0])
     lists = split_names(texts, separators[0])
-    if (most := pc.max(pc.list_value_length(lists)).as_py() or 0) > limits.NAMES_ON_REPORT:  # before rows multiply it
-        raise limits.LimitError(where, f"a cell lists {most:,} names", f"{limits.NAMES_ON_REPORT:,}")
+    limits.check_list(where, pc.max(pc.list_value_length(lists)).as_py() or 0)  # before rows multiply it
     return [cells.expanded(lists)]
 
 

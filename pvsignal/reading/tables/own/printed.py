@@ -100,8 +100,7 @@ def _cells(texts: list[str], printed: list[bool], where: str, options: ReadOptio
             broken.append(text)
         if not items and not whole and not re.fullmatch(_NOTHING, text.strip()):
             items = list(re.split("[;|]", text))
-        if len(items) > limits.NAMES_ON_REPORT:
-            raise limits.LimitError(where, f"a cell lists {len(items):,} names", f"{limits.NAMES_ON_REPORT:,}")
+        limits.check_list(where, len(items))
         cells.append(items)
     if broken:
         fault = f"{where} has lists that are cut off, such as {quoted(broken[0])} ({len(broken):,} in all)."
