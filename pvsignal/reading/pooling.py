@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from pvsignal.errors import InputError
 from pvsignal.reading.agencies.agency import Agency
-from pvsignal.reading.formats.table import as_text
+from pvsignal.reading.formats.table import as_text, stacked
 from pvsignal.reading.tables.cell_values import one_word_for_each_sex
 from pvsignal.reading.tables.ids import as_numbers
 from pvsignal.reading.tables.row_groups import taken
@@ -45,15 +45,13 @@ def pooled(sources: dict[Agency, Reports]) -> Reports:
 
     lists = {name: together(name) for name in CASE_LISTS if any(name in each.lists for each in read.values())}
     unusable = {name: why for reports in read.values() for name, why in reports.unusable.items()}
-    fields = {name for reports in read.values() for name in reports.covariates.column_names}
+    fields = dict.fromkeys(name for reports in read.values() for name in reports.covariates.column_names)
     columns = {}
-    for name in dict.fromkeys(name for reports in read.values() for name in reports.covariates.column_names):
+    for name in fields:
         held = [reports.covariates[name] for reports in read.values() if name in reports.covariates.column_names]
         has = np.repeat([name in reports.covariates.column_names for reports in read.values()], sizes)
-        held = held if len({column.type for column in held}) == 1 else [as_text(column) for column in held]
-        values = pa.chunked_array([chunk for column in held for chunk in column.chunks], held[0].type)
         if name not in unusable and field_of(name) not in fields:
-            values = taken(values, np.where(has, np.cumsum(has) - 1, -1))
+            values = taken(stacked(held), np.where(has, np.cumsum(has) - 1, -1))
             columns[f"input_{name}" if name in ("source", *lists) else name] = (
                 one_word_for_each_sex(values) if name == "sex" else values
             )

@@ -1,1 +1,1 @@
-"""From bytes to tables: archives, encodings, CSV, workbooks, JSON and Parquet."""
+"""From bytes to tables: archives, encodings, CSV, workbooks, JSON, XML, Parquet, and other programs' files."""

@@ -17,12 +17,11 @@ from pvsignal.reading.formats.archives import Stream
 from pvsignal.reading.formats.decoding import Text
 from pvsignal.reading.formats.delimited import cut_off
 from pvsignal.reading.formats.limits import LimitError
-from pvsignal.reading.formats.table import Batch, NotATableError, Table, cell_text, is_list, mixed_column
+from pvsignal.reading.formats.table import OBJECTS, Batch, NotATableError, Table, cell_text, is_list, mixed_column
 
 Record = dict[str, Any]
 
 AT_ONCE = 20_000
-_OBJECT = pa.struct([("object", pa.null())])
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 
 
@@ -153,13 +152,13 @@ def _column(values: list[Any]) -> pa.Array:
     nested = any(
         isinstance(item, dict | list) for value in values for item in (value if type(value) is list else [value])
     )
-    return pa.nulls(len(values), _OBJECT) if nested else mixed_column(values)
+    return pa.nulls(len(values), OBJECTS) if nested else mixed_column(values)
 
 
 def _joined(pieces: list[pa.Array]) -> pa.ChunkedArray:
     """One column of objects if any piece has them, else of lists if any has those, else of text."""
-    if any(piece.type == _OBJECT for piece in pieces):
-        pieces = [pa.nulls(len(piece), _OBJECT) for piece in pieces]
+    if any(piece.type == OBJECTS for piece in pieces):
+        pieces = [pa.nulls(len(piece), OBJECTS) for piece in pieces]
     elif any(is_list(piece.type) for piece in pieces):
         pieces = [
             piece if is_list(piece.type) else pa.ListArray.from_arrays(np.arange(len(piece) + 1, dtype=np.int32), piece)

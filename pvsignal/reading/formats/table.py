@@ -20,7 +20,7 @@ from pvsignal.reading.formats.limits import check_cell, check_columns
 from pvsignal.reading.formats.time_zones import has_zone, zoned_text
 from pvsignal.reports.audit import TableAudit
 from pvsignal.reports.converted import Converted
-from pvsignal.reports.names import column_key, tidy
+from pvsignal.reports.names import column_key, quoted, tidy
 
 log = logging.getLogger("pvsignal")
 
@@ -28,6 +28,7 @@ TOLERATED = 0.01  # the share of a file's rows that may be skipped
 _SHOWN = 10
 _THREADS = 4
 LISTS = (list, tuple, set, frozenset, np.ndarray)
+OBJECTS = pa.struct([("object", pa.null())])  # the type of a column whose cells are no values, and cannot be used
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -77,6 +78,10 @@ class Table:
     def column(self, *keys: str) -> str | None:
         """The column with the first of these keys that is there."""
         return next((self.keys[key] for key in keys if key in self.keys), None)
+
+    def where(self, column: str) -> str:
+        """A column as a message begins with it."""
+        return f"The column {quoted(column)} of {self.label}"
 
     def assume(self, encoding: str) -> None:
         """Say which code page the file's publisher uses."""
@@ -196,7 +201,18 @@ def encoded(column: pa.ChunkedArray | pa.Array) -> pa.DictionaryArray:
         column = pc.dictionary_encode(as_text(column))
     elif isinstance(column, pa.ChunkedArray) and column.type.index_type != pa.int32():
         column = column.cast(pa.dictionary(pa.int32(), pa.string()))
+    return one_array(column)
+
+
+def one_array(column: pa.ChunkedArray | pa.Array) -> pa.Array:
     return column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+
+
+def stacked(columns: Sequence[pa.ChunkedArray]) -> pa.ChunkedArray:
+    """One column from those of several tables: as text, unless all are of one type."""
+    if len({column.type for column in columns}) > 1:
+        columns = [as_text(column) for column in columns]
+    return pa.chunked_array([chunk for column in columns for chunk in column.chunks], columns[0].type)
 
 
 def _longest(array: pa.Array) -> int:

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvsignal.errors import InputError
-from pvsignal.reading.formats.table import TOLERATED, as_text, encoded, is_text
+from pvsignal.reading.formats.table import TOLERATED, as_text, encoded, is_text, one_array
 from pvsignal.reading.formats.time_zones import local_days
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.dates import evident_date, parse_dates
@@ -59,7 +59,7 @@ def numbers(texts: Column) -> Column:
 
 def whole_numbers(column: Column) -> pa.Array:
     """An agency's ids and counters, also as a spreadsheet saves them (123.0); null for anything else."""
-    column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+    column = one_array(column)
     if pa.types.is_floating(column.type):
         column = pc.if_else(pc.less(pc.abs(column), 1e17), column, None).cast(pa.int64(), safe=False)
     texts = as_text(column)

@@ -31,7 +31,7 @@ _WITH_COMMA = (
 )
 
 
-def listed_names(column: pa.ChunkedArray, rows: NDArray[np.int32], where: str) -> list[Pairs]:
+def _listed_names(column: pa.ChunkedArray, rows: NDArray[np.int32], where: str) -> list[Pairs]:
     """From a column of lists. Their items are never split further."""
     if pa.types.is_nested(column.type.value_type):
         raise _not_names(where)
@@ -56,7 +56,7 @@ def column_names(
     Where the ``kind`` is drug or event, cells that look like lists of another sort are questioned.
     """
     if is_list(column.type):
-        return listed_names(column, rows, where)
+        return _listed_names(column, rows, where)
     if pa.types.is_nested(column.type):
         raise _not_names(where)
     if pa.types.is_dictionary(column.type) and not pa.types.is_string(column.type.value_type):

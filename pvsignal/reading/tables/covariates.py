@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pvsignal.errors import InputError
-from pvsignal.reading.formats.table import as_text
+from pvsignal.reading.formats.table import one_array, stacked
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.ages import in_years
 from pvsignal.reading.tables.cell_values import as_age, as_dates, as_values, one_word_for_each_sex
@@ -49,7 +49,8 @@ def _covariate(name: str, held: list[tuple[Part, str]], ids: pa.Array, options: 
     if any(pa.types.is_nested(part.data[own].type) for part, own in held):
         raise InputError(f"{where} holds lists or objects; expected one value for each report.")
     try:
-        cells = _stacked([in_years(part, own, options) if name == "age" else part.data[own] for part, own in held])
+        # As one column, so that what one table shows of its dates or decimals holds for all.
+        cells = stacked([in_years(part, own, options) if name == "age" else part.data[own] for part, own in held])
         if name == "received":
             values = as_dates(cells, where, options)
         elif all(part.table.converted for part, _ in held) and _is_case_field(name, cells.type):
@@ -58,8 +59,7 @@ def _covariate(name: str, held: list[tuple[Part, str]], ids: pa.Array, options: 
             values = as_age(cells, where, options) if name == "age" else as_values(cells, where)
     except pa.ArrowException:
         raise InputError(f"{where} is of a type that cannot be read; expected text, numbers or dates.") from None
-    values = one_word_for_each_sex(values) if name == "sex" else values
-    values = values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
+    values = one_array(one_word_for_each_sex(values) if name == "sex" else values)
     report = held[0][0].report if len(held) == 1 else np.concatenate([part.report for part, _ in held])
     if len(report) == len(ids) and (report[1:] > report[:-1]).all():
         return values
@@ -68,13 +68,6 @@ def _covariate(name: str, held: list[tuple[Part, str]], ids: pa.Array, options: 
 
 def _is_case_field(name: str, kind: pa.DataType) -> bool:
     return name in CASE_FIELDS and CASE_FIELDS[name] == (kind.value_type if pa.types.is_dictionary(kind) else kind)
-
-
-def _stacked(columns: list[pa.ChunkedArray]) -> pa.ChunkedArray:
-    """One column from several tables, so that what one shows of its dates or decimals holds for all."""
-    if len({column.type for column in columns}) > 1:
-        columns = [as_text(column) for column in columns]
-    return pa.chunked_array([chunk for column in columns for chunk in column.chunks], columns[0].type)
 
 
 def _agreed(name: str, where: str, values: pa.Array, report: NDArray[np.int32], ids: pa.Array) -> pa.Array:

@@ -35,7 +35,7 @@ class Part:
     report: NDArray[np.int32]
 
     def where(self, column: str) -> str:
-        return f"The column {quoted(column)} of {self.table.label}"
+        return self.table.where(column)
 
     def keeping(self, rows: NDArray[np.bool_]) -> "Part":
         return self if rows.all() else replace(self, data=self.data.filter(rows), report=self.report[rows])
@@ -138,7 +138,7 @@ def _filled(data: pa.Table) -> NDArray[np.bool_]:
 
 def _with_ids(table: Table, name: str, batch: Batch) -> tuple[pa.Table, pa.ChunkedArray]:
     """Drop the rows without an id: blank ones, the header over again, and those that must be reported as skipped."""
-    where, data = f"The column {quoted(name)} of {table.label}", batch.data
+    where, data = table.where(name), batch.data
     ids = clean_ids(data[name], where)
     unusable = ids.is_null()
     if pa.types.is_string(ids.type):

@@ -4,6 +4,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from pvsignal.reading.formats.table import one_array
+
 
 def runs(keys: NDArray[np.int64]) -> tuple[NDArray[np.bool_], NDArray[np.int32]]:
     """Which rows start a run of equal keys, and each row's run. A report's rows mostly lie together."""
@@ -46,8 +48,7 @@ def best_rows(group: NDArray[np.integer], groups: int, *ranks: NDArray[np.intege
 
 def taken(values: pa.Array | pa.ChunkedArray, rows: NDArray[np.integer]) -> pa.Array:
     """The values in these rows; null for a row of -1."""
-    chosen = values.take(pa.array(rows, mask=rows < 0))
-    return chosen.combine_chunks() if isinstance(chosen, pa.ChunkedArray) else chosen
+    return one_array(values.take(pa.array(rows, mask=rows < 0)))
 
 
 def day_numbers(dates: pa.Array | pa.ChunkedArray, missing: int) -> NDArray[np.int32]:

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from pvsignal.reading.formats.table import one_array
 from pvsignal.reading.options import NO_SEPARATOR, ReadOptions
 from pvsignal.reading.tables.case_values import case_columns, one_each
 from pvsignal.reading.tables.cell_values import Column
@@ -95,8 +96,7 @@ def _field(name: str, tables: list[Rows], reports: list[NDArray[np.int32]], size
     chunks, owners = [], []
     for rows, report in zip(tables, reports, strict=True):
         if (values := rows.fields.get(name)) is not None:
-            values = values.filter(report >= 0)
-            chunks.append(values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values)
+            chunks.append(one_array(values.filter(report >= 0)))
             owners.append(report[report >= 0])
     values, report = pa.concat_arrays(chunks), np.concatenate(owners)
     if not len(values):

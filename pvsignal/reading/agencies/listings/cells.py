@@ -88,7 +88,7 @@ class Cells:
         return data.filter(fits) if len(odd) else data
 
     def _where(self, meaning: str) -> str:
-        return f"The column {quoted(self.columns[meaning])} of {self.table.label}"
+        return self.table.where(self.columns[meaning])
 
     def _distinct(self, meanings: str) -> tuple[list[list[str]], NDArray[np.int32]]:
         """The distinct combinations of these columns' cells, with '' for what is missing; and each row's."""

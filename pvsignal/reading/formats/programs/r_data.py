@@ -12,13 +12,12 @@ import pyarrow.compute as pc
 from pvsignal.errors import InputError
 from pvsignal.reading.formats.archives import Member, damage_explained, opened
 from pvsignal.reading.formats.programs.stored import Stored, library
-from pvsignal.reading.formats.table import NotATableError, Table, mixed_column
+from pvsignal.reading.formats.table import OBJECTS, NotATableError, Table, mixed_column
 from pvsignal.reports.names import listed
 
 MAGIC = rb"RDX[23]\n|X\n\0\0\0[\2\3]"
 _DRUGS, _EVENTS = ("x", "drug", "drugs"), ("y", "event", "events", "ae")
 _LATIN1 = 1 << 2  # among a string's flags
-_NOT_A_COLUMN = pa.struct([("object", pa.null())])
 # What the parser raises on bytes that are not what they should be.
 _FAULTS = (NotImplementedError, AssertionError, LookupError, TypeError, AttributeError, RuntimeError, pa.ArrowException)
 
@@ -59,10 +58,10 @@ class Value:
         if self.kind == "VEC":
             lists = [item.column() for item in self.items()]
             if any(pa.types.is_nested(each.type) for each in lists):
-                return pa.nulls(len(values), _NOT_A_COLUMN)
+                return pa.nulls(len(values), OBJECTS)
             return mixed_column([each.to_pylist() for each in lists])
         if self.kind not in ("INT", "REAL", "LGL"):
-            return pa.nulls(1, _NOT_A_COLUMN)
+            return pa.nulls(1, OBJECTS)
         numbers = np.ma.getdata(values).astype(values.dtype.newbyteorder("="))
         if "integer64" in self.classes:
             return pa.array(whole := numbers.view(np.int64), mask=whole == np.iinfo(np.int64).min)
@@ -113,7 +112,7 @@ def _frame(value: Value) -> pa.Table:
     size = abs(rows[1].as_py()) if len(rows) == 2 and rows.null_count else len(rows)
     if size and not any(len(column) == size for column in columns):
         raise ValueError("a data frame's columns are not as long as it says")
-    columns = [column if len(column) == size else pa.nulls(size, _NOT_A_COLUMN) for column in columns]
+    columns = [column if len(column) == size else pa.nulls(size, OBJECTS) for column in columns]
     return pa.table(columns, names=value.texts("names"))
 
 

@@ -70,8 +70,8 @@ def _start(path: str) -> bytes:
         return stream.read(8)
 
 
-def _identifier(name: object) -> str:
-    return '"' + str(name).replace('"', '""') + '"'
+def _identifier(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
 
 
 def _text(value: object) -> str | None:

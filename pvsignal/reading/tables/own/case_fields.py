@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvsignal.errors import InputError
-from pvsignal.reading.formats.table import as_text, encoded
+from pvsignal.reading.formats.table import as_text, encoded, one_array
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.case_values import HEAVIEST, amounts, countries, one_each, reporters, stated, yes_no
 from pvsignal.reading.tables.cell_values import OLDEST, Column, as_figures, looked_up
@@ -98,7 +98,7 @@ def _field(field: str, parts: list[Part], reports: int, options: ReadOptions) ->
         for key in (key for key in field_keys(field) if key in keys):
             if (own := _values(field, part, keys[key], options)) is not None:
                 rows.append(part.report)
-                values.append(own.combine_chunks() if isinstance(own, pa.ChunkedArray) else own)
+                values.append(one_array(own))
                 complete = complete or key == "outccod"
                 break
         else:

@@ -37,10 +37,11 @@ def latest_versions(
         cases, (case,) = number_ids([pa.chunked_array([_cases(ids, parts)])], joined=False)
         kept = best_rows(case, len(cases), latest, np.arange(len(ids)))
         removed += len(ids) - len(kept)
-        kept = np.sort(kept) if options.id_col and not _is_case(options.id_col, parts) else kept
+        own_ids = options.id_col and not _is_case(options.id_col, parts)
+        kept = np.sort(kept) if own_ids else kept
         place = np.full(len(ids), -1, np.int32)
         place[kept] = np.arange(len(kept))
-        ids = ids.take(kept) if options.id_col and not _is_case(options.id_col, parts) else cases
+        ids = ids.take(kept) if own_ids else cases
         parts = [replace(part, report=place[part.report]).keeping(place[part.report] >= 0) for part in parts]
     if removed:
         log.info("Only the latest version of each case counts; earlier versions left out: %s.", f"{removed:,}")
