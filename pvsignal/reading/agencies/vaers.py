@@ -11,10 +11,9 @@ from pvsignal.errors import InputError
 from pvsignal.reading.agencies.agency import Agency
 from pvsignal.reading.formats.table import Table, encoded
 from pvsignal.reading.options import NO_SEPARATOR, ReadOptions
-from pvsignal.reading.tables.case_values import amounts, case_columns, one_each, stated, yes_no
+from pvsignal.reading.tables.case_values import amounts, case_columns, one_each, reported_days, stated, yes_no
 from pvsignal.reading.tables.cell_values import OLDEST, SEXES, Column, as_dates, looked_up, whole_numbers, years
 from pvsignal.reading.tables.columns import Columns, chosen_column
-from pvsignal.reading.tables.dates import parse_dates
 from pvsignal.reading.tables.joining import Part, load
 from pvsignal.reading.tables.row_groups import earliest
 from pvsignal.reports.audit import Audit
@@ -129,7 +128,7 @@ def _patients(part: Part, options: ReadOptions) -> pa.Table:
     if "numdays" in keys:
         columns["onset_days"] = amounts(cells("numdays"), 365.25 * OLDEST)
     if "onsetdate" in keys:
-        columns["event_date"] = _onset_dates(cells("onsetdate"), options)
+        columns["event_date"] = reported_days(cells("onsetdate"), "ONSET_DATE", options.date_order or "mdy")
     if "state" in keys:
         state = pc.utf8_upper(stated(cells("state")))
         columns["state"] = pc.if_else(pc.equal(state, "FR"), None, state)  # FR is foreign, not France
@@ -137,13 +136,6 @@ def _patients(part: Part, options: ReadOptions) -> pa.Table:
     if "splttype" in keys:
         columns["sender_number"] = stated(cells("splttype"))
     return pa.table(columns)
-
-
-def _onset_dates(column: Column, options: ReadOptions) -> pa.Array:
-    """Reporters mistype these, so one that is no date is unknown and never an error."""
-    cells = encoded(column)
-    texts = cells.dictionary.fill_null("").to_pylist()
-    return pa.array(parse_dates(texts, "ONSET_DATE", options.date_order or "mdy"), pa.date32()).take(cells.indices)
 
 
 VAERS = Agency("VAERS", vaers_content, read_vaers, numbering="VAERS", files=r".*vaers(vax|symptoms|data).*")

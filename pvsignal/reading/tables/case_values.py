@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pvsignal.reading.formats.table import as_text, encoded
 from pvsignal.reading.formats.time_zones import local_days
 from pvsignal.reading.tables.cell_values import Column, looked_up, numbers, whole_numbers
+from pvsignal.reading.tables.dates import whole_dates
 from pvsignal.reading.tables.row_groups import best_rows, taken
 from pvsignal.reports.case_fields import CASE_FIELDS
 from pvsignal.reports.names import column_key, name_key, tidy
@@ -104,6 +105,14 @@ def reporters(column: Column) -> pa.Array:
     cells = encoded(column)
     words = [text and reporter(text) for text in stated(cells.dictionary).to_pylist()]
     return pa.array(words, pa.string()).take(cells.indices)
+
+
+def reported_days(column: Column, where: str, order: str | None) -> pa.Array:
+    """Reporters mistype their dates, so one that is no whole date is unknown and never an error."""
+    cells = encoded(column)
+    return pa.array(whole_dates(cells.dictionary.fill_null("").to_pylist(), where, order), pa.date32()).take(
+        cells.indices
+    )
 
 
 def day_marks(column: Column) -> NDArray[np.int32]:

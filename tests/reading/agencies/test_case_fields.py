@@ -136,6 +136,11 @@ def test_vaers_takes_the_worst_outcome_of_a_reports_submissions(tmp_path):
     assert (found["country"], found["state"], found["lot"]) == (["US", None, None], ["OH", None, None], ["L1; L2"] * 3)
 
 
+def test_vaers_takes_no_day_of_onset_from_a_month(tmp_path):
+    vaers(tmp_path, "ONSET_DATE", "1,03/14/2025,02/2025", "2,03/14/2025,02/03/2025")
+    assert values(tmp_path, "event_date") == [None, date(2025, 2, 3)]
+
+
 def test_vaers_cut_to_a_few_columns_does_not_say_no(tmp_path):
     assert values(vaers(tmp_path, "DIED", "1,03/14/2025,Y", "2,03/14/2025,"), "serious") == ["yes", None]
 

@@ -18,10 +18,9 @@ from pvsignal.reading.agencies.listings.wording import MisfitError, age_of, is_m
 from pvsignal.reading.formats.table import TOLERATED, Table, as_text, encoded
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.ages import IMPOSSIBLE, NO_UNIT, warn_of_ages
-from pvsignal.reading.tables.case_values import reporters, stated
+from pvsignal.reading.tables.case_values import reported_days, reporters, stated
 from pvsignal.reading.tables.cell_values import OLDEST, Column, as_dates
 from pvsignal.reading.tables.columns import chosen_column
-from pvsignal.reading.tables.dates import whole_dates
 from pvsignal.reading.tables.ids import as_numbers, clean_ids
 from pvsignal.reports.mentions import Pairs, tally
 from pvsignal.reports.names import column_key, quoted
@@ -150,12 +149,11 @@ class Cells:
         return as_dates(cells, self._where(meaning), self.options, usual)
 
     def reported_dates(self, meaning: str, usual: str) -> pa.Array | None:
-        """Reporters mistype these, so one that is no whole date is unknown and never an error."""
         if meaning not in self.columns:
             return None
         distinct, rows = self._distinct(meaning)
-        days = whole_dates([text for [text] in distinct], self._where(meaning), self.options.date_order or usual)
-        return pa.array(days, pa.date32()).take(rows)
+        texts = pa.array([text for [text] in distinct], pa.string())
+        return reported_days(texts, self._where(meaning), self.options.date_order or usual).take(rows)
 
     def names(self, meanings: str, rule: Callable[..., Iterable[tuple[str, str]]], form: str = "") -> Names:
         """``rule`` takes a row's cells, and gives each name in them with its kind."""

@@ -11,9 +11,17 @@ import pyarrow.compute as pc
 from pvsignal.errors import InputError
 from pvsignal.reading.formats.table import as_text, encoded, one_array
 from pvsignal.reading.options import ReadOptions
-from pvsignal.reading.tables.case_values import HEAVIEST, amounts, countries, one_each, reporters, stated, yes_no
+from pvsignal.reading.tables.case_values import (
+    HEAVIEST,
+    amounts,
+    countries,
+    one_each,
+    reported_days,
+    reporters,
+    stated,
+    yes_no,
+)
 from pvsignal.reading.tables.cell_values import OLDEST, Column, as_figures, looked_up
-from pvsignal.reading.tables.dates import whole_dates
 from pvsignal.reading.tables.joining import Part
 from pvsignal.reports.case_fields import AS_WRITTEN, CASE_FIELDS
 from pvsignal.reports.names import column_key, listed, name_key
@@ -133,9 +141,7 @@ def _values(field: str, part: Part, name: str, options: ReadOptions) -> Column |
             values = _answers(field, cells, key, part.where(name))
         elif field == "event_date":
             with suppress(InputError):
-                texts = cells.dictionary.fill_null("").to_pylist()
-                values = pa.array(whole_dates(texts, part.where(name), options.date_order), pa.date32())
-                values = values.take(cells.indices)
+                values = reported_days(cells, part.where(name), options.date_order)
         elif field == "onset_days":
             days = pc.replace_substring_regex(as_text(cells.dictionary), r"(?i)\s*(days?|d)\s*$", "")
             try:
