@@ -71,7 +71,7 @@ def _unbounded(design: Design, eligible: Flags, last: Knot) -> Ints:
     drugs = outside_hull(design, last.drugs[np.isfinite(last.beta)])
     if len(drugs):
         return drugs
-    return outside_hull(design, np.flatnonzero(eligible & (design.matrix.T @ design.non_cases > 0)))
+    return outside_hull(design, np.flatnonzero(eligible & design.exposed))
 
 
 def approximate_path(

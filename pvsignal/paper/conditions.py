@@ -42,7 +42,7 @@ class Conditions:
         self._base = np.nan_to_num(self._problem.refit([], "limit").base, posinf=0.0)
         self.base_size = len(self._base)
         self.cases, self.observed = self._problem.set_aside([])
-        self.exposed = design.matrix.T @ design.non_cases > 0  # whether any non-case has the drug
+        self.exposed = design.exposed
         self.tilt(np.zeros(0, np.int64), np.zeros(0))
         self.expected = self.sums(np.zeros(self.base_size))[0]  # under the model with no drug
 

@@ -12,7 +12,9 @@ from pvsignal.errors import InputError
 from pvsignal.model.data.event import Event
 from pvsignal.model.data.patterns import Patterns, collapse
 from pvsignal.model.data.tree import ROUNDING
-from pvsignal.model.jit.compiled import Floats
+from pvsignal.model.jit.compiled import Flags, Floats
+
+_NAMED = 8  # drugs in one message
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,11 @@ class Design:
         return np.where(rest > ROUNDING * self.patterns.weights, rest, 0.0)
 
     @cached_property
+    def exposed(self) -> Flags:
+        """Whether any non-case has the drug."""
+        return self.matrix.T @ self.non_cases > 0
+
+    @cached_property
     def observed(self) -> Floats:
         """Each drug's cases, with the prior's shift."""
         return self.patterns.drug_cases(self.event.patterns, self.event.cases) + self.event.shift
@@ -46,11 +53,11 @@ class Design:
     def shifted(self, further: Floats) -> "Design":
         return Design(self.patterns, self.event._replace(shift=self.event.shift + further), self.names)
 
-    def listed(self, drugs: ArrayLike, most: int = 8) -> str:
+    def listed(self, drugs: ArrayLike) -> str:
         """These drugs as a message names them."""
         names = [self.names[j] for j in np.asarray(drugs, int)]
-        shown = ", ".join(f"column {name}" if isinstance(name, int) else repr(name) for name in names[:most])
-        return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")
+        shown = ", ".join(f"column {name}" if isinstance(name, int) else repr(name) for name in names[:_NAMED])
+        return shown + (f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else "")
 
 
 def drug_matrix(patterns: Patterns) -> sparse.csr_array:
