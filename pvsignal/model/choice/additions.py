@@ -17,8 +17,9 @@ from pvsignal.model.fitting.likelihood import (
 from pvsignal.model.fitting.local_refit import refit_nearby
 from pvsignal.model.fitting.overlaps import overlaps, set_overlaps
 from pvsignal.model.fitting.risk_sets import remove_set_means
-from pvsignal.model.jit.arrays import floats, matrix, moved, whiten
+from pvsignal.model.jit.arrays import floats, matrix, moved
 from pvsignal.model.jit.compiled import Floats, Matrix, blank, kernel, record, summing_kernel
+from pvsignal.model.jit.matrices import whiten
 from pvsignal.model.lasso.path import deviance
 
 

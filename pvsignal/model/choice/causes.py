@@ -9,7 +9,8 @@ from pvsignal.model.fitting.drug_sums import set_risks
 from pvsignal.model.fitting.likelihood import LOGISTIC, set_odds
 from pvsignal.model.fitting.overlaps import overlaps
 from pvsignal.model.jit.arrays import floats, ints, least
-from pvsignal.model.jit.compiled import Ints, kernel, prefetch
+from pvsignal.model.jit.compiled import Ints, kernel
+from pvsignal.model.jit.instructions import prefetch
 
 LAST_BIT = 1 << 62  # which all further causes share
 

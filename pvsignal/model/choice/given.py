@@ -17,8 +17,9 @@ from pvsignal.model.fitting.likelihood import (
     with_column,
     without_slot,
 )
-from pvsignal.model.jit.arrays import floats, ints, inverse, least, moved, resized_floats
+from pvsignal.model.jit.arrays import floats, ints, least, moved, resized_floats
 from pvsignal.model.jit.compiled import Floats, Indexes, Ints, kernel
+from pvsignal.model.jit.matrices import inverse
 from pvsignal.model.lasso.path import Rules
 
 

@@ -11,8 +11,9 @@ from pvsignal.model.fitting.likelihood import (
     with_column,
     without_slot,
 )
-from pvsignal.model.jit.arrays import floats, inverse, least
+from pvsignal.model.jit.arrays import floats, least
 from pvsignal.model.jit.compiled import kernel
+from pvsignal.model.jit.matrices import inverse
 from pvsignal.model.lasso.path import LEAP_FROM, Rules, criterion
 
 

@@ -18,8 +18,9 @@ from pvsignal.model.choice.swaps import ALIKE
 from pvsignal.model.data.records import Tree
 from pvsignal.model.fitting.likelihood import LOGISTIC, first_guess, maximise, set_odds, with_column, without_slot
 from pvsignal.model.fitting.overlaps import cross_products
-from pvsignal.model.jit.arrays import dot, floats, ints, least, matrix, unwhiten
+from pvsignal.model.jit.arrays import dot, floats, ints, least, matrix
 from pvsignal.model.jit.compiled import Floats, Ints, Matrix, kernel
+from pvsignal.model.jit.matrices import unwhiten
 from pvsignal.model.lasso.path import Rules
 
 MOST_OUTSIDERS = 16

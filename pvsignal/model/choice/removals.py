@@ -2,8 +2,9 @@
 
 import math
 
+import numpy as np
+
 from pvsignal.model.data.records import Tree
-from pvsignal.model.fitting.drug_sums import model_slots
 from pvsignal.model.fitting.likelihood import (
     LOGISTIC,
     Fit,
@@ -14,44 +15,53 @@ from pvsignal.model.fitting.likelihood import (
     without_slot,
 )
 from pvsignal.model.fitting.local_refit import refit_nearby
-from pvsignal.model.jit.arrays import dot, floats, ints, largest, matrix, moved
-from pvsignal.model.jit.compiled import Floats, Matrix, kernel
+from pvsignal.model.jit.arrays import dot, floats, ints, largest, matrix, moved, resized_indexes
+from pvsignal.model.jit.compiled import ONE, Floats, Matrix, kernel
 from pvsignal.model.lasso.path import deviance
 
 SEPARATED = 1e4  # a coefficient with this variance is on its way to infinity, or is not determined
+BATCH = 256
 
 
 @kernel
 def _zeroing_effects(tree: Tree, fit: Fit, wanted: Floats) -> tuple[Floats, Matrix, Matrix]:
     """For each wanted slot: the fall in log L when that coefficient alone is set to 0, and the scores there of the
     columns and of the risk sets' intercepts."""
-    size = len(fit.columns)
-    losses, scores, slots, undo = floats(size, 0.0), matrix(size, size), ints(size, 0), floats(size, 0.0)
+    size, undo = len(fit.columns), floats(tree.columns.count, 0.0)
+    losses, scores, set_scores = floats(size, 0.0), matrix(size, size), matrix(size, tree.sets.count)
+    slot, whole = ints(tree.columns.count, 0), floats(size, 0.0)  # columns outside the model share the intercept's
     for i in range(size):
-        losses[i], undo[i] = tree.columns.observed[fit.columns[i]] * fit.beta[i], math.exp(-fit.beta[i])
+        column = fit.columns[i]
+        losses[i], slot[column] = tree.columns.observed[column] * fit.beta[i], i
+        undo[column] = math.exp(-fit.beta[i]) if wanted[i] else 0.0
     set_odds(tree, fit.columns, fit.beta, LOGISTIC)
-    odds, total, sets = tree.nodes.odds, tree.nodes.total, tree.sets.count
-    set_of, set_scores = tree.sets.of_node, matrix(size, tree.sets.count)
-    parent, column, by_column = tree.nodes.parent, tree.nodes.column, floats(tree.columns.count, 0.0)
-    touched = tree.nodes.mean  # above 0 where a node has a wanted drug
+    odds, total, start, line = tree.nodes.odds, tree.nodes.total, tree.nodes.line_start, tree.nodes.line
+    sets, set_of, room = tree.sets.count, tree.sets.of_node, BATCH + tree.columns.count
+    nodes, columns, node = resized_indexes(line, 0, room), resized_indexes(line, 0, room), np.uint64(1)
+    before, after, loss, change = floats(room, 0.0), floats(room, 0.0), floats(room, 0.0), floats(room, 0.0)
+    while node < tree.nodes.count:  # a batch of nodes with a wanted drug each, so that the logarithms are vectorised
+        count = np.uint64(0)
+        while count < BATCH and node < tree.nodes.count:
+            for k in range(np.uint64(start[node]), np.uint64(start[node + ONE])):
+                nodes[count], columns[count] = node, line[k]
+                count += np.uint64(undo[line[k]] * total[node] > 0)
+            node += ONE
+        for n in range(count):
+            before[n], after[n] = odds[nodes[n]], odds[nodes[n]] * undo[columns[n]]
+        for n in range(count):
+            loss[n] = softplus(after[n]) - softplus(before[n])
+            change[n] = (before[n] - after[n]) / ((1 + before[n]) * (1 + after[n]))
+        for n in range(count):
+            own, i = nodes[n], np.uint64(slot[columns[n]])
+            amount = total[own] * change[n]
+            losses[i] += total[own] * loss[n]
+            whole[i] += amount
+            if sets:
+                set_scores[i, set_of[own]] += amount
+            for k in range(np.uint64(start[own]), np.uint64(start[own + 1])):
+                scores[i, np.uint64(slot[line[k]])] += amount
     for i in range(size):
-        by_column[fit.columns[i]] = wanted[i]
-    touched[0] = 0.0
-    for node in range(1, tree.nodes.count):
-        touched[node] = touched[parent[node]] + by_column[column[node]]
-        count, normaliser = model_slots(tree, node, slots) if total[node] * touched[node] > 0 else 0, -1.0
-        for a in range(count):
-            i = slots[a]
-            if wanted[i]:
-                normaliser = softplus(odds[node]) if normaliser < 0 else normaliser
-                reduced = odds[node] * undo[i]
-                losses[i] += total[node] * (softplus(reduced) - normaliser)
-                change = total[node] * (odds[node] - reduced) / ((1 + odds[node]) * (1 + reduced))
-                scores[i, 0] += change
-                if sets:
-                    set_scores[i, set_of[node]] += change
-                for b in range(count):
-                    scores[i, slots[b]] += change
+        scores[i, 0] = whole[i]
     return losses, scores, set_scores
 
 

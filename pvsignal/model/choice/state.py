@@ -5,8 +5,9 @@ import math
 from pvsignal.model.choice.additions import Additions
 from pvsignal.model.data.records import Tree
 from pvsignal.model.fitting.likelihood import LOGISTIC, Fit, maximise, without_slot
-from pvsignal.model.jit.arrays import dot, floats, inverse, largest, least, moved
+from pvsignal.model.jit.arrays import dot, floats, largest, least, moved
 from pvsignal.model.jit.compiled import Floats, Ints, Matrix, blank, kernel, record
+from pvsignal.model.jit.matrices import inverse
 from pvsignal.model.lasso.path import Rules, criterion
 
 WORTHWHILE = 1e-3  # a smaller fall in the criterion may be rounding, and following it might never end

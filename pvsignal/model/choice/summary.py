@@ -13,8 +13,9 @@ from pvsignal.model.fitting.drug_sums import report_odds
 from pvsignal.model.fitting.firth import firth_fit
 from pvsignal.model.fitting.likelihood import LIMIT, LOGISTIC, PRECISE, Fit, gather, set_means, set_odds
 from pvsignal.model.fitting.local_refit import refit_nearby
-from pvsignal.model.jit.arrays import floats, ints, inverse, matrix, resized_floats, solve
+from pvsignal.model.jit.arrays import floats, ints, matrix, resized_floats
 from pvsignal.model.jit.compiled import Floats, Indexes, Ints, Matrix, kernel
+from pvsignal.model.jit.matrices import inverse, solve
 from pvsignal.model.lasso.path import Rules, Walk, limit_fit
 
 VAGUE = 10.0  # a rough estimate with this variance may be on its way to infinity

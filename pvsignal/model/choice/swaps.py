@@ -17,8 +17,9 @@ from pvsignal.model.fitting.likelihood import (
 )
 from pvsignal.model.fitting.local_refit import refit_nearby
 from pvsignal.model.fitting.overlaps import shared_cases
-from pvsignal.model.jit.arrays import dot, floats, ints, least, moved, unwhiten
+from pvsignal.model.jit.arrays import dot, floats, ints, least, moved
 from pvsignal.model.jit.compiled import Floats, kernel
+from pvsignal.model.jit.matrices import unwhiten
 from pvsignal.model.lasso.path import Rules, deviance
 
 ALIKE = 0.05  # two drugs with a smaller squared correlation do not stand in for each other

@@ -1,10 +1,9 @@
 """Undoing the splits on drugs that the path took in and the model let go, so that later fits have fewer nodes."""
 
 from pvsignal.model.data.records import Tree
-from pvsignal.model.data.splitting import sort_by_depth
-from pvsignal.model.data.tree import note_lineage
-from pvsignal.model.jit.arrays import ints
-from pvsignal.model.jit.compiled import Ints, kernel
+from pvsignal.model.data.splitting import add_children
+from pvsignal.model.jit.arrays import ints, resized_floats, resized_indexes
+from pvsignal.model.jit.compiled import Indexes, Ints, kernel
 
 WORTH_PRUNING = 0.1  # of the nodes
 
@@ -21,7 +20,7 @@ def prune(tree: Tree, columns: Ints) -> None:
         idle += 1 - kept[own[node]]
     if idle <= WORTH_PRUNING * end:
         return
-    number = ints(end, 0)
+    number = resized_indexes(own, 0, end)
     for node in range(first):
         number[node] = node
     tree.nodes.count, tree.sets.in_order = first, False
@@ -37,24 +36,20 @@ def prune(tree: Tree, columns: Ints) -> None:
 
 
 @kernel
-def _merge_run(tree: Tree, number: Ints, first: int, end: int, kept: bool) -> None:
-    """Give these old nodes their new ``number``, which is never higher, so that all can be done in place."""
-    parent, own, child = tree.nodes.parent, tree.nodes.column, tree.nodes.child
-    total, cases = tree.nodes.total, tree.nodes.cases
-    begin, count, column = tree.nodes.count, tree.nodes.count, own[first]
-    for node in range(first, end):
-        above, its_total, its_cases = number[parent[node]], total[node], cases[node]
-        if kept and not child[above]:
-            child[above], parent[count], own[count], total[count], cases[count] = count, above, column, 0.0, 0.0
-            count += 1
-        number[node] = new = child[above] if kept else above
-        total[new] += its_total
-        cases[new] += its_cases
-    for new in range(begin, count):
-        child[parent[new]] = 0
-    tree.nodes.count = count
-    if count - begin > 32:
-        moved = sort_by_depth(tree, begin)
-        for node in range(first, end):
-            number[node] = moved[number[node] - begin]
-    note_lineage(tree, begin)
+def _merge_run(tree: Tree, number: Indexes, first: int, end: int, kept: bool) -> None:
+    """Give these old nodes their new ``number``. The new nodes end no later, so that all can be done in place."""
+    parent, total, cases, size, new = (
+        tree.nodes.parent,
+        tree.nodes.total,
+        tree.nodes.cases,
+        end - first,
+        number[first:end],
+    )
+    its_total, its_cases = resized_floats(total[first:], size, size), resized_floats(cases[first:], size, size)
+    for k in range(size):
+        new[k] = number[parent[first + k]]
+    if kept:
+        add_children(tree, tree.nodes.column[first], new)
+    for k in range(size):
+        total[new[k]] += its_total[k]
+        cases[new[k]] += its_cases[k]

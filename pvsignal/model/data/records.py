@@ -58,7 +58,7 @@ class RiskSets:
     in_order: bool  # whether the next three are up to date
     of_node: Indexes
     start: Ints
-    nodes: Indexes  # in compressed rows, each set's nodes
+    place: Indexes  # by node: its number if the nodes were sorted by set, where set g's begin at ``start[g]``
 
 
 @record
@@ -103,7 +103,8 @@ class Nodes:
     odds: Floats  # in the current model
     mean: Floats  # scratch: one value a node
     weight: Floats  # likewise
-    child: Indexes  # scratch; all zero between uses
+    child: Indexes  # scratch
+    marks: Ints  # scratch, a bit for each node; all zero between uses
 
 
 @record

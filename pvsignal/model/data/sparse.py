@@ -7,7 +7,8 @@ and their callers make the largest arrays, as numpy gets those in huge pages.
 import numpy as np
 
 from pvsignal.model.jit.arrays import floats, ints, matrix, resized_floats, resized_indexes
-from pvsignal.model.jit.compiled import Codes, Floats, Indexes, Ints, Matrix, kernel, prefetch
+from pvsignal.model.jit.compiled import Codes, Floats, Indexes, Ints, Matrix, kernel
+from pvsignal.model.jit.instructions import prefetch
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 AHEAD = 16
@@ -58,17 +59,20 @@ def group_equal_rows(starts: Ints, columns: Codes, label: Indexes, table: Indexe
 
 @kernel
 def sort_keys(starts: Ints, columns: Codes, label: Indexes, rows: Ints, rank: Ints) -> Ints:
-    """Keys that depend on content alone, and put together the rows that share their two best-ranked columns."""
+    """Keys that depend on content alone. Rows go by length, so that the processor can foresee where each ends; and
+    then by their two best-ranked columns, so that a column's rows lie together."""
     keys = ints(len(rows), 0)
     for i in range(len(rows)):
-        best = second = 4095
+        best = second = 511
         for k in range(starts[rows[i]], starts[rows[i] + 1]):
             value = rank[columns[k]]
             if value < best:
                 best, second = value, best
             elif value < second:
                 second = value
-        keys[i] = (best << 51) | (second << 39) | (_row_hash(starts, columns, label, rows[i]) >> 24)
+        length = starts[rows[i] + 1] - starts[rows[i]]
+        keys[i] = (length if length < 63 else 63) << 57 | best << 48 | second << 39
+        keys[i] |= _row_hash(starts, columns, label, rows[i]) >> 24
     return keys
 
 

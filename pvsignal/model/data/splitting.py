@@ -2,151 +2,178 @@
 
 import numpy as np
 
+from pvsignal.model.data.look_up import groups_of, patterns_of
 from pvsignal.model.data.records import Tree
 from pvsignal.model.data.tree import (
     BATCH,
     ROUNDING,
+    SPARE,
     add_blocks,
     fetch_patterns,
     make_room,
     make_rows,
     note_lineage,
-    patterns_of,
 )
-from pvsignal.model.jit.arrays import floats, ints, matrix, resized_indexes
-from pvsignal.model.jit.compiled import Indexes, Ints, kernel, prefetch
+from pvsignal.model.jit.arrays import ints, resized_floats, resized_indexes
+from pvsignal.model.jit.compiled import Floats, Indexes, Ints, kernel
+from pvsignal.model.jit.instructions import lowest_bit, prefetch
 
 DEEPEST = 24
+FEWEST_SORTED = 32
 
 
 @kernel
-def sort_by_depth(tree: Tree, first: int) -> Ints:
-    """Renumber the nodes from ``first`` on, so that loops over their lines have lengths that can be predicted."""
-    parent, total, cases = tree.nodes.parent, tree.nodes.total, tree.nodes.cases
-    start, count = tree.nodes.line_start, tree.nodes.count - first
-    number, place, old = ints(count, 0), ints(DEEPEST + 2, 0), matrix(count, 3)
+def _parents(tree: Tree, nodes: Indexes) -> Indexes:
+    """The distinct ones, by depth and then by number: loops over their children's lines then have lengths that the
+    processor can foresee, and go through memory in order."""
+    marks, start, count = tree.nodes.marks, tree.nodes.line_start, 0
+    for i in range(len(nodes)):
+        marks[nodes[i] >> 6] |= 1 << (nodes[i] & 63)
+    found = resized_indexes(nodes, 0, len(nodes))
+    for word in range(tree.nodes.count // 64 + 1):
+        bits, marks[word] = marks[word], 0
+        while bits:
+            found[count], count, bits = 64 * word + lowest_bit(bits), count + 1, bits & bits - 1
+    if count < FEWEST_SORTED:
+        return found[:count]
+    depth, place, ordered = resized_indexes(nodes, 0, count), ints(DEEPEST + 2, 0), resized_indexes(nodes, 0, count)
     for k in range(count):
-        depth = start[parent[first + k] + 1] - start[parent[first + k]]
-        number[k] = depth = depth if depth < DEEPEST else DEEPEST
-        place[depth + 1] += 1
-        old[k, 0], old[k, 1], old[k, 2] = parent[first + k], total[first + k], cases[first + k]
-    for depth in range(DEEPEST):
-        place[depth + 1] += place[depth]
+        own = start[found[k] + 1] - start[found[k]]
+        depth[k] = own if own < DEEPEST else DEEPEST
     for k in range(count):
-        new = first + place[number[k]]
-        place[number[k]] += 1
-        number[k], parent[new], total[new], cases[new] = new, old[k, 0], old[k, 1], old[k, 2]
-    return number
+        place[depth[k] + 1] += 1
+    for own in range(DEEPEST):
+        place[own + 1] += place[own]
+    for k in range(count):
+        ordered[place[depth[k]]] = found[k]
+        place[depth[k]] += 1
+    return ordered
 
 
 @kernel
-def _split_nodes(tree: Tree, column: int, patterns: Indexes, lasting: bool) -> None:
-    """Move these patterns from their nodes to new children that have ``column``.
-
-    Unless it is ``lasting``, only the nodes' totals move, and rows and blocks stay as they were.
-    """
-    make_room(tree, len(patterns) if len(patterns) < tree.nodes.count else tree.nodes.count, 0, 0, 0)
-    place, stratum, weights, block_node = tree.rows.place, tree.source.stratum, tree.source.weights, tree.blocks.node
-    parent, columns = tree.nodes.parent, tree.nodes.column
-    child, total, cases = tree.nodes.child, tree.nodes.total, tree.nodes.cases
-    row_node, row_cases, own_blocks = tree.rows.node, tree.rows.cases, tree.columns.first_block[column]
-    first, nodes, case_rows, home_of = tree.nodes.count, tree.nodes.count, tree.rows.with_cases, tree.homes.of_stratum
-    for i in range(len(patterns)):
-        if i + 32 < len(patterns):  # each of these addresses comes from an entry that was asked for earlier
-            prefetch(place, patterns[i + 32])
-            prefetch(weights, patterns[i + 32])
-            prefetch(stratum, patterns[i + 32])
-            later, next_row = -1 - place[patterns[i + 16]], -1 - place[patterns[i + 8]]
-            prefetch(row_node, later if later > 0 else 0)
-            prefetch(child, row_node[next_row if next_row > 0 else 0])
-        pattern = patterns[i]
-        row = -1 - place[pattern]
-        block = np.int64(place[pattern]) if place[pattern] and not lasting else np.int64(home_of[stratum[pattern]])
-        old = row_node[row] if row >= 0 else block_node[block]
-        if not child[old]:
-            child[old], parent[nodes], columns[nodes], total[nodes], cases[nodes] = nodes, old, column, 0.0, 0.0
-            nodes += 1
-        new = child[old]
-        total[new] += weights[pattern]
-        if lasting and row >= 0:
-            row_node[row] = new
-            cases[new] += row_cases[row if row < case_rows else 0] * (row < case_rows)
-        elif lasting:
-            place[pattern] = block = own_blocks + home_of[stratum[pattern]]
-            block_node[block] = new
-    for new in range(first, nodes):
-        old = parent[new]
-        child[old] = 0
-        total[old] = total[old] - total[new] if total[old] - total[new] > ROUNDING * total[old] else 0.0
-        cases[old] = cases[old] - cases[new] if cases[old] - cases[new] > ROUNDING * cases[old] else 0.0
-    tree.nodes.count, tree.sets.in_order = nodes, False
-    if nodes - first > 32:
-        number = sort_by_depth(tree, first)
-        for i in range(len(patterns) if lasting else 0):
-            row = -1 - place[patterns[i]]
-            if row >= 0:
-                row_node[row] = number[row_node[row] - first]
-        for b in range(tree.blocks.count if lasting else 0):
-            block_node[b] = number[block_node[b] - first] if block_node[b] >= first else block_node[b]
+def add_children(tree: Tree, column: int, nodes: Indexes) -> int:
+    """Give each of these nodes an empty child that has ``column``, and put that in its place. Return the first new one."""
+    parents, first = _parents(tree, nodes), tree.nodes.count
+    make_room(tree, len(parents), 0, 0, 0)
+    parent, columns, child = tree.nodes.parent[first:], tree.nodes.column[first:], tree.nodes.child
+    total, cases = tree.nodes.total[first:], tree.nodes.cases[first:]
+    for k in range(len(parents)):
+        child[parents[k]], parent[k], columns[k], total[k], cases[k] = first + k, parents[k], column, 0.0, 0.0
+    for i in range(len(nodes)):
+        nodes[i] = child[nodes[i]]
+    tree.nodes.count, tree.sets.in_order = first + len(parents), False
     note_lineage(tree, first)
+    return first
 
 
 @kernel
-def _split_blocks(tree: Tree, column: int, patterns: Indexes, alone: Indexes) -> None:
+def _hand_down(tree: Tree, values: Floats, first: int, children: Indexes, amounts: Floats) -> None:
+    """Move these amounts of the nodes' ``values`` to the ``children``, which are new from ``first`` on."""
+    parent = tree.nodes.parent
+    for i in range(len(amounts)):
+        values[children[i]] += amounts[i]
+    for new in range(np.uint64(first), np.uint64(tree.nodes.count)):
+        left = values[parent[new]] - values[new]
+        values[parent[new]] = left if left > ROUNDING * values[parent[new]] else 0.0
+
+
+@kernel
+def _split_nodes(tree: Tree, column: int, rows: Indexes) -> None:
+    """Move the drug's rows, and its own blocks, to new nodes."""
+    size, own, with_cases = len(rows) + tree.homes.count, tree.columns.first_block[column], tree.rows.with_cases
+    row_node, row_total, row_cases, block_node = tree.rows.node, tree.rows.total, tree.rows.cases, tree.blocks.node
+    nodes, reports = resized_indexes(rows, 0, size), resized_floats(row_total, 0, size)
+    for i in range(len(rows)):
+        nodes[i], reports[i] = row_node[rows[i]], row_total[rows[i]]
+    size, width, blocks = len(rows), tree.columns.count - tree.first_drug, ints(tree.homes.count, 0)
+    for block in range(own, own + tree.homes.count if own else 0):
+        nodes[size], blocks[size - len(rows)] = block_node[block], block
+        reports[size] = tree.blocks.sums[block * width + column - tree.first_drug]
+        size += reports[size] > ROUNDING * tree.columns.reports[column]
+    first = add_children(tree, column, nodes[:size])
+    _hand_down(tree, tree.nodes.total, first, nodes, reports[:size])
+    for i in range(len(rows), size):
+        block_node[blocks[i - len(rows)]] = nodes[i]
+    size = 0
+    for i in range(len(rows)):
+        row_node[rows[i]] = nodes[size] = nodes[i]
+        reports[size] = row_cases[rows[i] if rows[i] < with_cases else np.uint32(0)]
+        size += rows[i] < with_cases
+    _hand_down(tree, tree.nodes.cases, first, nodes, reports[:size])
+
+
+@kernel
+def _split_blocks(tree: Tree, column: int, rows: Indexes, alone: Indexes) -> None:
     """Give a common drug its blocks, which leave the homes'. They sum the patterns where it is ``alone``, or if
     those are the many, they are its co-report counts less its rows."""
     first = add_blocks(tree, tree.source.co_reports, tree.source.co_report_row[tree.columns.drug[column]])
     tree.columns.first_block[column] = first
     sums, place, stratum, first_drug = tree.blocks.sums, tree.rows.place, tree.source.stratum, tree.first_drug
-    row_start, row_columns, row_total = tree.rows.start, tree.rows.columns, tree.rows.total
-    width, home_of = tree.columns.count - first_drug, tree.homes.of_stratum
-    directly = 3 * len(alone) < 2 * len(patterns)
+    row_start, row_columns, row_total, row_pattern = (
+        tree.rows.start,
+        tree.rows.columns,
+        tree.rows.total,
+        tree.rows.pattern,
+    )
+    width, home_of, several = tree.columns.count - first_drug, tree.homes.of_stratum, tree.homes.count > 1
+    directly, spare = len(alone) < 2 * len(rows), len(sums) - SPARE
     starts, drugs, column_of, weights = tree.source.starts, tree.source.drugs, tree.columns.of_drug, tree.source.weights
-    for k in range(first * width, tree.blocks.count * width if directly else 0):
+    for i in range(len(alone)):
+        place[alone[i]] = first + (home_of[stratum[alone[i]]] if several else 0)
+    for k in range(np.uint64(first * width), np.uint64(tree.blocks.count * width if directly else 0)):
         sums[k] = 0.0
     for i in range(len(alone) if directly else 0):
         if not i % BATCH:
             fetch_patterns(tree, alone[i : i + BATCH])
         pattern = alone[i]
-        offset = (first + home_of[stratum[pattern]]) * width - first_drug
-        for k in range(starts[pattern], starts[pattern + 1]):
+        offset, weight = place[pattern] * width - first_drug, weights[pattern]
+        for k in range(np.uint64(starts[pattern]), np.uint64(starts[pattern + 1])):
             other = column_of[drugs[k]]
-            sums[np.uint64(offset + (other if other >= 0 else first_drug))] += weights[pattern] * (other >= 0)
-    for i in range(0 if directly else len(patterns)):
-        row = -1 - place[patterns[i]]
-        if row >= 0:
-            offset = (first + home_of[stratum[patterns[i]]]) * width - first_drug
-            for k in range(row_start[row], row_start[row + 1]):
-                sums[offset + row_columns[k]] -= row_total[row]
+            sums[np.uint64(offset + other if other >= 0 else spare + (np.int64(k) & SPARE - 1))] += weight
+    for i in range(0 if directly else len(rows)):
+        row = rows[i]
+        prefetch(row_columns, row_start[rows[i + 8 if i + 8 < len(rows) else i]])
+        offset = (first + (home_of[stratum[row_pattern[row]]] if several else 0)) * width - first_drug
+        weight = row_total[row]
+        for k in range(row_start[row], row_start[row + 1]):
+            sums[np.uint64(offset + row_columns[k])] -= weight
+    own = sums[first * width :]
     for k in range(tree.homes.count * width):
-        sums[k] -= sums[first * width + k]
-
-
-@kernel
-def _leave_blocks(tree: Tree, column: int, patterns: Indexes) -> None:
-    """The drug's patterns become rows, but for those in which a common drug is alone."""
-    place, common = tree.rows.place, tree.source.co_report_row[tree.columns.drug[column]] >= 0
-    leaving, alone = resized_indexes(patterns, 0, len(patterns)), resized_indexes(patterns, 0, len(patterns))
-    left = staying = 0
-    for i in range(len(patterns)):
-        leaving[left] = alone[staying] = patterns[i]
-        left += place[patterns[i]] >= common
-        staying += place[patterns[i]] == 0
-    make_rows(tree, leaving[:left])
-    if common:
-        _split_blocks(tree, column, patterns, alone[:staying])
+        sums[k] -= own[k]
 
 
 @kernel
 def add_column(tree: Tree, column: int) -> None:
-    """Split the tree on a drug, unless it has been already."""
+    """Split the tree on a drug, unless it has been already.
+
+    The drug's patterns become rows, but for those in which a common drug is alone: they get blocks of their own.
+    """
     if tree.columns.split_on[column]:
         return
-    tree.columns.split_on[column] = 1
-    patterns = patterns_of(tree, tree.columns.drug[column])
-    if not tree.columns.first_block[column]:
-        _leave_blocks(tree, column, patterns)
-    _split_nodes(tree, column, patterns, True)
+    tree.columns.split_on[column], drug, place = 1, tree.columns.drug[column], tree.rows.place
+    patterns, common, again = (
+        patterns_of(tree, drug),
+        tree.source.co_report_row[drug] >= 0,
+        tree.columns.first_block[column],
+    )
+    size, count, left, staying = len(patterns), np.uint64(0), np.uint64(0), np.uint64(0)
+    rows, leaving, alone = (
+        resized_indexes(patterns, 0, size),
+        resized_indexes(patterns, 0, size),
+        resized_indexes(patterns, 0, size),
+    )
+    for i in range(size):
+        own = place[patterns[i]]
+        rows[count], leaving[left], alone[staying] = -1 - own, patterns[i], patterns[i]
+        count += np.uint64(own < 0)
+        left += np.uint64((own >= common) & (again == 0))
+        staying += np.uint64(own == 0)
+    for i in range(left):
+        rows[count + i] = tree.rows.count + np.int64(i)
+    make_rows(tree, leaving[:left])
+    if common and not again:
+        _split_blocks(tree, column, rows[: count + left], alone[:staying])
+    _split_nodes(tree, column, rows[: count + left])
 
 
 @kernel
@@ -154,7 +181,9 @@ def begin_trial(tree: Tree, column: int) -> None:
     """Split on a drug for logistic fits alone, until ``end_trial``."""
     if not tree.columns.split_on[column]:
         tree.columns.split_on[column], tree.columns.on_trial = 1, column
-        _split_nodes(tree, column, patterns_of(tree, tree.columns.drug[column]), False)
+        nodes, reports = groups_of(tree, tree.columns.drug[column])
+        first = add_children(tree, column, nodes)
+        _hand_down(tree, tree.nodes.total, first, nodes, reports)
 
 
 @kernel
@@ -170,42 +199,28 @@ def end_trial(tree: Tree) -> None:
 @kernel
 def split_for_one_model(tree: Tree, columns: Ints) -> None:
     """Split a new tree on these drugs without keeping rows or blocks, which is quicker. No other drug can follow."""
-    node_of, stratum, weights, home_of = (
-        tree.rows.marks,
-        tree.source.stratum,
+    node_of, stratum, home_of = tree.rows.marks, tree.source.stratum, tree.homes.of_stratum
+    first_home, members, starts, weights = (
+        tree.homes.first,
+        tree.source.members,
+        tree.source.drug_starts,
         tree.source.weights,
-        tree.homes.of_stratum,
     )
-    first_home, members, starts = tree.homes.first, tree.source.members, tree.source.drug_starts
     for column in columns:
         if tree.columns.split_on[column]:
             continue
-        patterns, first = patterns_of(tree, tree.columns.drug[column]), tree.nodes.count
-        make_room(tree, len(patterns) if len(patterns) < first else first, 0, 0, 0)
-        parent, own, child, total, count = (
-            tree.nodes.parent,
-            tree.nodes.column,
-            tree.nodes.child,
-            tree.nodes.total,
-            first,
-        )
+        tree.columns.split_on[column], patterns = 1, patterns_of(tree, tree.columns.drug[column])
+        nodes, reports = resized_indexes(patterns, 0, len(patterns)), resized_floats(weights, 0, len(patterns))
         for i in range(len(patterns)):
-            later, pattern = patterns[i + 16 if i + 16 < len(patterns) else i], patterns[i]
-            prefetch(node_of, later)
-            prefetch(weights, later)
-            old = np.int64(node_of[pattern]) if node_of[pattern] else first_home + home_of[stratum[pattern]]
-            if not child[old]:
-                child[old], parent[count], own[count], total[count] = count, old, column, 0.0
-                count += 1
-            node_of[pattern] = child[old]
-            total[child[old]] += weights[pattern]
-        for new in range(first, count):
-            old = np.int64(parent[new])
-            child[old] = 0
-            total[old] = total[old] - total[new] if total[old] - total[new] > ROUNDING * total[old] else 0.0
-        tree.nodes.count, tree.sets.in_order, tree.columns.split_on[column] = count, False, 1
-        note_lineage(tree, first)
-    tree.nodes.cases = cases = floats(len(tree.nodes.total), 0.0)
+            own, home = node_of[patterns[i]], np.uint32(first_home + home_of[stratum[patterns[i]]])
+            nodes[i], reports[i] = own if own else home, weights[patterns[i]]
+        first = add_children(tree, column, nodes)
+        _hand_down(tree, tree.nodes.total, first, nodes, reports)
+        for i in range(len(patterns)):
+            node_of[patterns[i]] = nodes[i]
+    cases = tree.nodes.cases
+    for node in range(first_home + tree.homes.count):
+        cases[node] = 0.0
     for row in range(tree.rows.with_cases):
         node = node_of[tree.rows.pattern[row]]
         cases[node if node else tree.rows.node[row]] += tree.rows.cases[row]

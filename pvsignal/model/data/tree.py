@@ -7,20 +7,13 @@ import numpy as np
 from pvsignal.model.data.patterns import Patterns, exactly
 from pvsignal.model.data.records import Blocks, Columns, Homes, Model, Nodes, PatternRows, Rest, RiskSets, Source, Tree
 from pvsignal.model.jit.arrays import floats, ints, resized_floats, resized_indexes, resized_ints
-from pvsignal.model.jit.compiled import (
-    Codes,
-    Floats,
-    Indexes,
-    Ints,
-    Matrix,
-    blank,
-    kernel,
-    named_fields,
-    prefetch,
-)
+from pvsignal.model.jit.compiled import Codes, Floats, Indexes, Ints, Matrix, blank, kernel, named_fields
+from pvsignal.model.jit.instructions import prefetch
 
 VAST = 1_000_000  # reports
 BATCH = 64
+SPARE = 8  # the last of the blocks' sums take the drugs that have no column, so that a loop needs no branch
+PAGE = 256  # rows, so that a byte tells them apart
 ROUNDING = 1e-11  # what is left of a sum of fractional weights after subtracting them all, relative to the sum
 
 
@@ -126,9 +119,10 @@ def make_room(tree: Tree, nodes: int, rows: int, entries: int, blocks: int) -> N
         tree.nodes.line_start = resized_ints(tree.nodes.line_start, used + 1, size + 1)
         tree.nodes.total = resized_floats(tree.nodes.total, used, size)
         tree.nodes.cases = resized_floats(tree.nodes.cases, used, size)
-        tree.nodes.odds, tree.nodes.mean, tree.nodes.weight = floats(size, 0.0), floats(size, 0.0), floats(size, 0.0)
-        for node in range(size):
-            tree.nodes.child[node] = 0
+        tree.nodes.odds = resized_floats(tree.nodes.odds, 0, size)
+        tree.nodes.mean = resized_floats(tree.nodes.mean, 0, size)
+        tree.nodes.weight = resized_floats(tree.nodes.weight, 0, size)
+        tree.nodes.marks = ints(size // 64 + 1, 0)
     if tree.rows.count + rows >= len(tree.rows.start):
         used, size = tree.rows.count, 2 * (tree.rows.count + rows + 1)
         tree.rows.start = resized_indexes(tree.rows.start, used + 1 if used else 0, size)
@@ -147,10 +141,12 @@ def make_room(tree: Tree, nodes: int, rows: int, entries: int, blocks: int) -> N
     width = tree.columns.count - tree.first_drug
     if tree.blocks.count + blocks > len(tree.blocks.node):
         tree.blocks.node = resized_indexes(tree.blocks.node, tree.blocks.count, 2 * (tree.blocks.count + blocks))
-    if (tree.blocks.count + blocks) * width > len(tree.blocks.sums):
+    if (tree.blocks.count + blocks) * width + SPARE > len(tree.blocks.sums):
         tree.blocks.sums = resized_floats(
-            tree.blocks.sums, tree.blocks.count * width, 2 * (tree.blocks.count + blocks) * width
+            tree.blocks.sums, tree.blocks.count * width, 2 * (tree.blocks.count + blocks) * width + SPARE
         )
+        for k in range(SPARE):
+            tree.blocks.sums[-1 - k] = 0.0
 
 
 @kernel
@@ -180,19 +176,18 @@ def make_rows(tree: Tree, patterns: Indexes) -> None:
     weights, stratum = tree.source.weights, tree.source.stratum
     home_of, first_drug = tree.homes.of_stratum, tree.first_drug
     row, width = tree.rows.count, tree.columns.count - first_drug
-    end, owner = np.int64(row_start[row]), tree.rows.owner
+    end, owner, spare = np.int64(row_start[row]), tree.rows.owner, len(sums) - SPARE
     for i in range(len(patterns)):
         if not i % BATCH:
             fetch_patterns(tree, patterns[i : i + BATCH])
         pattern = patterns[i]
         block = np.int64(place[pattern]) if place[pattern] else np.int64(home_of[stratum[pattern]])
-        begin = end
-        for k in range(starts[pattern], starts[pattern + 1]):
-            row_columns[end] = column = column_of[drugs[k]]
+        offset, weight = block * width - first_drug, weights[pattern]
+        for k in range(np.uint64(starts[pattern]), np.uint64(starts[pattern + 1])):
+            column = column_of[drugs[k]]
+            row_columns[np.uint64(end)], owner[np.uint64(end)] = column, row
+            sums[np.uint64(offset + column if column >= 0 else spare + (np.int64(k) & SPARE - 1))] -= weight
             end += column >= 0
-        for k in range(begin, end):
-            sums[block * width + row_columns[k] - first_drug] -= weights[pattern]
-            owner[k] = row
         row_start[row + 1], row_node[row], row_pattern[row] = end, block_node[block], pattern
         row_total[row], row_cases[row], place[pattern] = weights[pattern], 0.0, -1 - row
         row += 1
@@ -218,36 +213,6 @@ def forget_model(tree: Tree) -> None:
     size = tree.columns.count
     tree.model.columns, tree.model.slot, tree.model.multiplier = ints(0, 0), ints(size, -1), floats(size, 1.0)
     tree.model.shared = floats(size, 0.0)
-
-
-@kernel
-def patterns_of(tree: Tree, drug: int) -> Indexes:
-    """The drug's patterns, but for those in risk sets without a case, which tell nothing."""
-    patterns = tree.source.members[tree.source.drug_starts[drug] : tree.source.drug_starts[drug + 1]]
-    unused = tree.homes.count - 1
-    if tree.homes.stratum[unused] >= 0:
-        return patterns
-    kept, count = resized_indexes(patterns, 0, len(patterns)), 0
-    stratum, home_of = tree.source.stratum, tree.homes.of_stratum
-    for i in range(len(patterns)):
-        kept[count] = patterns[i]
-        count += home_of[stratum[patterns[i]]] != unused
-    return kept[:count]
-
-
-@kernel
-def nodes_of(tree: Tree, patterns: Indexes) -> Indexes:
-    """The node of each pattern. Two loops without branches let their cache misses overlap."""
-    place, stratum, home_of = tree.rows.place, tree.source.stratum, tree.homes.of_stratum
-    nodes, row_node, block_node = resized_indexes(patterns, 0, len(patterns)), tree.rows.node, tree.blocks.node
-    places = ints(len(patterns), 0)
-    for i in range(len(patterns)):
-        own, home = np.int64(place[patterns[i]]), np.int64(home_of[stratum[patterns[i]]])
-        places[i] = own if own else home
-    for i in range(len(patterns)):
-        in_row, in_block = row_node[max(-1 - places[i], 0)], block_node[max(places[i], 0)]
-        nodes[i] = in_row if places[i] < 0 else in_block
-    return nodes
 
 
 @kernel

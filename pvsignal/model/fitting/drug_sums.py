@@ -5,12 +5,13 @@ Each function works from the odds of the tree's current model. Results are index
 
 import numpy as np
 
+from pvsignal.model.data.look_up import groups_of
 from pvsignal.model.data.records import Tree
-from pvsignal.model.data.tree import ROUNDING, nodes_of, patterns_of
-from pvsignal.model.jit.arrays import floats
+from pvsignal.model.data.tree import PAGE, ROUNDING
+from pvsignal.model.jit.arrays import floats, resized_floats
 from pvsignal.model.jit.compiled import ONE, Floats, Ints, kernel
+from pvsignal.model.jit.instructions import add_pair
 
-PAGE = 256  # rows, so that a byte tells them apart
 TWO = np.uint64(2)
 
 
@@ -39,7 +40,7 @@ def drug_sums(tree: Tree, with_cases: bool) -> tuple[Floats, Floats]:
             own[at], own[at + ONE] = count * mean[row_node[row]], count * weight[row_node[row]]
         for k in range(row_start[begin], row_start[end]):
             at, source = TWO * row_columns[k], TWO * owner[k]
-            both[at], both[at + ONE] = both[at] + own[source], both[at + ONE] + own[source + ONE]
+            add_pair(both, at, own[source], own[source + ONE])
     for column in range(first_drug, len(first)):
         first[column] += both[2 * column]
         second[column] += both[2 * column + 1]
@@ -104,10 +105,9 @@ def model_slots(tree: Tree, node: int, slots: Ints) -> int:
 
 @kernel
 def report_odds(tree: Tree, drug: int) -> tuple[Floats, Floats]:
-    """For each pattern that has the drug, its number of reports and their odds."""
-    patterns, weights, node_odds = patterns_of(tree, drug), tree.source.weights, tree.nodes.odds
-    nodes = nodes_of(tree, patterns)
-    reports, odds = floats(len(patterns), 0.0), floats(len(patterns), 0.0)
-    for i in range(len(patterns)):
-        reports[i], odds[i] = weights[patterns[i]], node_odds[nodes[i]]
+    """The drug's reports in groups: the number in each, and their odds."""
+    nodes, reports = groups_of(tree, drug)
+    odds, node_odds = resized_floats(reports, 0, len(nodes)), tree.nodes.odds
+    for i in range(len(nodes)):
+        odds[i] = node_odds[nodes[i]]
     return reports, odds

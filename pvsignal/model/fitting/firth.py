@@ -15,8 +15,9 @@ from pvsignal.model.fitting.likelihood import (
     overall_log_odds,
     set_means,
 )
-from pvsignal.model.jit.arrays import cholesky, dot, floats, inverse, matrix, moved, solve
+from pvsignal.model.jit.arrays import dot, floats, matrix, moved
 from pvsignal.model.jit.compiled import Floats, Ints, Matrix, blank, kernel
+from pvsignal.model.jit.matrices import cholesky, inverse, solve
 
 
 @kernel

@@ -16,19 +16,10 @@ from pvsignal.model.data.records import Tree
 from pvsignal.model.data.splitting import add_column
 from pvsignal.model.data.tree import ROUNDING, only_cases
 from pvsignal.model.fitting.risk_sets import LARGEST_ODDS, centre, fit_intercepts, intercepts_share, shift_sets
-from pvsignal.model.jit.arrays import (
-    cholesky,
-    dot,
-    floats,
-    ints,
-    largest,
-    matrix,
-    moved,
-    resized_floats,
-    resized_ints,
-    solve,
-)
-from pvsignal.model.jit.compiled import ONE, Floats, Ints, Matrix, blank, kernel, prefetch, record, summing_kernel
+from pvsignal.model.jit.arrays import dot, floats, ints, largest, matrix, moved, resized_floats, resized_ints
+from pvsignal.model.jit.compiled import ONE, Floats, Ints, Matrix, blank, kernel, record, summing_kernel
+from pvsignal.model.jit.instructions import prefetch
+from pvsignal.model.jit.matrices import cholesky, solve
 
 LOGISTIC, LIMIT = True, False
 FAR = 30.0  # a coefficient that stands for infinity: what it leaves of the likelihood is below rounding
@@ -156,7 +147,7 @@ def gather(tree: Tree) -> tuple[Floats, Matrix]:
     node, sets, set_of = np.uint64(tree.nodes.count - 1), tree.sets.count, tree.sets.of_node
     tree.sets.sums = by_set = matrix(sets, size)
     while node:  # one run of nodes with the same column at a time
-        own, total = column[node], 0.0
+        own, total, square = column[node], 0.0, 0.0
         i = slot[own]
         for j in range(size if i >= 0 else 0):
             shared[slotted[j]] = 0.0
@@ -165,16 +156,16 @@ def gather(tree: Tree) -> tuple[Floats, Matrix]:
             prefetch(mean, later)
             prefetch(weight, later)
             below = weight[node]  # by now the sum over the node's whole subtree
-            total += mean[node]
+            total, square = total + mean[node], square + below
             mean[parent[node]] += mean[node]
             weight[parent[node]] += below
-            for k in range(np.uint64(start[node]), np.uint64(start[node + ONE] if i >= 0 else 0)):
+            for k in range(np.uint64(start[node]), np.uint64(start[node + ONE] - 1 if i >= 0 else 0)):
                 shared[line[k]] += below
             if sets and i >= 0:
                 by_set[set_of[node], i] += below
             node -= ONE
         if i >= 0:
-            sums[i] += total
+            sums[i], shared[own] = sums[i] + total, square
             for j in range(size):
                 products[i, j] += shared[slotted[j]]
     for g in range(sets):

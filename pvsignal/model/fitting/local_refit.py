@@ -7,8 +7,9 @@ With risk sets every intercept moves too, so the whole tree is refitted.
 
 import numpy as np
 
+from pvsignal.model.data.look_up import groups_of, patterns_of
 from pvsignal.model.data.records import Tree
-from pvsignal.model.data.tree import empty_tree, forget_model, nodes_of, note_lineage, patterns_of
+from pvsignal.model.data.tree import empty_tree, forget_model, note_lineage
 from pvsignal.model.fitting.likelihood import LOGISTIC, Fit, derivatives, log_likelihood, maximise
 from pvsignal.model.jit.arrays import floats, ints, least, matrix, resized_indexes
 from pvsignal.model.jit.compiled import Flags, Floats, Indexes, Ints, kernel
@@ -29,7 +30,7 @@ def _touched_nodes(tree: Tree, moving: Ints, marks: Flags) -> Indexes:
         return parent[:0]
     for column in range(tree.first_drug, len(moving)):
         if moving[column] and column != tree.columns.on_trial:
-            nodes = nodes_of(tree, patterns_of(tree, tree.columns.drug[column]))
+            nodes = groups_of(tree, tree.columns.drug[column])[0]
             for i in range(len(nodes)):
                 marks[nodes[i]] = True
     for node in range(tree.nodes.count - 1, 0, -1):  # a trial's nodes come last, and no pattern knows of them
@@ -63,8 +64,6 @@ def _touched_part(tree: Tree, moving: Ints) -> Tree:
     for k in range(size):
         part.nodes.parent[k], part.nodes.column[k] = number[parent[source[k]]], column[source[k]]
         part.nodes.total[k] = tree.nodes.total[source[k]] * marks[source[k]]
-    for k in range(size):
-        number[source[k]] = 0
     part.nodes.count, part.nodes.line_start = size, ints(size + 1, 0)
     note_lineage(part, 1)
     part.nodes.odds, part.nodes.mean, part.nodes.weight = floats(size, 0.0), floats(size, 0.0), floats(size, 0.0)

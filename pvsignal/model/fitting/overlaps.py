@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from pvsignal.model.data.look_up import nodes_of, patterns_of
 from pvsignal.model.data.records import Tree
-from pvsignal.model.data.tree import nodes_of, patterns_of
 from pvsignal.model.fitting.drug_sums import model_slots
 from pvsignal.model.jit.arrays import ints, matrix, resized_indexes
-from pvsignal.model.jit.compiled import Floats, Ints, Matrix, kernel, prefetch
+from pvsignal.model.jit.compiled import Floats, Ints, Matrix, kernel
+from pvsignal.model.jit.instructions import lowest_bit, prefetch
 
 
 @kernel
@@ -91,7 +92,7 @@ def cross_products(tree: Tree, columns: Ints) -> Matrix:
         for i in range(count):
             amount, others = weights[met[i]] * odds[nodes[i]] / (1 + odds[nodes[i]]) ** 2, marks[met[i]] - (1 << j)
             while others:
-                result[j, (np.float64(others & -others).view(np.int64) >> 52) - 1023] += amount  # the lowest bit
+                result[j, lowest_bit(others)] += amount
                 others &= others - 1
     members, starts = tree.source.members, tree.source.drug_starts
     for j in range(len(columns)):

@@ -11,8 +11,9 @@ import numpy as np
 
 from pvsignal.model.data.records import Tree
 from pvsignal.model.data.tree import ROUNDING
-from pvsignal.model.jit.arrays import PANEL, floats, ints, resized_indexes
+from pvsignal.model.jit.arrays import floats, ints, matrix, resized_indexes
 from pvsignal.model.jit.compiled import Floats, Matrix, kernel, summing_kernel
+from pvsignal.model.jit.matrices import subtract_product
 
 LARGEST_ODDS = 1e100
 RIDGE = 1e-12  # of a column's uncentred information: more than rounding leaves of one that the sets determine
@@ -21,7 +22,7 @@ RIDGE = 1e-12  # of a column's uncentred information: more than rounding leaves 
 @kernel
 def _put_in_order(tree: Tree) -> None:
     parent, sets, start = tree.nodes.parent, tree.sets.count, ints(tree.sets.count + 2, 0)
-    set_of, nodes = resized_indexes(parent, 0, tree.nodes.count), resized_indexes(parent, 0, tree.nodes.count)
+    set_of, place = resized_indexes(parent, 0, tree.nodes.count), resized_indexes(parent, 0, tree.nodes.count)
     set_of[0] = 0
     for node in range(1, tree.nodes.count):
         set_of[node] = own = set_of[parent[node]] if node > sets else node - 1
@@ -29,9 +30,9 @@ def _put_in_order(tree: Tree) -> None:
     for g in range(sets):
         start[g + 2] += start[g + 1]
     for node in range(1, tree.nodes.count):
-        nodes[start[set_of[node] + 1]] = node
+        place[node] = start[set_of[node] + 1]
         start[set_of[node] + 1] += 1
-    tree.sets.of_node, tree.sets.start, tree.sets.nodes, tree.sets.in_order = set_of, start, nodes, True
+    tree.sets.of_node, tree.sets.start, tree.sets.place, tree.sets.in_order = set_of, start, place, True
 
 
 @summing_kernel
@@ -66,21 +67,21 @@ def shift_sets(tree: Tree, far_out: bool) -> None:
         odds[node] += shift[set_of[node]]
 
 
-@kernel
+@summing_kernel
 def fit_intercepts(tree: Tree, logistic: bool) -> None:
     """Scale each set's odds by its best intercept. It uses up the nodes' means and weights."""
-    start, nodes = tree.sets.start, tree.sets.nodes
+    start, place = tree.sets.start, tree.sets.place
     set_of, odds, total = tree.sets.of_node, tree.nodes.odds, tree.nodes.total
     reports, own_odds, cases, set_reports = tree.nodes.mean, tree.nodes.weight, tree.nodes.cases, tree.sets.reports
     wanted = tree.sets.cases if logistic else tree.sets.limit_cases
     factors, intercept = floats(tree.sets.count, 0.0), tree.sets.intercept
+    for node in range(np.uint32(1), np.uint32(tree.nodes.count)):
+        count = total[node] if logistic else total[node] - cases[node]
+        reports[place[node]], own_odds[place[node]] = count if count > ROUNDING * total[node] else 0.0, odds[node]
     for g in range(tree.sets.count):
         exposure = 0.0
         for i in range(np.uint64(start[g]), np.uint64(start[g + 1])):
-            node = nodes[i]
-            count = total[node] if logistic else total[node] - cases[node]
-            reports[i], own_odds[i] = count, odds[node]
-            exposure += count * odds[node] if count > ROUNDING * total[node] else 0.0
+            exposure += reports[i] * own_odds[i]
         if wanted[g] > 0 and exposure > 0:
             factors[g] = wanted[g] / exposure
         if factors[g] and logistic:
@@ -103,20 +104,11 @@ def intercepts_share(tree: Tree, logistic: bool) -> float:
 @kernel
 def remove_set_means(products: Matrix, left: Matrix, right: Matrix) -> None:
     """products −= Σ_g left[g] right[g]ᵀ / left[g, 0], where column 0 of ``left`` is each set's whole weight."""
-    means, sets = floats(len(left) + 3, 0.0), ints(len(left) + 3, 0)
-    for first in range(0, right.shape[1], PANEL):
-        span = range(np.uint32(first), np.uint32(first + PANEL if first + PANEL < right.shape[1] else right.shape[1]))
-        for i in range(left.shape[1]):
-            count = 0
-            for g in range(len(left)):
-                means[count], sets[count] = left[g, i] / left[g, 0], g
-                count += left[g, 0] > 0 and left[g, i] != 0
-            means[count] = means[count + 1] = means[count + 2] = 0.0
-            for k in range(0, count, 4):  # four at a time saves three stores
-                a, b, c, d = means[k], means[k + 1], means[k + 2], means[k + 3]
-                e, f, g, h = sets[k], sets[k + 1], sets[k + 2], sets[k + 3]
-                for j in span:
-                    products[i, j] -= (a * right[e, j] + b * right[f, j]) + (c * right[g, j] + d * right[h, j])
+    means = matrix(len(left), left.shape[1])
+    for g in range(len(left)):
+        for i in range(left.shape[1] if left[g, 0] > 0 else 0):
+            means[g, i] = left[g, i] / left[g, 0]
+    subtract_product(products, means, right)
 
 
 @kernel

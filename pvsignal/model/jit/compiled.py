@@ -5,22 +5,17 @@ numpy would read better, because each numpy call that numba must compile adds te
 """
 
 import inspect
-import mmap
-import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.experimental import structref
-from numba.extending import intrinsic, typeof_impl
+from numba.extending import typeof_impl
 
 # The shortcut extends numba's private classes, so it serves only the versions on which the tests have passed.
 SHORTCUT_VERSIONS = ("0.68.",)
-HUGE_FROM, MADV_HUGEPAGE = 4 << 20, 14  # bytes; and Linux's number for that advice
 
 Floats = np.ndarray[Any, np.dtype[np.float64]]
 Ints = np.ndarray[Any, np.dtype[np.int64]]
@@ -68,38 +63,6 @@ def kernel(function: Function) -> Function:
 def summing_kernel(function: Function) -> Function:
     """A kernel whose sums may be reordered, so that they can use the processor's vector instructions."""
     return _declare(function, fastmath={"reassoc", "contract"})
-
-
-@intrinsic
-def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = builder.gep(context.make_array(array)(context, builder, arguments[0]).data, arguments[1:])
-        given = [builder.bitcast(address, cgutils.voidptr_t), *map(cgutils.int32_t, (0, 3, 1))]  # read, keep, data
-        kind = ir.FunctionType(ir.VoidType(), [one.type for one in given])
-        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), given)
-
-    return types.void(array, types.int64), generate
-
-
-prefetch: Any = _prefetch  # in a kernel, ``prefetch(array, index)`` starts loading that entry and does not wait
-
-
-@intrinsic
-def _want_huge_pages(typing_context: Any, array: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        if sys.platform == "linux":
-            made, number = context.make_array(array)(context, builder, arguments[0]), cgutils.intp_t
-            size = builder.mul(made.nitems, made.itemsize)
-            with builder.if_then(builder.icmp_signed(">=", size, number(HUGE_FROM)), likely=False):
-                page = builder.and_(builder.ptrtoint(made.data, number), number(-mmap.PAGESIZE))
-                given = [builder.inttoptr(page, cgutils.voidptr_t), size, cgutils.int32_t(MADV_HUGEPAGE)]
-                kind = ir.FunctionType(cgutils.int32_t, [one.type for one in given])
-                builder.call(cgutils.get_or_insert_function(builder.module, kind, "madvise"), given)
-
-    return types.void(array), generate
-
-
-want_huge_pages: Any = _want_huge_pages  # as numpy does for a new large array on Linux: scattered reads are quicker
 
 
 @structref.register

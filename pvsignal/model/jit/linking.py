@@ -7,8 +7,38 @@ the first run about three times shorter.
 
 from typing import Any
 
+import llvmlite.binding
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+
+# numba counts the references to an array atomically, which takes a tenth of a small event's time. No count here is
+# shared between threads: each call from Python wraps its arguments anew, and each thread has its own records.
+_PLAIN_COUNTS = """
+declare void @NRT_MemInfo_call_dtor(ptr)
+define internal void @counted(ptr %count, i64 %change) alwaysinline {
+  %none = icmp eq ptr %count, null
+  br i1 %none, label %done, label %count_it
+count_it:
+  %old = load i64, ptr %count
+  %new = add i64 %old, %change
+  store i64 %new, ptr %count
+  %last = icmp eq i64 %new, 0
+  br i1 %last, label %free, label %done
+free:
+  tail call void @NRT_MemInfo_call_dtor(ptr %count)
+  br label %done
+done:
+  ret void
+}
+define void @NRT_incref(ptr %count) noinline {
+  call void @counted(ptr %count, i64 1)
+  ret void
+}
+define void @NRT_decref(ptr %count) noinline {
+  call void @counted(ptr %count, i64 -1)
+  ret void
+}
+"""
 
 
 class _Part(JITCodeLibrary):
@@ -23,6 +53,7 @@ class _Part(JITCodeLibrary):
 
 class _Whole(JITCodeLibrary):
     def finalize(self) -> None:
+        self.add_llvm_module(llvmlite.binding.parse_assembly(_PLAIN_COUNTS))
         callees_first: dict[Any, None] = {}
 
         def visit(library: Any) -> None:

@@ -10,18 +10,9 @@ from pvsignal.model.data.splitting import add_column
 from pvsignal.model.data.tree import count_limit_cases, only_cases
 from pvsignal.model.fitting.drug_sums import limit_gradient
 from pvsignal.model.fitting.likelihood import LIMIT, damping, derivatives, log_likelihood, with_column, without_slot
-from pvsignal.model.jit.arrays import (
-    cholesky,
-    dot,
-    floats,
-    largest,
-    least,
-    moved,
-    resized_floats,
-    resized_ints,
-    solve,
-)
+from pvsignal.model.jit.arrays import dot, floats, largest, least, moved, resized_floats, resized_ints
 from pvsignal.model.jit.compiled import Floats, Ints, Matrix, blank, kernel, record
+from pvsignal.model.jit.matrices import cholesky, solve
 
 UNBOUNDED = 40.0  # the path has no solution beyond a point where a drug's coefficient gets this large
 

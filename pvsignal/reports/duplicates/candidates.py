@@ -8,7 +8,8 @@ of one small block are compared, so time grows with the number of reports and no
 import numpy as np
 
 from pvsignal.model.jit.arrays import ints, resized_ints
-from pvsignal.model.jit.compiled import Codes, Flags, Floats, Ints, kernel, prefetch
+from pvsignal.model.jit.compiled import Codes, Flags, Floats, Ints, kernel
+from pvsignal.model.jit.instructions import prefetch
 from pvsignal.reports.duplicates.marks import DIFFERENT, NEAR, NEVER, RULES, UNKNOWN
 from pvsignal.reports.duplicates.traits import (
     CROWD,

@@ -1,7 +1,8 @@
 """Kernels that count among one drug's reports. Report r lists ``codes[starts[r]:starts[r + 1]]``."""
 
 from pvsignal.model.jit.arrays import ints
-from pvsignal.model.jit.compiled import Codes, Ints, kernel, prefetch
+from pvsignal.model.jit.compiled import Codes, Ints, kernel
+from pvsignal.model.jit.instructions import prefetch
 
 
 @kernel

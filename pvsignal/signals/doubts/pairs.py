@@ -7,7 +7,8 @@ import numpy as np
 from pvsignal.model.choice.rows import Rows
 from pvsignal.model.data.patterns import exactly
 from pvsignal.model.jit.arrays import ints, resized_ints
-from pvsignal.model.jit.compiled import Codes, Flags, Floats, Ints, kernel, prefetch
+from pvsignal.model.jit.compiled import Codes, Flags, Floats, Ints, kernel
+from pvsignal.model.jit.instructions import prefetch
 from pvsignal.reports.mentions import Mentions
 
 AHEAD = 8

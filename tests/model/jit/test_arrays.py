@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pvsignal.model.fitting.likelihood import softplus
-from pvsignal.model.jit.arrays import cholesky, inverse, solve, whiten
+from pvsignal.model.jit.matrices import cholesky, inverse, solve, whiten
 
 
 @pytest.mark.parametrize("size", [1, 3, 4, 9, 40])
