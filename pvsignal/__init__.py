@@ -1,7 +1,8 @@
 """Drug-safety signal detection. Only the names in ``__all__`` are public."""
 
-from importlib import import_module
-from typing import Any
+TYPE_CHECKING = False  # importing typing takes long enough for a Ctrl-C to land in it
+if TYPE_CHECKING:
+    from typing import Any
 
 __version__ = "1.0.0"
 
@@ -47,7 +48,9 @@ _HOMES = {
 __all__ = sorted(_HOMES)
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> "Any":
+    from importlib import import_module
+
     if name not in _HOMES:
         raise AttributeError(f"module 'pvsignal' has no attribute {name!r}")
     return getattr(import_module(f"pvsignal.{_HOMES[name]}"), name)

@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 import click
 
 from pvsignal import __version__
+from pvsignal.cli.interrupts import interruptible
 from pvsignal.cli.messages import common_options, is_debug, say, start_logging
 from pvsignal.errors import FolderBusyError, PvsignalError
 
@@ -89,8 +90,7 @@ class Program(click.Group):
             _discard_output()
             sys.exit(PIPE_CLOSED)
         except KeyboardInterrupt:
-            say("Interrupted.")
-            sys.exit(INTERRUPTED)
+            _end_interrupted()
         except EOFError as error:
             _fail(error)
 
@@ -103,7 +103,8 @@ class Program(click.Group):
         start_logging()
         _tune_interpreter()
         try:
-            status = super().main(*args, **{**kwargs, "standalone_mode": False})
+            with interruptible():
+                status = super().main(*args, **{**kwargs, "standalone_mode": False})
         except click.exceptions.NoArgsIsHelpError as error:
             error.show()
             status = error.exit_code
@@ -112,8 +113,8 @@ class Program(click.Group):
             if isinstance(error, click.UsageError) and error.ctx:
                 say(f"Try '{error.ctx.command_path} --help'.")
             status = error.exit_code
-        except click.Abort:
-            status = INTERRUPTED
+        except (KeyboardInterrupt, click.Abort):
+            _end_interrupted()
         except Exception as error:
             _fail(error)
         sys.exit(status or 0)
@@ -144,6 +145,11 @@ def _tune_interpreter() -> None:
     atexit.register(gc.freeze)  # nor need they be searched for cycles at the end
     sys.setswitchinterval(1e-4)  # an event takes a millisecond, and its thread must not then wait five for the GIL
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")  # idle threads spin for 2^this cycles: 0.1 s each by default
+
+
+def _end_interrupted() -> NoReturn:
+    say("Interrupted.")
+    sys.exit(INTERRUPTED)
 
 
 def _fail(error: Exception) -> NoReturn:

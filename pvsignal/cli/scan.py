@@ -1,15 +1,13 @@
 """``pvsignal scan``."""
 
-import signal
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from pvsignal.cli.diff import known_option, show_changes
+from pvsignal.cli.interrupts import interruptible
 from pvsignal.cli.messages import common_options, log
 from pvsignal.cli.output import Output
 from pvsignal.cli.reading import Inputs, reading_options
@@ -99,7 +97,7 @@ def command(
         show_changes(untold, output, alarms_only=True)
 
     request = Request(inputs.read, settings, events, known, jobs, scheduler, skipped or (), watched or (), interactions)
-    with _second_interrupt_kills():
+    with interruptible(second_kills=True):  # Python would go on waiting for its threads, and a scan is safe to kill
         scan = run_scan(request, folder, lambda: progress_bar("Fitting events"), announce)
     if not scan.unchanged:
         from pvsignal.render.terminal.scan import scan_summary
@@ -107,24 +105,6 @@ def command(
         log.info("%s", scan_summary(scan.run, folder))
     if scan.run["counts"]["failed"]:
         raise PvsignalError(_failures(scan, folder))
-
-
-@contextmanager
-def _second_interrupt_kills() -> Iterator[None]:
-    """Python would go on waiting for its threads, and a scan is safe to kill."""
-
-    def interrupt(number: int, frame: object) -> None:
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
-        raise KeyboardInterrupt
-
-    if signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
-    signal.signal(signal.SIGINT, interrupt)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def _read_names(path: str | None) -> list[str] | None:

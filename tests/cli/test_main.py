@@ -2,8 +2,11 @@ import errno
 import logging
 import os
 import shutil
+import signal
 import subprocess
 import sys
+import tomllib
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -123,3 +126,70 @@ def test_completion_in_bash_as_documented(typed, offered):
 def test_an_option_that_takes_one_value_is_not_silently_overridden(line):
     done = invoke(*line.split(), "reports.csv")
     assert done.exit_code == 2 and "is given 2 times" in done.stderr
+
+
+# Presses Ctrl-C as a module is imported, where Python 3.11, an extension module or nothing hides it in another error.
+CTRL_C = """
+import signal, sys
+module, place = sys.argv.pop(1), sys.argv.pop(1)
+
+class Named:
+    def __set_name__(self, owner, name):
+        signal.raise_signal(signal.SIGINT)
+
+class Finder:
+    def find_spec(self, name, path, target=None):
+        if name != module:
+            return None
+        sys.meta_path.remove(self)
+        if place == "class":
+            type("Owner", (), {"field": Named()})
+        try:
+            signal.raise_signal(signal.SIGINT)
+        except KeyboardInterrupt:
+            if place != "extension":
+                raise
+        raise ImportError("failed to import")
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.meta_path.insert(0, Finder())
+"""
+SCRIPT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["scripts"]["pvsignal"]
+STARTS = {
+    "script": "from {} import {} as start; start()".format(*SCRIPT.split(":")),
+    "module": "import runpy; runpy.run_module('pvsignal', run_name='__main__')",
+    "script of 1.0": "from pvsignal.cli.main import main; main()",
+}
+
+
+@pytest.mark.parametrize(
+    ("start", "module", "place"),
+    [
+        ("script", "click", "plain"),
+        ("script", "click", "class"),
+        ("module", "typing", "class"),
+        ("script", "pvsignal.cli.scan", "class"),
+        ("script", "numpy", "extension"),
+        ("script", "pvsignal.reading.read", "plain"),
+        ("script of 1.0", "numpy", "class"),
+        ("script of 1.0", "pvsignal.render.terminal.scan", "extension"),
+    ],
+)
+def test_ctrl_c_during_an_import_ends_as_any_other(start, module, place, tmp_path):
+    script = f"{CTRL_C}sys.modules.pop(module, None)\n{STARTS[start]}"
+    (tmp_path / "events.txt").write_text("Rash")
+    scan = "scan", FIT[1], "-o", tmp_path / "scan", "--events-from", tmp_path / "events.txt", "-q"
+    done = process(module, place, *scan, python=("-c", script))
+    assert (done.returncode, done.stderr) == (130, "Interrupted.\n")
+
+
+def test_a_failed_import_without_ctrl_c_is_not_called_an_interruption():
+    done = process("--version", python=("-c", f"import sys; sys.modules['click'] = None; {STARTS['script']}"))
+    assert done.returncode == 1 and "ModuleNotFoundError" in done.stderr
+
+
+def test_a_command_leaves_ctrl_c_as_it_found_it():
+    before = signal.getsignal(signal.SIGINT)
+    assert invoke("--version").exit_code == 0 and signal.getsignal(signal.SIGINT) is before
+    with ThreadPoolExecutor(1) as elsewhere:
+        assert elsewhere.submit(invoke, "--version").result().exit_code == 0
