@@ -15,9 +15,9 @@ from pvsignal.reports.case_fields import CASE_LISTS, LEADING, field_of
 from pvsignal.reports.groups import reported_terms
 from pvsignal.reports.names import JOINT, quoted
 from pvsignal.reports.reports import Reports
-from pvsignal.signals.cases.summary import summarise_cases
+from pvsignal.signals.cases.summary import Ints, summarise_cases
 from pvsignal.signals.cohort.dating import dating
-from pvsignal.signals.cohort.selection import among_chosen, chosen_reports, patients_of
+from pvsignal.signals.cohort.selection import Mask, among_chosen, chosen_reports, patients_of
 from pvsignal.signals.settings import Settings, or_default
 from pvsignal.signals.table import to_frame
 
@@ -81,8 +81,7 @@ def find_cases(
     if settings.weight_col:
         log.info("Each case counts once here, whatever its weight.")
     chosen = chosen_reports(reports, settings)
-    with_drug = among_chosen(reduce(np.intersect1d, map(reports.drugs.rows, drugs)), chosen)
-    rows = np.intersect1d(with_drug, reports.events.rows(event), assume_unique=True)
+    with_drug, rows = _rows_of(reports, event, drugs, chosen)
     patient, repeats = patients_of(reports, settings, with_drug if summarise else rows)
     names = [reports.drugs.names[drug] for drug in drugs]
     summary: dict[str, Any] = {"event": reports.events.names[event]}
@@ -96,6 +95,22 @@ def find_cases(
     return Cases(_listing(reports.at(rows), reports.ids.take(pa.array(fullest, mask=~repeated))), summary)
 
 
+def case_ids(reports: Reports, event: int, drugs: list[int], chosen: Mask | None) -> list[str]:
+    """Those of the line listing, for a caller that has chosen its reports."""
+    found = reports.at(_rows_of(reports, event, drugs, chosen)[1])
+    return _as_they_came(found.ids, found).to_pylist()
+
+
+def _rows_of(reports: Reports, event: int, drugs: list[int], chosen: Mask | None) -> tuple[Ints, Ints]:
+    """The chosen reports that have all the drugs, and the cases among them."""
+    with_drug = among_chosen(reduce(np.intersect1d, map(reports.drugs.rows, drugs)), chosen)
+    return with_drug, np.intersect1d(with_drug, reports.events.rows(event), assume_unique=True)
+
+
+def _as_they_came(rows: "pa.Table | pa.Array", reports: Reports) -> Any:
+    return rows.take(pc.sort_indices(dates.days)) if (dates := dating(reports)) else rows
+
+
 def _listing(reports: Reports, groups: pa.Array) -> pa.Table:
     known = {name: reports.covariates[name] for name in reports.covariates.column_names}
     columns = {"report_id": reports.ids, **{name: known[name] for name in LEADING if name in known}}
@@ -103,8 +118,7 @@ def _listing(reports: Reports, groups: pa.Array) -> pa.Table:
     columns |= {"drugs": reports.drugs.joined(), "events": reported_terms(reports).joined()}
     columns["duplicate_group"] = groups
     rest = (name for name in known if name not in columns and not _repeats_its_field(name, reports.covariates))
-    table = pa.table(columns | {name: known[name] for name in rest})
-    return table.take(pc.sort_indices(dates.days)) if (dates := dating(reports)) else table
+    return _as_they_came(pa.table(columns | {name: known[name] for name in rest}), reports)
 
 
 def _repeats_its_field(name: str, covariates: pa.Table) -> bool:

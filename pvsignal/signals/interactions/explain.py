@@ -1,17 +1,13 @@
 """Why two drugs do, or do not, interact for one event."""
 
 import math
-from functools import reduce
 from typing import Any
 
 import numpy as np
-import pyarrow.compute as pc
 
 from pvsignal.errors import NoEstimateError
 from pvsignal.reports.reports import Reports
-from pvsignal.signals.cases.listing import asked_drugs
-from pvsignal.signals.cohort.dating import dating
-from pvsignal.signals.cohort.selection import among_chosen
+from pvsignal.signals.cases.listing import asked_drugs, case_ids
 from pvsignal.signals.cohort.study import prepare_study
 from pvsignal.signals.doubts.background import Background
 from pvsignal.signals.interactions.figures import Row, term_name, turned
@@ -38,9 +34,6 @@ def explain_pair(reports: Reports, event_name: str, drug: str, with_drug: str, s
     price = screen.tried.price[screen.tried.keys == pair[0] * len(study.drug_names) + pair[1]]
     figures = *pair, weights.sum(), price[0] if len(price) else math.nan, model.regression.cases_with(pair).sum()
     (row,) = screen.describe(search, event, Pairs(*(np.array([figure]) for figure in figures)), fitted=True)
-    both = reduce(np.intersect1d, map(reports.drugs.rows, asked), reports.events.rows(event))
-    cases = reports.at(among_chosen(both, study.chosen))
-    ids = cases.ids.take(pc.sort_indices(dates.days)) if (dates := dating(cases)) else cases.ids
     return (turned(row) if a > b else row) | {
         "drug": study.drug_names[asked[0]],
         "with_drug": study.drug_names[asked[1]],
@@ -48,7 +41,7 @@ def explain_pair(reports: Reports, event_name: str, drug: str, with_drug: str, s
         "pairs_tried": len(screen.tried.keys),
         "causes": [{"name": term_name(study, term), **counts} for term, counts in _causes(model, pair)],
         "adjustment": study.adjustment.described(),
-        "case_ids": ids.to_pylist(),
+        "case_ids": case_ids(reports, event, asked, study.chosen),
     }
 
 
