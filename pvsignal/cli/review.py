@@ -12,6 +12,8 @@ from pvsignal.cli.output import Output, output_options
 from pvsignal.files import same_file
 
 if TYPE_CHECKING:
+    from rich.console import Console
+
     from pvsignal.runs.folder import Scan
 
 EXAMPLE = 'pvsignal review results/ --drug Warfarin --event Rash --decision refuted --note "Other causes in all 4"'
@@ -113,20 +115,22 @@ def command(
         output.table(decisions, lambda console: draw_history(console, decisions))
     else:
         from pvsignal.render.digest import MOST, digest
-        from pvsignal.render.queue_words import other_deaths
-        from pvsignal.render.terminal.review import SHOWN, draw_queue
-        from pvsignal.review.deaths import deaths_outside
-        from pvsignal.review.log import read_log
         from pvsignal.review.queue import narrowed, whole_queue
 
-        whole = whole_queue(scan, read_log(folder))
+        whole = whole_queue(scan)
         queue = narrowed(scan, whole, drugs, events, max_q, doubts)
+
+        def draw(console: "Console") -> None:
+            from pvsignal.render.queue_words import other_deaths
+            from pvsignal.render.terminal.review import SHOWN, draw_queue
+            from pvsignal.review.deaths import deaths_outside
+
+            deaths = other_deaths(deaths_outside(scan, queue, drugs, events, only_new=not drugs), scan.run, bool(drugs))
+            draw_queue(console, scan, queue, len(whole), top or SHOWN, deaths)
+
         if output.format == "digest":
             output.lines(digest(scan, queue, folder, top or MOST, drugs, events))
         else:
-            outside = deaths_outside(scan, queue, drugs, events, only_new=not drugs)
-            deaths = other_deaths(outside, scan.run, bool(drugs))
-            draw = partial(draw_queue, scan=scan, queue=queue, unfiltered=len(whole), most=top or SHOWN, deaths=deaths)
             output.table(queue.slice(0, top), draw)
 
 

@@ -87,10 +87,9 @@ def command(
     def announce(scan: "Scan") -> None:
         if output.format == "digest":
             from pvsignal.render.digest import digest
-            from pvsignal.review.log import read_log
             from pvsignal.review.queue import whole_queue
 
-            output.lines(digest(scan, whole_queue(scan, read_log(folder)), folder))
+            output.lines(digest(scan, whole_queue(scan), folder))
             return
         changes, rows = parquet_file(scan, "changes").read(), scan.run.get("rescan_news")
         untold = changes if rows is None else changes.take(rows) if rows else changes.slice(0, 0)

@@ -22,7 +22,6 @@ from pvsignal.render.words import count, counted, estimate, listed
 from pvsignal.reports.names import SEPARATOR
 from pvsignal.review.deaths import deaths_outside
 from pvsignal.review.figures import ARRIVED, figures_of
-from pvsignal.review.log import read_log
 from pvsignal.review.queue import NEW, RETURNED, Filter, narrowed, whole_queue
 from pvsignal.review.reopening import DIED
 from pvsignal.runs.folder import Saved, Scan, as_scan
@@ -38,7 +37,7 @@ def review_digest(
     """What this scan brought to ``review_queue``, as the text of a short mail, which is empty if that is nothing."""
     opened = as_scan(scan)
     drug, event = (names if names is None or isinstance(names, str) else list(names) for names in (drug, event))
-    queue = narrowed(opened, whole_queue(opened, read_log(opened._folder)), drug, event, max_q, doubts)
+    queue = narrowed(opened, whole_queue(opened), drug, event, max_q, doubts)
     return "".join(f"{visible(line)}\n" for line in digest(opened, queue, opened._folder, MOST, drug, event))
 
 

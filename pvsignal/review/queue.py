@@ -45,10 +45,12 @@ def review_queue(
     ``note`` are empty, to be filled for ``import_decisions``.
     """
     opened = as_scan(scan)
-    return to_frame(narrowed(opened, whole_queue(opened, read_log(opened._folder)), drug, event, max_q, doubts))
+    return to_frame(narrowed(opened, whole_queue(opened), drug, event, max_q, doubts))
 
 
-def whole_queue(scan: Scan, log: list[Decision]) -> pa.Table:
+def whole_queue(scan: Scan, log: list[Decision] | None = None) -> pa.Table:
+    """By the decisions of the scan's folder, unless others are given."""
+    log = read_log(scan._folder) if log is None else log
     known, decided = known_of(scan), {pair_of(row): row for row in log}
     arrivals: dict[Pair, list[dict[str, Any]]] = defaultdict(list)
     for row in parquet_file(scan, "arrivals").read().to_pylist() if has_table(scan, "arrivals") else ():
