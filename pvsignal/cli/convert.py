@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from pvsignal.cli.messages import log
-from pvsignal.cli.output import OutputFile, check_not_read, common_options
+from pvsignal.cli.messages import common_options, log
+from pvsignal.cli.output import OutputFile, check_not_read
 from pvsignal.cli.reading import Inputs, reading_options
 from pvsignal.reading.options import ReadOptions
 from pvsignal.signals.settings import Settings

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from pvsignal.cli.output import Output, is_quiet, output_options
+from pvsignal.cli.messages import is_quiet
+from pvsignal.cli.output import Output, output_options
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -27,7 +27,6 @@ def command(
     """
     if plot and with_drug is None:
         raise click.UsageError("--plot draws two drugs, so it needs --with-drug. For one drug, use fit --plot.")
-    from pvsignal.render.formats import item_table
     from pvsignal.render.terminal.explanation import draw_explanation
     from pvsignal.render.terminal.interactions import draw_pair_explanation
     from pvsignal.signals.explain import explain
@@ -38,7 +37,4 @@ def command(
         from pvsignal.render.plots import plot_interactions
 
         plot_interactions(explanation, plot, settings)
-    if output.format == "json":
-        output.json(explanation)
-    else:
-        output.table(item_table(explanation), lambda console: draw(console, explanation, settings))
+    output.items(explanation, lambda console: draw(console, explanation, settings))

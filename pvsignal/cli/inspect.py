@@ -16,11 +16,7 @@ def command(inputs: Inputs, output: Output) -> None:
     removed, the rows repaired and skipped. --format json has all the details.
     """
     from pvsignal.reading.overview import inspect
-    from pvsignal.render.formats import item_table
     from pvsignal.render.terminal.inspection import draw_account
 
     account = inspect(inputs.read())
-    if output.format == "json":
-        output.json(account)
-    else:
-        output.table(item_table(account), draw=lambda console: draw_account(console, account))
+    output.items(account, lambda console: draw_account(console, account))

@@ -10,7 +10,7 @@ from typing import IO, TYPE_CHECKING, Any
 
 import click
 
-from pvsignal.cli.messages import common_options, is_quiet, log
+from pvsignal.cli.messages import common_options, log
 from pvsignal.cli.provenance import provenance
 from pvsignal.files import atomic_write, check_writable, same_file
 from pvsignal.text import visible
@@ -19,8 +19,6 @@ if TYPE_CHECKING:
     import pandas as pd
     import pyarrow as pa
     from rich.console import Console
-
-__all__ = ["Output", "OutputFile", "check_not_read", "common_options", "is_quiet", "output_options", "plot_option"]
 
 FILE_FORMATS = ("csv", "tsv", "parquet", "json", "xlsx")
 PLOT_FORMATS = ("png", "svg", "pdf")
@@ -62,12 +60,15 @@ class Output:
             else:
                 draw_table(console, frame)
 
-    def json(self, value: object) -> None:
-        """Write a result that is not a table as one JSON value."""
-        from pvsignal.render.formats import to_json
+    def items(self, result: dict[str, Any], draw: Draw) -> None:
+        """Write a result that is not a table: as one JSON value, or with a row for each value in it."""
+        from pvsignal.render.formats import item_table, to_json
 
-        with self._stream() as stream:
-            stream.write(to_json(value, indent=2).encode() + b"\n")
+        if self.format == "json":
+            with self._stream() as stream:
+                stream.write(to_json(result, indent=2).encode() + b"\n")
+        else:
+            self.table(item_table(result), draw)
 
     def lines(self, names: Iterable[str]) -> None:
         """Write one bare name a line."""

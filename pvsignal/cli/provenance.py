@@ -19,14 +19,12 @@ _DESTINATION = ("output", "output_format", "plot", "truth")
 
 def remember_reading(audit: "Audit") -> None:
     """The reader has hashed the very bytes that it read, standard input among them."""
-    if ctx := click.get_current_context(silent=True):
-        ctx.meta[_READ] = audit
+    click.get_current_context().meta[_READ] = audit
 
 
 def provenance() -> dict[str, Any]:
     """Of the running command. It has no time of day, so that the same run gives the same bytes."""
-    if (ctx := click.get_current_context(silent=True)) is None:
-        return {"pvsignal_version": __version__}
+    ctx = click.get_current_context()
     audit = ctx.meta.get(_READ)
     inputs = [asdict(each) for each in audit.inputs] if audit else []
     settings, scans = {}, {}

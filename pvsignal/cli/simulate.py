@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from pvsignal.cli.messages import log
-from pvsignal.cli.output import FILE_FORMATS, Output, OutputFile, common_options
+from pvsignal.cli.messages import common_options, log
+from pvsignal.cli.output import FILE_FORMATS, Output, OutputFile
 from pvsignal.files import same_file
 
 
@@ -42,11 +42,12 @@ def command(output: Path, preset: str, seed: int, truth: Path | None, **sizes: i
         )
 
     from pvsignal.render.terminal.progress import progress_bar
+    from pvsignal.render.words import counted
     from pvsignal.simulation.simulate import Simulation
 
     with progress_bar("Simulating") as progress:
         simulation = Simulation(preset, seed=seed, **sizes)
         simulation.write(output, progress)
-    log.info("Wrote %s: %s simulated report%s", output, f"{simulation.reports:,}", "s" * (simulation.reports != 1))
+    log.info("Wrote %s: %s", output, counted(simulation.reports, "simulated report"))
     if truth:
         Output(truth.suffix.lower().removeprefix("."), truth).table(simulation.truth())

@@ -41,6 +41,7 @@ def command(
     Each period is fitted afresh, on the reports that had been received by its last day.
     """
     from pvsignal.render.terminal.progress import progress_bar
+    from pvsignal.render.terminal.timeline import draw_timeline
     from pvsignal.signals.timeline import fit_timeline
 
     reports = inputs.read()
@@ -50,11 +51,6 @@ def command(
         from pvsignal.render.plots import plot_timeline
 
         plot_timeline(found.pairs, plot, found.ends, settings, "drug" if drugs else "event")
-    if output.format == "table":
-        from pvsignal.render.terminal.timeline import draw_timeline
-
-        output.table(found.rows(all_drugs), lambda console: draw_timeline(console, found, every, settings, all_drugs))
-    else:
-        output.table(found.rows(all_drugs))
+    output.table(found.rows(all_drugs), lambda console: draw_timeline(console, found, every, settings, all_drugs))
     if found.failures:
         raise PvsignalError(f"{len(found.failures):,} of the fits failed, and have no rows.\n{found.failures[0]}")
