@@ -21,11 +21,12 @@ from pvsignal.render.queue_words import (
 from pvsignal.render.words import count, counted, estimate, listed
 from pvsignal.reports.names import SEPARATOR
 from pvsignal.review.deaths import deaths_outside
-from pvsignal.review.figures import ARRIVED, figures_of
-from pvsignal.review.queue import NEW, RETURNED, Filter, narrowed, whole_queue
+from pvsignal.review.figures import ARRIVED, Filter, figures_of
+from pvsignal.review.queue import NEW, RETURNED, narrowed, whole_queue
 from pvsignal.review.reopening import DIED
 from pvsignal.runs.folder import Saved, Scan, as_scan
 from pvsignal.runs.pairs import INTERACTION, pairs_of
+from pvsignal.signals.settings import as_names
 from pvsignal.text import visible
 
 MOST = 10
@@ -36,7 +37,7 @@ def review_digest(
 ) -> str:
     """What this scan brought to ``review_queue``, as the text of a short mail, which is empty if that is nothing."""
     opened = as_scan(scan)
-    drug, event = (names if names is None or isinstance(names, str) else list(names) for names in (drug, event))
+    drug, event = as_names(drug), as_names(event)
     queue = narrowed(opened, whole_queue(opened), drug, event, max_q, doubts)
     return "".join(f"{visible(line)}\n" for line in digest(opened, queue, opened._folder, MOST, drug, event))
 

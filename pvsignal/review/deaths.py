@@ -3,8 +3,7 @@
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.review.figures import named
-from pvsignal.review.queue import Filter
+from pvsignal.review.figures import Filter, named
 from pvsignal.runs.folder import Scan, read_table
 from pvsignal.runs.pairs import INTERACTION, concerning
 

@@ -2,7 +2,6 @@
 
 import getpass
 import logging
-from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, date, datetime
 from typing import TYPE_CHECKING
@@ -13,7 +12,7 @@ from pvsignal.errors import InputError
 from pvsignal.reading.options import SideTable
 from pvsignal.reading.read import read_side_table
 from pvsignal.reports.names import column_key, listed, name_key, quoted
-from pvsignal.review.figures import Names, figures_of, named
+from pvsignal.review.figures import Filter, Names, figures_of, named
 from pvsignal.review.log import DECISIONS, NUMBERS, OF_THE_DAY, SCHEMA, Decision, appending, number, read_log, stamp
 from pvsignal.runs.folder import Saved, Scan, as_scan
 from pvsignal.runs.pairs import EVERY_EVENT, concerning, known_of, pair_of, pairs_of
@@ -60,14 +59,12 @@ def import_decisions(scan: Saved, table: SideTable, *, by: str | None = None) ->
     return len(added)
 
 
-def decisions(
-    scan: Saved, *, drug: str | Iterable[str] | None = None, event: str | Iterable[str] | None = None
-) -> "pd.DataFrame":
+def decisions(scan: Saved, *, drug: Filter = None, event: Filter = None) -> "pd.DataFrame":
     """Every decision, oldest first, with who made it, when, why and on which figures. Known pairs come first."""
     return to_frame(history(as_scan(scan), drug, event))
 
 
-def history(scan: Scan, drug: str | Iterable[str] | None = None, event: str | Iterable[str] | None = None) -> pa.Table:
+def history(scan: Scan, drug: Filter, event: Filter) -> pa.Table:
     drugs, events = named(scan, "drug", drug), named(scan, "event", event)
     table = as_table(scan, read_log(scan._folder))
     table = table.filter(pa.array(concerning(table["drug"], drugs))) if drugs else table

@@ -12,7 +12,9 @@ from pvsignal.reports.spelling import nearest
 from pvsignal.runs.folder import Scan, has_table, parquet_file, read_table
 from pvsignal.runs.interactions import interactions_of
 from pvsignal.runs.pairs import Pair, key_of, rows_for
+from pvsignal.signals.settings import as_names
 
+Filter = str | Iterable[str] | None
 ARRIVED = ("new_cases", "new_fatal_cases")
 COUNTS = ("cases", "serious_cases", "fatal_cases", *ARRIVED)
 _MEASURES = ("expected", "odds_ratio", "ci_low", "ci_high", "delta_bic", "q_value", "ror", "ic025", "ic025_adjusted")
@@ -72,9 +74,9 @@ class Names:
         return key_of(name)
 
 
-def named(scan: Scan, kind: str, names: str | Iterable[str] | None) -> dict[str, str] | None:
+def named(scan: Scan, kind: str, names: Filter) -> dict[str, str] | None:
     """The keys and spellings of the drugs or events that a filter names; None if it names none."""
-    if not (given := [names] if isinstance(names, str) else list(() if names is None else names)):
+    if not (given := as_names(names)):
         return None
     known = Names(scan, kind)
     return {key: known.spellings[key] for key in map(known.key, given)}

@@ -1,7 +1,6 @@
 """The queue: every pair that needs a person, the most pressing first. Only a decision takes a pair out of it."""
 
 from collections import defaultdict
-from collections.abc import Iterable
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 from pvsignal.errors import InputError
 from pvsignal.reports.names import SEPARATOR
 from pvsignal.review.decisions import BY_THE_LIST
-from pvsignal.review.figures import ARRIVED, figures_of, named
+from pvsignal.review.figures import ARRIVED, Filter, figures_of, named
 from pvsignal.review.log import Decision, read_log
 from pvsignal.review.reopening import DIED, FATAL, WATCHED, just_came, unseen
 from pvsignal.runs.folder import Saved, Scan, as_scan, has_table, parquet_file
@@ -21,6 +20,7 @@ from pvsignal.runs.interactions import interactions_of
 from pvsignal.runs.pairs import Known, Pair, concerning, key_of, keys_of, known_of, pair_of, pairs_of
 from pvsignal.runs.plan import LEFT_OUT
 from pvsignal.signals.doubts.examiner import DOUBTS
+from pvsignal.signals.settings import as_names
 from pvsignal.signals.table import to_frame
 
 if TYPE_CHECKING:
@@ -31,8 +31,6 @@ WAITING, LOST, UNFITTED = "signal", "lost signal", "signal, not refitted"
 NO_DOUBT = "none"
 
 _LAST = {"last_decision": "decision", "last_note": "note", "last_by": "decided_by", "last_at": "decided_at"}
-
-Filter = str | Iterable[str] | None
 
 
 def review_queue(
@@ -166,7 +164,7 @@ def _order(queue: pa.Table) -> NDArray[np.intp]:
 
 def narrowed(scan: Scan, queue: pa.Table, drug: Filter, event: Filter, max_q: float | None, doubts: Filter) -> pa.Table:
     keep = np.ones(len(queue), bool)
-    words = [key_of(word) for word in ([doubts] if isinstance(doubts, str) else doubts or ())]
+    words = [key_of(word) for word in as_names(doubts) or ()]
     for column, asked in (("q_value", max_q is not None), ("doubts", words)):
         if asked and column not in parquet_file(scan, "signals").schema_arrow.names:
             raise InputError(f"This scan is from an earlier release, and has no {column} to filter by. Scan again.")

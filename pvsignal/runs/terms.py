@@ -10,6 +10,7 @@ from typing import TypeAlias
 
 from pvsignal.errors import InputError
 from pvsignal.reports.names import listed, name_key
+from pvsignal.signals.settings import as_names
 
 Terms: TypeAlias = "os.PathLike[str] | str | Iterable[str]"
 
@@ -29,7 +30,7 @@ def read_terms(terms: "Terms | None") -> list[str]:
     """From a file with one term a line, or as they are given. Text is a file if there is one of that name."""
     if isinstance(terms, os.PathLike) or (isinstance(terms, str) and os.path.isfile(terms)):
         return lines_of(Path(terms).read_bytes(), terms)
-    return [terms] if isinstance(terms, str) else [str(term) for term in (() if terms is None else terms)]
+    return [str(term) for term in as_names(terms) or ()]
 
 
 def match_terms(terms: Sequence[str], names: Sequence[str], option: str) -> tuple[list[int], list[str]]:

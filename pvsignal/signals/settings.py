@@ -75,6 +75,11 @@ def or_default(settings: Settings | None) -> Settings:
     return settings or Settings()
 
 
+def as_names(given: str | Iterable[str] | None) -> list[str] | None:
+    """Wherever Python takes several names, it also takes one."""
+    return None if given is None else [given] if isinstance(given, str) else list(given)
+
+
 def _as_cuts(given: Iterable[object] | None) -> tuple[float, ...] | None:
     if given is None:
         return None

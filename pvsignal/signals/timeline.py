@@ -25,7 +25,7 @@ from pvsignal.signals.cohort.selection import select_reports
 from pvsignal.signals.cores import thread_count
 from pvsignal.signals.fit import fit_events
 from pvsignal.signals.screen import Fitted
-from pvsignal.signals.settings import Settings, or_default
+from pvsignal.signals.settings import Settings, as_names, or_default
 from pvsignal.signals.table import to_frame
 
 if TYPE_CHECKING:
@@ -71,8 +71,7 @@ def timeline(
     """
     if event is None and drug is None:
         raise InputError("timeline needs an event, a drug or both.")
-    names, drugs = (None if one is None else [one] if isinstance(one, str) else list(one) for one in (event, drug))
-    found = fit_timeline(read_reports(source), names, or_default(settings), every, drug_names=drugs)
+    found = fit_timeline(read_reports(source), as_names(event), or_default(settings), every, drug_names=as_names(drug))
     if found.failures:
         raise NoEstimateError(found.failures[0])
     return to_frame(found.rows(all_drugs))

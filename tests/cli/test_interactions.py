@@ -32,6 +32,11 @@ def test_a_terminal_says_what_was_tried_and_what_is_not_listed():
     assert "No interaction of Aspirin" in nothing and "only add up or multiply are not listed" in nothing
 
 
+def test_python_takes_a_column_of_names():
+    found = pvsignal.interactions(SAMPLE, pd.Series(["Myopathy", "Rash"]), drug=np.array(["Gemfibrozil", "Aspirin"]))
+    assert list(found["drug"]) == ["Gemfibrozil"]
+
+
 def test_explain_and_cases_take_a_pair():
     found = json.loads(invoke("explain", SAMPLE, *PAIR, "--format", "json").stdout)
     listing = pd.read_csv(io.StringIO(invoke("cases", SAMPLE, *PAIR).stdout))

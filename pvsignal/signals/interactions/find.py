@@ -15,7 +15,7 @@ from pvsignal.signals.cohort.study import Study, prepare_study
 from pvsignal.signals.cores import thread_count
 from pvsignal.signals.doubts.background import Background
 from pvsignal.signals.interactions.pair_screen import PairScreen
-from pvsignal.signals.settings import Settings, or_default
+from pvsignal.signals.settings import Settings, as_names, or_default
 from pvsignal.signals.table import to_frame
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ def interactions(
     Without ``event``, every event is searched. ``drug`` keeps the pairs with that drug or those drugs. ``all_pairs``
     adds the near misses, and the pairs that Ω flags.
     """
-    events, drugs = ([given] if isinstance(given, str) else list(given or ()) for given in (event, drug))
+    events, drugs = as_names(event) or [], as_names(drug) or []
     found = find_interactions(read_reports(source), events, drugs, or_default(settings), all_pairs, jobs)
     found.raise_failures()
     return to_frame(found.table)
