@@ -22,7 +22,7 @@ from pvsignal.render.words import count, counted, estimate, listed
 from pvsignal.reports.names import SEPARATOR
 from pvsignal.review.deaths import deaths_outside
 from pvsignal.review.figures import ARRIVED, Filter, figures_of
-from pvsignal.review.queue import NEW, RETURNED, narrowed, whole_queue
+from pvsignal.review.queue import NEW, RAISED, narrowed, whole_queue
 from pvsignal.review.reopening import DIED
 from pvsignal.runs.folder import Saved, Scan, as_scan
 from pvsignal.runs.pairs import INTERACTION, pairs_of
@@ -83,7 +83,7 @@ def digest(
 
 def _is_repeat(row: Row, arrived: Row) -> bool:
     """Whether it only adds cases, none of them fatal, to those of a watched event that already wait."""
-    raised = arrived["new_fatal_cases"] or any(word in row["reason"] for word in (NEW, RETURNED, "reopened"))
+    raised = arrived["new_fatal_cases"] or any(word in row["reason"] for word in RAISED)
     return not raised and (row["new_cases"] or 0) > (arrived["new_cases"] or 0)
 
 

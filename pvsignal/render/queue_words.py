@@ -9,7 +9,7 @@ import pyarrow as pa
 from pvsignal.render.words import by_chance, count, counted, figure, listed, not_allowed_for
 from pvsignal.review.decisions import BY_THE_LIST
 from pvsignal.review.queue import LOST, NEW, RETURNED, has_reason
-from pvsignal.review.reopening import DIED, WATCHED
+from pvsignal.review.reopening import DIED, REOPENED, WATCHED
 from pvsignal.runs.folder import Scan
 
 Row = Mapping[str, Any]
@@ -51,7 +51,7 @@ def trust(scan: Scan) -> list[str]:
 
 def make_up(queue: pa.Table) -> str:
     """'3 new signals, 1 reopened and 120 other signals'. Each pair counts once."""
-    marks = [has_reason(queue, word) for word in ("reopened", NEW, RETURNED, WATCHED, DIED, LOST)]
+    marks = [has_reason(queue, word) for word in (REOPENED, NEW, RETURNED, WATCHED, DIED, LOST)]
     kinds = np.bincount(np.select(marks, range(6), 6), minlength=7)
     reopened, new, returned, watched, died, lost, waiting = kinds.tolist()
     parts = [

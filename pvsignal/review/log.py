@@ -9,7 +9,6 @@ import io
 import logging
 import math
 import os
-import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, date, datetime
@@ -22,7 +21,7 @@ from filelock import FileLock, Timeout
 from pvsignal.errors import FolderBusyError, InputError
 from pvsignal.files import atomic_write, patiently, write_csv
 from pvsignal.runs.folder import PRIVATE
-from pvsignal.text import FORMULA
+from pvsignal.runs.pairs import unguarded
 
 LOG = "decisions.csv"
 DECISIONS = ("validated", "refuted", "labelled", "watching")
@@ -46,7 +45,7 @@ def stamp(moment: datetime) -> str:
 
 
 def number(text: str | None) -> float | None:
-    if text and not (math.isfinite(float(text))):
+    if text and not math.isfinite(float(text)):
         raise ValueError(text)
     return float(text) if text else None
 
@@ -119,7 +118,7 @@ def _parse(path: Path) -> tuple[bytes, list[Decision], list[int]]:
 
 
 def _decision(line: str) -> Decision:
-    cells = (re.sub(f"^'(?={FORMULA})", "", cell) or None for cell in next(csv.reader([line], strict=True)))
+    cells = (unguarded(cell) or None for cell in next(csv.reader([line], strict=True)))
     row: Decision = dict(zip(SCHEMA.names, cells, strict=True))
     if row["decision"] not in DECISIONS or not all(row[name] for name in ("event", "drug", "decided_at", "scan_date")):
         raise ValueError(line)

@@ -14,7 +14,7 @@ from pvsignal.reports.names import SEPARATOR
 from pvsignal.review.decisions import BY_THE_LIST
 from pvsignal.review.figures import ARRIVED, Filter, figures_of, named
 from pvsignal.review.log import Decision, read_log
-from pvsignal.review.reopening import DIED, FATAL, WATCHED, just_came, unseen
+from pvsignal.review.reopening import DIED, FATAL, REOPENED, WATCHED, just_came, unseen
 from pvsignal.runs.folder import Saved, Scan, as_scan, has_table, parquet_file
 from pvsignal.runs.interactions import interactions_of
 from pvsignal.runs.pairs import Known, Pair, concerning, key_of, keys_of, known_of, pair_of, pairs_of
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 NEW, RETURNED = "new signal", "returned signal"
 WAITING, LOST, UNFITTED = "signal", "lost signal", "signal, not refitted"
+RAISED = (NEW, RETURNED, REOPENED)
 NO_DOUBT = "none"
 
 _LAST = {"last_decision": "decision", "last_note": "note", "last_by": "decided_by", "last_at": "decided_at"}
@@ -151,9 +152,7 @@ def _order(queue: pa.Table) -> NDArray[np.intp]:
     def numbers(name: str, missing: float) -> NDArray[np.float64]:
         return queue[name].cast(pa.float64()).fill_null(missing).to_numpy()
 
-    raised, watched, died = (
-        has_reason(queue, *words) for words in ([NEW, RETURNED, "reopened"], [WATCHED], [FATAL, DIED])
-    )
+    raised, watched, died = (has_reason(queue, *words) for words in (RAISED, [WATCHED], [FATAL, DIED]))
     standing = np.select([raised | watched, died, has_reason(queue, LOST)], [0, 1, 3], 2)
     grave = died | watched | (2 * numbers("serious_cases", -1) >= numbers("cases", 0))
     signal = pc.equal(queue["status"], "signal").fill_null(False).to_numpy()

@@ -7,7 +7,8 @@ GROWTH = 1.5
 GROWTH_WHILE_WATCHING = 1.25
 FEWEST_MORE = 3
 
-FATAL, GREW, SIGNALS = "reopened: fatal case", "reopened: cases grew", "reopened: now a signal"
+REOPENED = "reopened"
+FATAL, GREW, SIGNALS = (f"{REOPENED}: {why}" for why in ("fatal case", "cases grew", "now a signal"))
 WATCHED, DIED = "watched event", "new fatal case"
 
 RULE = (

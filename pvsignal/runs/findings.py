@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property, partial
+from itertools import chain
 from typing import Any
 
 import pyarrow as pa
@@ -66,12 +67,7 @@ class Findings:
 
     def figures(self, wanted: Sequence[Pair], signals: pa.Table) -> pa.Table:
         """The row of each wanted pair, from ``signals`` or else from among the other pairs."""
-
-        def pieces() -> Iterator[pa.Table]:
-            yield signals.select(PAIR_COLUMNS)
-            yield from self.others()
-
-        return rows_for(wanted, pieces())
+        return rows_for(wanted, chain([signals.select(PAIR_COLUMNS)], self.others()))
 
 
 def findings_of(scan: Scan) -> Findings | None:
@@ -86,17 +82,22 @@ def findings_of(scan: Scan) -> Findings | None:
     if signals is None:
         return None
 
-    def others() -> Iterable[pa.Table]:
-        return pieces_of(parquet_file(scan, "pairs")) if has_table(scan, "pairs") else ()
-
+    others = partial(pieces, scan, "pairs", PAIR_COLUMNS)
     return Findings(
         signals, history, read("events"), others, scan.run, partial(read, "counts"), partial(read, "arrivals")
     )
 
 
-def pieces_of(pairs: pq.ParquetFile) -> Iterator[pa.Table]:
-    for group in range(pairs.num_row_groups):
-        yield pairs.read_row_group(group, PAIR_COLUMNS, use_threads=False)
+def pieces(scan: Scan, table: str, columns: Sequence[str]) -> Iterable[pa.Table]:
+    """A table a piece at a time, with those of the columns that its format has; nothing if the scan lacks it."""
+    return pieces_of(parquet_file(scan, table), columns) if has_table(scan, table) else ()
+
+
+def pieces_of(file: pq.ParquetFile, columns: Sequence[str] = PAIR_COLUMNS) -> Iterator[pa.Table]:
+    present = [name for name in columns if name in file.schema_arrow.names]
+    yield file.schema_arrow.empty_table().select(present)
+    for group in range(file.num_row_groups):
+        yield file.read_row_group(group, present, use_threads=False)
 
 
 def first_seen(signals: pa.Table, old: Findings | None, today: date) -> pa.Array:

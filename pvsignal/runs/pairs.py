@@ -27,7 +27,12 @@ _KNOWN = pa.schema([(name, pa.string()) for name in ("event", "drug", "reason")]
 @functools.lru_cache(maxsize=1 << 16)
 def key_of(name: str) -> str:
     """The same for a name and for its guarded form in a CSV file."""
-    return name_key(re.sub(f"^'(?={FORMULA})", "", visible(name)))
+    return name_key(unguarded(visible(name)))
+
+
+def unguarded(cell: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from taking it for a formula."""
+    return re.sub(f"^'(?={FORMULA})", "", cell)
 
 
 def splits(key: str) -> list[tuple[str, str]]:

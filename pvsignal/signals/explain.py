@@ -20,6 +20,7 @@ from pvsignal.signals.table import NO_CASE, UNDETERMINED
 
 SELDOM = 0.05  # a drug on no more than this share of the cases and of the reports acts through the comparison group
 _FROM_THE_TABLE = ("status", "rank", "odds_ratio", "ci_low", "ci_high", "delta_bic", "explained_by", "note")
+_CRUDE = ("ror", "ror_low", "ror_high")
 _SCORES = ("expected_adjusted", "ic025_adjusted")
 _EXAMINED = ("doubts", "distinct_cases", "serious_cases", "fatal_cases")
 SHARED = 1 / 3  # of the cases that a drug is compared with: another drug on this many colours the comparison
@@ -39,18 +40,15 @@ def explain(
     verdict = pair.verdict()
     steps = pair.steps(verdict["odds_ratio"])
     movers = [number for number, step in steps if number is not None and step["kind"] == "co-reported"]
-    ror, ror_low, ror_high = pair.crude
     return {
         "event": reports.events.names[pair.event],
         "drug": pair.names[pair.drug],
         "table": dict(zip(("cases", "drug_only", "event_only", "neither"), map(pair.count, pair.cells), strict=True)),
         "expected": float(pair.study.drug_reports[pair.drug] * pair.study.event_cases[pair.event] / pair.study.total),
-        "ror": ror,
-        "ror_low": ror_low,
-        "ror_high": ror_high,
+        **{column: pair.row[column] for column in _CRUDE},
         **verdict,
         "eligible": pair.is_eligible(),
-        "unmasked": verdict["status"] == "signal" and not (ror_low or 0) > 1,
+        "unmasked": verdict["status"] == "signal" and not (pair.row["ror_low"] or 0) > 1,
         "steps": [step for _, step in steps],
         "with_those_drugs": pair.counts(pair.having(movers)) if movers else None,
         "without_those_drugs": pair.counts(~pair.having(movers)) if movers else None,
@@ -66,7 +64,7 @@ def explain(
 
 class _Pair:
     def __init__(self, reports: Reports, event: int, drug: int, settings: Settings) -> None:
-        self.screen = screen = Screen(reports, settings, few=True)
+        screen = Screen(reports, settings, few=True)
         self.study = study = screen.study
         self.event, self.drug, self.names, self.twin = event, drug, study.drug_names, study.patterns.twin
         if reason := study.why_skipped(event):
@@ -90,7 +88,6 @@ class _Pair:
         self.table = {row["drug"]: row for row in fitted.pairs.to_pylist()}
         self.doubts = fitted.doubts.get(list(self.table).index(self.names[drug]), {})
         self.row = self.table[self.names[drug]]
-        self.crude = [self.row[name] for name in ("ror", "ror_low", "ror_high")]
 
     def count(self, value: float) -> float:
         return round(value) if self.study.whole else max(round(float(value), 9), 0.0)

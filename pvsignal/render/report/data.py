@@ -1,13 +1,14 @@
 """The tables that the page holds, packed small enough to mail."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.runs.folder import Scan, parquet_file
+from pvsignal.runs.findings import pieces
+from pvsignal.runs.folder import Scan
 from pvsignal.runs.pairs import concerning
 from pvsignal.text import visible
 
@@ -24,15 +25,6 @@ _OF_SIGNALS = ("first_seen", "known", "q_value", "doubts", "distinct_cases", "se
 
 def of_drugs(table: pa.Table, drugs: Collection[str] | None) -> pa.Table:
     return table if drugs is None else table.filter(pa.array(concerning(table["drug"], drugs)))
-
-
-def pieces(scan: Scan, table: str, columns: Sequence[str]) -> Iterator[pa.Table]:
-    """A table a piece at a time, with those of the columns that its format has."""
-    file = parquet_file(scan, table)
-    present = [name for name in columns if name in file.schema_arrow.names]
-    yield file.schema_arrow.empty_table().select(present)
-    for group in range(file.num_row_groups):
-        yield file.read_row_group(group, present, use_threads=False)
 
 
 def pairs_to_show(scan: Scan, drugs: Collection[str] | None, queue: pa.Table) -> tuple[pa.Table, int | None]:

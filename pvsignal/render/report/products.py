@@ -12,8 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvsignal.render.queue_words import deaths_of
-from pvsignal.render.report.data import first_of_each, of_drugs, packed, pieces
+from pvsignal.render.report.data import first_of_each, of_drugs, packed
 from pvsignal.review.deaths import deaths_outside
+from pvsignal.runs.findings import pieces
 from pvsignal.runs.folder import Scan, has_table, read_table
 
 MOST_SCORES = 100_000  # rows; past this, each product keeps its highest

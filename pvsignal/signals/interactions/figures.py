@@ -9,7 +9,7 @@ import pyarrow as pa
 from pvsignal.model.jit.compiled import Floats, Matrix
 from pvsignal.reports.names import JOINT
 from pvsignal.signals.cohort.study import Study
-from pvsignal.signals.interactions.regression import SEPARATED, Fit, Regression, Term
+from pvsignal.signals.interactions.regression import SEPARATED, Regression, Term
 from pvsignal.signals.interactions.screening import Pairs
 from pvsignal.signals.interactions.search import Model, own_drugs
 from pvsignal.signals.measures.omega import omega
@@ -88,11 +88,8 @@ def estimates(model: Model, pair: Term, row: Row) -> Row:
             figures |= zip((f"{ratio}_{name}" for name in ("odds_ratio", "low", "high")), own, strict=True)
         elif NO_CASE not in notes:
             notes.append(NO_CASE)
-    return figures | {"expected_adjusted": _without_product(regression, fit, pair), "note": "; ".join(notes) or None}
-
-
-def _without_product(regression: Regression, fit: Fit, pair: Term) -> float:
-    return regression.expected(pair, regression.chances(fit, [pair]))
+    without_product = regression.expected(pair, regression.chances(fit, [pair]))
+    return figures | {"expected_adjusted": without_product, "note": "; ".join(notes) or None}
 
 
 def _additive_excess(ratios: Matrix, correlation: Matrix) -> Row:

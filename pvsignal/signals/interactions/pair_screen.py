@@ -70,7 +70,7 @@ class PairScreen:
             log.debug("%s failed", self.study.event_names[event], exc_info=True)
             return str(error) if isinstance(error, NoEstimateError) else repr(error)
 
-    def rows(self, event: int, drugs: Sequence[int] = (), all_pairs: bool = False) -> list[Row]:
+    def rows(self, event: int, drugs: Sequence[int], all_pairs: bool) -> list[Row]:
         """The event's signals. With ``drugs``, those that have one of them or a close rival that has."""
         study, pairs = self.study, event_pairs(self.study, self.tried, event)
         wanted = study.patterns.twin[list(drugs)]
