@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from pvsignal.render.verdicts import Row
-from pvsignal.render.words import count, figure, interval
+from pvsignal.render.words import count, estimate
 from pvsignal.reports.names import JOINT
 
 SCALE = "The extra odds ratio is that with both drugs, divided by the product of those with each alone."
@@ -39,8 +39,7 @@ def groups(row: Row) -> list[Group]:
 
 def ratio(row: Row, prefix: str) -> str:
     """'12.3 (4.50–33.1)', or nothing."""
-    bounds = interval(row[f"{prefix}_low"], row[f"{prefix}_high"])
-    return figure(row[f"{prefix}_odds_ratio"]) + (f" ({bounds})" if bounds else "")
+    return estimate(row, [f"{prefix}_{name}" for name in ("odds_ratio", "low", "high")])
 
 
 def is_separated(row: Row) -> bool:

@@ -46,10 +46,11 @@ def interval(low: float | None, high: float | None) -> str:
     return f"{figure(low)}–{figure(high)}" if figure(low) and figure(high) else ""
 
 
-def estimate(row: Mapping[str, Any]) -> str:
+def estimate(row: Mapping[str, Any], columns: Sequence[str] = ("odds_ratio", "ci_low", "ci_high")) -> str:
     """A row's adjusted odds ratio with its interval: '189 (150–237)'."""
-    bounds = interval(row["ci_low"], row["ci_high"])
-    return figure(row["odds_ratio"]) + (f" ({bounds})" if bounds else "")
+    value, low, high = (row[name] for name in columns)
+    bounds = interval(low, high)
+    return figure(value) + (f" ({bounds})" if bounds else "")
 
 
 def scope(settings: Settings) -> str:

@@ -58,7 +58,7 @@ def _tiles(sheet: Sheet, top: float, lines: list[Headline]) -> None:
     ]
     room = _WIDTH - 2 * MARGIN - 0.15 * len(lines)
     scale, spare = min(1.0, room / (sum(widths) or 1)), min(0.6, max(0.0, room - sum(widths)) / (len(lines) or 1))
-    x, small = MARGIN + 0.05, {"size": 8 * min(1.0, room / (sum(widths) or 1))}
+    x, small = MARGIN + 0.05, {"size": 8 * scale}
     for (line, others), width in zip(texts, widths, strict=True):
         sheet.text(x, top + 0.1, line.topic, weight="bold", **small)
         sheet.text(x, top + 0.37, line.figure, size=14 * scale, weight="bold", color=BLUE)

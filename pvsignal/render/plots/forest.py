@@ -33,7 +33,8 @@ MOST_DRUGS = 150  # of one status in one event; signals are never left out
 MOST_SIGNALS, MOST_OTHER_EVENTS = 60, 20  # of one drug, which can have hundreds
 
 _COLOURS = {"signal": BLUE, "explained": VERMILION, "adjustment": INK, "weak": INK}
-_NAME_ROOM, _REASON_ROOM, _AXIS, _GAP = 2.2, 1.7, 2.6, 0.15
+AXIS = 2.6  # the width of ``odds_axes``
+_NAME_ROOM, _REASON_ROOM, _GAP = 2.2, 1.7, 0.15
 _HEAD, _FOOT, _TITLE_ROW = 0.78, 0.55, 0.27
 _ADJUSTED = "■ Adjusted (95% CI)"
 _DAGGERS = {"†": "Separated: the size of the odds ratio is rough.", "‡": "On exactly the same reports as another drug."}
@@ -77,7 +78,7 @@ def plot_forest(
         labels = [line.label for lines in panels.values() for line in lines if line.row]
         estimates = [estimate(line.row) for lines in panels.values() for line in lines if line.row]
         cases = MARGIN + max([0.9, *map(sheet.width, labels)]) + _GAP + 0.45
-        crude = cases + _GAP + _AXIS + _GAP + 0.65
+        crude = cases + _GAP + AXIS + _GAP + 0.65
         width = crude + _GAP + max([sheet.width(_ADJUSTED, weight="bold"), *map(sheet.width, estimates)])
         reasons = max((sheet.width(line.reason) for lines in panels.values() for line in lines), default=0)
         columns = _Columns(cases, crude, width + _GAP, width + (_GAP + max(reasons, 0.85) if reasons else 0) + MARGIN)
@@ -190,7 +191,7 @@ def odds_axes(sheet: Sheet, left: float, top: float, height: float, ratios: list
     # One vast interval must not squeeze all the others: it is cut at the edge, and ends in an arrow.
     low = max(min(bounds), min(points) / 5) / _MARGINAL
     high = min(max(bounds), max(points) * 5) * _MARGINAL
-    axes = sheet.axes(left, top, _AXIS, height)
+    axes = sheet.axes(left, top, AXIS, height)
     axes.set(xscale="log", xlim=(low, high), ylim=(height, 0), yticks=[])
     axes.set_xlabel("Odds ratio, with 95% interval (log scale)")
     ticks = log_ticks(low, high, 7)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from pvsignal.files import to_arrow
 from pvsignal.render.interaction_words import groups, is_separated, pair_name, ratio
-from pvsignal.render.plots.forest import draw_interval, odds_axes
+from pvsignal.render.plots.forest import AXIS, draw_interval, odds_axes
 from pvsignal.render.plots.sheet import BLUE, GREY, INK, MARGIN, VERMILION, Sheet, sheet_for
 from pvsignal.render.verdicts import Row
 from pvsignal.render.words import adjusted_for, figure, scope
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 MOST_PAIRS = 12
-_NAME_ROOM, _COUNTS, _AXIS, _GAP, _RATIO = 2.0, 1.35, 2.6, 0.15, 1.65
+_NAME_ROOM, _COUNTS, _GAP, _RATIO = 2.0, 1.35, 0.15, 1.65
 _HEAD, _ROW, _FOOT = 0.78, 0.3, 0.8
 
 log = logging.getLogger("pvsignal")
@@ -36,7 +36,7 @@ def plot_interactions(
     rows, height = rows[:MOST_PAIRS], _HEAD + 4 * _ROW + _FOOT
     fitted = f"{scope(settings) and ' Among reports' + scope(settings) + '.'} Adjusted for {adjusted_for(settings)}."
     with sheet_for(path, [fitted, *(pair_name(row) + row["event"] for row in rows)]) as sheet:
-        sheet.resize(2 * MARGIN + _NAME_ROOM + _COUNTS + _AXIS + 2 * _GAP + _RATIO, max(height * len(rows), 0.5))
+        sheet.resize(2 * MARGIN + _NAME_ROOM + _COUNTS + AXIS + 2 * _GAP + _RATIO, max(height * len(rows), 0.5))
         if not rows:
             sheet.text(MARGIN, 0.25, "No interaction was found.")
         for number, row in enumerate(rows):
@@ -49,7 +49,7 @@ def _panel(sheet: Sheet, top: float, row: Row, fitted: str) -> None:
     extra = f"Extra odds ratio {ratio(row, 'extra')}." if row["extra_odds_ratio"] else "No estimate."
     sheet.title(top, f"{row['event']}: {pair_name(row)}", verdict + extra + doubts + fitted)
     top, counts = top + _HEAD, MARGIN + _NAME_ROOM + _COUNTS
-    right = counts + _AXIS + 2 * _GAP
+    right = counts + AXIS + 2 * _GAP
     sheet.text(MARGIN, top - 0.12, "Reports with", weight="bold")
     sheet.text(counts, top - 0.12, "Cases of reports", weight="bold", ha="right")
     sheet.text(right, top - 0.12, "■ Odds ratio (95% CI)", weight="bold")

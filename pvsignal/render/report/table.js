@@ -42,7 +42,7 @@ class Table {
   menuOf(key) {
     const names = [...new Set(this.rows.map((row) => row[key]))].sort(COLLATOR.compare);
     const choices = [[`All ${key}s`, () => true], ...names.map((name) => [name, (row) => row[key] === name])];
-    return { key, title: key[0].toUpperCase() + key.slice(1), choices };
+    return { title: key[0].toUpperCase() + key.slice(1), choices };
   }
 
   reset() {

@@ -1,6 +1,6 @@
 """One drug's verdict on a terminal, in plain words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from rich.console import Console
@@ -36,9 +36,7 @@ def draw_explanation(console: Console, found: Explanation, settings: Settings) -
     say(console, literal(_verdict(found, settings), "bold"))
     if found["status"] == "signal" and not found["doubt_figures"]:
         say(console, literal(without_doubts(1, 1)))
-    for doubt, sentence in doubt_sentences(found, settings):
-        console.print()
-        say(console, Text.assemble(literal(f"Doubt: {doubt}. ", "bold yellow"), literal(sentence)))
+    draw_doubts(console, doubt_sentences(found, settings))
     two_by_two = {
         "Reports": ["With the drug", "Without the drug"],
         "With the event": [count(cases), count(event_only)],
@@ -56,6 +54,17 @@ def draw_explanation(console: Console, found: Explanation, settings: Settings) -
     for paragraph in filter(None, (*paragraphs, _cases(found), not_allowed_for(found["adjustment"]["unused"]))):
         console.print()
         say(console, literal(paragraph))
+
+
+def draw_doubts(console: Console, doubts: Iterable[tuple[str, str]]) -> None:
+    for doubt, sentence in doubts:
+        console.print()
+        say(console, Text.assemble(literal(f"Doubt: {doubt}. ", "bold yellow"), literal(sentence)))
+
+
+def first_ids(ids: list[str]) -> str:
+    more = f", and {len(ids) - IDS_SHOWN:,} more, which --format json lists" * (len(ids) > IDS_SHOWN)
+    return ", ".join(ids[:IDS_SHOWN]) + more
 
 
 def _movers(found: Explanation, kind: str = "co-reported") -> list[str]:
@@ -198,5 +207,4 @@ def _cases(found: Explanation) -> str:
     if not (ids := found["case_ids"]):
         return ""
     first = f"without {listed(_movers(found), 3, 'or')}" if _movers(found) else "with the fewest other drugs"
-    more = f", and {len(ids) - IDS_SHOWN:,} more, which --format json lists" * (len(ids) > IDS_SHOWN)
-    return f"Cases to review, first the ones {first}: {', '.join(ids[:IDS_SHOWN])}{more}."
+    return f"Cases to review, first the ones {first}: {first_ids(ids)}."

@@ -1,12 +1,12 @@
-"""The account of a reading, for people and as a flat table."""
+"""The account of a reading, for a terminal."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from rich.console import Console
+
+from pvsignal.render.terminal.console import grid, literal
 from pvsignal.render.words import count, counted, listed
-
-if TYPE_CHECKING:
-    from rich.console import Console
 
 Account = dict[str, Any]
 
@@ -26,9 +26,7 @@ _COUNTS = {
 _ONLY_IF_ANY = ("incomplete_removed", "concomitant_removed", "not_administered_removed")
 
 
-def draw_account(console: "Console", account: Account) -> None:
-    from pvsignal.render.terminal.console import grid, literal
-
+def draw_account(console: Console, account: Account) -> None:
     sizes = listed([counted(account[f"{noun}s"], noun) for noun in ("drug", "event")])
     source = "" if account["source"] == "table" else f" from {account['source']}"
     console.print(literal(f"{counted(account['reports'], 'report')}{source}, with {sizes}", "bold"), end="\n\n")

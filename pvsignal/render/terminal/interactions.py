@@ -10,7 +10,7 @@ from rich.text import Text
 from pvsignal.render.doubt_words import doubt_sentences
 from pvsignal.render.interaction_words import SCALE, groups, is_separated, pair_name, ratio
 from pvsignal.render.terminal.console import PROSE_WIDTH, grid, literal, say
-from pvsignal.render.terminal.explanation import IDS_SHOWN
+from pvsignal.render.terminal.explanation import draw_doubts, first_ids
 from pvsignal.render.verdicts import BORDERLINE, Row, grade
 from pvsignal.render.words import adjusted_for, count, counted, figure, listed, not_allowed_for, scope
 from pvsignal.signals.settings import Settings
@@ -35,7 +35,7 @@ def draw_interactions(console: Console, found: "Found", drugs: Sequence[str] = (
     say(console, Text.assemble(literal(title, "bold"), literal(among + tried)))
     if rows := signals.slice(0, SHOWN).to_pylist():
         console.print()
-        draw_signal_pairs(console, rows)
+        _draw_signals(console, rows)
         _more(console, signals.num_rows)
     for status, heading in _OTHERS.items():
         if (others := found.table.filter(pc.field("status") == status)).num_rows:
@@ -50,7 +50,7 @@ def draw_interactions(console: Console, found: "Found", drugs: Sequence[str] = (
         say(console, literal(not_allowed_for(study.adjustment.unused), "yellow"))
 
 
-def draw_signal_pairs(console: Console, rows: list[Row]) -> None:
+def _draw_signals(console: Console, rows: list[Row]) -> None:
     apart = "\n" if console.width < PROSE_WIDTH else " "
     figures: dict[str, Sequence[str | Text]] = {
         "Cases": [count(row["cases"]) for row in rows],
@@ -93,9 +93,7 @@ def draw_pair_explanation(console: Console, found: Row, settings: Settings) -> N
     total = f", in {counted(sum(group.reports for group in four), 'report')}{scope(settings)}"
     say(console, Text.assemble(literal(f"{pair_name(found)} and {found['event']}", "bold"), literal(total)))
     say(console, literal(_verdict(found, settings), "bold"))
-    for doubt, sentence in _doubts(found, settings):
-        console.print()
-        say(console, Text.assemble(literal(f"Doubt: {doubt}. ", "bold yellow"), literal(sentence)))
+    draw_doubts(console, _doubts(found, settings))
     figures = {
         "Cases": [count(group.cases) for group in four],
         "Reports": [count(group.reports) for group in four],
@@ -173,5 +171,4 @@ def _omega(found: Row) -> Iterator[str]:
 
 def _cases(found: Row) -> Iterator[str]:
     if ids := found["case_ids"]:
-        more = f", and {len(ids) - IDS_SHOWN:,} more, which --format json lists" * (len(ids) > IDS_SHOWN)
-        yield f"Cases to review: {', '.join(ids[:IDS_SHOWN])}{more}."
+        yield f"Cases to review: {first_ids(ids)}."
