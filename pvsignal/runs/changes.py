@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from pvsignal.reports.names import listed
 from pvsignal.runs.findings import FIGURES, Findings
+from pvsignal.runs.folder import reading_options_of
 from pvsignal.runs.pairs import Known, Pair, keys_of, pairs_of, rows_for
 from pvsignal.runs.plan import LEFT_OUT, NOT_LISTED
 from pvsignal.signals.settings import Settings
@@ -154,10 +155,9 @@ def _choices(run: dict[str, Any]) -> dict[str, Any]:
     for source in run.get("inputs", ()):
         if (use := source["use"]) != "reports":
             contents[use] = f"{contents.get(use, 'content')} {source['sha256'][:8]}"
-    options = run.get("reading", {}).get("options", {})
     return {
         **run["settings"],
-        **options,
+        **reading_options_of(run),
         **contents,
         "interactions": run.get("interactions"),
         "pvsignal": run["versions"].get("pvsignal"),

@@ -258,6 +258,18 @@ def test_a_doubt_puts_back_a_mild_pair_and_never_a_grave_one():
     assert _order(queue).tolist() == list(range(len(rows)))[::-1]
 
 
+def test_saving_a_drug_map_is_no_setting_and_a_report_does_not_save_it_again(tmp_path):
+    first, later, saved, folder = (tmp_path / name for name in ("a.parquet", "b.parquet", "map.csv", "scan"))
+    reports_until(FIRST).to_parquet(first)
+    reports_until(LATER).to_parquet(later)
+    assert invoke("scan", first, "-o", folder, "--ingredients", "--save-drug-map", saved).exit_code == 0
+    saved.write_text("edited")
+    write_report(folder, tmp_path / "report.html", cases=first)
+    assert saved.read_text() == "edited"
+    done = invoke("scan", later, "-o", folder, "--ingredients")
+    assert done.exit_code == 0 and "settings differ" not in done.stderr
+
+
 def test_deaths_outside_the_queue_are_named(folder, tmp_path):
     def shown(*filters):
         return " ".join(invoke("review", folder, *filters, "--format", "table").stdout.split())
