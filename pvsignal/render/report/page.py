@@ -33,6 +33,7 @@ from pvsignal.runs.changes import FACTOR, KINDS
 from pvsignal.runs.folder import Saved, Scan, as_scan, has_table, parquet_file
 from pvsignal.runs.interactions import interactions_of
 from pvsignal.runs.pairs import INTERACTION
+from pvsignal.signals.cases.topics import INFANT
 from pvsignal.signals.settings import Settings
 from pvsignal.text import FORMULA, visible
 
@@ -40,6 +41,7 @@ _SCRIPTS = ("words.js", "table.js", "forest.js", "marks.js", "summary.js", "colu
 _RULES = {
     **{"titles": TITLES, "formula": FORMULA, "strong": STRONG, "borderline": BORDERLINE, "idleNotes": IDLE_NOTES},
     **{"verdicts": DECISIONS, "ofTheDay": OF_THE_DAY, "doubts": DOUBT_MEANINGS, "fewest": FEWEST_SUMMARISED},
+    "infant": INFANT,
     "byTheList": BY_THE_LIST,
     "interaction": INTERACTION,
 }

@@ -21,21 +21,30 @@ function percent(part, whole) {
 }
 
 const days = (value) => counted(Math.round(value * 10) / 10, "day");
-const years = (value) => (value < 2 ? counted(Math.round(value * 12), "month") : counted(Math.floor(value), "year"));
+// Where ages come in whole years, 0 is any age under 1.
+function years(value, whole = Number.isInteger(value)) {
+  if (value >= (whole ? 1 : 2)) return counted(Math.floor(value), "year");
+  return whole ? DATA.infant : value < 0.0833 ? "under 1 month" : counted(Math.round(value * 12), "month");
+}
 
 function headlines(topics, cases, others) {
   const sentences = [];
-  for (const [topic, name, write] of [["onset_days", "time to onset", days], ["age", "age", years]]) {
+  const unsaid = (topic) => topics.get(topic).find((row) => row.level == null) ?? { cases: 0, all: 0 };
+  const age = (value) => years(value, value >= 1 || topics.get("age").some((row) => row.level === DATA.infant));
+  for (const [topic, name, write] of [["onset_days", "time to onset", days], ["age", "age", age]]) {
     const [median] = topics.get(`median_${topic}`) ?? [];
     if (median?.cases == null) continue;
-    const given = cases - (topics.get(topic).find((row) => row.level == null)?.cases ?? 0);
+    const given = cases - unsaid(topic).cases;
     const beside = median.all == null ? "" : `, against ${write(median.all)} in the other reports`;
     sentences.push(`The median ${name} is ${write(median.cases)}${given < cases ? ` (given for ${count(given)})` : ""}${beside}.`);
   }
   const serious = topics.get("serious")?.find((row) => row.level === "yes");
-  if (serious) {
-    const beside = others ? `, against ${percent(serious.all - serious.cases, others)} of the other reports` : "";
-    sentences.unshift(`${count(serious.cases)} of ${count(cases)} ${serious.cases === 1 ? "is" : "are"} serious${beside}.`);
+  if (serious && unsaid("serious").cases < cases) {
+    const silent = unsaid("serious");
+    const known = others - (silent.all - silent.cases);
+    const among = silent.cases ? `the ${count(cases - silent.cases)} that say` : count(cases);
+    const beside = known ? `, against ${percent(serious.all - serious.cases, known)} of the other reports${known < others ? " that say" : ""}` : "";
+    sentences.unshift(`${count(serious.cases)} of ${among} ${serious.cases === 1 ? "is" : "are"} serious${beside}.`);
   }
   return sentences.join(" ");
 }

@@ -215,6 +215,25 @@ def test_a_pairs_cases_are_summarised_and_listed(visit, tmp_path):
     assert set(exported(page, "dialog .cases")["report_id"]) == set(cases["report_id"])
 
 
+@pytest.mark.parametrize(
+    ("cases_say", "words"),
+    [(True, "16 of the 16 that say are serious, against 100% of the other reports that say."), (False, None)],
+)
+def test_a_summary_takes_no_silence_for_a_no_and_no_whole_year_for_months(visit, tmp_path, cases_say, words):
+    reports = reports_until(LATER).assign(age=0)
+    is_case = (reports["events"].str[0] == PAIR[0]) & (reports["drugs"].str[0] == PAIR[1])
+    reports["serious"] = reports["serious"].where((reports["serious"] == "yes") & (cases_say | ~is_case))
+    write_report(scan(reports, tmp_path / "scan", jobs=1), tmp_path / "page.html", cases=reports)
+    page = visit(tmp_path / "page.html")
+    page.fill("#queue input", " ".join(PAIR))
+    page.click("#queue .cases")
+    lead = page.inner_text("dialog .lead")
+    assert lead.startswith(words or "The median age is under 1 year, against under 1 year")
+    assert set(cells(page, "dialog .cases", 3)) == {"under 1 year"}
+    ages = {0.02: "under 1 month", 0.5: "6 months", 1: "1 year", 1.5: "18 months", 40.7: "40 years"}
+    assert page.evaluate("ages => ages.map(age => years(age))", list(ages)) == list(ages.values())
+
+
 def test_marks_outlast_a_reload_and_are_imported_with_the_figures_that_were_seen(visit, tmp_path):
     folder = tmp_path / "scan"
     write_report(scan(reports_until(FIRST), folder, jobs=1), tmp_path / "page.html")
