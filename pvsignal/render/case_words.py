@@ -66,7 +66,7 @@ def levels(summary: Summary, topic: str) -> list[Level]:
 
 def summary_rows(summary: Summary) -> list[Sequence[object]]:
     """For a sheet: a header, the headlines, and every level of every topic."""
-    rows: list[Sequence[object]] = [("topic", "level", "cases", "other_reports")]
+    rows: list[Sequence[object]] = [("topic", "level", "cases", "others")]
     rows += [("Reports", summary["drug"], summary["cases"], summary["others"])]
     rows += [(line.topic, None, f"{line.figure} ({line.detail})", line.others) for line in headlines(summary)]
     for topic, title in TOPICS.items():
