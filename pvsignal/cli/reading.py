@@ -9,7 +9,7 @@ import click
 
 from pvsignal.cli.messages import log
 from pvsignal.cli.provenance import remember_reading
-from pvsignal.cli.startup import spare_imports
+from pvsignal.cli.startup import return_freed_memory, spare_imports
 from pvsignal.reading.options import DATE_ORDERS, MEDDRA_LEVELS, NO_SEPARATOR, ROLES, SEPARATOR_WORDS, ReadOptions
 
 if TYPE_CHECKING:
@@ -129,6 +129,7 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
     def with_inputs(*args: Any, paths: tuple[str, ...], **given: Any) -> Any:
         options = {field.name: given.pop(field.name) for field in fields(ReadOptions)}
         spare_imports(paths)
+        return_freed_memory()
         return command(*args, inputs=Inputs(paths, options), **given)
 
     for parameter in reversed(_PARAMETERS):

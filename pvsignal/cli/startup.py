@@ -1,4 +1,4 @@
-"""Imports that a quick question need not wait for."""
+"""What a command that reads reports arranges before it starts, and a library would have no right to."""
 
 import sys
 from collections.abc import Sequence
@@ -7,7 +7,8 @@ import click
 
 from pvsignal.cli.output import paths_read
 
-_QUICK = ("fit", "explain", "cases")
+_QUICK = ("fit", "explain", "cases", "scan")
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's numbers for these settings
 
 
 class _NoPandas:
@@ -16,13 +17,23 @@ class _NoPandas:
             raise ImportError(name)
 
 
+def return_freed_memory() -> None:
+    """glibc comes to keep freed arrays of up to 32 MiB, each thread its own: a quarter of a large scan's memory."""
+    import ctypes
+
+    if sys.platform == "linux" and (adjust := getattr(ctypes.CDLL(None), "mallopt", None)):
+        adjust(_MMAP_THRESHOLD, 4 << 20)  # from that size on, arrays have huge pages, which are quick to get again
+        adjust(_TRIM_THRESHOLD, 32 << 20)
+
+
 def spare_imports(paths: Sequence[str]) -> None:
     """pyarrow imports pandas to ask whether its first array comes from there, which takes a quarter of a small fit.
 
     Where only Parquet is read none can, so it is told that there is no pandas. It looks again if a DataFrame is wanted.
     """
     ctx = click.get_current_context()
-    if ctx.info_name not in _QUICK or "pandas" in sys.modules or len(list(paths_read(ctx))) > len(paths):
+    read = [path for path in paths_read(ctx) if path is not ctx.params.get("folder")]
+    if ctx.info_name not in _QUICK or "pandas" in sys.modules or len(read) > len(paths):
         return
     if all(path.endswith(".parquet") for path in paths):
         import numpy as np

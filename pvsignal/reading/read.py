@@ -141,6 +141,7 @@ def _read(
         for frame in (table for table in tables if isinstance(table, Frame)):
             if not frame.held_still():
                 raise changed(frame.label)
+    pa.default_memory_pool().release_unused()
     _check(reports)
     for table in tables:
         if table.text and not table.audit.rows:

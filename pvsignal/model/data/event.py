@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 from pvsignal.model.data.records import Tree
 from pvsignal.model.data.tree import (
-    BATCH,
     ROUNDING,
     add_blocks,
     count_limit_cases,
-    fetch_patterns,
+    fetch_ahead,
     forget_model,
     make_room,
     make_rows,
@@ -116,8 +115,7 @@ def start_event(tree: Tree, event: Event, min_cases: float, also: Indexes) -> No
     starts, drugs, drug_cases = tree.source.starts, tree.source.drugs, floats(len(tree.source.twin), 0.0)
     all_cases = all_reports = 0.0
     for i in range(len(patterns)):
-        if not i % BATCH:
-            fetch_patterns(tree, patterns[i : i + BATCH])
+        fetch_ahead(starts, drugs, tree.source.weights, patterns, i)
         all_cases += cases[i]
         for k in range(starts[patterns[i]], starts[patterns[i] + 1]):
             drug_cases[drugs[k]] += cases[i]

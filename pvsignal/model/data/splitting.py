@@ -5,11 +5,10 @@ import numpy as np
 from pvsignal.model.data.look_up import groups_of, patterns_of
 from pvsignal.model.data.records import Tree
 from pvsignal.model.data.tree import (
-    BATCH,
     ROUNDING,
     SPARE,
     add_blocks,
-    fetch_patterns,
+    fetch_ahead,
     make_room,
     make_rows,
     note_lineage,
@@ -123,8 +122,7 @@ def _split_blocks(tree: Tree, column: int, rows: Indexes, alone: Indexes) -> Non
     for k in range(np.uint64(first * width), np.uint64(tree.blocks.count * width if directly else 0)):
         sums[k] = 0.0
     for i in range(len(alone) if directly else 0):
-        if not i % BATCH:
-            fetch_patterns(tree, alone[i : i + BATCH])
+        fetch_ahead(starts, drugs, weights, alone, i)
         pattern = alone[i]
         offset, weight = place[pattern] * width - first_drug, weights[pattern]
         for k in range(np.uint64(starts[pattern]), np.uint64(starts[pattern + 1])):

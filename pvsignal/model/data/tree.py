@@ -11,7 +11,7 @@ from pvsignal.model.jit.compiled import Codes, Floats, Indexes, Ints, Matrix, bl
 from pvsignal.model.jit.instructions import prefetch
 
 VAST = 1_000_000  # reports
-BATCH = 64
+AHEAD = 12
 SPARE = 8  # the last of the blocks' sums take the drugs that have no column, so that a loop needs no branch
 PAGE = 256  # rows, so that a byte tells them apart
 ROUNDING = 1e-11  # what is left of a sum of fractional weights after subtracting them all, relative to the sum
@@ -150,16 +150,14 @@ def make_room(tree: Tree, nodes: int, rows: int, entries: int, blocks: int) -> N
 
 
 @kernel
-def fetch_patterns(tree: Tree, patterns: Indexes) -> None:
-    """Ask for these patterns' memory all at once. A loop over each one's drugs would wait for one miss at a time."""
-    starts, drugs = tree.source.starts, tree.source.drugs
-    weights, stratum, place = tree.source.weights, tree.source.stratum, tree.rows.place
-    for i in range(len(patterns)):
-        pattern = patterns[i]
+def fetch_ahead(starts: Ints, drugs: Indexes, weights: Floats, patterns: Indexes, i: int) -> None:
+    """Ask for the memory of patterns that follow the i-th. A loop over each one's drugs would wait for every miss."""
+    if i + 2 * AHEAD < len(patterns):
+        prefetch(starts, patterns[i + 2 * AHEAD])
+        pattern = patterns[i + AHEAD]
         prefetch(drugs, starts[pattern])
+        prefetch(drugs, starts[pattern + 1] - 1)
         prefetch(weights, pattern)
-        prefetch(stratum, pattern)
-        prefetch(place, pattern)
 
 
 @kernel
@@ -177,11 +175,12 @@ def make_rows(tree: Tree, patterns: Indexes) -> None:
     home_of, first_drug = tree.homes.of_stratum, tree.first_drug
     row, width = tree.rows.count, tree.columns.count - first_drug
     end, owner, spare = np.int64(row_start[row]), tree.rows.owner, len(sums) - SPARE
+    for i in range(len(patterns)):  # for now, each row's block; in a loop of its own the cache misses overlap
+        home = home_of[stratum[patterns[i]]] if tree.homes.count > 1 else 0
+        row_node[row + i] = place[patterns[i]] if place[patterns[i]] else home
     for i in range(len(patterns)):
-        if not i % BATCH:
-            fetch_patterns(tree, patterns[i : i + BATCH])
-        pattern = patterns[i]
-        block = np.int64(place[pattern]) if place[pattern] else np.int64(home_of[stratum[pattern]])
+        fetch_ahead(starts, drugs, weights, patterns, i)
+        pattern, block = patterns[i], np.int64(row_node[row])
         offset, weight = block * width - first_drug, weights[pattern]
         for k in range(np.uint64(starts[pattern]), np.uint64(starts[pattern + 1])):
             column = column_of[drugs[k]]

@@ -89,7 +89,7 @@ def content_of(screen: Screen) -> str:
     names = [[name_key(name) for name in names] for names in (study.event_names, study.drug_names)]
     digest = hashlib.sha256(json.dumps([screen.total, names]).encode())
     for numbers in (*screen.counts, study.drug_reports):
-        digest.update(np.round(numbers.astype(float), 6).data)
+        digest.update((numbers if study.whole else np.round(numbers, 6)).data)
     return digest.hexdigest()[:32]
 
 

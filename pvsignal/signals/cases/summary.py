@@ -16,7 +16,7 @@ from pvsignal.reports.groups import reported_terms
 from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.periods import MONTHS, period_name
 from pvsignal.reports.reports import Reports
-from pvsignal.signals.cases.tallies import cases_among, commonest_names
+from pvsignal.signals.cases.tallies import cases_among, commonest_names, lists_at
 from pvsignal.signals.cases.topics import Levels, levels_of, months_of, numbers_of
 
 Ints = NDArray[np.int64]
@@ -63,7 +63,9 @@ def summarise_cases(
     by_drug = reports.drugs if reports.drugs.by_name or len(keys) < 2 else reports.drugs.with_rows()
     for pairs in np.split(np.arange(len(keys)), np.flatnonzero(np.diff(drugs)) + 1) if len(keys) else ():
         rows = exactly(by_drug.rows(drugs[pairs[0]]), np.int64)
-        cases = _Cases.of(rows, reports.events, events[pairs])
+        lists = {topic: _at(listed, rows) for topic, listed in mentions.items()}
+        terms = lists["events"] if mentions["events"] is reports.events else _at(reports.events, rows)
+        cases = _Cases.of(terms, events[pairs])
         found = {topic: cases.by_level(one.codes[rows], len(one.names)) for topic, one in levels.items()}
         found |= {topic: _commonest(found[topic], most_names) for topic in COMMONEST_ONLY if topic in found}
         if dates:
@@ -72,7 +74,7 @@ def summarise_cases(
             renumber = np.array([periods.setdefault(name, len(periods)) for name in when.names])
             found["received"] = (pair, renumber[level], counts[0], counts[1])
         own = {"drugs": drugs[pairs], "events": events[pairs]}
-        found |= {topic: cases.by_name(listed, own.get(topic), most_names) for topic, listed in mentions.items()}
+        found |= {topic: cases.by_name(listed, own.get(topic), most_names) for topic, listed in lists.items()}
         for topic, (pair, *rest) in found.items():
             counted[topic].append((pairs[pair], rest[0], rest[1], rest[2]))
         figures["size"][:, pairs] = cases.sizes, len(rows) - cases.sizes
@@ -95,21 +97,20 @@ def summarise_cases(
 
 @dataclass(frozen=True)
 class _Cases:
-    """Of one drug's ``reports``, the ``row[i]``-th is a case of the pair ``pair[i]``."""
+    """Of one drug's reports, the ``row[i]``-th is a case of the pair ``pair[i]``."""
 
-    reports: Ints
     bounds: Ints  # of each pair's cases
     pair: Ints
     row: Ints
     sizes: Ints
 
     @classmethod
-    def of(cls, reports: Ints, listed: Mentions, events: Ints) -> "_Cases":
+    def of(cls, listed: Mentions, events: Ints) -> "_Cases":
         pair_of = np.full(len(listed.names), -1, np.int64)
         pair_of[events] = np.arange(len(events))
-        bounds, row = cases_among(reports, *_arrays(listed), pair_of, len(events))
+        bounds, row = cases_among(listed.starts, listed.codes, pair_of, len(events))
         sizes = np.diff(bounds)
-        return cls(reports, bounds, np.repeat(np.arange(len(sizes)), sizes), row, sizes)
+        return cls(bounds, np.repeat(np.arange(len(sizes)), sizes), row, sizes)
 
     def by_level(self, codes: NDArray[np.integer], levels: int) -> Counted:
         totals = np.bincount(codes, minlength=levels)
@@ -121,8 +122,7 @@ class _Cases:
     def by_name(self, listed: Mentions, own: Ints | None, most: int) -> Counted:
         """The commonest names on each pair's cases, but for the pair's ``own``."""
         own = np.full(len(self.sizes), -1, np.int64) if own is None else own
-        cases = self.reports[self.row]
-        return commonest_names(self.reports, self.bounds, cases, *_arrays(listed), len(listed.names), own, most)
+        return commonest_names(self.bounds, self.row, listed.starts, listed.codes, len(listed.names), own, most)
 
     def medians(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         """The median of each pair's cases, and of the other reports; NaN where none has a value."""
@@ -154,8 +154,8 @@ class _Cases:
         return np.array([among_cases, len(patients) - len(totals) - lost], np.int64)
 
 
-def _arrays(listed: Mentions) -> tuple[Ints, NDArray[np.int32]]:
-    return exactly(listed.starts, np.int64), exactly(listed.codes, np.int32)
+def _at(listed: Mentions, rows: Ints) -> Mentions:
+    return Mentions(listed.names, *lists_at(rows, exactly(listed.starts, np.int64), exactly(listed.codes, np.int32)))
 
 
 def _periods(months: NDArray[np.int32], finest: int, most: int) -> Levels:

@@ -5,12 +5,15 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from pvsignal.model.data.patterns import Patterns, Sparse, exactly
-from pvsignal.model.jit.compiled import Flags, Floats, Ints
+from pvsignal.model.jit.compiled import Flags, Floats, Indexes, Ints, kernel
+from pvsignal.model.jit.arrays import floats, ints
+from pvsignal.model.fitting.likelihood import softplus
+from pvsignal.model.lasso.path import deviance
 
 LEAST_SHARE = 0.01  # of a drug's reports; a rarer companion can take none of its credit
+DRUG = 0xFFFFFFFF  # in a key
 _AT_ONCE = 1 << 21  # mentions of drugs, to bound the memory
 
 
@@ -48,28 +51,54 @@ def stand_in_odds(cells: Cells, asked: Ints, companions: Sparse, total: float) -
     proportion to the reports that they share. A companion that is independent of j adds nothing, and nor does one
     that would be needed beside j anyway. The drugs of the model are already allowed for in G_j.
     """
-    others = companions.take(cells.key[asked] & 0xFFFFFFFF)
-    pair = np.repeat(np.arange(len(asked)), np.diff(others.starts))
-    wanted = (cells.key[asked] >> 32 << 32)[pair] | others.columns
-    k = np.minimum(np.searchsorted(cells.key, wanted), len(cells.key) - 1)
-    kept = np.flatnonzero((cells.key[k] == wanted) & ~cells.in_model[k])
-    pair, k, share = pair[kept], k[kept], others.values[kept]
-
-    cases, expected = cells.cases[asked], np.maximum(cells.expected[asked], 1e-12)
-    own, inside = _deviance(cases, expected)[pair], cells.in_model[asked][pair]
-    moved, given = share * np.maximum(cases - expected, 0)[pair], cells.expected[k]
-    alone = _deviance(
-        cells.cases[k], np.where(inside, np.maximum(given - moved, given * (expected / cases)[pair]), given)
-    )
-    beside = _deviance(cells.cases[k], np.where(inside, given, given + moved))
-    # A companion cannot take more of the evidence than its share, and the search has found none that fits better.
-    alone = np.where(inside, np.minimum(np.minimum(alone, own), (np.sqrt(share * own) + np.sqrt(beside)) ** 2), alone)
-    lost = -np.expm1(np.minimum(beside - alone, 0) / 2)
-    weight = (alone - own) / 2 - np.logaddexp(0, (beside - math.log(total)) / 2)
-    return np.bincount(pair, lost * np.exp(np.minimum(weight, 50)), len(asked)).astype(float)
+    figures = (exactly(each, np.float64) for each in (cells.cases, cells.expected))
+    return _odds(cells.key, *figures, exactly(cells.in_model, np.bool_), asked, *companions, math.log(total))
 
 
-def _deviance(cases: Floats, expected: Floats) -> Floats:
+@kernel
+def _odds(
+    key: Ints,
+    cases: Floats,
+    expected: Floats,
+    in_model: Flags,
+    asked: Ints,
+    starts: Ints,
+    others: Indexes,
+    shares: Floats,
+    log_total: float,
+) -> Floats:
+    odds, cell_of, first, end = floats(len(asked), 0.0), ints(len(starts), -1), 0, 0
+    for n in range(len(asked)):
+        j = asked[n]
+        if not first <= j < end:  # another event: note the cells of its drugs outside the model
+            first = end = j
+            while first and key[first - 1] >> 32 == key[j] >> 32:
+                first = end = first - 1
+            while end < len(key) and key[end] >> 32 == key[j] >> 32:
+                cell_of[key[end] & DRUG], end = -1 if in_model[end] else end, end + 1
+        mean = expected[j] if expected[j] > 1e-12 else 1e-12
+        own, excess = _deviance(cases[j], mean), cases[j] - mean if cases[j] > mean else 0.0
+        for place in range(starts[key[j] & DRUG], starts[(key[j] & DRUG) + 1]):
+            k, moved = cell_of[others[place]], shares[place] * excess
+            if not first <= k < end:
+                continue
+            without, with_it = expected[k], expected[k] + moved
+            if in_model[j]:
+                without, with_it = max(expected[k] - moved, expected[k] * mean / cases[j]), expected[k]
+            if cases[k] <= without:
+                continue
+            alone, beside = _deviance(cases[k], without), _deviance(cases[k], with_it)
+            # A companion cannot take more of the evidence than its share, and the search found none that fits better.
+            if in_model[j]:
+                alone = min(alone, own, (math.sqrt(shares[place] * own) + math.sqrt(beside)) ** 2)
+            needed = (beside - log_total) / 2
+            weight = (alone - own) / 2 - (needed if needed > 40 else softplus(math.exp(needed)))
+            odds[n] -= math.expm1((beside - alone) / 2) * math.exp(min(weight, 50.0)) if beside < alone else 0.0
+    return odds
+
+
+@kernel
+def _deviance(cases: float, expected: float) -> float:
     """Poisson's, or 0 without an excess."""
-    ratio = np.maximum(cases / np.maximum(expected, 1e-12), 1)
-    return np.maximum(2 * (special.xlogy(cases, ratio) - cases + cases / ratio), 0)
+    least = expected if expected > 1e-12 else 1e-12
+    return max(deviance(cases, least), 0.0) if cases > least else 0.0

@@ -73,9 +73,9 @@ def _mixture_quantile(
     level: float, weight: Floats, shape: Floats, log_rate: Floats, log_gamma: Floats, own: Floats
 ) -> Floats:
     """Newton's method in log λ, kept by bisection between the logs of the two components' ``own`` quantiles."""
-    low, high = own.min(axis=0), own.max(axis=0)
     root = (weight * own).sum(axis=0)
-    rows = np.arange(len(root))
+    rows = np.flatnonzero(weight.min(axis=0) > 1e-13)  # else one component has it all
+    low, high = own[:, rows].min(axis=0), own[:, rows].max(axis=0)
     for _ in range(100):  # bisection alone would close any bracket in 40
         at, row_weight, row_shape = root[rows], weight[:, rows], shape[:, rows]
         log_x = at + log_rate[:, rows]
