@@ -1,5 +1,6 @@
 """What a command that reads reports arranges before it starts, and a library would have no right to."""
 
+import os
 import sys
 from collections.abc import Sequence
 
@@ -36,6 +37,7 @@ def spare_imports(paths: Sequence[str]) -> None:
     if ctx.info_name not in _QUICK or "pandas" in sys.modules or len(read) > len(paths):
         return
     if all(path.endswith(".parquet") for path in paths):
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # these commands have no large matrix to give it
         import numpy as np
         import pyarrow as pa
 

@@ -18,12 +18,12 @@ from pvsignal.text import visible
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_SLICE = 1 << 17  # of a long array, so that the copies made of it stay in the processor's cache
+SLICE = 1 << 17  # of a long array, so that the copies made of it stay in the processor's cache
 
 
 def tally(codes: NDArray[np.integer], size: int) -> NDArray[np.int64]:
     """``np.bincount``, a slice at a time: it would otherwise copy all the codes to 64 bits."""
-    step = max(_SLICE, size)
+    step = max(SLICE, size)
     counts = np.zeros(size, np.int64)
     for start in range(0, len(codes), step):
         counts += np.bincount(codes[start : start + step], minlength=size)
@@ -202,8 +202,8 @@ def build_mentions(pieces: list[Pairs], reports: int) -> Mentions:
         _codes(cells)[:] = name_of[_codes(cells)]
         cells = _distinct(cells)
     starts = np.zeros(reports + 1, np.int64)
-    for start in range(0, len(cells), _SLICE):
-        rows = _rows(cells[start : start + _SLICE])
+    for start in range(0, len(cells), SLICE):
+        rows = _rows(cells[start : start + SLICE])
         starts[rows[0] + 1 : rows[-1] + 2] += np.bincount(rows - rows[0])
     return Mentions(names, np.cumsum(starts, out=starts), _codes(cells).copy())
 

@@ -9,7 +9,7 @@ from pvsignal.model.fitting.drug_sums import set_risks
 from pvsignal.model.fitting.likelihood import LOGISTIC, set_odds
 from pvsignal.model.fitting.overlaps import overlaps
 from pvsignal.model.jit.arrays import floats, ints, least
-from pvsignal.model.jit.compiled import Ints, kernel
+from pvsignal.model.jit.compiled import Ints, inner_kernel, kernel
 from pvsignal.model.jit.instructions import prefetch
 
 LAST_BIT = 1 << 62  # which all further causes share
@@ -49,7 +49,7 @@ def name_causes(tree: Tree, choice: Choice, columns: Ints, total: float, rows: R
     _count_with_causes(tree, columns, chosen, rows, row_of)
 
 
-@kernel
+@inner_kernel
 def _has_cause(tree: Tree, node: int, chosen: Ints, column: int) -> bool:
     found, line = False, tree.nodes.line
     for k in range(tree.nodes.line_start[node], tree.nodes.line_start[node + 1]):

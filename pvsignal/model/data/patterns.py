@@ -107,7 +107,7 @@ def collapse(
     starts: Ints,
     drugs: Codes,
     drug_count: int,
-    levels: Ints | None = None,
+    levels: np.ndarray | None = None,
     weights: Floats | None = None,
     profiled: bool = False,
     searched: bool = True,
@@ -143,17 +143,14 @@ def collapse(
     return patterns.reweighted(exactly(totals, np.float64), searched), pattern_of
 
 
-def combinations(levels: Ints | None, reports: int) -> tuple[Indexes, Ints]:
+def combinations(levels: np.ndarray | None, reports: int) -> tuple[Indexes, Ints]:
     """Each report's stratum, and each stratum's levels, in sorted order."""
-    stratum, found = np.zeros(reports, np.int64), np.zeros((1, 0), np.int64)
+    stratum, found = np.zeros(reports, np.uint32), np.zeros((1, 0), np.int64)
     for column in [] if levels is None else levels.T:
         width = int(column.max(initial=0)) + 1
-        stratum = stratum * width + column
-        used = np.bincount(stratum, minlength=1) > 0
-        stratum = (np.cumsum(used) - 1)[stratum]
-        earlier, level = np.divmod(np.flatnonzero(used), width)
+        earlier, level = np.divmod(sparse.cross(stratum, len(found), exactly(column, np.uint32), width), width)
         found = np.column_stack([found[earlier], level])
-    return stratum.astype(np.uint32), found
+    return stratum, found
 
 
 def _choose_co_report_rows(entries: Ints, strata: int, drug_count: int) -> Ints:

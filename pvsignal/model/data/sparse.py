@@ -7,7 +7,7 @@ and their callers make the largest arrays, as numpy gets those in huge pages.
 import numpy as np
 
 from pvsignal.model.jit.arrays import floats, ints, matrix, resized_floats, resized_indexes
-from pvsignal.model.jit.compiled import Codes, Floats, Indexes, Ints, Matrix, kernel
+from pvsignal.model.jit.compiled import Codes, Flags, Floats, Indexes, Ints, Matrix, kernel
 from pvsignal.model.jit.instructions import prefetch
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -89,11 +89,38 @@ def take_rows(starts: Ints, columns: Codes, rows: Ints, taken: Indexes) -> None:
 
 
 @kernel
+def keep_columns(starts: Ints, columns: Codes, kept: Flags, new_starts: Ints, new_columns: Codes) -> None:
+    """``new_columns`` must have one entry to spare."""
+    size = new_starts[0] = 0
+    for row in range(len(starts) - 1):
+        for k in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            new_columns[size] = columns[k]
+            size += kept[columns[k]]
+        new_starts[row + 1] = size
+
+
+@kernel
 def tally(columns: Indexes, width: int) -> Ints:
     counts = ints(width, 0)
     for k in range(len(columns)):
         counts[columns[k]] += 1
     return counts
+
+
+@kernel
+def cross(label: Indexes, labels: int, level: Indexes, levels: int) -> Ints:
+    """Replace each label by the number of its pair of label and level, among the pairs that occur. Return those pairs,
+    as label · levels + level."""
+    number = ints(labels * levels, 0)
+    for row in range(len(label)):
+        number[np.uint64(label[row] * levels + level[row])] = 1
+    found, count = ints(len(label) if len(label) < len(number) else len(number), 0), 0
+    for pair in range(len(number)):
+        if number[pair]:
+            number[pair], found[count], count = count, pair, count + 1
+    for row in range(len(label)):
+        label[row] = number[np.uint64(label[row] * levels + level[row])]
+    return found[:count]
 
 
 @kernel

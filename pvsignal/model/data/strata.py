@@ -9,28 +9,34 @@ import math
 import numpy as np
 
 from pvsignal.model.data.patterns import combinations, exactly
+from pvsignal.model.data.sparse import AHEAD, tally
 from pvsignal.model.jit.arrays import floats, ints, least, matrix
-from pvsignal.model.jit.compiled import Codes, Floats, Indexes, Ints, Matrix, kernel, summing_kernel
+from pvsignal.model.jit.compiled import Bytes, Codes, Floats, Indexes, Ints, Matrix, kernel, summing_kernel
+from pvsignal.model.jit.instructions import prefetch
 
 FEWEST_REPORTS = 100  # in a stratum: an intercept for fewer would bias the odds ratios
-MOST_STRATA = 256
+MOST_STRATA = 256  # so that a byte numbers them
 MOST_DRUGS = 256  # further drugs are counted with these, which blurs the mix but bounds the work
 CLEAR = 4.0  # standard deviations by which a cut's χ² must exceed chance
 
 
-def choose_strata(starts: Ints, drugs: Codes, levels: Ints, weights: Floats | None, most: int = MOST_STRATA) -> Ints:
+def choose_strata(
+    starts: Ints, drugs: Codes, levels: np.ndarray, weights: Floats | None, most: int = MOST_STRATA
+) -> Bytes:
     """Each report's stratum, which is a range of each column of ``levels``."""
     cell, cell_levels = combinations(levels, len(levels))
-    totals = count_names(starts, drugs, np.arange(drugs.max(initial=0) + 1), np.zeros_like(cell), weights)[0]
+    totals = tally(exactly(drugs, np.int32).view(np.uint32), drugs.max(initial=0) + 1)
+    if weights is not None:
+        totals = count_names(starts, drugs, np.arange(len(totals)), np.zeros_like(cell), weights)[0]
     rank = np.argsort(np.argsort(-totals.round(6), kind="stable"))
     counts = count_names(starts, drugs, rank % MOST_DRUGS, cell, weights)
-    sizes = np.bincount(cell, weights, len(cell_levels)).astype(float)
-    return _grow(exactly(cell_levels, np.float64), sizes, counts, most, FEWEST_REPORTS)[cell]
+    sizes = (tally(cell, len(cell_levels)) if weights is None else np.bincount(cell, weights)).astype(float)
+    return _grow(exactly(cell_levels, np.float64), sizes, counts, most, FEWEST_REPORTS).astype(np.uint8)[cell]
 
 
 def count_names(starts: Ints, names: Codes, column_of: Ints, cell: np.ndarray, weights: Floats | None) -> Matrix:
     """Cells x columns: the weight of each cell's reports that list a name of the column."""
-    weights = np.ones(len(cell)) if weights is None else exactly(weights, np.float64)
+    weights = exactly(() if weights is None else weights, np.float64)
     given = exactly(starts, np.int64), exactly(names, np.int32), exactly(column_of, np.int64), exactly(cell, np.uint32)
     return _count(*given, weights, int(cell.max()) + 1, int(column_of.max(initial=0)) + 1)
 
@@ -41,8 +47,11 @@ def _count(
 ) -> Matrix:
     counts = matrix(cells, width)
     for report in range(len(cell)):
-        for k in range(starts[report], starts[report + 1]):
-            counts[cell[report], column_of[names[k]]] += weights[report]
+        if report + AHEAD < len(cell) and starts[report + AHEAD] < len(names):
+            prefetch(counts, cell[report + AHEAD] * width + column_of[names[starts[report + AHEAD]]])
+        weight = weights[report] if len(weights) else 1.0
+        for k in range(np.uint64(starts[report]), np.uint64(starts[report + 1])):
+            counts[cell[report], np.uint64(column_of[np.uint32(names[k])])] += weight
     return counts
 
 

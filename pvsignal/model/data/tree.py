@@ -7,7 +7,7 @@ import numpy as np
 from pvsignal.model.data.patterns import Patterns, exactly
 from pvsignal.model.data.records import Blocks, Columns, Homes, Model, Nodes, PatternRows, Rest, RiskSets, Source, Tree
 from pvsignal.model.jit.arrays import floats, ints, resized_floats, resized_indexes, resized_ints
-from pvsignal.model.jit.compiled import Codes, Floats, Indexes, Ints, Matrix, blank, kernel, named_fields
+from pvsignal.model.jit.compiled import Codes, Floats, Indexes, Ints, Matrix, blank, inner_kernel, kernel, named_fields
 from pvsignal.model.jit.instructions import prefetch
 
 VAST = 1_000_000  # reports
@@ -149,7 +149,7 @@ def make_room(tree: Tree, nodes: int, rows: int, entries: int, blocks: int) -> N
             tree.blocks.sums[-1 - k] = 0.0
 
 
-@kernel
+@inner_kernel
 def fetch_ahead(starts: Ints, drugs: Indexes, weights: Floats, patterns: Indexes, i: int) -> None:
     """Ask for the memory of patterns that follow the i-th. A loop over each one's drugs would wait for every miss."""
     if i + 2 * AHEAD < len(patterns):

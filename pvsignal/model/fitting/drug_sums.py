@@ -9,7 +9,7 @@ from pvsignal.model.data.look_up import groups_of
 from pvsignal.model.data.records import Tree
 from pvsignal.model.data.tree import PAGE, ROUNDING
 from pvsignal.model.jit.arrays import floats, resized_floats
-from pvsignal.model.jit.compiled import ONE, Floats, Ints, kernel
+from pvsignal.model.jit.compiled import ONE, Floats, Ints, inner_kernel, kernel
 from pvsignal.model.jit.instructions import add_pair
 
 TWO = np.uint64(2)
@@ -93,7 +93,7 @@ def expected_cases(tree: Tree) -> tuple[Floats, Floats]:
     return drug_sums(tree, True)
 
 
-@kernel
+@inner_kernel
 def model_slots(tree: Tree, node: int, slots: Ints) -> int:
     """List in ``slots`` the current model's columns that the node has, but the intercept. Return how many."""
     count, slot, line = np.uint64(0), tree.model.slot, tree.nodes.line

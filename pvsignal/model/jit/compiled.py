@@ -43,7 +43,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Class = TypeVar("Class", bound=type)
 
 
-def _declare(function: Function, fastmath: bool | set[str]) -> Function:
+def _declare(function: Function, **options: Any) -> Function:
     if numba.__version__.startswith(SHORTCUT_VERSIONS):
         from pvsignal.model.jit.shortcut import Kernel
     else:
@@ -52,12 +52,17 @@ def _declare(function: Function, fastmath: bool | set[str]) -> Function:
     def signature() -> tuple[Any, ...]:
         return tuple(_MACHINE_TYPES[one.annotation] for one in inspect.signature(function).parameters.values())
 
-    return cast(Function, Kernel(function, signature, {"nogil": True, "error_model": "numpy", "fastmath": fastmath}))
+    return cast(Function, Kernel(function, signature, {"nogil": True, "error_model": "numpy", **options}))
 
 
 def kernel(function: Function) -> Function:
     """Compile ``function`` to run free of the GIL, and keep the result for later runs."""
-    return _declare(function, fastmath=False)
+    return _declare(function)
+
+
+def inner_kernel(function: Function) -> Function:
+    """A kernel that is copied into its callers, since they call it in an inner loop."""
+    return _declare(function, forceinline=True)
 
 
 def summing_kernel(function: Function) -> Function:

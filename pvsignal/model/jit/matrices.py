@@ -3,7 +3,7 @@
 import numpy as np
 
 from pvsignal.model.jit.arrays import matrix, resized_floats
-from pvsignal.model.jit.compiled import Floats, Matrix, kernel, summing_kernel
+from pvsignal.model.jit.compiled import Floats, Matrix, inner_kernel, kernel, summing_kernel
 from pvsignal.model.jit.instructions import LANES, less_multiple, load_lanes, store_lanes
 
 # A pivot below this share of its diagonal entry marks a direction that the data do not determine.
@@ -48,7 +48,7 @@ def subtract_product(target: Matrix, left: Matrix, right: Matrix) -> None:
             )
 
 
-@kernel
+@inner_kernel
 def _finish_row(factor: Matrix, rows: Matrix, i: int, begin: int, end: int, scale: float) -> None:
     """What a tile leaves of forward substitution: the rows above the i-th in the same tile, and then the ``scale``."""
     width, zero = rows.shape[1], load_lanes(rows, 0, 0)

@@ -6,7 +6,7 @@ from pvsignal.model.data.records import Tree
 from pvsignal.model.data.splitting import add_column
 from pvsignal.model.fitting.likelihood import LIMIT, damping, set_means, set_odds, with_column, without_slot
 from pvsignal.model.jit.arrays import floats, largest, least, moved, resized_floats
-from pvsignal.model.jit.compiled import Floats, blank, kernel
+from pvsignal.model.jit.compiled import Floats, blank, inner_kernel, kernel
 from pvsignal.model.jit.matrices import solve
 from pvsignal.model.lasso.points import (
     UNBOUNDED,
@@ -65,7 +65,7 @@ def _reach(point: Point) -> float:
     return reach
 
 
-@kernel
+@inner_kernel
 def _entering_sign(penalty: Penalty, point: Point, column: int, fall: float) -> float:
     return 1.0 if penalty.positive_only or point.gradient[column] > fall * point.slope[column] else -1.0
 

@@ -11,7 +11,7 @@ from pvsignal.model.data.tree import count_limit_cases, only_cases
 from pvsignal.model.fitting.drug_sums import limit_gradient
 from pvsignal.model.fitting.likelihood import LIMIT, damping, derivatives, log_likelihood, with_column, without_slot
 from pvsignal.model.jit.arrays import dot, floats, largest, least, moved, resized_floats, resized_ints
-from pvsignal.model.jit.compiled import Floats, Ints, Matrix, blank, kernel, record
+from pvsignal.model.jit.compiled import Floats, Ints, Matrix, blank, inner_kernel, kernel, record
 from pvsignal.model.jit.matrices import cholesky, solve
 
 UNBOUNDED = 40.0  # the path has no solution beyond a point where a drug's coefficient gets this large
@@ -70,7 +70,7 @@ def point_at(tree: Tree, penalty: Penalty, level: float, columns: Ints, beta: Fl
     return new_point(tree, level, columns, beta, signs, solve(factor, pull))
 
 
-@kernel
+@inner_kernel
 def slack(penalty: Penalty, point: Point, column: int, sign: float) -> float:
     """How far an inactive drug's gradient is from entering with this sign; negative if it should have."""
     return point.level * penalty.l1_ratio * penalty.weights[column] - sign * point.gradient[column]

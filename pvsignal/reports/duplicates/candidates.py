@@ -8,7 +8,7 @@ of one small block are compared, so time grows with the number of reports and no
 import numpy as np
 
 from pvsignal.model.jit.arrays import ints, resized_ints
-from pvsignal.model.jit.compiled import Codes, Flags, Floats, Ints, kernel
+from pvsignal.model.jit.compiled import Bytes, Codes, Flags, Floats, Ints, kernel
 from pvsignal.model.jit.instructions import prefetch
 from pvsignal.reports.duplicates.marks import DIFFERENT, NEAR, NEVER, RULES, UNKNOWN
 from pvsignal.reports.duplicates.traits import (
@@ -22,12 +22,13 @@ from pvsignal.reports.duplicates.traits import (
     disagreement,
     ones,
 )
+from pvsignal.reports.mentions import SLICE
 
 DEEPEST = 8  # traits that define a block
 PASSED_OVER = 2  # traits, and one more on a long report
 LONG = 10
 FIRST_BLOCKS = PASSED_OVER + 2  # the most that a report enters by a single trait
-PARTS = 16  # of a unit of weight
+PARTS = 16  # of a unit of weight; the most that a trait can weigh then fits in a byte
 UNSHARED = int(-PARTS * NAME_UNSHARED)
 ALLOWANCE = 3.0  # for the weight of having many copies
 COMMON, SAMPLE = 400, 100_000  # so many traits, on so many reports, show what comes together
@@ -41,10 +42,12 @@ class Candidates:
 
     def __init__(self, traits: Traits) -> None:
         t, self.traits = traits, traits
-        self.needed = (PARTS * (LEAST_SCORE - ALLOWANCE - t.prior - t.complete)).astype(np.int32)
+        self.needed = np.empty(len(t), np.int32)
+        for rows in (slice(start, start + SLICE) for start in range(0, len(t), SLICE)):
+            self.needed[rows] = PARTS * (LEAST_SCORE - ALLOWANCE - t.prior - t.complete(rows))
         alone = np.log(np.maximum(t.repeated * len(t) / np.maximum(t.reports - CROWD, 1), 1))
         self.alone, capped = _parts(alone), _parts(np.minimum(alone, t.most))
-        self.weights, self.sketches = np.empty(len(t.codes), np.int32), np.empty(3 * len(t), np.int64)
+        self.weights, self.sketches = np.empty(len(t.codes), np.uint8), np.empty(3 * len(t), np.int64)
         self.weighing = (
             t.starts,
             t.codes,
@@ -106,7 +109,7 @@ def _sketch(
     numbers: Codes,
     rules: Floats,
     entered: Flags,
-    weights: Codes,
+    weights: Bytes,
     sketches: Ints,
     members: Ints,
 ) -> int:
@@ -172,7 +175,7 @@ def _walk(
     codes: Codes,
     kind: Codes,
     alone: Codes,
-    weights: Codes,
+    weights: Bytes,
     names: Codes,
     marks: Codes,
     rules: Floats,
@@ -264,7 +267,7 @@ def _bound(
     codes: Codes,
     kind: Codes,
     alone: Codes,
-    weights: Codes,
+    weights: Bytes,
     personal: int,
     a: int,
     b: int,

@@ -12,10 +12,12 @@ import numpy as np
 
 from pvsignal.model.jit.arrays import floats, ints
 from pvsignal.model.jit.compiled import Codes, Floats, Ints, kernel
+from pvsignal.model.jit.instructions import prefetch
 from pvsignal.reports.duplicates.marks import SERIES, UNKNOWN
 from pvsignal.reports.duplicates.traits import CROWD, EVENT, NAME_LEAST, NAME_UNSHARED, Traits, disagreement, ones
 
 SAMPLE = 1000  # of a trait's reports, evenly spaced, tell what comes with it
+AHEAD, FURTHER = 8, 24  # reports to fetch in advance; bits for a report's number of traits
 SMOOTHING = 5.0  # reports that are like the whole table, added to every trait's own
 OFTEN = 1.5  # a patient who was reported many times is the likelier to be reported again
 OFTEN_MOST = 3.5  # or a few dozen infants of one age and schedule would vouch for each other
@@ -33,18 +35,21 @@ def scores(traits: Traits, first: Ints, second: Ints) -> Floats:
     """The score of each pair, given in sorted order. It is right where both reports have all their candidates here."""
     if not len(first):
         return np.zeros(0)
-    t = traits
-    involved = np.zeros(len(t), bool)
+    involved = np.zeros(len(traits), bool)
     involved[first] = involved[second] = True
-    slots = np.append(0, np.cumsum(np.diff(t.starts) * involved))  # a place for each trait of each involved report
-    alone, given = np.ones(slots[-1]), np.ones(slots[-1])
-    compared = t.starts, t.codes, t.kind, t.names, t.marks, t.rules, slots, first, second
+    rows, number = np.flatnonzero(involved), np.empty(len(traits), np.int32)
+    number[rows] = np.arange(len(rows))
+    t, first, second = traits.at(rows), number[first].astype(np.int64), number[second].astype(np.int64)
+    alone, given = np.ones(len(t.codes)), np.ones(len(t.codes))  # the weights of each report's traits
+    compared = t.starts, t.codes, t.kind, t.names, t.marks, t.rules, first, second
     starts, partners, _ = neighbours(first, second, _weigh(*compared, alone, given), len(t))
     copies = np.zeros(len(t), np.int32)
-    holders = _likely_copies(t.starts, t.codes, t.marks, t.rules, slots, starts, partners, copies)
-    _weights(t.starts, t.codes, t.kind, t.reports, t.repeated, t.most, slots, holders, alone, given)
+    holders = _likely_copies(t.starts, t.codes, t.marks, t.rules, starts, partners, copies)
+    _shares(traits.starts, traits.codes, t.starts, t.codes, t.reports, holders, alone, given)
+    _to_weights(t.codes, t.kind, t.repeated, t.most, alone, given)
     often = np.minimum(OFTEN * np.log(np.maximum(np.minimum(copies[first], copies[second]), 1)), OFTEN_MOST)
-    return _weigh(*compared, alone, given) + np.minimum(t.complete[first], t.complete[second]) + often + t.prior
+    complete = t.complete(slice(None))
+    return _weigh(*compared, alone, given) + np.minimum(complete[first], complete[second]) + often + traits.prior
 
 
 @kernel
@@ -55,7 +60,6 @@ def _weigh(
     names: Codes,
     marks: Codes,
     rules: Floats,
-    slots: Ints,
     first: Ints,
     second: Ints,
     alone: Floats,
@@ -73,8 +77,7 @@ def _weigh(
         while i < starts[a + 1] and j < starts[b + 1]:
             trait, other = codes[i], codes[j]
             if trait == other:
-                x, y = slots[a] + i - starts[a], slots[b] + j - starts[b]
-                one, two = (alone[x], alone[y]) if rarest else (given[x], given[y])
+                one, two = (alone[i], alone[j]) if rarest else (given[i], given[j])
                 total += (one if one > two else two) - (2 * NAME_UNSHARED if kind[trait] <= EVENT else 0.0)
                 rarest = False
             i, j = i + (trait <= other), j + (other <= trait)
@@ -88,7 +91,6 @@ def _likely_copies(
     codes: Codes,
     marks: Codes,
     rules: Floats,
-    slots: Ints,
     partner_starts: Ints,
     partners: Ints,
     counts: Codes,
@@ -97,7 +99,7 @@ def _likely_copies(
 
     Candidates that contradict each other, as the patients of a case series do, cannot all be copies.
     """
-    holders, copies = ints(slots[-1], 0), ints(CROWD, 0)
+    holders, copies = ints(len(codes), 0), ints(CROWD, 0)
     for a in range(len(starts) - 1):
         if partner_starts[a + 1] - partner_starts[a] >= CROWD:
             continue
@@ -111,7 +113,7 @@ def _likely_copies(
                 i, j = starts[a], starts[b]
                 while i < starts[a + 1] and j < starts[b + 1]:
                     trait, other = codes[i], codes[j]
-                    holders[slots[a] + i - starts[a]] |= (trait == other) << taken
+                    holders[i] |= (trait == other) << taken
                     i, j = i + (trait <= other), j + (other <= trait)
                 copies[taken] = b
                 taken += 1
@@ -120,68 +122,72 @@ def _likely_copies(
 
 
 @kernel
-def _weights(
+def _holders(starts: Ints, codes: Codes, reports: Codes, wanted: Ints, most: int) -> tuple[Ints, Ints]:
+    """In compressed rows, for each trait that is ``wanted``: at ``most`` so many of its ``reports``, evenly spaced.
+    Each is given by the trait's place in ``codes``, above the number of the report's further traits."""
+    bounds, due = ints(len(reports) + 2, 0), ints(len(reports), 0)
+    for trait in range(len(reports)):
+        due[trait] = 0 if wanted[trait] else -len(starts) * most
+        bounds[trait + 2] = bounds[trait + 1] + min(reports[trait], most) * (wanted[trait] > 0)
+    found, r = ints(bounds[-1], 0), 0
+    for k in range(len(codes)):
+        trait = np.uint32(codes[k])
+        due[trait] += most
+        if due[trait] >= reports[trait]:
+            due[trait] = due[trait] - reports[trait] if reports[trait] > most else 0
+            while starts[r + 1] <= k:
+                r += 1
+            found[bounds[trait + 1]] = k << FURTHER | starts[r + 1] - k - 1
+            bounds[trait + 1] += 1
+    return bounds, found
+
+
+@kernel
+def _shares(
+    all_starts: Ints,
+    all_codes: Codes,
     starts: Ints,
     codes: Codes,
-    kind: Codes,
     reports: Codes,
-    repeated: Floats,
-    most: Floats,
-    slots: Ints,
     holders: Ints,
     alone: Floats,
     given: Floats,
 ) -> None:
-    size, traits = len(starts) - 1, len(kind)
-    # For each trait that an involved report has, list those reports, and a sample of all that have it.
-    asking, sampled, due = ints(traits + 2, 0), ints(traits + 2, 0), ints(traits, 0)
-    for r in range(size):
-        for k in range(slots[r + 1] - slots[r]):
-            trait, slot = codes[starts[r] + k], slots[r] + k
-            asking[trait + 2] += 1
-            alone[slot] = given[slot] = (reports[trait] - ones(holders[slot])) / size
-    for trait in range(traits):
-        wanted = (reports[trait] if reports[trait] < SAMPLE else SAMPLE) if asking[trait + 2] else 0
-        due[trait] = 0 if wanted else -size * SAMPLE
-        sampled[trait + 2] = sampled[trait + 1] + wanted
-        asking[trait + 2] += asking[trait + 1]
-    askers, sample = ints(asking[-1], 0), ints(sampled[-1], 0)
-    for r in range(size):
-        for k in range(starts[r], starts[r + 1]):
-            trait = codes[k]
-            due[trait] += SAMPLE
-            if due[trait] >= reports[trait]:
-                due[trait] -= reports[trait]
-                sample[sampled[trait + 1]] = r << 32 | (k - starts[r])
-                sampled[trait + 1] += 1
-            if slots[r + 1] > slots[r]:
-                askers[asking[trait + 1]] = r << 32 | (k - starts[r])
-                asking[trait + 1] += 1
-
-    together, counted_for = floats(traits, 0.0), ints(traits, UNKNOWN)
-    for rarer in range(traits):
+    """For each trait of these reports: its share among all reports, and its highest among those with a rarer one."""
+    asking, asked, mask = ints(len(reports), 0), np.empty(len(reports), np.int32), (1 << FURTHER) - 1
+    for k in range(len(codes)):
+        asking[codes[k]] += 1
+        alone[k] = given[k] = (reports[codes[k]] - ones(holders[k])) / (len(all_starts) - 1)
+    for trait in range(len(reports)):
+        asked[trait] = asking[trait]
+    sampled, sample = _holders(all_starts, all_codes, reports, asking, SAMPLE)
+    bounds, askers = _holders(starts, codes, asked, asking, len(starts))
+    together, counted_for = floats(len(reports), 0.0), ints(len(reports), UNKNOWN)
+    for rarer in range(len(reports)):
         for s in range(sampled[rarer], sampled[rarer + 1]):
-            r = sample[s] >> 32
-            for k in range(starts[r] + (sample[s] & 0xFFFFFFFF) + 1, starts[r + 1]):
-                if counted_for[codes[k]] != rarer:
-                    counted_for[codes[k]], together[codes[k]] = rarer, 0.0
-                together[codes[k]] += 1
+            prefetch(all_codes, sample[min(s + AHEAD, len(sample) - 1)] >> FURTHER)
+            own = sample[s] >> FURTHER
+            for k in range(np.uint64(own + 1), np.uint64(own + 1 + (sample[s] & mask))):
+                trait = np.uint32(all_codes[k])
+                together[trait], counted_for[trait] = together[trait] * (counted_for[trait] == rarer) + 1, rarer
         scale = reports[rarer] / SAMPLE if reports[rarer] > SAMPLE else 1.0
-        for s in range(asking[rarer], asking[rarer + 1]):
-            r, place = askers[s] >> 32, askers[s] & 0xFFFFFFFF
-            copies = holders[slots[r] + place]
-            others = reports[rarer] - 1 - ones(copies) + SMOOTHING
-            for k in range(place + 1, starts[r + 1] - starts[r]):
-                trait, slot = codes[starts[r] + k], slots[r] + k
-                if counted_for[trait] == rarer:
-                    both = together[trait] * scale - 1 - ones(copies & holders[slot])
-                    share = (both + SMOOTHING * alone[slot]) / others
-                    if share > given[slot]:
-                        given[slot] = share
+        for s in range(bounds[rarer], bounds[rarer + 1]):
+            later, own = askers[min(s + AHEAD, len(askers) - 1)] >> FURTHER, askers[s] >> FURTHER
+            prefetch(codes, later)
+            prefetch(holders, later)
+            prefetch(alone, later)
+            prefetch(given, later)
+            others = reports[rarer] - 1 - ones(holders[own]) + SMOOTHING
+            for k in range(np.uint64(own + 1), np.uint64(own + 1 + (askers[s] & mask))):
+                trait = np.uint32(codes[k])
+                both = together[trait] * scale - 1 - ones(holders[own] & holders[k])
+                given[k] = max(given[k], (both + SMOOTHING * alone[k]) / others * (counted_for[trait] == rarer))
 
-    for r in range(size):
-        for k in range(slots[r + 1] - slots[r]):
-            trait, slot = codes[starts[r] + k], slots[r] + k
-            least, weight = NAME_LEAST if kind[trait] <= EVENT else 0.0, np.log(repeated[trait] / given[slot])
-            given[slot] = least if weight < least else most[trait] if weight > most[trait] else weight
-            alone[slot] = np.log(repeated[trait] / alone[slot])
+
+@kernel
+def _to_weights(codes: Codes, kind: Codes, repeated: Floats, most: Floats, alone: Floats, given: Floats) -> None:
+    for k in range(len(codes)):
+        trait = codes[k]
+        least, weight = NAME_LEAST if kind[trait] <= EVENT else 0.0, np.log(repeated[trait] / given[k])
+        given[k] = least if weight < least else most[trait] if weight > most[trait] else weight
+        alone[k] = np.log(repeated[trait] / alone[k])

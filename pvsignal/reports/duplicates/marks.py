@@ -18,9 +18,8 @@ SERIES = -7.0  # the weight of what marks two reports as different patients of o
 
 
 def _text(values: pa.Array) -> pa.Array:
-    encoded = values.cast(pa.string()).dictionary_encode()
-    spelt = pc.ascii_upper(pc.ascii_trim_whitespace(encoded.dictionary))
-    return pc.if_else(pc.equal(spelt, ""), None, spelt).dictionary_encode().indices.take(encoded.indices)
+    spelt = pc.ascii_upper(pc.ascii_trim_whitespace(values.cast(pa.string())))
+    return pc.if_else(pc.equal(spelt, ""), None, spelt).dictionary_encode().indices
 
 
 def _within(values: pa.Array, low: float, high: float) -> pa.Array:
@@ -43,15 +42,13 @@ def _day(values: pa.Array) -> pa.Array:
 
 
 def _quarter_of_day(values: pa.Array) -> pa.Array:
-    days = values.dictionary_encode()
-    return pc.add(pc.multiply(pc.year(days.dictionary), 4), pc.quarter(days.dictionary)).take(days.indices)
+    return pc.add(pc.multiply(pc.year(values), 4), pc.quarter(values))
 
 
 def _quarter(values: pa.Array) -> pa.Array:
-    encoded = values.cast(pa.string()).dictionary_encode()
-    parts = pc.extract_regex(encoded.dictionary, r"^(?P<year>\d{4})[-_ ]?[Qq](?P<quarter>[1-4])$")
+    parts = pc.extract_regex(values.cast(pa.string()), r"^(?P<year>\d{4})[-_ ]?[Qq](?P<quarter>[1-4])$")
     year, quarter = (pc.struct_field(parts, name).cast(pa.int32()) for name in ("year", "quarter"))
-    return pc.add(pc.multiply(year, 4), quarter).take(encoded.indices)
+    return pc.add(pc.multiply(year, 4), quarter)
 
 
 def _year(values: pa.Array) -> pa.Array:
@@ -124,9 +121,10 @@ def _numbers(reports: Reports, mark: Mark) -> Codes | None:
     if (values := column_of(reports, mark)) is None:
         return None
     try:
-        numbers = mark.number(values)
+        encoded = (values.dictionary_decode() if pa.types.is_dictionary(values.type) else values).dictionary_encode()
+        numbers = mark.number(encoded.dictionary)
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):  # a user's column of this name that holds something else
         return None
     if numbers.null_count == len(numbers):
         return None
-    return np.asarray(numbers.cast(pa.int32()).fill_null(UNKNOWN))
+    return np.asarray(numbers.cast(pa.int32()).take(encoded.indices).fill_null(UNKNOWN))

@@ -1,7 +1,7 @@
 """Each report as a list of traits, rarest first. A trait is a drug, an event, or one value of a mark."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from pvsignal.reports.duplicates.marks import (
     marks_of,
 )
 from pvsignal.reports.groups import reported_terms
-from pvsignal.reports.mentions import tally
+from pvsignal.reports.mentions import SLICE, Mentions, tally
 from pvsignal.reports.reports import Reports
 
 DRUG, EVENT, FIRST_MARK = 0, 1, 2  # the kinds of trait
@@ -38,7 +38,7 @@ class Traits:
     codes: Codes
     # For each report:
     names: Codes  # how many drugs and events it has
-    complete: Floats  # the weight of a second report that stops at as many
+    drugs: Codes  # and how many drugs
     marks: Codes  # the numbers of its marks, one report after another
     # For each trait:
     kind: Codes
@@ -48,9 +48,23 @@ class Traits:
     # For each mark:
     rules: Floats
     personal: int  # a bit for each kind of trait that is a personal mark
+    # By number of drugs, and of events: the weight of a second report that stops at as many.
+    stopping: tuple[Floats, Floats]
 
     def __len__(self) -> int:
         return len(self.names)
+
+    def complete(self, rows: Ints | slice) -> Floats:
+        """The weight of a second report that has no further drug or event."""
+        return self.stopping[0][self.drugs[rows]] + self.stopping[1][self.names[rows] - self.drugs[rows]]
+
+    def at(self, rows: Ints) -> "Traits":
+        """Those of these reports alone."""
+        own = Mentions((), self.starts, self.codes).at(rows)
+        marks = self.marks.reshape(len(self), len(self.rules) // RULES)[rows].ravel()
+        return replace(
+            self, starts=own.starts, codes=own.codes, names=self.names[rows], drugs=self.drugs[rows], marks=marks
+        )
 
     @property
     def prior(self) -> float:
@@ -62,7 +76,7 @@ def traits_of(reports: Reports) -> Traits:
     marks, size = marks_of(reports), len(reports)
     drugs, events = reports.drugs, reported_terms(reports)
     counts = [drugs.counts(), events.counts()]
-    counts += [tally(numbers + 1, int(numbers.max()) + 2)[1:] * bool(mark.repeated) for mark, numbers in marks.items()]
+    counts += [_tally_known(numbers) * bool(mark.repeated) for mark, numbers in marks.items()]
     firsts = np.cumsum([0, *map(len, counts)])
     # A mark is shared only where it is known, so its chance of being repeated takes in how often that is.
     known = [mark.repeated * each.sum() / size for mark, each in zip(marks, counts[FIRST_MARK:], strict=True)]
@@ -76,12 +90,15 @@ def traits_of(reports: Reports) -> Traits:
     numbers = np.stack(list(marks.values()), axis=1).ravel() if marks else np.empty(0, np.int32)
     starts, codes = np.zeros(size + 1, np.int64), np.empty(count[shared].sum(), np.int32)
     _list_traits(drugs.starts, drugs.codes, events.starts, events.codes, numbers, firsts, rank, starts, codes)
-    sizes = drugs.sizes(), events.sizes()
+    sizes = [
+        np.subtract(each.starts[1:], each.starts[:-1], dtype=np.int32, casting="unsafe") for each in (drugs, events)
+    ]
+    stopping = _stopping(sizes[0]), _stopping(sizes[1])
     return Traits(
         starts,
         codes,
-        np.add(*sizes, dtype=np.int32),
-        _complete(sizes[0]) + _complete(sizes[1]),
+        np.add(*sizes, out=sizes[1]),
+        sizes[0],
         numbers,
         kind,
         count[shared].astype(np.int32),
@@ -89,17 +106,23 @@ def traits_of(reports: Reports) -> Traits:
         np.array([NAME_MOST, NAME_MOST, *(mark.most for mark in marks)])[kind],
         np.array([mark.rules for mark in marks], np.float64).ravel(),
         sum(mark.personal << kind for kind, mark in enumerate(marks, FIRST_MARK)),
+        stopping,
     )
 
 
-def _complete(sizes: Ints) -> Floats:
+def _tally_known(numbers: Codes) -> Ints:
+    size = int(numbers.max()) + 2
+    return sum(tally(part + 1, size) for part in np.array_split(numbers, len(numbers) // max(size, SLICE) + 1))[1:]
+
+
+def _stopping(sizes: Codes) -> Floats:
     """-log of the chance that another patient's report, if it has this many names, has no more.
 
     Reports count by their length, since a long one is likelier to hold any given name.
     """
-    reports = np.bincount(sizes)
+    reports = tally(sizes, int(sizes.max(initial=0)) + 1)
     names = reports * np.arange(len(reports))
-    return np.minimum(np.log((np.cumsum(names[::-1])[::-1] + 1) / (names + 1)), COMPLETE_MOST)[sizes]
+    return np.minimum(np.log((np.cumsum(names[::-1])[::-1] + 1) / (names + 1)), COMPLETE_MOST)
 
 
 @kernel

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pvsignal.model.data.patterns import Patterns, Sparse, exactly
-from pvsignal.model.jit.compiled import Flags, Floats, Indexes, Ints, kernel
-from pvsignal.model.jit.arrays import floats, ints
 from pvsignal.model.fitting.likelihood import softplus
+from pvsignal.model.jit.arrays import floats, ints
+from pvsignal.model.jit.compiled import Flags, Floats, Indexes, Ints, kernel
 from pvsignal.model.lasso.path import deviance
 
 LEAST_SHARE = 0.01  # of a drug's reports; a rarer companion can take none of its credit

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from pvsignal.errors import InputError
 from pvsignal.model.data.patterns import MOST_CO_REPORT_CELLS, combinations
 from pvsignal.model.data.strata import MOST_STRATA, choose_strata
-from pvsignal.model.jit.compiled import Floats, Ints
+from pvsignal.model.jit.compiled import Bytes, Floats
 from pvsignal.reports.column_names import covariate_name
 from pvsignal.reports.names import column_key, quoted
 from pvsignal.reports.reports import Reports
@@ -45,8 +45,8 @@ class Confounders:
     """``levels`` is reports x confounders as the engine takes it, ``auto``'s strata first. ``each`` goes by name."""
 
     adjustment: Adjustment
-    levels: Ints | None
-    each: dict[str, Ints]
+    levels: Bytes | None
+    each: dict[str, Bytes]
 
 
 def named_columns(reports: Reports, settings: Settings) -> list[str]:
@@ -63,7 +63,7 @@ def confounders(reports: Reports, settings: Settings, weights: Floats | None, *,
     if settings.age_bands and not asked and "age" not in map(covariate_name, names):
         raise InputError("--age-bands has nothing to do unless age is allowed for. Add --adjust auto or --adjust age.")
     columns = list(named.values())
-    combined = len(combinations(np.column_stack(columns), len(reports))[1]) if named else 1
+    combined = len(combinations(np.stack(columns).T, len(reports))[1]) if named else 1
     room = MOST_CO_REPORT_CELLS // max(len(reports.drugs.names), 1)
     if combined > room:
         raise InputError(
@@ -74,19 +74,20 @@ def confounders(reports: Reports, settings: Settings, weights: Floats | None, *,
         taken = {covariate_name(name) or column_key(name) for name in names}
         taken |= {"year"} if taken & {"received", "quarter", "month"} else set()
         unused = [name for name, values in _usual(reports, False).items() if name not in taken and _varies(values)]
-        return Confounders(Adjustment(tuple(names), tuple(unused)), np.column_stack(columns) if named else None, named)
+        return Confounders(Adjustment(tuple(names), tuple(unused)), np.stack(columns).T if named else None, named)
     usual = _usual(reports, asked) | {name: reports.column(name) for name in _present(reports, ["source"])}
     if settings.age_bands and "age" not in usual:
         reports.column("age")  # which says what the reports have instead
     fine = {name: _ordered(values, name, settings.age_bands or FINE_AGE_CUTS) for name, values in usual.items()}
-    fine[DRUG_COUNT] = np.searchsorted(DRUG_COUNT_CUTS, reports.drugs.sizes(), "right")
+    by_size = np.searchsorted(DRUG_COUNT_CUTS, np.arange(DRUG_COUNT_CUTS[-1] + 1), "right").astype(np.uint8)
+    fine[DRUG_COUNT] = by_size.take(reports.drugs.sizes(), mode="clip")
     fine = {name: level for name, level in fine.items() if level.min() < level.max()}
-    given = np.column_stack([np.zeros(len(reports), np.int64), *fine.values()][bool(fine) :])
+    given = np.stack([*fine.values()] or [np.zeros(len(reports), np.uint8)]).T
     strata = choose_strata(
         reports.drugs.starts, reports.drugs.codes, given, weights, min(MOST_STRATA, room // combined)
     )
     adjustment = Adjustment(tuple(fine | named), (), int(strata.max()) + 1)
-    return Confounders(adjustment, np.column_stack([strata, *columns]), fine | named)
+    return Confounders(adjustment, np.stack([strata, *columns]).T, fine | named)
 
 
 def _present(reports: Reports, names: Sequence[str]) -> list[str]:
@@ -118,15 +119,15 @@ def _keys(values: pa.Array, name: str, age_cuts: Sequence[float]) -> tuple[list[
     return distinct, which
 
 
-def _ordered(values: pa.Array, name: str, age_cuts: Sequence[float]) -> Ints:
+def _ordered(values: pa.Array, name: str, age_cuts: Sequence[float]) -> Bytes:
     """Levels in their natural order, with missing last. Past MOST_LEVELS, neighbours share one."""
     distinct, which = _keys(values, name, age_cuts)
     keys = sorted(set(distinct), key=lambda key: (key == "", isinstance(key, str), key))
     number = {key: i * min(MOST_LEVELS, len(keys)) // len(keys) for i, key in enumerate(keys)}
-    return np.array([number[key] for key in distinct], np.int64)[which]
+    return np.array([number[key] for key in distinct], np.uint8)[which]
 
 
-def _levels(values: pa.Array, name: str, age_cuts: Sequence[float]) -> Ints:
+def _levels(values: pa.Array, name: str, age_cuts: Sequence[float]) -> Bytes:
     """Missing is a level of its own."""
     distinct, which = _keys(values, name, age_cuts)
     number = {key: i for i, key in enumerate(sorted(set(distinct), key=repr))}
@@ -135,7 +136,7 @@ def _levels(values: pa.Array, name: str, age_cuts: Sequence[float]) -> Ints:
             f"The column {quoted(name)} has {len(number):,} different values, and --adjust takes at most "
             f"{MOST_LEVELS}. Group them into a coarser column."
         )
-    return np.array([number[key] for key in distinct], np.int64)[which]
+    return np.array([number[key] for key in distinct], np.uint8)[which]
 
 
 def in_words(adjustment: Adjustment) -> str:

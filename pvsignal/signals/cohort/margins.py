@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pvsignal.model.data.strata import count_names
-from pvsignal.model.jit.compiled import Floats, Ints, Matrix
+from pvsignal.model.jit.compiled import Bytes, Floats, Ints, Matrix
 from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.reports import Reports
 
@@ -18,7 +18,7 @@ class Margins(NamedTuple):
         return np.einsum("lp,lp->p", self.drug_reports[:, drugs], self.event_rates[:, events])
 
 
-def count_margins(reports: Reports, level: Ints, weights: Floats | None) -> Margins:
+def count_margins(reports: Reports, level: Bytes, weights: Floats | None) -> Margins:
     sizes = np.bincount(level, weights)
 
     def counts(mentions: Mentions) -> Matrix:

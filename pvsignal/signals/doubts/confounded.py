@@ -10,7 +10,8 @@ import numpy as np
 from pvsignal.model.choice.removals import SEPARATED
 from pvsignal.model.choice.rows import ROW
 from pvsignal.model.data.event import Event
-from pvsignal.model.data.patterns import Patterns, collapse
+from pvsignal.model.data.patterns import Patterns, collapse, exactly
+from pvsignal.model.data.sparse import keep_columns
 from pvsignal.model.engine import Engine
 from pvsignal.model.jit.compiled import Floats, Indexes, Ints
 from pvsignal.reports.mentions import Mentions
@@ -48,9 +49,10 @@ def stratify(
 
 
 def _only(mentions: Mentions, codes: Ints) -> Mentions:
-    kept = np.flatnonzero(np.isin(np.arange(len(mentions.names)), codes)[mentions.codes])
-    sizes = np.bincount(np.searchsorted(mentions.starts, kept, "right"), minlength=len(mentions.starts))
-    return Mentions(mentions.names, np.cumsum(sizes), mentions.codes[kept])
+    kept = np.isin(np.arange(len(mentions.names)), codes)
+    starts, found = np.empty_like(mentions.starts), np.empty(mentions.counts()[kept].sum() + 1, np.int32)
+    keep_columns(exactly(mentions.starts, np.int64), exactly(mentions.codes, np.int32), kept, starts, found)
+    return Mentions(mentions.names, starts, found[:-1])
 
 
 def confounded(
