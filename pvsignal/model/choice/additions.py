@@ -116,7 +116,10 @@ def weigh_additions(tree: Tree, fit: Fit, alone: bool) -> Additions:
     additions.beta, additions.variance = floats(size, math.nan), floats(size, math.nan)
     set_odds(tree, fit.columns, fit.beta, LOGISTIC)
     additions.expected, spread = expected_cases(tree)
-    shared, taken = matrix(0, 0) if alone else overlaps(tree, tree.nodes.weight, spread), floats(size, 0.0)
+    shared, taken = (
+        matrix(0, 0) if alone else overlaps(tree, tree.nodes.weight, spread, tree.model.slot),
+        floats(size, 0.0),
+    )
     if tree.sets.count and not alone:
         additions.by_set = by_set = set_overlaps(tree, tree.nodes.weight)
         remove_set_means(shared, fit.set_sums, by_set)

@@ -25,8 +25,10 @@ def name_causes(tree: Tree, choice: Choice, columns: Ints, total: float, rows: R
     fit, together = choice.fit, choice.together
     set_odds(tree, fit.columns, fit.beta, LOGISTIC)
     set_risks(tree)
-    expected = choice.additions.expected
-    shared, size = overlaps(tree, tree.nodes.mean, expected), len(fit.columns)
+    expected, size, raising = choice.additions.expected, len(fit.columns), ints(tree.columns.count, -1)
+    for i in range(size):
+        raising[fit.columns[i]] = i if fit.columns[i] >= tree.first_drug and fit.beta[i] > 0 else -1
+    shared = overlaps(tree, tree.nodes.mean, expected, raising)
     chosen = ints(tree.columns.count * MOST_CAUSES, 0)
     for column in columns:
         row, parts = rows[row_of[column]], floats(size, 0.0)
@@ -35,7 +37,7 @@ def name_causes(tree: Tree, choice: Choice, columns: Ints, total: float, rows: R
         excess, named = expected[column] - chance, row.baseline_expected - chance
         brought = named = named if named > 1e-3 * excess else 0.0
         for i in range(1, size):
-            if fit.columns[i] >= tree.first_drug and fit.beta[i] > 0:
+            if raising[fit.columns[i]] >= 0:
                 part = math.expm1(-fit.beta[i]) * (shared[i, column] - share * tree.columns.cases[fit.columns[i]])
                 brought -= part if part < 0 else 0.0
                 parts[i] = part if together[i, column] > 0 else 0.0  # negated

@@ -12,6 +12,7 @@ from pvsignal.model.jit.instructions import prefetch
 
 VAST = 1_000_000  # reports
 AHEAD = 12
+GROWTH = 4
 SPARE = 8  # the last of the blocks' sums take the drugs that have no column, so that a loop needs no branch
 PAGE = 256  # rows, so that a byte tells them apart
 ROUNDING = 1e-11  # what is left of a sum of fractional weights after subtracting them all, relative to the sum
@@ -73,7 +74,9 @@ def note_lineage(tree: Tree, first: int) -> None:
     for node in range(first, tree.nodes.count):
         start[node + 1] = start[node] + start[parent[node] + 1] - start[parent[node]] + 1
     if start[tree.nodes.count] > len(tree.nodes.line):
-        tree.nodes.line = resized_indexes(tree.nodes.line, start[first], 2 * start[tree.nodes.count])
+        tree.nodes.line = resized_indexes(
+            tree.nodes.line, start[first], (GROWTH if first > 1 else 1) * start[tree.nodes.count]
+        )
     line = tree.nodes.line
     for node in range(first, tree.nodes.count):
         if node + 8 < tree.nodes.count:
@@ -109,10 +112,16 @@ def _assemble(given: Shared, profiled: bool, vast: bool, place: Codes, marks: In
 
 
 @kernel
+def _room(needed: int, most: int) -> int:
+    """An event that needs a good part of the ``most`` gets it all, and one more. What is not used takes no memory."""
+    return (GROWTH * needed if GROWTH**2 * needed < most else max(most, needed)) + 1
+
+
+@kernel
 def make_room(tree: Tree, nodes: int, rows: int, entries: int, blocks: int) -> None:
     """Make sure that this many more of each will fit."""
     if tree.nodes.count + nodes > len(tree.nodes.odds):
-        used, size = tree.nodes.count, 2 * (tree.nodes.count + nodes)
+        used, size = tree.nodes.count, GROWTH * (tree.nodes.count + nodes)
         tree.nodes.parent = resized_indexes(tree.nodes.parent, used, size)
         tree.nodes.column = resized_indexes(tree.nodes.column, used, size)
         tree.nodes.child = resized_indexes(tree.nodes.child, 0, size)
@@ -124,7 +133,7 @@ def make_room(tree: Tree, nodes: int, rows: int, entries: int, blocks: int) -> N
         tree.nodes.weight = resized_floats(tree.nodes.weight, 0, size)
         tree.nodes.marks = ints(size // 64 + 1, 0)
     if tree.rows.count + rows >= len(tree.rows.start):
-        used, size = tree.rows.count, 2 * (tree.rows.count + rows + 1)
+        used, size = tree.rows.count, _room(tree.rows.count + rows, len(tree.source.weights))
         tree.rows.start = resized_indexes(tree.rows.start, used + 1 if used else 0, size)
         tree.rows.start[0] = 0
         tree.rows.node = resized_indexes(tree.rows.node, used, size)
@@ -133,7 +142,7 @@ def make_room(tree: Tree, nodes: int, rows: int, entries: int, blocks: int) -> N
         tree.rows.cases = resized_floats(tree.rows.cases, used, size)
     used = np.int64(tree.rows.start[tree.rows.count])  # type: ignore[assignment]
     if used + entries >= len(tree.rows.columns):
-        tree.rows.columns = resized_indexes(tree.rows.columns, used, 2 * (used + entries + 1))
+        tree.rows.columns = resized_indexes(tree.rows.columns, used, _room(used + entries, len(tree.source.drugs)))
         old, new = tree.rows.owner, np.empty(len(tree.rows.columns), np.uint8)
         for k in range(used):
             new[k] = old[k]

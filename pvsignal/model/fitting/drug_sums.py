@@ -9,7 +9,7 @@ from pvsignal.model.data.look_up import groups_of
 from pvsignal.model.data.records import Tree
 from pvsignal.model.data.tree import PAGE, ROUNDING
 from pvsignal.model.jit.arrays import floats, resized_floats
-from pvsignal.model.jit.compiled import ONE, Floats, Ints, inner_kernel, kernel
+from pvsignal.model.jit.compiled import ONE, Floats, kernel
 from pvsignal.model.jit.instructions import add_pair
 
 TWO = np.uint64(2)
@@ -91,16 +91,6 @@ def expected_cases(tree: Tree) -> tuple[Floats, Floats]:
     """Each drug's expected cases under the logistic model, and their variance. Leaves both per report on the nodes."""
     set_risks(tree)
     return drug_sums(tree, True)
-
-
-@inner_kernel
-def model_slots(tree: Tree, node: int, slots: Ints) -> int:
-    """List in ``slots`` the current model's columns that the node has, but the intercept. Return how many."""
-    count, slot, line = np.uint64(0), tree.model.slot, tree.nodes.line
-    for k in range(np.uint64(tree.nodes.line_start[node]), np.uint64(tree.nodes.line_start[node + 1])):
-        slots[count] = slot[line[k]]
-        count += np.uint64(slots[count] >= 0)
-    return np.int64(count)  # type: ignore[return-value]
 
 
 @kernel

@@ -11,59 +11,77 @@ from pvsignal.model.data.look_up import groups_of, patterns_of
 from pvsignal.model.data.records import Tree
 from pvsignal.model.data.tree import empty_tree, forget_model, note_lineage
 from pvsignal.model.fitting.likelihood import LOGISTIC, Fit, derivatives, log_likelihood, maximise
-from pvsignal.model.jit.arrays import floats, ints, least, matrix, resized_indexes
-from pvsignal.model.jit.compiled import Flags, Floats, Indexes, Ints, kernel
+from pvsignal.model.jit.arrays import floats, ints, least, matrix, resized_indexes, resized_ints
+from pvsignal.model.jit.compiled import Floats, Indexes, Ints, kernel
+from pvsignal.model.jit.instructions import lowest_bit, ones
 
 FEWEST_NODES = 5000  # a smaller tree is quicker to refit whole
 
 
 @kernel
-def _touched_nodes(tree: Tree, moving: Ints, marks: Flags) -> Indexes:
-    """The nodes whose reports have a moving drug, which are marked, and their ancestors; or none, if they are many."""
-    parent, entries = tree.nodes.parent, 0
+def _touched_nodes(tree: Tree, moving: Ints) -> Ints:
+    """A bit for each node whose reports have a moving drug; or none at all, if they are many."""
+    entries, count = 0, tree.nodes.count
     for column in range(len(moving)):
         if moving[column]:
-            entries += (
-                len(patterns_of(tree, tree.columns.drug[column])) if column >= tree.first_drug else tree.nodes.count + 1
-            )
-    if entries > tree.nodes.count:
-        return parent[:0]
-    for column in range(tree.first_drug, len(moving)):
+            entries += len(patterns_of(tree, tree.columns.drug[column])) if column >= tree.first_drug else count + 1
+    marks = ints(count // 64 + 1 if entries <= count else 0, 0)
+    for column in range(tree.first_drug, len(moving) if len(marks) else 0):
         if moving[column] and column != tree.columns.on_trial:
-            nodes = groups_of(tree, tree.columns.drug[column])[0]
-            for i in range(len(nodes)):
-                marks[nodes[i]] = True
-    for node in range(tree.nodes.count - 1, 0, -1):  # a trial's nodes come last, and no pattern knows of them
+            for node in groups_of(tree, tree.columns.drug[column])[0]:
+                marks[node >> 6] |= 1 << (node & 63)
+    for node in range(count - 1, 0 if len(marks) else count, -1):  # a trial's nodes come last, and are in no group
         if tree.nodes.column[node] != tree.columns.on_trial:
             break
-        marks[node] = True
-    wanted, found, count = marks.copy(), resized_indexes(parent, 0, tree.nodes.count), 0
-    words = wanted.view(np.int64)
-    for word in range(len(words) - 1, -1, -1):
-        for node in range(8 * word + 7, 8 * word - 1 if words[word] else 8 * word + 7, -1):
-            if wanted[node]:
-                count += 1
-                found[tree.nodes.count - count], wanted[parent[node]] = node, True
-    return found[tree.nodes.count - count :]
+        marks[node >> 6] |= 1 << (node & 63)
+    return marks
+
+
+@kernel
+def _with_ancestors(parent: Indexes, marks: Ints) -> tuple[Ints, Ints]:
+    """These nodes and their ancestors, as bits; and for each word of them, how many come before it."""
+    wanted, before = resized_ints(marks, len(marks), len(marks)), ints(len(marks) + 1, 0)
+    for word in range(len(wanted) - 1, -1, -1):
+        done = 0
+        while wanted[word] != done:  # again if a parent lay in the same word
+            bits, done = wanted[word] ^ done, wanted[word]
+            while bits:
+                above, bits = parent[np.uint64(64 * word + lowest_bit(bits))], bits & bits - 1
+                wanted[above >> 6] |= 1 << (above & 63)
+    for word in range(len(wanted)):
+        before[word + 1] = before[word] + ones(wanted[word])
+    return wanted, before
 
 
 @kernel
 def _touched_part(tree: Tree, moving: Ints) -> Tree:
     """The nodes that have a moving column, with their ancestors, which are left without reports."""
-    part = empty_tree()
-    marks = np.zeros(tree.nodes.count // 8 * 8 + 8, np.bool_)
-    source = _touched_nodes(tree, moving, marks)
-    parent, column = tree.nodes.parent, tree.nodes.column
-    size, number = len(source), tree.nodes.child
+    part, marks = empty_tree(), _touched_nodes(tree, moving)
+    parent, column, total = tree.nodes.parent, tree.nodes.column, tree.nodes.total
+    wanted, before = _with_ancestors(parent, marks)
+    size = before[-1]
     if not 0 < 2 * size < tree.nodes.count:
         return part
+    nodes, k = resized_indexes(parent, 0, size), 0
+    for word in range(len(wanted)):
+        bits = wanted[word]
+        while bits:
+            nodes[k], k, bits = 64 * word + lowest_bit(bits), k + 1, bits & bits - 1
+    own_parent, own_column, own_total = (
+        resized_indexes(parent, 0, size),
+        resized_indexes(parent, 0, size),
+        floats(size, 0.0),
+    )
     for k in range(size):
-        number[source[k]] = k
-    part.nodes.parent, part.nodes.column = resized_indexes(parent, 0, size), resized_indexes(parent, 0, size)
-    part.nodes.total = part.nodes.cases = floats(size, 0.0)
-    for k in range(size):
-        part.nodes.parent[k], part.nodes.column[k] = number[parent[source[k]]], column[source[k]]
-        part.nodes.total[k] = tree.nodes.total[source[k]] * marks[source[k]]
+        node, above = nodes[k], parent[nodes[k]]
+        own_parent[k] = before[above >> 6] + ones(wanted[above >> 6] & (1 << (above & 63)) - 1)
+        own_column[k], own_total[k] = column[node], total[node] * (marks[node >> 6] >> (node & 63) & 1)
+    part.nodes.parent, part.nodes.column, part.nodes.total, part.nodes.cases = (
+        own_parent,
+        own_column,
+        own_total,
+        own_total,
+    )
     part.nodes.count, part.nodes.line_start = size, ints(size + 1, 0)
     note_lineage(part, 1)
     part.nodes.odds, part.nodes.mean, part.nodes.weight = floats(size, 0.0), floats(size, 0.0), floats(size, 0.0)

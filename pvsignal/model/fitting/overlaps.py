@@ -4,31 +4,29 @@ import numpy as np
 
 from pvsignal.model.data.look_up import nodes_of, patterns_of
 from pvsignal.model.data.records import Tree
-from pvsignal.model.fitting.drug_sums import model_slots
 from pvsignal.model.jit.arrays import ints, matrix, resized_indexes
 from pvsignal.model.jit.compiled import Floats, Ints, Matrix, kernel
 from pvsignal.model.jit.instructions import lowest_bit, prefetch
 
 
 @kernel
-def overlaps(tree: Tree, value: Floats, totals: Floats) -> Matrix:
+def overlaps(tree: Tree, value: Floats, totals: Floats, slot_of: Ints) -> Matrix:
     """Model columns x columns: the sum of a node's ``value`` over the reports that have both.
 
-    ``totals`` is the intercept's row, which ``drug_sums`` gave.
+    ``totals`` is the intercept's row, which ``drug_sums`` gave. A column that ``slot_of`` leaves out has zeros.
     """
     first_drug, width = tree.first_drug, tree.columns.count - tree.first_drug
     result = matrix(len(tree.model.columns), tree.columns.count)
-    slots, sums = ints(len(tree.model.columns), 0), tree.blocks.sums
+    start, line, sums = tree.nodes.line_start, tree.nodes.line, tree.blocks.sums
     for j in range(len(totals)):
         result[0, j] = totals[j]
     for block in range(tree.blocks.count):
         node = tree.blocks.node[block]
-        for i in range(model_slots(tree, node, slots)):
-            slot, amount = slots[i], value[node]
-            for j in range(np.uint32(width)):
-                result[slot, np.uint64(first_drug + j)] += amount * sums[np.uint64(block * width + j)]
+        for place in range(start[node], start[node + 1]):
+            slot, amount = slot_of[line[place]], value[node]
+            for j in range(np.uint32(width if slot >= 0 else 0)):
+                result[np.uint64(slot), np.uint64(first_drug + j)] += amount * sums[np.uint64(block * width + j)]
     row_start, row_columns, row_node, row_total = tree.rows.start, tree.rows.columns, tree.rows.node, tree.rows.total
-    start, line, slot_of = tree.nodes.line_start, tree.nodes.line, tree.model.slot
     for row in range(tree.rows.count):
         if row + 16 < tree.rows.count:
             prefetch(value, row_node[row + 16])

@@ -71,6 +71,17 @@ lowest_bit: Any = _lowest_bit  # the place of a number's lowest bit that is set
 
 
 @intrinsic
+def _ones(typing_context: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return types.int64(types.int64), generate
+
+
+ones: Any = _ones  # how many of a number's bits are set
+
+
+@intrinsic
 def _add_pair(typing_context: Any, array: Any, index: Any, first: Any, second: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         pair = builder.insert_element(_repeated(builder, arguments[2], 2), arguments[3], cgutils.int32_t(1))

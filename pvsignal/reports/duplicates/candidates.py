@@ -9,7 +9,7 @@ import numpy as np
 
 from pvsignal.model.jit.arrays import ints, resized_ints
 from pvsignal.model.jit.compiled import Bytes, Codes, Flags, Floats, Ints, kernel
-from pvsignal.model.jit.instructions import prefetch
+from pvsignal.model.jit.instructions import ones, prefetch
 from pvsignal.reports.duplicates.marks import DIFFERENT, NEAR, NEVER, RULES, UNKNOWN
 from pvsignal.reports.duplicates.traits import (
     CROWD,
@@ -20,7 +20,6 @@ from pvsignal.reports.duplicates.traits import (
     NAME_UNSHARED,
     Traits,
     disagreement,
-    ones,
 )
 from pvsignal.reports.mentions import SLICE
 
@@ -198,6 +197,8 @@ def _walk(
         if depth == DEEPEST or (depth and stop - start <= CROWD):
             if found + CROWD * (stop - start) > len(pairs):
                 pairs = resized_ints(pairs, found, 2 * found + CROWD * (stop - start))
+            for m in range(start - AHEAD if start > len(everyone) + AHEAD else start, stop):  # the next block's too
+                prefetch(sketches, 3 * (members[m] >> REPORT) + 1)
             for y in range(stop - start):
                 b = members[start + y] >> REPORT
                 own_names, own_marks, own_fixed = sketches[3 * b], sketches[3 * b + 1], sketches[3 * b + 2]
@@ -225,7 +226,7 @@ def _walk(
                 r, place, spare = member >> REPORT, member & PLACE, (member >> SPARE) & 0xFFFF
                 if step == 0 and not wanted[r]:
                     continue
-                if step == 1 and m + 2 * AHEAD < stop:
+                if step and m + 2 * AHEAD < stop:
                     prefetch(starts, members[m + 2 * AHEAD] >> REPORT)
                     prefetch(codes, starts[members[m + AHEAD] >> REPORT])
                     prefetch(weights, starts[members[m + AHEAD] >> REPORT])

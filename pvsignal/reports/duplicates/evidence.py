@@ -12,9 +12,9 @@ import numpy as np
 
 from pvsignal.model.jit.arrays import floats, ints
 from pvsignal.model.jit.compiled import Codes, Floats, Ints, kernel
-from pvsignal.model.jit.instructions import prefetch
+from pvsignal.model.jit.instructions import ones, prefetch
 from pvsignal.reports.duplicates.marks import SERIES, UNKNOWN
-from pvsignal.reports.duplicates.traits import CROWD, EVENT, NAME_LEAST, NAME_UNSHARED, Traits, disagreement, ones
+from pvsignal.reports.duplicates.traits import CROWD, EVENT, NAME_LEAST, NAME_UNSHARED, Traits, disagreement
 
 SAMPLE = 1000  # of a trait's reports, evenly spaced, tell what comes with it
 AHEAD, FURTHER = 8, 24  # reports to fetch in advance; bits for a report's number of traits

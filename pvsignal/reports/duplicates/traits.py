@@ -172,11 +172,3 @@ def disagreement(marks: Codes, rules: Floats, a: int, b: int) -> float:
             is_near = -rules[rule + NEAR] <= one - other <= rules[rule + NEAR]
             total += rules[rule + (NEARLY if is_near else DIFFERENT)] + rules[rule + DIFFERENT_IN_BATCH] * one_batch
     return total
-
-
-@kernel
-def ones(bits: int) -> int:
-    """How many bits are set."""
-    bits -= (bits >> 1) & 0x5555555555555555
-    bits = (bits & 0x3333333333333333) + ((bits >> 2) & 0x3333333333333333)
-    return (((bits + (bits >> 4)) & 0x0F0F0F0F0F0F0F0F) * 0x0101010101010101) >> 56
