@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from pvsignal.model.data import sparse
 from pvsignal.model.data.patterns import collapse, count_cases
 from tests.designs import awkward_design, compressed
 
@@ -42,8 +43,12 @@ def test_patterns_are_the_distinct_rows_with_their_counts(seed):
     np.testing.assert_allclose(dense(*counts[:2], x.shape[1], counts.values), (events * weights[:, None]).T @ x)
 
 
+@pytest.mark.parametrize("colliding", [False, True])
 @pytest.mark.parametrize("seed", range(5))
-def test_the_order_of_the_reports_changes_not_one_bit(seed):
+def test_the_order_of_the_reports_changes_not_one_bit(seed, colliding, monkeypatch):
+    if colliding:
+        monkeypatch.setattr(sparse, "sort_keys", lambda *given, real=sparse.sort_keys: real(*given) % 7)
+
     def arrays(x, levels, weights, events):
         patterns, pattern_of = collapse(*compressed(x), x.shape[1], levels, weights)
         return [*vars(patterns).values(), *count_cases(*compressed(events), 5, pattern_of, weights)]

@@ -52,14 +52,14 @@ def _zeroing_effects(tree: Tree, fit: Fit, wanted: Floats) -> tuple[Floats, Matr
             loss[n] = softplus(after[n]) - softplus(before[n])
             change[n] = (before[n] - after[n]) / ((1 + before[n]) * (1 + after[n]))
         for n in range(count):
-            own, i = nodes[n], np.uint64(slot[columns[n]])
+            own, at = nodes[n], np.uint64(slot[columns[n]])
             amount = total[own] * change[n]
-            losses[i] += total[own] * loss[n]
-            whole[i] += amount
+            losses[at] += total[own] * loss[n]
+            whole[at] += amount
             if sets:
-                set_scores[i, set_of[own]] += amount
+                set_scores[at, set_of[own]] += amount
             for k in range(np.uint64(start[own]), np.uint64(start[own + 1])):
-                scores[i, np.uint64(slot[line[k]])] += amount
+                scores[at, np.uint64(slot[line[k]])] += amount
     for i in range(size):
         scores[i, 0] = whole[i]
     return losses, scores, set_scores

@@ -121,8 +121,7 @@ def collapse(
     stratum, stratum_levels = combinations(levels, len(starts) - 1)
     group, slots = np.empty(len(stratum), np.uint32), 2 << (3 * len(stratum) // 4).bit_length()
     first = sparse.group_equal_rows(starts, drugs, stratum, np.zeros(slots, np.uint32), group)
-    rank = np.argsort(np.argsort(-sparse.tally(drugs.view(np.uint32), drug_count), kind="stable"))
-    order = np.argsort(sparse.sort_keys(starts, drugs, stratum, first, rank))
+    order = _by_content(starts, drugs, drug_count, stratum, first)
     first = first[order]
     place = np.empty(len(order), np.uint32)
     place[order] = np.arange(len(order))
@@ -141,6 +140,19 @@ def collapse(
     rising = slice(None) if weights is None else np.argsort(weights)
     totals = np.bincount(pattern_of[rising], None if weights is None else weights[rising], len(first))
     return patterns.reweighted(exactly(totals, np.float64), searched), pattern_of
+
+
+def _by_content(starts: Ints, drugs: Codes, drug_count: int, stratum: Indexes, reports: Ints) -> Ints:
+    """An order of these distinct reports that does not depend on their places."""
+    rank = np.argsort(np.argsort(-sparse.tally(drugs.view(np.uint32), drug_count), kind="stable"))
+    keys = sparse.sort_keys(starts, drugs, stratum, reports, rank)
+    order = np.argsort(keys)
+    keys.sort()
+    for first in np.flatnonzero(keys[1:] == keys[:-1]).tolist():  # a few in a million
+        tied = order[first : np.searchsorted(keys, keys[first], "right")]
+        content = [(stratum[r], *drugs[starts[r] : starts[r + 1]]) for r in reports[tied]]
+        tied[:] = tied[sorted(range(len(tied)), key=content.__getitem__)]
+    return order
 
 
 def combinations(levels: np.ndarray | None, reports: int) -> tuple[Indexes, Ints]:

@@ -59,8 +59,8 @@ def group_equal_rows(starts: Ints, columns: Codes, label: Indexes, table: Indexe
 
 @kernel
 def sort_keys(starts: Ints, columns: Codes, label: Indexes, rows: Ints, rank: Ints) -> Ints:
-    """Keys that depend on content alone. Rows go by length, so that the processor can foresee where each ends; and
-    then by their two best-ranked columns, so that a column's rows lie together."""
+    """Keys that depend on content alone. Rows go by label; then by length, so that the processor can foresee where
+    each ends; and then by their two best-ranked columns, so that a column's rows lie together."""
     keys = ints(len(rows), 0)
     for i in range(len(rows)):
         best = second = 511
@@ -71,8 +71,8 @@ def sort_keys(starts: Ints, columns: Codes, label: Indexes, rows: Ints, rank: In
             elif value < second:
                 second = value
         length = starts[rows[i] + 1] - starts[rows[i]]
-        keys[i] = (length if length < 63 else 63) << 57 | best << 48 | second << 39
-        keys[i] |= _row_hash(starts, columns, label, rows[i]) >> 24
+        keys[i] = (label[rows[i]] & 255) << 55 | (length if length < 63 else 63) << 49 | best << 40 | second << 31
+        keys[i] |= _row_hash(starts, columns, label, rows[i]) >> 32
     return keys
 
 

@@ -51,7 +51,7 @@ def _parents(tree: Tree, nodes: Indexes) -> Indexes:
 
 @kernel
 def add_children(tree: Tree, column: int, nodes: Indexes) -> int:
-    """Give each of these nodes an empty child that has ``column``, and put that in its place. Return the first new one."""
+    """Replace each of these nodes by a new, empty child that has ``column``. Return the first child's number."""
     parents, first = _parents(tree, nodes), tree.nodes.count
     make_room(tree, len(parents), 0, 0, 0)
     parent, columns, child = tree.nodes.parent[first:], tree.nodes.column[first:], tree.nodes.child

@@ -1,4 +1,4 @@
-"""Dense linear algebra for kernels. Most matrices here are so small that a call to LAPACK would cost more than the work."""
+"""Dense linear algebra for kernels, whose matrices are mostly too small to repay a call to LAPACK."""
 
 import numpy as np
 

@@ -122,13 +122,13 @@ def _likely_copies(
 
 
 @kernel
-def _holders(starts: Ints, codes: Codes, reports: Codes, wanted: Ints, most: int) -> tuple[Ints, Ints]:
+def _holders(starts: Ints, codes: Codes, reports: Codes, wanted: Codes, most: int) -> tuple[Ints, Ints]:
     """In compressed rows, for each trait that is ``wanted``: at ``most`` so many of its ``reports``, evenly spaced.
     Each is given by the trait's place in ``codes``, above the number of the report's further traits."""
     bounds, due = ints(len(reports) + 2, 0), ints(len(reports), 0)
-    for trait in range(len(reports)):
-        due[trait] = 0 if wanted[trait] else -len(starts) * most
-        bounds[trait + 2] = bounds[trait + 1] + min(reports[trait], most) * (wanted[trait] > 0)
+    for t in range(len(reports)):
+        due[t] = 0 if wanted[t] else -len(starts) * most
+        bounds[t + 2] = bounds[t + 1] + min(reports[t], most) * (wanted[t] > 0)
     found, r = ints(bounds[-1], 0), 0
     for k in range(len(codes)):
         trait = np.uint32(codes[k])
@@ -154,14 +154,12 @@ def _shares(
     given: Floats,
 ) -> None:
     """For each trait of these reports: its share among all reports, and its highest among those with a rarer one."""
-    asking, asked, mask = ints(len(reports), 0), np.empty(len(reports), np.int32), (1 << FURTHER) - 1
+    asking, mask = np.zeros(len(reports), np.int32), (1 << FURTHER) - 1
     for k in range(len(codes)):
         asking[codes[k]] += 1
         alone[k] = given[k] = (reports[codes[k]] - ones(holders[k])) / (len(all_starts) - 1)
-    for trait in range(len(reports)):
-        asked[trait] = asking[trait]
     sampled, sample = _holders(all_starts, all_codes, reports, asking, SAMPLE)
-    bounds, askers = _holders(starts, codes, asked, asking, len(starts))
+    bounds, askers = _holders(starts, codes, asking, asking, len(starts))
     together, counted_for = floats(len(reports), 0.0), ints(len(reports), UNKNOWN)
     for rarer in range(len(reports)):
         for s in range(sampled[rarer], sampled[rarer + 1]):

@@ -97,7 +97,7 @@ def traits_of(reports: Reports) -> Traits:
     return Traits(
         starts,
         codes,
-        np.add(*sizes, out=sizes[1]),
+        sizes[0] + sizes[1],
         sizes[0],
         numbers,
         kind,
@@ -112,7 +112,8 @@ def traits_of(reports: Reports) -> Traits:
 
 def _tally_known(numbers: Codes) -> Ints:
     size = int(numbers.max()) + 2
-    return sum(tally(part + 1, size) for part in np.array_split(numbers, len(numbers) // max(size, SLICE) + 1))[1:]
+    parts = np.array_split(numbers, len(numbers) // max(size, SLICE) + 1)
+    return sum((tally(part + 1, size) for part in parts), np.zeros(size, np.int64))[1:]
 
 
 def _stopping(sizes: Codes) -> Floats:

@@ -51,8 +51,8 @@ def stand_in_odds(cells: Cells, asked: Ints, companions: Sparse, total: float) -
     proportion to the reports that they share. A companion that is independent of j adds nothing, and nor does one
     that would be needed beside j anyway. The drugs of the model are already allowed for in G_j.
     """
-    figures = (exactly(each, np.float64) for each in (cells.cases, cells.expected))
-    return _odds(cells.key, *figures, exactly(cells.in_model, np.bool_), asked, *companions, math.log(total))
+    cases, expected = exactly(cells.cases, np.float64), exactly(cells.expected, np.float64)
+    return _odds(cells.key, cases, expected, exactly(cells.in_model, np.bool_), asked, *companions, math.log(total))
 
 
 @kernel

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import pvsignal
-from pvsignal.model.data.patterns import collapse
+from pvsignal.model.data.patterns import Sparse, collapse
 from pvsignal.render.words import by_chance
 from pvsignal.signals.chance import companions, prior
 from pvsignal.signals.chance.q_values import q_values
@@ -137,3 +137,31 @@ def test_the_sentence_follows_the_counts(signals, chance, start):
 
 def test_nothing_is_said_without_signals_or_of_an_older_folder():
     assert by_chance({"signals": 0, "chance": 0}) is by_chance({"signals": 5}) is None
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_odds_of_a_companion_are_those_of_the_formula(seed):
+    rng, total = np.random.default_rng(seed), 5000
+    shares = rng.uniform(0, 1, (12, 12)) * (rng.random((12, 12)) < 0.5) * ~np.eye(12, dtype=bool)
+    pairs = np.argwhere(rng.random((6, 12)) < 0.7)
+    expected, inside = rng.uniform(0.5, 20, len(pairs)), rng.random(len(pairs)) < 0.3
+    cases = rng.poisson(expected * rng.uniform(0.5, 3, len(pairs))) + 1.0
+    asked = np.flatnonzero((cases > expected) & (pairs[:, 0] != 2))
+
+    def odds(j, k):
+        share, own = shares[pairs[j, 1], pairs[k, 1]], deviance(cases[j], expected[j])
+        moved = share * (cases[j] - expected[j])
+        if inside[j]:
+            beside = deviance(cases[k], expected[k])
+            alone = deviance(cases[k], max(expected[k] - moved, expected[k] * expected[j] / cases[j]))
+            alone = min(alone, own, (np.sqrt(share * own) + np.sqrt(beside)) ** 2)
+        else:
+            alone, beside = deviance(cases[k], expected[k]), deviance(cases[k], expected[k] + moved)
+        return max(np.exp(alone / 2) - np.exp(beside / 2), 0) / np.exp(own / 2) / (1 + np.exp(beside / 2) / total**0.5)
+
+    right = [sum(odds(j, k) for k in np.flatnonzero((pairs[:, 0] == pairs[j, 0]) & ~inside)) for j in asked]
+    drug, other = np.nonzero(shares)
+    listed = Sparse(np.searchsorted(drug, np.arange(13)), other.astype(np.uint32), shares[drug, other])
+    cells = companions.Cells(pairs[:, 0] << 32 | pairs[:, 1], cases, expected, inside)
+    assert max(right) > 1
+    assert companions.stand_in_odds(cells, asked, listed, total) == pytest.approx(right, rel=1e-6)

@@ -2,19 +2,27 @@ import numpy as np
 import pytest
 
 from pvsignal.model.fitting.likelihood import softplus
-from pvsignal.model.jit.matrices import cholesky, inverse, solve, whiten
+from pvsignal.model.jit.matrices import cholesky, inverse, solve, subtract_product, whiten
 
 
-@pytest.mark.parametrize("size", [1, 3, 4, 9, 40])
+@pytest.mark.parametrize("size", [1, 2, 3, 4, 5, 9, 16, 17, 40, 70])
 def test_linear_algebra_agrees_with_numpy(size):
     rng = np.random.default_rng(size)
     x = rng.normal(size=(3 * size, size))
-    square, right = x.T @ x, rng.normal(size=(size, 7))
+    square, right = x.T @ x, rng.normal(size=(size, 2 * size + 5))
     factor = cholesky(square)
     np.testing.assert_allclose(factor, np.linalg.cholesky(square).T, atol=1e-10)
     np.testing.assert_allclose(solve(factor, right[:, 0].copy()), np.linalg.solve(square, right[:, 0]), atol=1e-9)
     np.testing.assert_allclose(inverse(factor), np.linalg.inv(square), atol=1e-9)
     np.testing.assert_allclose(whiten(factor, right.copy()), np.linalg.solve(factor.T, right), atol=1e-9)
+
+
+@pytest.mark.parametrize("shape", [(0, 3, 2), (1, 1, 1), (3, 5, 16), (7, 6, 17), (20, 11, 150)])
+def test_a_product_is_subtracted_and_no_other_memory_is_written(shape):
+    (depth, rows, columns), rng = shape, np.random.default_rng(0)
+    left, right, room = rng.normal(size=(depth, rows)), rng.normal(size=(depth, columns)), np.ones((rows + 8, columns))
+    subtract_product(room[4:-4], left, right)
+    np.testing.assert_allclose(room, 1 - np.pad(left.T @ right, ((4, 4), (0, 0))), atol=1e-12)
 
 
 def test_collinear_columns_get_a_huge_variance_and_the_others_keep_theirs():
