@@ -218,9 +218,7 @@ def _finished(reports: Reports, drugs: Vocabulary | None, events: Vocabulary | N
         if not complete.any():
             raise InputError(f"None of the {len(reports):,} reports has both a drug and an event. Check the columns.")
         audit.incomplete_removed = int(np.count_nonzero(~complete))
-        reports = reports.take(complete)
-        lists = {name: mentions.in_use() for name, mentions in reports.lists.items()}
-        reports = replace(reports, drugs=reports.drugs.in_use(), events=reports.events.in_use(), lists=lists)
+        reports = reports.only(complete)
     if options.ingredients:
         reports = as_ingredients(reports, drugs.targets if drugs else (), options.save_drug_map)
     audit.clues = Clues()

@@ -116,6 +116,12 @@ class Reports:
             lists={name: mentions.take(mask) for name, mentions in self.lists.items()},
         )
 
+    def only(self, mask: NDArray[np.bool_]) -> "Reports":
+        """As ``take``, but the names that are left on no report go too."""
+        kept = self.take(mask)
+        lists = {name: mentions.in_use() for name, mentions in kept.lists.items()}
+        return replace(kept, drugs=kept.drugs.in_use(), events=kept.events.in_use(), lists=lists)
+
     def column(self, name: str) -> pa.Array:
         """A covariate, by its name in any case or spacing. ``year`` comes from ``received`` unless it is a column.
 

@@ -35,7 +35,7 @@ from pvsignal.signals.cohort.selection import select_reports
 from pvsignal.signals.cores import thread_count
 from pvsignal.signals.interactions.pair_screen import ScreenWithPairs, in_order
 from pvsignal.signals.screen import Screen
-from pvsignal.signals.settings import Settings, or_default
+from pvsignal.signals.settings import Settings, as_names, or_default
 
 Progress = Callable[[int, int], None]
 Follow = Callable[[], contextlib.AbstractContextManager[Progress]]  # entered for as long as events are being fitted
@@ -69,8 +69,7 @@ def scan(
     """
     if isinstance(folder, Settings):
         raise InputError("scan's second argument is the folder; pass the settings as settings=.")
-    names = [events] if isinstance(events, str) else None if events is None else list(events)
-    lists = read_terms(skip_events), read_terms(watch)
+    names, lists = as_names(events), (read_terms(skip_events), read_terms(watch))
     request = Request(
         lambda: read_reports(source), or_default(settings), names, known, jobs, scheduler, *lists, bool(interactions)
     )

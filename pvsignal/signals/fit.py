@@ -19,7 +19,7 @@ from pvsignal.reports.groups import warn_of_fatal_reports
 from pvsignal.reports.reports import Reports
 from pvsignal.signals.cores import thread_count
 from pvsignal.signals.screen import FEW_EVENTS, Fitted, Screen
-from pvsignal.signals.settings import Settings, or_default
+from pvsignal.signals.settings import Settings, as_names, or_default
 from pvsignal.signals.stability import selection_shares
 from pvsignal.signals.table import after_note, to_frame
 
@@ -47,7 +47,7 @@ def fit(
     """
     if event is None and drug is None:
         raise InputError("fit needs an event, a drug or both.")
-    names, drugs = (None if given is None else [given] if isinstance(given, str) else given for given in (event, drug))
+    names, drugs = as_names(event), as_names(drug)
     settings = or_default(settings)
     reports = read_with(source, ReadOptions(), for_fit=settings.columns)
     fitted = fit_events(reports, names, settings, bootstrap, seed, drug_names=drugs, all_drugs=all_drugs)

@@ -3,7 +3,6 @@
 import logging
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -170,9 +169,7 @@ def _without_replaced(reports: Reports, follow_ups: Cells) -> Reports:
     if not replaced.any():
         return reports
     reports.audit.duplicates_removed += int(np.count_nonzero(replaced))
-    kept = reports.take(~replaced)
-    lists = {name: mentions.in_use() for name, mentions in kept.lists.items()}
-    return replace(kept, drugs=kept.drugs.in_use(), events=kept.events.in_use(), lists=lists)
+    return reports.only(~replaced)
 
 
 def _drug_names(table: Table, options: ReadOptions) -> dict[str, str]:
