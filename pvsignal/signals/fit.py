@@ -3,7 +3,6 @@
 import itertools
 import logging
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from numbers import Integral
 from typing import TYPE_CHECKING
@@ -22,6 +21,7 @@ from pvsignal.signals.screen import FEW_EVENTS, Fitted, Screen
 from pvsignal.signals.settings import Settings, as_names, or_default
 from pvsignal.signals.stability import selection_shares
 from pvsignal.signals.table import after_note, to_frame
+from pvsignal.threads import Pool
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -120,14 +120,11 @@ def _fit_products(screen: Screen, drugs: list[int], progress: Callable[[int, int
     events = np.flatnonzero(np.diff(screen.counts.where(np.isin(screen.counts.columns, drugs)).starts))
     names, parts = [screen.study.drug_names[drug] for drug in drugs], []
     batches = np.array_split(events, len(events) // _EVENTS_AT_ONCE + 1)
-    pool = ThreadPoolExecutor(thread_count(None))
-    try:
+    with Pool(thread_count(None)) as pool:
         for part in pool.map(lambda batch: screen.fit(batch, drugs), batches):
             parts.append(replace(part, pairs=only_drugs(part.pairs, names)))
             if progress:
                 progress(len(parts), len(batches))
-    finally:
-        pool.shutdown(cancel_futures=True)
     pairs = pa.concat_tables(part.pairs for part in parts).filter(pc.field("cases") > 0)
     signal = pc.equal(pairs["status"], "signal")
     merit = pc.if_else(signal, pairs["delta_bic"], pairs["ic025_adjusted"]).fill_null(-np.inf).to_numpy()

@@ -1,7 +1,6 @@
 """Fitting any of a table's events, from any number of threads."""
 
 import logging
-import threading
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -27,6 +26,7 @@ from pvsignal.signals.scores import score_table
 from pvsignal.signals.settings import Settings
 from pvsignal.signals.status import SIGNAL, has_enough_cases, is_ror_signal
 from pvsignal.signals.table import count_array, signal_table
+from pvsignal.threads import PerThread
 
 FEW_EVENTS = 10
 
@@ -53,13 +53,7 @@ class Screen:
         self.total = int(study.total) if study.whole else study.total
         self.counts, self.prior = reports.kept("pairs", study_key(settings), lambda: _count_pairs(study))
         self.background = Background(reports, study, few)
-        self._threads = threading.local()
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_threads"}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _threads=threading.local())
+        self._threads = PerThread()
 
     def describe(self) -> dict[str, Any]:
         """The settings as JSON, with digests in place of tables."""

@@ -2,7 +2,6 @@
 
 import zlib
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from pvsignal.reports.names import name_key
 from pvsignal.signals.cohort.study import Study
 from pvsignal.signals.cores import thread_count
 from pvsignal.signals.status import find_signals, has_enough_cases, reported_estimate
+from pvsignal.threads import Pool
 
 
 def selection_shares(study: Study, event: int, resamples: int, seed: int, done: Callable[[], None]) -> Matrix:
@@ -30,13 +30,10 @@ def selection_shares(study: Study, event: int, resamples: int, seed: int, done: 
         return _selected(study, event, *np.split(drawn, [len(study.patterns.weights)]))
 
     counts = np.zeros((2, len(study.drug_names)))
-    pool = ThreadPoolExecutor(thread_count(None))
-    try:
+    with Pool(thread_count(None)) as pool:
         for selected in pool.map(resample, streams):
             counts += selected
             done()
-    finally:
-        pool.shutdown(cancel_futures=True)
     return counts / resamples
 
 

@@ -5,7 +5,6 @@ import contextlib
 import logging
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import TYPE_CHECKING, Literal
@@ -27,6 +26,7 @@ from pvsignal.signals.fit import fit_events
 from pvsignal.signals.screen import Fitted
 from pvsignal.signals.settings import Settings, as_names, or_default
 from pvsignal.signals.table import to_frame
+from pvsignal.threads import Pool
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -150,17 +150,16 @@ def _first_day(reports: Reports, among: NDArray[np.bool_]) -> date | None:
 
 
 @contextlib.contextmanager
-def _quiet_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
+def _quiet_pool(threads: int) -> Iterator[Pool]:
     """Threads whose notes and warnings are dropped."""
     name = f"pvsignal-timeline-{threading.get_ident()}"
 
     def from_elsewhere(record: logging.LogRecord) -> bool:
         return not (record.threadName or "").startswith(name)
 
-    pool = ThreadPoolExecutor(threads, name)
     log.addFilter(from_elsewhere)
     try:
-        yield pool
+        with Pool(threads, name) as pool:
+            yield pool
     finally:
-        pool.shutdown(cancel_futures=True)
         log.removeFilter(from_elsewhere)

@@ -3,7 +3,6 @@
 import logging
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any, TypeVar
@@ -21,6 +20,7 @@ from pvsignal.reading.formats.time_zones import has_zone, zoned_text
 from pvsignal.reports.audit import TableAudit
 from pvsignal.reports.converted import Converted
 from pvsignal.reports.names import column_key, quoted, tidy
+from pvsignal.threads import Pool
 
 log = logging.getLogger("pvsignal")
 
@@ -147,11 +147,8 @@ def side_by_side(read: Callable[[Item], Result], tables: Sequence[Item]) -> list
     """Read several tables on threads: unzipping and parsing release the GIL. The first table's error comes first."""
     if len(tables) == 1:
         return [read(tables[0])]
-    pool = ThreadPoolExecutor(min(_THREADS, pa.cpu_count()))
-    try:
+    with Pool(min(_THREADS, pa.cpu_count())) as pool:
         return list(pool.map(read, tables))
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def text_batch(columns: Sequence[str], rows: Sequence[Sequence[str | None]], lines: Sequence[int]) -> Batch:

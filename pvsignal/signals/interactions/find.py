@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -17,6 +16,7 @@ from pvsignal.signals.doubts.background import Background
 from pvsignal.signals.interactions.pair_screen import PairScreen
 from pvsignal.signals.settings import Settings, as_names, or_default
 from pvsignal.signals.table import to_frame
+from pvsignal.threads import Pool
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,8 +77,8 @@ def find_interactions(
     events = [event for event in asked or range(len(names)) if not study.why_skipped(event)]
     events.sort(key=lambda event: -study.event_cases[event])
 
-    rows, failed, pool = [], {}, ThreadPoolExecutor(threads)
-    try:
+    rows, failed = [], {}
+    with Pool(threads) as pool:
         attempts = pool.map(lambda event: screen.attempt(event, drugs, all_pairs), events)
         for done, (event, found) in enumerate(zip(events, attempts, strict=True), 1):
             if isinstance(found, str):
@@ -87,6 +87,4 @@ def find_interactions(
                 rows += found
             if progress:
                 progress(done, len(events))
-    finally:
-        pool.shutdown(cancel_futures=True)
     return Found(screen.table(rows), study, len(screen.tried.keys), len(events), failed)

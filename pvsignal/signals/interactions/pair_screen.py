@@ -1,11 +1,9 @@
 """The interactions of any of a table's events, from any number of threads."""
 
 import logging
-import threading
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -33,6 +31,7 @@ from pvsignal.signals.measures.omega import omega
 from pvsignal.signals.reasons import CLOSE_IN_BIC
 from pvsignal.signals.screen import Fitted, Screen
 from pvsignal.signals.settings import Settings
+from pvsignal.threads import PerThread
 
 log = logging.getLogger("pvsignal")
 
@@ -42,13 +41,7 @@ class PairScreen:
 
     def __init__(self, background: Background) -> None:
         self.background, self.study, self.tried = background, background.study, pairs_tried(background.study)
-        self._threads = threading.local()
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_threads"}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _threads=threading.local())
+        self._threads = PerThread()
 
     def search(self, event: int, pairs: Pairs) -> Search:
         study, given = self.study, self.study.event(event)
