@@ -98,6 +98,7 @@ def read_with(
     items = list(source) if isinstance(source, list | tuple) else [source]
     store = store or (store_beside(items) if options.save_drug_map is None else Store())
     given = {name: _as_json(value) for name, value in options.given().items()}
+    given.pop("save_drug_map", None)  # it decides nothing of what is read
     with Sources(side := Audit()) as sources:
         drug_names = read_vocabulary("drug_map", options, sources)
         event_names = read_vocabulary("event_groups", options, sources)

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 
 from pvsignal.reports.names import listed
 from pvsignal.runs.findings import FIGURES, Findings
-from pvsignal.runs.folder import reading_options_of
 from pvsignal.runs.pairs import Known, Pair, keys_of, pairs_of, rows_for
 from pvsignal.runs.plan import LEFT_OUT, NOT_LISTED
 from pvsignal.signals.settings import Settings
@@ -157,7 +156,7 @@ def _choices(run: dict[str, Any]) -> dict[str, Any]:
             contents[use] = f"{contents.get(use, 'content')} {source['sha256'][:8]}"
     return {
         **run["settings"],
-        **reading_options_of(run),
+        **run.get("reading", {}).get("options", {}),
         **contents,
         "interactions": run.get("interactions"),
         "pvsignal": run["versions"].get("pvsignal"),

@@ -136,11 +136,6 @@ def damaged_tables(scan: Scan) -> list[str]:
     return [name for name in _tables_of(scan.run) if name not in scan._files]
 
 
-def reading_options_of(run: dict[str, Any]) -> dict[str, Any]:
-    """Those that decided what the scan read. Saving a drug map decided nothing, and is not to be done again."""
-    return {name: value for name, value in run.get("reading", {}).get("options", {}).items() if name != "save_drug_map"}
-
-
 def has_table(scan: Scan, table: str) -> bool:
     return f"{table}.parquet" in scan._files
 

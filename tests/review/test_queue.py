@@ -266,6 +266,7 @@ def test_saving_a_drug_map_is_no_setting_and_a_report_does_not_save_it_again(tmp
     saved.write_text("edited")
     write_report(folder, tmp_path / "report.html", cases=first)
     assert saved.read_text() == "edited"
+    assert "Nothing has changed" in invoke("scan", first, "-o", folder, "--ingredients").stderr
     done = invoke("scan", later, "-o", folder, "--ingredients")
     assert done.exit_code == 0 and "settings differ" not in done.stderr
 

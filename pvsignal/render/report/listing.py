@@ -8,7 +8,7 @@ from pvsignal.reading.read import Source, read_reports
 from pvsignal.render.report.data import first_of_each
 from pvsignal.reports.case_fields import LEADING
 from pvsignal.reports.reports import Reports
-from pvsignal.runs.folder import Scan, read_table, reading_options_of
+from pvsignal.runs.folder import Scan, read_table
 from pvsignal.runs.interactions import drugs_of, rows_with_both
 from pvsignal.runs.pairs import numbers_of, pairs_of, rows_for
 from pvsignal.signals.cohort.selection import select_reports
@@ -56,7 +56,8 @@ def _as_scanned(scan: Scan, source: Source) -> Reports:
         raise InputError(
             "The scan merged reports by a --same-patient file, which it does not keep. Use `pvsignal cases`."
         )
-    reports = source if isinstance(source, Reports) else read_reports(source, **reading_options_of(scan.run))
+    options = scan.run.get("reading", {}).get("options", {})
+    reports = source if isinstance(source, Reports) else read_reports(source, **options)
     chosen = {name: value for name in _SELECTING if (value := scan.run["settings"].get(name))}
     return select_reports(reports, Settings(**chosen))
 
