@@ -13,6 +13,7 @@ import pyarrow as pa
 from pvsignal.errors import InputError
 from pvsignal.files import check_writable, same_file
 from pvsignal.reading.agencies.agency import Agency
+from pvsignal.reading.agencies.faers.deleted import DeletedCases, read_deleted
 from pvsignal.reading.formats import limits
 from pvsignal.reading.formats.archives import Progress, Sources
 from pvsignal.reading.formats.columnar import Frame
@@ -133,7 +134,10 @@ def _read(
         sources.expect(table.member for table in tables if table.member and table.text)
         audit.source, audit.tables = " + ".join(kind.name for kind in kinds), [table.audit for table in tables]
         try:
-            reports = pooled({kind: kind.read(chosen, options, audit) for kind, chosen in kinds.items()})
+            lists = [table for table in tables if isinstance(table, DeletedCases)]
+            audit.clues.deleted = read_deleted(lists, options)
+            own = {kind: [table for table in chosen if table not in lists] for kind, chosen in kinds.items()}
+            reports = pooled({kind: kind.read(chosen, options, audit) for kind, chosen in own.items()})
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowCapacityError) as error:
             raise InputError(
                 f"The input has cells that cannot be taken as text ({quoted(error, 100)}). Save its ids and names as "

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pvsignal.errors import InputError
 from pvsignal.reading.agencies import known
 from pvsignal.reading.agencies.agency import Agency
+from pvsignal.reading.agencies.faers.deleted import DeletedCases
 from pvsignal.reading.formats.archives import Member, Sources
 from pvsignal.reading.formats.detect import must_hold_data, open_tables, program_reader
 from pvsignal.reading.formats.table import NotATableError, Table
@@ -67,10 +68,13 @@ def sort_tables(
     agencies = [agency for agency in known.AGENCIES if agency.present(tables)]
     kinds = [_source_of(table, agencies, options) for table in tables]
     beside_agency = any(kind is not PLAIN for kind in kinds)
+    from_faers = next((kind for kind in kinds if kind.numbering == "FAERS"), None)
     chosen: dict[Agency, list[Table]] = {}
     for table, kind in zip(tables, kinds, strict=True):
         if kind.content(table) == "other":
             ignore(table, f"is a {kind.name} table that is not needed.")
+        elif kind is PLAIN and from_faers and isinstance(table, DeletedCases):
+            chosen.setdefault(from_faers, []).append(table)
         elif kind is PLAIN and (owner := next((a for a in known.AGENCIES if a.content(table) in a.aids), None)):
             ignore(table, f"is a list of {owner.content(table)}, with no {owner.name} tables to apply it to.")
         elif kind is PLAIN and table.found and (reason := _not_reports(table, options, beside_agency)):

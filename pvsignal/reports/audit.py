@@ -49,6 +49,7 @@ class TableAudit:
 class Clues:
     """What a source lets the later steps of a reading know. It is no part of the account, and is not kept."""
 
+    deleted: Any = ()  # the case numbers on FDA's lists of deleted cases
     isrs: Any = ()  # the numbers of FAERS's reports up to 2012Q3, which are not those of their cases
     products: Counter[tuple[str, str]] = field(default_factory=Counter)  # the rows with each name and its ingredients
 

@@ -1,3 +1,4 @@
+import json
 import re
 from datetime import date
 
@@ -6,7 +7,7 @@ import pytest
 from pvsignal import InputError, read_reports
 from pvsignal.reading.formats import limits, xml_records
 from tests.reading.agencies import samples
-from tests.reading.agencies.samples import cases, coded, r2_file, r2_report, r3_file, r3_report, tags
+from tests.reading.agencies.samples import as_csv, cases, coded, r2_file, r2_report, r3_file, r3_report, tags
 from tests.reading.support import contents, faers_tables, quarter, values, write, zipped
 
 FDA = {"sender": tags(senderorganization="FDA-Public Use")}
@@ -116,6 +117,38 @@ def test_a_quarter_with_its_deleted_cases_and_beside_the_ascii_files(tmp_path):
         read_reports([path, ascii_files])
     with pytest.raises(InputError, match="2_ADR20Q1"):
         read_reports(zipped(tmp_path / "b.zip", files | {"XML/2_ADR20Q1.xml": ""}))
+
+
+@pytest.mark.parametrize("with_ascii", [False, True])
+@pytest.mark.parametrize("source", ["FAERS XML", "openFDA", "FAERS Dashboard", "E2B"])
+def test_deleted_cases_leave_every_source_with_faers_s_numbers(tmp_path, source, with_ascii):
+    numbers = {501: "Rash", 502: "Headache"}
+    patients = {
+        n: {"drug": [{"medicinalproduct": "A"}], "reaction": [{"reactionmeddrapt": numbers[n]}]} for n in numbers
+    }
+    name, content = {
+        "FAERS XML": ("1_ADR20Q2.xml", r2_file(*(r2_report(n, [numbers[n]], **FDA) for n in numbers))),
+        "openFDA": ("a.json", json.dumps([{"safetyreportid": str(n), "patient": patients[n]} for n in numbers])),
+        "FAERS Dashboard": ("a.csv", as_csv(samples.DASHBOARD)),
+        "E2B": ("a.xml", r2_file(*(r2_report(n, ["Headache"]) for n in numbers))),
+    }[source]
+    write(tmp_path / name, content)
+    write(tmp_path / "Deleted/DELETE20Q1.txt", "12\n501\n")
+    if with_ascii:
+        quarter(tmp_path, "20Q1", faers_tables([(10 * n + 1, n, ["KORVANE"], ["Headache"], {}) for n in (11, 12)]))
+    reports, own = read_reports(tmp_path), ["501", "502"] if source == "E2B" else ["502"]
+    assert set(reports.ids.to_pylist()) == ({"FAERS:11", *(f"{source}:{n}" for n in own)} if with_ascii else set(own))
+    assert reports.audit.deleted_removed == with_ascii + 2 - len(own)
+    assert reports.events.names == ("Headache",)
+
+
+def test_a_source_may_lose_all_its_cases_beside_another(tmp_path):
+    write(tmp_path / "1_ADR20Q2.xml", r2_file(r2_report(12, **FDA)))
+    write(tmp_path / "Deleted/DELETE20Q1.txt", "12\n")
+    with pytest.raises(InputError, match="every case is deleted"):
+        read_reports(tmp_path)
+    quarter(tmp_path, "20Q1", faers_tables([(111, 11, ["KORVANE"], ["Headache"], {})]))
+    assert contents(tmp_path) == {"FAERS:11": (["KORVANE"], ["Headache"])}
 
 
 def test_a_company_s_case_that_is_also_in_faers_is_pointed_out(tmp_path, saved, caplog):

@@ -2,14 +2,14 @@
 
 import logging
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 
 import pyarrow.compute as pc
 
 from pvsignal.errors import InputError
 from pvsignal.reading.agencies.agency import Agency
 from pvsignal.reading.agencies.e2b import r2, r3
-from pvsignal.reading.agencies.faers.tables import DeletedCases
+from pvsignal.reading.agencies.faers.deleted import without_deleted
 from pvsignal.reading.agencies.openfda.records import read_records
 from pvsignal.reading.agencies.worldwide import warn_of_shared_numbers
 from pvsignal.reading.formats.archives import Member
@@ -18,7 +18,6 @@ from pvsignal.reading.formats.table import NotATableError, Table
 from pvsignal.reading.formats.xml_records import Document, root_of
 from pvsignal.reading.meddra import warn_of_codes
 from pvsignal.reading.options import ReadOptions
-from pvsignal.reading.tables.cell_values import whole_numbers
 from pvsignal.reports.audit import Audit
 from pvsignal.reports.names import quoted
 from pvsignal.reports.reports import Reports
@@ -50,16 +49,13 @@ def _from_fda(table: Table) -> bool:
     return isinstance(table, r2.R2) and b"FDA-Public Use" in table.text.member.head
 
 
-def _records(table: Table, deleted: Collection[str] = ()) -> Iterator[tuple[int, Record]]:
+def _records(table: Table) -> Iterator[tuple[int, Record]]:
     assert isinstance(table, Document)
     if isinstance(table, r3.R3):
         records = (record for message in table.elements() for record in r3.records_of(message))
     else:
         records = (r2.record_of(report) for report in table.elements())
-    for number, record in enumerate(records, start=1):
-        if deleted and str(record.get("safetyreportid")).strip() in deleted:
-            record["casenullification"] = "1"
-        yield number, record
+    return enumerate(records, start=1)
 
 
 def _read_exports(tables: list[Table], options: ReadOptions, audit: Audit) -> Reports:
@@ -69,17 +65,8 @@ def _read_exports(tables: list[Table], options: ReadOptions, audit: Audit) -> Re
     return reports
 
 
-def _faers_content(table: Table) -> str | None:
-    return "deleted cases" if isinstance(table, DeletedCases) else _REPORTS if _from_fda(table) else None
-
-
 def _read_quarters(tables: list[Table], options: ReadOptions, audit: Audit) -> Reports:
-    deleted: set[str] = set()
-    for table in (table for table in tables if isinstance(table, DeletedCases)):
-        table.audit.content = "deleted cases"
-        deleted.update(map(str, whole_numbers(table.read(["caseid"]).data["caseid"]).drop_null().to_pylist()))
-    files = ((table, _records(table, deleted)) for table in tables if isinstance(table, Document))
-    reports = read_records(files, options, audit)
+    reports = without_deleted(read_records(((table, _records(table)) for table in tables), options, audit))
     if old := pc.sum(pc.match_substring_regex(reports.ids, r"^\d+-[\dXx]$")).as_py():
         log.warning(
             "%s reports are from before 2012Q4, when FDA's SGML gave no case number, so each follow-up counts as "
@@ -91,10 +78,9 @@ def _read_quarters(tables: list[Table], options: ReadOptions, audit: Audit) -> R
 
 FAERS_XML = Agency(
     "FAERS XML",
-    _faers_content,
+    lambda table: _REPORTS if _from_fda(table) else None,
     _read_quarters,
     _opens,
-    present=lambda tables: any(map(_from_fda, tables)),
     numbering="FAERS",
     files=r"(\d_)?adr\d\d[qm]\d.*\.(xml|sgm)",
 )

@@ -1,23 +1,19 @@
 """FAERS's quarterly tables, from 2004 on: which is which, and the steps from them to reports."""
 
 import logging
-import re
 from collections import Counter
-from collections.abc import Iterator
 from itertools import chain
 
-import numpy as np
-
 from pvsignal.reading.agencies.agency import Agency
+from pvsignal.reading.agencies.faers.deleted import DeletedCases
 from pvsignal.reading.agencies.faers.dollar import Dollar
-from pvsignal.reading.agencies.faers.listings import numbered
 from pvsignal.reading.agencies.faers.patients import read_quarter
 from pvsignal.reading.agencies.faers.quarters import by_quarter, check_outcomes, check_quarters
 from pvsignal.reading.agencies.faers.versions import latest_cases
 from pvsignal.reading.formats.archives import Member
 from pvsignal.reading.formats.decoding import Text
 from pvsignal.reading.formats.headers import sniff
-from pvsignal.reading.formats.table import Batch, Table, side_by_side, text_batch
+from pvsignal.reading.formats.table import Table, side_by_side
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.ages import warn_of_ages
 from pvsignal.reading.tables.columns import known_names
@@ -30,26 +26,6 @@ log = logging.getLogger("pvsignal")
 
 _DETAILS = {"outcomes": ("outccod", "outccode"), "indications": ("indipt",), "therapy dates": ("startdt",)}
 _OTHER_TABLES = (*chain.from_iterable(_DETAILS.values()), "rpsrcod", "dsgdrugseq")
-
-
-class DeletedCases(Table):
-    """A list of case ids, one a line, without a header."""
-
-    def __init__(self, member: Member) -> None:
-        super().__init__(member.label, "list", ["caseid"], member)
-        self.text: Text = Text(member, legacy="cp1252")
-
-    @staticmethod
-    def fits(member: Member) -> bool:
-        if not re.search("delet", "/".join((*member.folders[-1:], member.name)), re.I):
-            return False
-        lines = Text(member, legacy="cp1252").start().split()[:100]
-        return sum(not re.fullmatch(r"\d+(\.0)?[$,]?", line) for line in lines) <= max(1, len(lines) // 2)
-
-    def _batches(self, columns: list[str]) -> Iterator[Batch]:
-        lines = enumerate(b"".join(self.text.blocks()).decode().splitlines(), start=1)
-        cases = {number: case for number, line in lines if (case := line.strip(" \t$,"))}
-        yield text_batch(columns, [[case] for case in cases.values()], list(cases))
 
 
 def open_faers(member: Member, options: ReadOptions) -> list[Table] | None:
@@ -98,11 +74,9 @@ def read_faers(tables: list[Table], options: ReadOptions, audit: Audit) -> Repor
     for table in tables:
         table.assume("cp1252")
         table.audit.content = faers_content(table) or ""
-    lists = [table for table in tables if isinstance(table, DeletedCases)]
-    held = by_quarter([table for table in tables if table not in lists])
+    held = by_quarter(tables)
     check_quarters(held)
     quarters = side_by_side(lambda number: read_quarter(number, held[number], options, len(held) == 1), sorted(held))
-    deleted = [cases for table in lists for _, cases in numbered(table, "caseid", [])]
     for table in tables:
         if table.audit.content not in _DETAILS:
             table.settle(options.strict)
@@ -116,7 +90,7 @@ def read_faers(tables: list[Table], options: ReadOptions, audit: Audit) -> Repor
             "FAERS names products up to 2014Q2 and ingredients from 2014Q3, so one drug may go by several names. "
             "--ingredients joins them."
         )
-    return latest_cases(quarters, np.concatenate([np.empty(0, np.int64), *deleted]), options, audit)
+    return latest_cases(quarters, options, audit)
 
 
 FAERS = Agency(

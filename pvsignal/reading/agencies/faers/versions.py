@@ -17,7 +17,7 @@ from pvsignal.reports.reports import Reports
 _NO_CASE = 2**62  # plus its key: the case of a report that has none
 
 
-def latest_cases(quarters: list[Quarter], deleted: NDArray[np.int64], options: ReadOptions, audit: Audit) -> Reports:
+def latest_cases(quarters: list[Quarter], options: ReadOptions, audit: Audit) -> Reports:
     """The list is emptied, and all is let go as soon as it has been used, which frees its memory."""
     versions = _without_stand_ins(pa.concat_tables([each.versions for each in quarters], promote_options="default"))
     names = {
@@ -34,7 +34,7 @@ def latest_cases(quarters: list[Quarter], deleted: NDArray[np.int64], options: R
     del given
 
     last = best_rows(case, len(cases), *_ranks(versions))
-    alive = ~np.isin(cases, deleted)
+    alive = ~np.isin(cases, audit.clues.deleted)
     # A report that is the latest of several cases counts once, under the highest.
     holder = highest(report[last[alive]], len(keys), np.flatnonzero(alive))
     kept = np.sort(holder[holder >= 0])

@@ -7,6 +7,7 @@ from functools import partial
 import pyarrow as pa
 
 from pvsignal.reading.agencies.agency import Agency
+from pvsignal.reading.agencies.faers.deleted import without_deleted
 from pvsignal.reading.agencies.listings.assembly import CONCOMITANT, EVENT, INDICATION, SUSPECT, Rows, assemble
 from pvsignal.reading.agencies.listings.cells import Cells, columns_in, headings, split
 from pvsignal.reading.agencies.listings.wording import answer, kilograms
@@ -48,7 +49,8 @@ def _content(table: Table) -> str | None:
 
 
 def _read(tables: list[Table], options: ReadOptions, audit: Audit) -> Reports:
-    return assemble([_rows(Cells(table, "drugs and events", _LAYOUT, options)) for table in tables], options, audit)
+    rows = [_rows(Cells(table, "drugs and events", _LAYOUT, options)) for table in tables]
+    return without_deleted(assemble(rows, options, audit))
 
 
 def _rows(cells: Cells) -> Rows:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from pvsignal.errors import InputError
 from pvsignal.reading.agencies.agency import Agency
+from pvsignal.reading.agencies.faers.deleted import without_deleted
 from pvsignal.reading.agencies.openfda.records import read_records
 from pvsignal.reading.formats.archives import Member
 from pvsignal.reading.formats.decoding import Text
@@ -113,7 +114,7 @@ def read_openfda(tables: list[Table], options: ReadOptions, audit: Audit) -> Rep
     if not _check_parts(tables):
         paged = [table for table in tables if isinstance(table, Download) and not _PART.search(table.label)]
         _check_pages({page for table in paged for page in table.text.pages})
-    return reports
+    return without_deleted(reports)
 
 
 def _check_parts(tables: list[Table]) -> bool:

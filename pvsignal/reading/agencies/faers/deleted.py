@@ -1,0 +1,51 @@
+"""FDA's lists of deleted cases. They hold for every source in the input that has FAERS's case numbers."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pvsignal.reading.agencies.faers.listings import Numbers, numbered
+from pvsignal.reading.formats.archives import Member
+from pvsignal.reading.formats.decoding import Text
+from pvsignal.reading.formats.table import Batch, Table, text_batch
+from pvsignal.reading.options import ReadOptions
+from pvsignal.reading.tables.cell_values import whole_numbers
+from pvsignal.reports.reports import Reports
+
+
+class DeletedCases(Table):
+    """A list of case ids, one a line, without a header."""
+
+    def __init__(self, member: Member) -> None:
+        super().__init__(member.label, "list", ["caseid"], member)
+        self.text: Text = Text(member, legacy="cp1252")
+
+    @staticmethod
+    def fits(member: Member) -> bool:
+        if not re.search("delet", "/".join((*member.folders[-1:], member.name)), re.I):
+            return False
+        lines = Text(member, legacy="cp1252").start().split()[:100]
+        return sum(not re.fullmatch(r"\d+(\.0)?[$,]?", line) for line in lines) <= max(1, len(lines) // 2)
+
+    def _batches(self, columns: list[str]) -> Iterator[Batch]:
+        lines = enumerate(b"".join(self.text.blocks()).decode().splitlines(), start=1)
+        cases = {number: case for number, line in lines if (case := line.strip(" \t$,"))}
+        yield text_batch(columns, [[case] for case in cases.values()], list(cases))
+
+
+def read_deleted(lists: Iterable[DeletedCases], options: ReadOptions) -> Numbers:
+    deleted = [np.empty(0, np.int64)]
+    for table in lists:
+        table.audit.content = "deleted cases"
+        deleted += [cases for _, cases in numbered(table, "caseid", [])]
+        table.settle(options.strict)
+    return np.concatenate(deleted)
+
+
+def without_deleted(reports: Reports) -> Reports:
+    listed = pc.is_in(whole_numbers(reports.ids), pa.array(reports.audit.clues.deleted, pa.int64()))
+    reports.audit.deleted_removed += listed.true_count
+    return reports.only(~np.asarray(listed)) if listed.true_count else reports
