@@ -114,3 +114,27 @@ def test_the_case_fields(tmp_path):
     assert [found[name][0] for name in names] == [10, date(2020, 3, 11), "pharmacist", 61.5, "MAKER", "CA-MAKER-1"]
     first = reports.to_frame().iloc[0]
     assert (first["drugs"], first["suspect_drugs"], first["indications"]) == (["A", "C"], ["A"], ["Gout"])
+
+
+def food_page(skip):
+    products = [{"name_brand": "OAT BAR", "role": "SUSPECT"}]
+    about = {"date_created": "20200101", "consumer": {"age": "40", "age_unit": "year(s)", "gender": "Female"}}
+    results = [
+        {"report_number": str(100 + skip + i), "products": products, "reactions": ["Rash"], **about} for i in range(2)
+    ]
+    return page(skip) | {"results": results}
+
+
+@FORMS
+def test_the_pages_of_caers_are_checked_too(tmp_path, caplog, form):
+    assert len(read_reports(saved(tmp_path / "all", list(map(food_page, (0, 2, 4))), form))) == 6
+    assert not caplog.text
+    assert len(read_reports(saved(tmp_path / "gap", list(map(food_page, (0, 4))), form))) == 4
+    assert "they lack reports 3 to 4 of the 6" in caplog.text
+    with pytest.raises(InputError, match="SERVER_ERROR"):
+        read_reports(saved(tmp_path / "error", [food_page(0), ERROR], form))
+
+
+def test_the_parts_of_caers_are_checked_too(tmp_path, caplog):
+    read_reports(write(tmp_path / "food-event-0001-of-0002.json", json.dumps(food_page(0))))
+    assert "part 2 of 2 is missing" in caplog.text

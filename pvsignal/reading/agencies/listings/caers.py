@@ -13,9 +13,9 @@ from pvsignal.reading.agencies.agency import Agency
 from pvsignal.reading.agencies.listings.assembly import EVENT, Rows, assemble
 from pvsignal.reading.agencies.listings.cells import Cells, columns_in, headings, in_role
 from pvsignal.reading.agencies.listings.wording import answer
+from pvsignal.reading.agencies.openfda.downloads import Download, Replies, warn_if_incomplete
 from pvsignal.reading.formats.archives import Member
-from pvsignal.reading.formats.decoding import Text
-from pvsignal.reading.formats.json_records import Record, Records
+from pvsignal.reading.formats.json_records import Record
 from pvsignal.reading.formats.table import Table, as_text
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.cells import between_commas
@@ -55,7 +55,7 @@ _SERIOUS = r"death|life.threat|hospitali|disab|congenital|interven|important|(?<
 _WITHHELD = ("exemption 4", "redacted")
 
 
-class Download(Records):
+class _Products(Download):
     """openFDA's nested records, as the rows of FDA's own file."""
 
     def records(self) -> Iterator[tuple[int, Record]]:
@@ -76,7 +76,7 @@ def _opens(member: Member, options: ReadOptions) -> list[Table] | None:
     marks = (rb'"report_number"\s*:', rb'"products"\s*:\s*\[\s*\{[^{}]*"(name_brand|product_name)"')
     if not re.match(rb"[\s\xef\xbb\xbf]*[\[{]", member.head) or not all(re.search(m, member.head) for m in marks):
         return None
-    return [Download(Text(member, options.encoding))]
+    return [_Products(Replies(member, options.encoding))]
 
 
 def _content(table: Table) -> str | None:
@@ -98,6 +98,7 @@ def _read(tables: list[Table], options: ReadOptions, audit: Audit) -> Reports:
     names = (pc.utf8_lower(pc.utf8_trim_whitespace(as_text(cells.data["drug"]))) for cells in read)
     if withheld := sum(pc.sum(pc.is_in(each, pa.array(_WITHHELD))).as_py() or 0 for each in names):
         log.info("FDA withholds the product in %s rows. Their reports count without it.", f"{withheld:,}")
+    warn_if_incomplete(tables)
     return assemble(list(map(_rows, read)), options, audit)
 
 

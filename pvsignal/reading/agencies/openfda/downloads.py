@@ -26,7 +26,7 @@ log = logging.getLogger("pvsignal")
 
 _REMARK = re.compile(rb'"(results|error)"\s*:\s*(\{[^{}]{1,2000}\})')
 _OVERLAP = 4096
-_PART = re.compile(r"drug-event-(\d+)-of-(\d{1,4})(?!\d)", re.I)
+_PART = re.compile(r"(?:drug|food|cosmetic)-event-(\d+)-of-(\d{1,4})(?!\d)", re.I)
 _NO_MATCHES = "NOT_FOUND"
 
 
@@ -38,7 +38,7 @@ class Page(NamedTuple):
     total: int
 
 
-class _Replies(Text):
+class Replies(Text):
     """Notes what each reply says of itself as the bytes go by, however the replies were strung together."""
 
     def __init__(self, member: Member, encoding: str | None) -> None:
@@ -65,7 +65,7 @@ class _Replies(Text):
 class Download(Records):
     """One reply or several: in an array, one after another, or one a line."""
 
-    text: _Replies
+    text: Replies
 
     def _place(self, start: str) -> str:
         return "item.results.item" if re.match(r'\[\s*\{\s*"(meta|results|error)"', start) else super()._place(start)
@@ -80,7 +80,7 @@ class Download(Records):
 def open_openfda(member: Member, options: ReadOptions) -> list[Table] | None:
     if not re.match(rb"[\s\0\xef\xbb\xbf\xfe\xff]*[\[{]", member.head):
         return None
-    text = _Replies(member, options.encoding)
+    text = Replies(member, options.encoding)
     start = text.start().strip()
     if remark := _lone_error(start):
         if remark.get("code") == _NO_MATCHES:
@@ -111,10 +111,15 @@ def openfda_content(table: Table) -> str | None:
 
 def read_openfda(tables: list[Table], options: ReadOptions, audit: Audit) -> Reports:
     reports = read_records(((table, table.records()) for table in tables if isinstance(table, Records)), options, audit)
+    warn_if_incomplete(tables)
+    return without_deleted(reports)
+
+
+def warn_if_incomplete(tables: list[Table]) -> None:
+    """For tables that have been read."""
     if not _check_parts(tables):
         paged = [table for table in tables if isinstance(table, Download) and not _PART.search(table.label)]
         _check_pages({page for table in paged for page in table.text.pages})
-    return without_deleted(reports)
 
 
 def _check_parts(tables: list[Table]) -> bool:
