@@ -1,6 +1,7 @@
 """VAERS: yearly tables of vaccines, symptoms and, optionally, patients. Follow-ups under one id are one report."""
 
 import logging
+from collections import Counter
 from functools import reduce
 
 import numpy as np
@@ -11,6 +12,7 @@ from pvsignal.errors import InputError
 from pvsignal.reading.agencies.agency import Agency
 from pvsignal.reading.formats.table import Table, encoded
 from pvsignal.reading.options import NO_SEPARATOR, ReadOptions
+from pvsignal.reading.tables.ages import IMPOSSIBLE, is_lost, warn_of_ages
 from pvsignal.reading.tables.case_values import amounts, case_columns, one_each, reported_days, stated, yes_no
 from pvsignal.reading.tables.cell_values import OLDEST, SEXES, Column, as_dates, looked_up, whole_numbers, years
 from pvsignal.reading.tables.columns import Columns, chosen_column
@@ -96,10 +98,21 @@ def _covariates(parts: list[Part], reports: int, options: ReadOptions, audit: Au
     audit.duplicates_removed += len(report) - int(np.count_nonzero(np.bincount(report)))
     first = -rows["order"].to_numpy()
     columns = {"received": earliest(report, reports, rows["received"])}
-    for name in rows.drop_columns(["received", "order"]).column_names:
+    for name in rows.drop_columns(["received", "order", "age_lost"]).column_names:
         columns[name] = one_each(report, reports, rows[name], *([] if name in ("serious", "fatal") else [first]))
     columns["age"] = pc.coalesce(columns["age"], columns.pop("calculated_age"))
+    _warn_of_lost(columns["age"].take(np.unique(report[rows["age_lost"].to_numpy()])))
     return columns
+
+
+def _warn_of_lost(ages: Column) -> None:
+    """``ages`` are those that the reports with an impossible one are left with."""
+    warn_of_ages(Counter({IMPOSSIBLE: ages.null_count}), "VAERS")
+    if replaced := len(ages) - ages.null_count:
+        log.warning(
+            "Of the ages in VAERS, %s cannot be used (%s), so CAGE_YR or another submission gives the age.",
+            *(f"{replaced:,}", IMPOSSIBLE),
+        )
 
 
 def _patients(part: Part, options: ReadOptions) -> pa.Table:
@@ -112,9 +125,12 @@ def _patients(part: Part, options: ReadOptions) -> pa.Table:
     received, keys = part.columns.covariates["received"], part.table.keys
     # CAGE_MO is the fraction of a year, which VAERS gives for infants.
     calculated = pc.add(amounts(cells("cageyr"), OLDEST), amounts(cells("cagemo"), 1).fill_null(0))
+    age = years(cells("ageyrs"), pa.repeat("yr", len(part.data)))
+    lost = pc.or_kleene(is_lost(cells("ageyrs"), age), is_lost(cells("cageyr"), pc.coalesce(age, calculated)))
     columns = {
         "received": as_dates(part.data[received], part.where(received), options, usual="mdy"),
-        "age": years(cells("ageyrs"), pa.repeat("yr", len(part.data))),
+        "age": age,
+        "age_lost": lost.fill_null(False),
         "calculated_age": pc.round(calculated, 9),
         "sex": looked_up(cells("sex"), SEXES, pa.string()),
         "order": whole_numbers(cells("order")).fill_null(1),

@@ -23,7 +23,7 @@ NO_UNIT, IMPOSSIBLE = "with no unit", f"not from 0 to {OLDEST} years"
 
 def lost_ages(ages: Column, units: Column, values: Column) -> Counter[str]:
     """The ages that are given but have none of the ``values`` in years, by the reason."""
-    units = pc.utf8_trim_whitespace(as_text(units.filter(_lost(ages, values)))).fill_null("")
+    units = pc.utf8_trim_whitespace(as_text(units.filter(is_lost(ages, values)))).fill_null("")
     known = looked_up(units, YEARS_IN, pa.float64()).is_valid()
     return Counter(
         IMPOSSIBLE if is_known else f"in a unit that is not known ({quoted(unit)})" if unit else NO_UNIT
@@ -41,7 +41,7 @@ def warn_of_ages(lost: Counter[str], where: str) -> None:
         )
 
 
-def _lost(ages: Column, values: Column) -> Column:
+def is_lost(ages: Column, values: Column) -> Column:
     """A cell with no figure in it, such as UNK, gives no age to lose."""
     cells = encoded(ages)
     return pc.and_(pc.match_substring_regex(cells.dictionary, r"\pN").take(cells.indices), values.is_null())
@@ -65,7 +65,7 @@ def in_years(part: Part, name: str, options: ReadOptions) -> Column:
             pc.equal(given, pc.multiply(whole, 365)), pc.less(pc.abs(pc.subtract(given, pc.multiply(whole, 365.25))), 1)
         )
         values = pc.if_else(was_whole, whole, values)
-    lost = _lost(part.data[name], values)
+    lost = is_lost(part.data[name], values)
     if count := pc.sum(lost).as_py():
         own = encoded(units).filter(lost)
         unknown = pc.unique(as_text(own).filter(looked_up(own, YEARS_IN, pa.float64()).is_null()).fill_null(""))

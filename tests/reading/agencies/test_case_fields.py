@@ -151,6 +151,14 @@ def test_vaers_calculated_age(tmp_path):
     assert values(tmp_path, "age") == [2.3, 7, 40, None, None, None]
 
 
+def test_vaers_counts_the_ages_that_no_one_has(tmp_path, caplog):
+    cells = ["151,51,", "200,,", ",900,", "-3,-3,", "150,900,", ",40,", "UNK,,", ",,"]
+    vaers(tmp_path, "AGE_YRS,CAGE_YR,CAGE_MO", *(f"{i},03/14/2025,{own}" for i, own in enumerate(cells, 1)))
+    assert values(tmp_path, "age") == [51, None, None, None, 150, 40, None, None]
+    assert "in VAERS, 3 cannot be used and so count as missing: 3 not from 0 to 150 years" in caplog.text
+    assert "in VAERS, 1 cannot be used (not from 0 to 150 years), so CAGE_YR or another" in caplog.text
+
+
 def jader(folder):
     tables = {
         "drug": "識別番号,報告回数,医薬品の関与,医薬品（一般名）,投与開始日,使用理由\nA,01,被疑薬,甲,20100101,古い\n"
