@@ -7,6 +7,7 @@ from pvsignal.errors import InputError
 from pvsignal.reading.read import Source, read_reports
 from pvsignal.render.report.data import first_of_each
 from pvsignal.reports.case_fields import LEADING
+from pvsignal.reports.groups import reported_terms
 from pvsignal.reports.reports import Reports
 from pvsignal.runs.folder import Scan, read_table
 from pvsignal.runs.interactions import drugs_of, rows_with_both
@@ -42,11 +43,12 @@ def case_rows(scan: Scan, source: Source, pairs: pa.Table) -> pa.Table:
     newness = columns["received"].cast(pa.int32()).take(row) if "received" in columns else row
     kept, _ = first_of_each(pa.table({"pair": pair, "row": row, "newness": newness}), "pair", "newness", MOST_CASES)
     kept = kept.sort_by([("newness", "descending")])
+    lists = {"drugs": reports.drugs, "events": reported_terms(reports)}
     return pa.table(
         {
             **{name: pairs[name].take(kept["pair"]) for name in ("event", "drug")},
             **{name: values.take(kept["row"]) for name, values in {"report_id": reports.ids, **columns}.items()},
-            **{name: getattr(reports, name).at(kept["row"].to_numpy()).joined() for name in ("drugs", "events")},
+            **{name: names.at(kept["row"].to_numpy()).joined() for name, names in lists.items()},
         }
     )
 

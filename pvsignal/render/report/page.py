@@ -55,6 +55,7 @@ _READING = {
     "deleted_removed": "Deleted cases removed",
     "incomplete_removed": "Incomplete reports removed",
     "concomitant_removed": "Concomitant drugs left out",
+    "not_administered_removed": "Drugs never given left out",
     "rows_repaired": "Rows repaired",
     "rows_skipped": "Rows skipped",
 }

@@ -9,11 +9,12 @@ from html.parser import HTMLParser
 
 import pytest
 
-from pvsignal import InputError, Settings, decide, review_digest, review_queue, scan, write_report
+from pvsignal import InputError, Settings, decide, read_reports, review_digest, review_queue, scan, write_report
 from pvsignal.errors import NoEstimateError
 from pvsignal.render.report import data
 from pvsignal.signals.screen import Screen
 from tests.cli.running import SAMPLE, invoke
+from tests.reading.support import faers_tables, quarter
 from tests.render.support import ODD_NAMES
 from tests.review.support import FIRST, LATER, PAIR, reports_until
 from tests.runs.test_publish import VERSION_1
@@ -138,6 +139,23 @@ def test_cases_are_in_the_page_only_when_asked_for(tmp_path):
     assert sorted(listed) == sorted(expected) != [] and "lists patients' reports" in page.text
     with pytest.raises(InputError, match="not the scan's"):
         write_report(scanned, path, cases=reports[10:])
+
+
+def test_listed_cases_have_only_the_events_that_were_reported(tmp_path):
+    reports = read_reports(reports_until(LATER), group={"Group": [PAIR[0]]})
+    write_report(scan(reports, jobs=1), tmp_path / "page.html", cases=reports)
+    page = Page(tmp_path / "page.html")
+    cases = page.details(PAIR[1])["cases"]
+    listed = set(zip(page.column(cases, "event"), page.column(cases, "events"), strict=True))
+    assert {events for event, events in listed if event in ("Group", PAIR[0])} == {PAIR[0]}
+    assert ("Group", PAIR[0]) in listed
+
+
+def test_the_reading_counts_the_drugs_that_were_never_given(tmp_path):
+    drugs = ["A", {"drugname": "B", "prod_ai": "B", "role_cod": "DN"}]
+    quarter(tmp_path / "faers", "25Q1", faers_tables([(111, 11, drugs, ["Rash"], {})]))
+    write_report(scan(tmp_path / "faers", jobs=1), tmp_path / "page.html")
+    assert "Drugs never given left out1" in Page(tmp_path / "page.html").text
 
 
 def test_a_folder_of_format_1_and_a_log_that_is_not_ours(tmp_path):
