@@ -64,6 +64,11 @@ def patiently(action: Callable[[], Result], path: str | os.PathLike[str]) -> Res
         time.sleep(0.05)
 
 
+def as_meant(path: str) -> str:
+    """With ~ as the home folder, unless a file has that very name."""
+    return path if os.path.lexists(path) else os.path.expanduser(path)
+
+
 def same_file(one: str | os.PathLike[str], other: str | os.PathLike[str]) -> bool:
     """Whether two names mean one file or folder: by a link, say, or on a disk that ignores case."""
     try:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pvsignal.errors import InputError
-from pvsignal.files import atomic_write
+from pvsignal.files import as_meant, atomic_write
 from pvsignal.reading.formats.archives import damage_explained
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.read import read_with
@@ -38,7 +38,7 @@ def index(table: str | os.PathLike[str], settings: Settings | None = None, **rea
 def index_with(
     table: str, options: ReadOptions, settings: Settings, progress: Callable[[int, int], None] | None = None
 ) -> Path:
-    table = table if os.path.lexists(table) else os.path.expanduser(table)
+    table = as_meant(table)
     if not _is_parquet(table):
         raise InputError(
             f"{table} is not a Parquet file, so it cannot be indexed. Make one, and its index, with "

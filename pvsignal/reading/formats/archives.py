@@ -21,6 +21,7 @@ from typing import IO, Any, cast
 from zlib_ng import zlib_ng
 
 from pvsignal.errors import InputError
+from pvsignal.files import as_meant
 from pvsignal.reading.formats import limits
 from pvsignal.reading.formats.input_files import STDIN, Origin, changed
 from pvsignal.reading.formats.limits import LimitError, check_expansion
@@ -148,7 +149,7 @@ class Sources:
 
     def members(self, path: str, use: str = "reports", but: Iterable[str] = ()) -> list[Member]:
         """The files at a path, in name order. A folder's files that are in ``but`` have another use."""
-        path = path if os.path.lexists(path) else os.path.expanduser(path)
+        path = as_meant(path)
         if path == STDIN or not os.path.isdir(path):
             return list(self._unpack(self._loose(path, use)))
         self._listings[path] = _listing(path)

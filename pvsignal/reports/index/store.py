@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
+from pvsignal.files import as_meant
 from pvsignal.reports.index.packing import packed, unpacked
 from pvsignal.reports.index.pvi import SUFFIX, IndexFile, IndexWriter, UnusableIndexError
 
@@ -73,8 +74,7 @@ def store_beside(sources: Sequence[object]) -> Store:
     """With the index of a single table, if it has one that can be trusted."""
     if len(sources) != 1 or not isinstance(sources[0], str | os.PathLike):
         return Store()
-    table = os.fspath(sources[0])
-    table = table if os.path.lexists(table) else os.path.expanduser(table)
+    table = as_meant(os.fspath(sources[0]))
     if not (os.path.isfile(table) and os.path.isfile(table + SUFFIX)):
         return Store()
     try:
