@@ -34,7 +34,9 @@ def with_groups(
         marked = np.zeros(len(events.starts) - 1, bool)
         for outcome in outcomes.values():
             if covariates is None or outcome not in covariates.column_names:
-                raise InputError(f"--group {quoted(name)} has {outcome}=yes, but the reports do not say which are.")
+                raise InputError(
+                    f"--group {quoted(name)} has {outcome}=yes, but the reports do not say which are {outcome}."
+                )
             marked |= _marked(covariates, outcome)
         cases = _cases(name, [term for term in terms if term not in outcomes], sources, marked)
         if not cases.any():

@@ -41,9 +41,9 @@ def column_key(text: str) -> str:
 
 
 def quoted(value: object, width: int = 60) -> str:
-    """A value from a file, fit to stand in a one-line message."""
+    """A value from a file, fit to stand in a one-line message. A backslash stays single, as it would be typed."""
     text = str(value)
-    return repr(text if len(text) <= width else text[: width - 1] + "…")
+    return repr(text if len(text) <= width else text[: width - 1] + "…").replace("\\\\", "\\")
 
 
 def listed(values: Iterable[object], limit: int = 30) -> str:

@@ -127,7 +127,10 @@ def warn_if_unlike(old: Findings, new: Findings) -> list[str]:
 def _unlike_runs(old: dict[str, Any], new: dict[str, Any]) -> Iterator[tuple[int, str]]:
     if not (old and new):
         return
-    if differing := _differences(old, new):
+    if "as_of" in (differing := _differences(old, new)) and (new.get("date") or "") < (old.get("date") or ""):
+        advice = "so signals that arose since then count as lost. To look back, scan into another folder"
+        yield logging.WARNING, f"This scan goes back from {old['date']} to {new['date']}, {advice}."
+    if differing:
         pairs = (f"{name} was {_shown(before)}, is {_shown(after)}" for name, (before, after) in differing.items())
         yield logging.WARNING, f"The scans' settings differ, which may explain changes: {'; '.join(pairs)}."
     elif (now := new["counts"]["reports"]) < (was := old["counts"]["reports"]) * _SHRUNK:

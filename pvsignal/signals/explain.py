@@ -165,7 +165,7 @@ class _Pair:
     def sharing_the_effect(self) -> list[dict[str, Any]]:
         """The drugs that are given in this one's place, are on many of the cases that it is compared with, and are
         themselves reported more often with the event. Each stratum counts as it does among this drug's reports."""
-        if not self.cells[0] > self.row["expected"]:
+        if not (self.cells[0] > self.row["expected"] and has_enough_cases(self.study, self.cells[0])):
             return []
         patterns, (with_cases, cases) = self.study.patterns, self.study.cases.row(self.event)
         own = patterns.members[patterns.drug_starts[self.drug] : patterns.drug_starts[self.drug + 1]]
@@ -174,8 +174,8 @@ class _Pair:
         compared = cases * weights * (own[np.searchsorted(own[:-1], with_cases)] != with_cases)
         shares, found = patterns.drug_cases(with_cases, compared) / (compared.sum() or 1), []
         for drug in sorted(np.flatnonzero(shares >= SHARED).tolist(), key=lambda drug: -shares[drug]):
-            row = self.table.get(self.names[drug])
-            seldom = self.counts(self.having([drug]))["reports"] <= 2 * SELDOM * self.row["drug_reports"]
+            row, both = self.table.get(self.names[drug]), self.counts(self.having([drug]))
+            seldom = both["reports"] <= 2 * SELDOM * self.row["drug_reports"] and both["cases"] < SHARED * self.cells[0]
             if seldom and row and (row["ror_low"] or 0) > 1:
                 found.append({"share": float(shares[drug])} | {name: row[name] for name in ("drug", "status", "ror")})
         return found

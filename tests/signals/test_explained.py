@@ -44,6 +44,13 @@ def test_explain_says_when_the_comparison_group_shares_the_effect():
     assert (shared["drug"], shared["share"]) == ("old", pytest.approx(0.8))
 
 
+@pytest.mark.parametrize("own", [{("new", True): 10, ("new old", True): 30}, {("new", True): 2, ("new", False): 20}])
+def test_no_effect_is_shared_by_a_drug_that_is_on_its_cases_or_with_too_few_cases(own):
+    others = {("old", True): 400, ("", True): 100, ("new", False): 460, ("old", False): 4600, ("", False): 10_000}
+    found = pvsignal.explain(counted_reports(others | own), "E", "new")
+    assert found["table"]["cases"] > found["expected"] and found["sharing_the_effect"] == []
+
+
 def test_the_adjusted_score_is_ic025_with_the_models_expectation():
     cases = {("A", True): 100, ("A B", True): 20, ("B", True): 2, ("", True): 200}
     frame = counted_reports(cases | {("A", False): 900, ("A B", False): 180, ("B", False): 198, ("", False): 19_800})

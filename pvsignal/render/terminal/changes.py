@@ -44,10 +44,16 @@ def _draw_kind(console: Console, kind: str, changes: pa.Table) -> None:
     def moved(row: dict[str, Any], column: str, write: Callable[[float | None], str]) -> str:
         return f"{write(row[f'{column}_before']) or '-'} {arrow} {write(row[f'{column}_after']) or '-'}"
 
+    def cases(row: dict[str, Any]) -> str:
+        """A pair that a scan did not list may still have had cases."""
+        if row["cases_before"] is None:
+            return count(row["cases_after"]) + f" ({count(row['new_cases'])} new)" * (row.get("new_cases") is not None)
+        return f"was {count(row['cases_before'])}" if row["cases_after"] is None else moved(row, "cases", count)
+
     columns = {
         "Event": [literal(row["event"]) for row in rows],
         "Drug": [_drug(row) for row in rows],
-        "Cases": [literal(moved(row, "cases", count)) for row in rows],
+        "Cases": [literal(cases(row)) for row in rows],
         "Odds ratio": [literal(moved(row, "odds_ratio", figure)) for row in rows],
     }
     console.print(grid(console, columns, figures=["Cases", "Odds ratio"]))

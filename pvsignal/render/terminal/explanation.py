@@ -146,15 +146,16 @@ def _sharing(found: Explanation) -> str:
         return ""
     drug, names, used = found["drug"], [one["drug"] for one in others], found["adjustment"]["used"]
     shares = listed([f"{one['drug']} is on {one['share']:.0%} (crude ROR {figure(one['ror'])})" for one in others])
+    matched = ", weighted to match its own reports" * bool(used)
     if used:
-        follows = f"An effect that they have in common may be put down to {listed(used, 9, 'or')}, and so understated."
+        follows = f"Any effect that they have in common may be put down to {listed(used, 9, 'or')}, and so understated."
     elif all(one["status"] == "signal" for one in others):
         follows = "That lowers the crude ROR; the adjusted odds ratio allows for it."
     else:
-        follows = "An effect that they have in common is understated."
+        follows = "Any effect that they have in common is understated."
     return (
-        f"The comparison group shares the effect. Of the cases that {drug} is compared with, {shares}. "
-        f"{listed(names)} {'is' if len(names) == 1 else 'are'} seldom given with {drug}. {follows}"
+        f"The comparison group may share an effect. Of the cases that {drug} is compared with{matched}, {shares}. "
+        f"Few of {drug}'s reports list {listed(names, joint='or')}. {follows}"
     )
 
 

@@ -80,6 +80,7 @@ def _others(console: Console, rows: list[Row]) -> object:
     figures["Extra\nOR"] = [figure(row["extra_odds_ratio"]) for row in rows]
     figures["Omega\nbound"] = [figure(row["omega025"]) for row in rows]
     names = {"Event": [row["event"] for row in rows], "Drugs": [pair_name(row) for row in rows]}
+    figures = {title: cells for title, cells in figures.items() if any(cells)}
     return grid(console, names | figures, list(figures))
 
 
@@ -157,7 +158,7 @@ def _margin(found: Row) -> Iterator[str]:
         return
     tried, gain = counted(found["pairs_tried"], "pair"), figure(round(margin + found["price"], 2))
     left = f", which leaves {grade(margin)} evidence ({figure(margin)})" * (found["status"] == "signal")
-    yield f"As one of {tried} tried, it must gain {figure(found['price'])} in fit. It gains {gain}{left}."
+    yield f"As one of {tried} tried, it must gain {figure(found['price'])} in fit (2 log L). It gains {gain}{left}."
     if -BORDERLINE < margin <= 0:
         yield "That is a near miss."
 

@@ -7,7 +7,7 @@ from rich.text import Text
 
 from pvsignal.render.terminal.console import aligned_grids, literal, say
 from pvsignal.render.terminal.signals import evidence, key, undoubted
-from pvsignal.render.verdicts import Row, is_ror_alarm
+from pvsignal.render.verdicts import Row, is_ror_alarm, notes_of
 from pvsignal.render.words import count, counted, figure, interval, not_allowed_for, scope
 from pvsignal.signals.cohort.confounders import Adjustment
 from pvsignal.signals.settings import Settings
@@ -43,6 +43,8 @@ def draw_products(
             console.print()
             console.print(literal(title, "bold cyan" if title == "Signals" else "bold"))
             console.print(table)
+            if any(map(_star, parts[title])):
+                say(console, literal("* The data set no bound on one side, so these figures are rough."))
             if title == "Signals":
                 say(console, literal(undoubted(signals)))
         if more := len(others) - len(shown):
@@ -57,11 +59,19 @@ def draw_products(
         say(console, literal(not_allowed_for(adjustment.unused), "yellow"))
 
 
+def _star(row: Row) -> str:
+    return "*" * ("separated" in notes_of(row))
+
+
+def _expected(cases: float | None) -> str:
+    return "<0.001" if cases is not None and cases < 0.001 else figure(cases)
+
+
 def _columns(rows: list[Row], min_cases: int) -> dict[str, list[Any]]:
     cells = [
         [
             count(row["cases"]),
-            figure(row["expected_adjusted"]),
+            _expected(row["expected_adjusted"]),
             figure(row["odds_ratio"]),
             interval(row["ci_low"], row["ci_high"]),
         ]
@@ -69,7 +79,11 @@ def _columns(rows: list[Row], min_cases: int) -> dict[str, list[Any]]:
     ]
     figures = dict(zip(_FIGURES, map(list, zip(*cells, strict=True)), strict=True))
     last = "Evidence" if rows[0]["status"] == "signal" else "Why not"
-    return {"Event": [row["event"] for row in rows], **figures, last: [_verdict(row, min_cases) for row in rows]}
+    return {
+        "Event": [row["event"] + _star(row) for row in rows],
+        **figures,
+        last: [_verdict(row, min_cases) for row in rows],
+    }
 
 
 def _verdict(row: Row, min_cases: int) -> str | Text:

@@ -6,11 +6,12 @@ from rich.text import Text
 
 from pvsignal.render.queue_words import NEW_CASES, Row, last_decision, make_up, q_value, trust, unfitted
 from pvsignal.render.terminal.console import grid, literal, say
-from pvsignal.render.words import count, figure
+from pvsignal.render.words import count, figure, interval
 from pvsignal.runs.folder import Scan
 from pvsignal.runs.pairs import INTERACTION
 
 SHOWN = 20
+ROUGH = 100  # an odds ratio whose 95% interval spans this factor is shown with it
 
 _COUNTS = {"Cases": "cases", "New": "new_cases", "Serious": "serious_cases", "Fatal": "fatal_cases"}
 
@@ -43,8 +44,10 @@ def draw_queue(console: Console, scan: Scan, queue: pa.Table, unfiltered: int, m
 
 
 def _why(row: Row) -> Text:
+    low, high = row["ci_low"], row["ci_high"]
     remarks = [
         row["last_decision"] and f"was {last_decision(row)}",
+        low and high > ROUGH * low and f"rough OR: {interval(low, high)}",
         row["q_value"] is not None and row["q_value"] >= 0.001 and q_value(row["q_value"]),
         row["doubts"] and f"doubts: {row['doubts'].replace('; ', ', ')}",
     ]

@@ -1,6 +1,7 @@
 """A timeline for a terminal: when each pair first and last signalled."""
 
 from dataclasses import replace
+from datetime import date
 from typing import Any
 
 import pyarrow.compute as pc
@@ -28,7 +29,7 @@ def draw_timeline(console: Console, found: Timeline, every: str, settings: Setti
                 periods.setdefault(row[each], []).append(row)
         shown = periods if every_row or by == "event" else _strongest(periods)
         if periods:
-            _draw_signals(console, shown, each, every)
+            _draw_signals(console, shown, each, every, found.ends[-1])
         else:
             console.print(f"No {each} was a signal at the end of any {every}.")
         if more := len(periods) - len(shown):
@@ -46,12 +47,12 @@ def _strongest(periods: dict[str, list[dict[str, Any]]]) -> dict[str, list[dict[
     return {name: rows for name, rows in periods.items() if name in kept}
 
 
-def _draw_signals(console: Console, periods: dict[str, list[dict[str, Any]]], each: str, every: str) -> None:
+def _draw_signals(console: Console, periods: dict[str, list[dict[str, Any]]], each: str, every: str, end: date) -> None:
     first, last = ([rows[which] for rows in periods.values()] for which in (0, -1))
     figures = {
         "First\nsignal": [str(row["as_of"]) for row in first],
         "Cases\nthen": [count(row["cases"]) for row in first],
-        "Last\nsignal": [str(row["as_of"]) for row in last],
+        "Last\nsignal": ["still" if row["as_of"] == end else str(row["as_of"]) for row in last],
         "Cases\nby then": [count(row["cases"]) for row in last],
         "Odds\nratio": [figure(row["odds_ratio"]) for row in last],
         f"{every.title()}s\nas signal": [count(len(rows)) for rows in periods.values()],

@@ -1,0 +1,52 @@
+"""What a terminal shows must not be read as something else. All reports here are simulated."""
+
+import pandas as pd
+import pytest
+
+from tests.cli.running import SAMPLE, invoke
+
+TABLE = ("--format", "table")
+
+
+def shown(*arguments):
+    result = invoke(*arguments)
+    return " ".join((result.stdout + result.stderr).split())
+
+
+@pytest.fixture
+def separated(tmp_path):
+    """The drug with a backslash is reported only with event E."""
+    rows = [("A\\B", "E")] * 6 + [("C", "E")] * 4 + [("C", "F")] * 600 + [("D", "F")] * 300 + [("D", "E")] * 2
+    pd.DataFrame(rows, columns=["drug", "event"]).rename_axis("report_id").to_csv(tmp_path / "reports.csv")
+    return tmp_path / "reports.csv"
+
+
+def test_a_suggested_name_can_be_typed_as_it_is_shown(separated):
+    suggested = shown("fit", separated, "--drug", "A\\BB").partition("Did you mean '")[2].partition("'")[0]
+    assert suggested == "A\\B" and invoke("fit", separated, "--drug", suggested).exit_code == 0
+
+
+def test_an_odds_ratio_without_a_bound_is_marked_for_a_product_and_in_the_queue(separated, tmp_path):
+    product = shown("fit", separated, "--drug", "A\\B", *TABLE)
+    assert "E* 6" in product and "these figures are rough" in product
+    assert "rough" not in shown("fit", SAMPLE, "--drug", "Warfarin", "--event", "Gastric haemorrhage", *TABLE)
+    invoke("scan", separated, "-o", tmp_path / "results")
+    assert shown("review", tmp_path / "results", *TABLE).count("rough") == 1
+
+
+def test_changes_give_the_new_cases_of_a_pair_that_was_not_listed_and_say_when_time_goes_back(tmp_path):
+    def scan(day):
+        return shown("scan", SAMPLE, "-o", tmp_path, "--as-of", day, *TABLE)
+
+    scan("1997-12-31")
+    later, changes = scan("1998-12-31"), pd.read_csv(tmp_path / "changes.csv")
+    unlisted = changes[changes["cases_before"].isna()]
+    assert len(unlisted) and "goes back" not in later
+    assert all(f"{row.cases_after:.0f} ({row.new_cases} new)" in later for row in unlisted.itertuples())
+    assert "This scan goes back from 1998-12-31 to 1997-12-31" in scan("1997-12-31")
+
+
+def test_a_timeline_gives_no_last_date_for_a_signal_that_stands():
+    text = shown("timeline", SAMPLE, "--event", "Rhabdomyolysis", "--every", "year", *TABLE)
+    end = text.partition(" years to ")[2][:10]
+    assert "still" in text and text.count(end) == 1
