@@ -10,7 +10,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 HUGE_FROM, MADV_HUGEPAGE = 4 << 20, 14  # bytes; and Linux's number for that advice
-LANES = 16
+LANES = 8  # a tile of four rows must fit in the registers of a processor with AVX2 or NEON
 
 
 def _call(builder: Any, name: str, result: Any, *given: Any) -> Any:
@@ -107,17 +107,28 @@ class _LanesModel(models.PrimitiveModel):
 _LANES = _Lanes("Lanes")
 
 
-def _first_lanes(builder: Any, count: Any) -> Any:
-    numbers = ir.Constant(ir.VectorType(cgutils.int32_t, LANES), list(range(LANES)))
-    return builder.icmp_signed("<", numbers, _repeated(builder, builder.trunc(count, cgutils.int32_t), LANES))
+def _by_count(builder: Any, count: Any, whole: Any, masked: Any) -> None:
+    """Generate both ways to reach memory, since some processors are slow with a mask even if it leaves nothing out."""
+    with builder.if_else(builder.icmp_signed(">=", count, count.type(LANES)), likely=True) as (if_whole, otherwise):
+        with if_whole:
+            whole()
+        with otherwise:
+            numbers = ir.Constant(ir.VectorType(cgutils.int32_t, LANES), list(range(LANES)))
+            masked(builder.icmp_signed("<", numbers, _repeated(builder, builder.trunc(count, cgutils.int32_t), LANES)))
 
 
 @intrinsic
 def _load_lanes(typing_context: Any, array: Any, index: Any, count: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address, mask = _address(context, builder, signature, arguments, _VECTOR), _first_lanes(builder, arguments[2])
-        name = f"llvm.masked.load.v{LANES}f64.p0"
-        return _call(builder, name, _VECTOR, address, cgutils.int32_t(8), mask, ir.Constant(_VECTOR, None))
+        address = _address(context, builder, signature, arguments, _VECTOR)
+        lanes = cgutils.alloca_once(builder, _VECTOR)
+
+        def masked(mask: Any) -> None:
+            given = address, cgutils.int32_t(8), mask, ir.Constant(_VECTOR, None)
+            builder.store(_call(builder, f"llvm.masked.load.v{LANES}f64.p0", _VECTOR, *given), lanes)
+
+        _by_count(builder, arguments[2], lambda: builder.store(builder.load(address, align=8), lanes), masked)
+        return builder.load(lanes)
 
     return _LANES(array, types.int64, types.int64), generate
 
@@ -125,9 +136,12 @@ def _load_lanes(typing_context: Any, array: Any, index: Any, count: Any) -> Any:
 @intrinsic
 def _store_lanes(typing_context: Any, array: Any, index: Any, count: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address, mask = _address(context, builder, signature, arguments, _VECTOR), _first_lanes(builder, arguments[2])
-        name = f"llvm.masked.store.v{LANES}f64.p0"
-        _call(builder, name, ir.VoidType(), arguments[3], address, cgutils.int32_t(8), mask)
+        address, lanes = _address(context, builder, signature, arguments, _VECTOR), arguments[3]
+
+        def masked(mask: Any) -> None:
+            _call(builder, f"llvm.masked.store.v{LANES}f64.p0", ir.VoidType(), lanes, address, cgutils.int32_t(8), mask)
+
+        _by_count(builder, arguments[2], lambda: builder.store(lanes, address, align=8), masked)
 
     return types.void(array, types.int64, types.int64, _LANES), generate
 
@@ -141,8 +155,6 @@ def _less_multiple(typing_context: Any, lanes: Any, factor: Any, other: Any) -> 
     return _LANES(_LANES, types.float64, _LANES), generate
 
 
-load_lanes: Any = (
-    _load_lanes  # ``load_lanes(floats, i, count)``: from entry i on, that many if they are fewer than LANES
-)
+load_lanes: Any = _load_lanes  # ``load_lanes(floats, i, count)``: from entry i on, that many if fewer than LANES
 store_lanes: Any = _store_lanes  # ``store_lanes(floats, i, count, lanes)``
 less_multiple: Any = _less_multiple  # ``less_multiple(a, factor, b)`` is a − factor · b
