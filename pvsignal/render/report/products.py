@@ -16,6 +16,7 @@ from pvsignal.render.report.data import first_of_each, of_drugs, packed
 from pvsignal.review.deaths import deaths_outside
 from pvsignal.runs.findings import pieces
 from pvsignal.runs.folder import Scan, has_table, read_table
+from pvsignal.runs.pairs import key_of, keys_of, splits
 
 MOST_SCORES = 100_000  # rows; past this, each product keeps its highest
 FEWEST_SUMMARISED = 3  # the summary of fewer cases would describe a person
@@ -40,6 +41,9 @@ def product_table(
     tallied = {"signals": signals, "queued": queue, "news": queue.filter(queue["news"])}
     counts = {name: Counter(table["drug"].to_pylist()) for name, table in tallied.items()}
     drugs = sorted({*reports, *counts["signals"], *counts["queued"], *(asked or ())})
+    for name in ("queued", "news"):  # an interaction waits on the pages of both its drugs
+        of_two = Counter(one for key in keys_of(tallied[name]["drug"]) for two in splits(key) for one in two)
+        counts[name].update({drug: of_two[key_of(drug)] for drug in drugs})
     columns = {name: pa.array([tally[drug] for drug in drugs], pa.int64()) for name, tally in counts.items()}
     sizes = pa.array([reports.get(drug) for drug in drugs], pa.float64())
     # Their events are left out, as those of one death would describe a person.

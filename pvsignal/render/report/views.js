@@ -66,10 +66,12 @@ const STATUS_WORDS = { signal: "signal", explained: "explained", adjustment: "in
 
 async function productView(drug) {
   const product = PRODUCTS[PRODUCT_OF.get(drug)];
-  const own = (rows) => rows.filter((row) => row.drug === drug);
-  const others = (columns) => columns.filter((one) => one !== DRUG);
+  const theirs = (rows, columns) => {
+    const kept = rows.filter((row) => concerns(row, drug));
+    return { rows: kept, columns: columns.filter((one) => one !== DRUG || kept.some((row) => row.drug !== drug)), step: 10 };
+  };
   const events = byPair(unpack((await detailsOf(drug)).scores).map((row) => ({ drug, ...row })));
-  for (const row of own(PAIRS)) if (row.cases > 0) events.set(pairKey(row), { ...events.get(pairKey(row)), ...row });
+  for (const row of PAIRS) if (row.drug === drug && row.cases > 0) events.set(pairKey(row), { ...events.get(pairKey(row)), ...row });
   const score = (row) => (isSignal(row) ? row.delta_bic : (row.ic025_adjusted ?? row.ic025 ?? -1e9));
   const rows = [...events.values()].sort((a, b) => isSignal(b) - isSignal(a) || score(b) - score(a));
   const columns = [
@@ -88,16 +90,15 @@ async function productView(drug) {
   const extent = DATA.allScores ? `Events with ${DATA.minCases} or more cases` : "The events for which the scan kept this drug's row";
   const cut = DATA.mostScores ? ` Beyond the signals, a product has at most its ${count(DATA.mostScores)} highest here; pvsignal report --drug gives all.` : "";
   const size = product.reports == null ? "" : `${counted(product.reports, "report")}. `;
-  const history = own([...DECIDED.values()].flat()).reverse();
   return {
     title: drug,
     parts: [
       html("p", { class: "lead" }, `${size}${counted(product.signals, "signal")}, and ${counted(product.queued, "pair")} to review.`),
       product.deaths && html("p", {}, product.deaths),
-      section("To review", "queue", { rows: own(QUEUE), columns: others(QUEUE_COLUMNS), menus: queueMenus(), step: 10 }),
-      section("Interactions", "interactions", { rows: INTERACTIONS.filter((row) => concerns(row, drug)), columns: INTERACTION_COLUMNS, step: 10 }),
+      section("To review", "queue", { ...theirs(QUEUE, QUEUE_COLUMNS), menus: queueMenus() }),
+      section("Interactions", "interactions", theirs(INTERACTIONS, INTERACTION_COLUMNS)),
       section("Events", "events", { rows, columns, menus }, `${extent}, signals first.${cut} No signal does not mean safe.`),
-      section("Decisions", "decided", { rows: history, columns: others(DECISION_COLUMNS), step: 10 }),
+      section("Decisions", "decided", theirs([...DECIDED.values()].flat().reverse(), DECISION_COLUMNS)),
     ],
   };
 }

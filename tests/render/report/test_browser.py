@@ -277,6 +277,10 @@ def test_an_interaction_has_its_section_its_cases_and_a_place_on_its_drugs_pages
     page.keyboard.press("Escape")
     page.click("#products button:text-is('Gemfibrozil')")
     assert "Cerivastatin + Gemfibrozil" in page.inner_text("dialog .interactions")
+    assert "Cerivastatin + Gemfibrozil" in page.inner_text("dialog .queue")
+    waiting = len(review_queue(tmp_path / "results", drug="Gemfibrozil"))
+    assert page.locator("dialog .queue tbody tr").count() == waiting
+    assert f"and {waiting} pair" in page.inner_text("dialog .lead")
 
 
 def test_the_queue_narrows_by_doubt_and_q_as_review_does(visit, sample):
