@@ -64,10 +64,10 @@ def resized_indexes(values: Indexes, kept: int, size: int) -> Indexes:
 
 @kernel
 def largest(values: Floats) -> float:
-    """The largest absolute value."""
+    """The largest absolute value; NaN if there is one, so that it cannot pass for convergence."""
     result = 0.0
     for i in range(len(values)):
-        if not abs(values[i]) <= result:
+        if abs(values[i]) > result or values[i] != values[i]:
             result = abs(values[i])
     return result
 
