@@ -57,10 +57,15 @@ def test_the_reply_that_nothing_more_matches_loses_nothing(tmp_path, form):
 @FORMS
 @pytest.mark.parametrize(
     ("skips", "words"),
-    [((0, 4), "reports 3 to 4 of the 6"), ((2, 4), "reports 1 to 2 of"), ((0, 2), "end at report 4")],
+    [
+        ((0, 4), "reports 3 to 4 of the 6"),
+        ((2, 4), "reports 1 to 2 of"),
+        ((0, 2), "end at report 4"),
+        ((0,), "end at report 2 of the 6"),
+    ],
 )
 def test_a_missing_page_is_named(tmp_path, caplog, form, skips, words):
-    assert len(read_reports(saved(tmp_path, map(page, skips), form))) == 4
+    assert len(read_reports(saved(tmp_path, map(page, skips), form))) == 2 * len(skips)
     assert words in caplog.text
 
 

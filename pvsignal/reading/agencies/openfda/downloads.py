@@ -159,7 +159,7 @@ def _check_pages(pages: set[Page]) -> None:
                 "A page of openFDA's replies is missing: they lack reports %s of the %s that matched. Fetch those too.",
                 *(_some(gaps), f"{total:,}"),
             )
-        elif reached < total and len(query) > 1:
+        elif reached < total:
             log.warning("openFDA's replies end at report %s of the %s that matched.", f"{reached:,}", f"{total:,}")
 
 
