@@ -31,13 +31,14 @@ class Columns:
     lists: dict[str, str] = field(default_factory=dict)  # as ``covariates``, for indications and suspect drugs
     case: str | None = None  # where the id is that of one version of a case
     version: str | None = None
+    nullification: str | None = None  # E2B's mark of a case that its sender has withdrawn
     fallbacks: dict[str, str] = field(default_factory=dict)  # for a column, the one that serves where it is empty
     further: list[str] = field(default_factory=list)  # those of ``drug`` that are read only if they hold names
     guessed: list[str] = field(default_factory=list)  # drug or event, if their columns are so only as indicators
 
     def used(self) -> list[str]:
         names = [self.id, *self.drug, *self.event, self.role, *self.covariates.values(), *self.lists.values()]
-        names += [self.case, self.version, *self.fallbacks.values()]
+        names += [self.case, self.version, self.nullification, *self.fallbacks.values()]
         return [name for name in dict.fromkeys(names) if name is not None]
 
     def described(self) -> dict[str, str]:

@@ -27,7 +27,7 @@ from pvsignal.reading.tables.own.name_lists import (
 from pvsignal.reading.tables.own.printed import unprinted
 from pvsignal.reading.tables.own.repeats import Repeats
 from pvsignal.reading.tables.own.rivals import warn_of_rivals, warn_of_strangers
-from pvsignal.reading.tables.own.versions import latest_versions, with_fallbacks
+from pvsignal.reading.tables.own.versions import latest_versions, with_fallbacks, without_nullified
 from pvsignal.reports.audit import Audit
 from pvsignal.reports.case_fields import AS_WRITTEN, CASE_LISTS
 from pvsignal.reports.mentions import Mentions, Pairs, build_mentions
@@ -39,6 +39,7 @@ log = logging.getLogger("pvsignal")
 
 def read_plain(tables: list[Table], options: ReadOptions, audit: Audit) -> Reports:
     ids, parts = load(_recognised(tables, options), options)
+    ids, parts = without_nullified(ids, parts, audit)
     ids, parts = latest_versions(ids, parts, options, audit)
     _warn_of_overlap(parts, ids)
     counts = counts_of(parts, len(ids), options)

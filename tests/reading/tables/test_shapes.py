@@ -126,6 +126,15 @@ def test_only_the_highest_version_counts(header):
     assert contents(frame) == {"1": (["A", "C"], ["Y"]), "2": (["A"], ["X"])}
 
 
+def test_a_case_that_any_version_nullifies_is_dropped_and_named(caplog):
+    header = "safetyreportid,safetyreportversion,casenullification,drug,event"
+    reports = read_reports(csv(f"{header}\n7,1,,A,X\n7,2,1,,\n8,1,1,A,X\n8,2,,A,Y\n9,1,,B,X\n10,1,2,C,Y\n"))
+    assert contents(reports) == {"9": (["B"], ["X"]), "10": (["C"], ["Y"])}
+    assert inspect(reports)["deleted_removed"] == 2 and "2 ('7', '8')" in caplog.text
+    with pytest.raises(InputError, match="every case is deleted"):
+        read_reports(csv(f"{header}\n7,1,1,A,X\n"))
+
+
 def test_dates_and_ages_as_diana_keeps_them():
     frame = csv(
         "primaryid,substance,pt,init_fda_dt,fda_dt,age_in_days\n1,a,x,NA,20050607,23725\n2,b,y,20150102,20160101,30\n"
@@ -139,7 +148,7 @@ def test_any_mixture_of_columns_and_cells_is_read_or_refused_in_words():
     headings = (
         "id primaryid caseid caseversion drug1 drug2 drug_tea prod_ai drugname all_drugs suspect_drugs "
         "concomitant_drugs role_cod roles ae_cough Y count n age age_unit age_in_days serious outcome onset_days "
-        "country event_date indications init_fda_dt fda_dt"
+        "casenullification country event_date indications init_fda_dt fda_dt"
     )
     kinds = [
         ["0", "1"],

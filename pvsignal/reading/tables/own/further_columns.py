@@ -70,6 +70,7 @@ def _add_versions(columns: Columns, keys: dict[str, str], options: ReadOptions) 
     if own in ("primaryid", "isr"):
         columns.case = _first(keys, "caseid", "case", "caseidx")  # caseid_x, where tables were merged
     columns.version = _first(keys, *FURTHER["version"], *(["primaryid", "isr"] if own in ("caseid", "case") else []))
+    columns.nullification = keys.get("casenullification")
     received = None if options.date_col else columns.covariates.get("received")
     for name, other in (("prodai", "drugname"), ("activesubstancename", "medicinalproduct"), ("initfdadt", "fdadt")):
         if name in keys and other in keys and keys[name] in (*columns.drug, received):

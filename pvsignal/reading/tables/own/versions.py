@@ -1,4 +1,4 @@
-"""Tables made from FAERS or openFDA keep their rules: the latest version, and one column where another is empty."""
+"""Tables made from FAERS, openFDA or E2B keep their rules: which versions count, and one column for an empty other."""
 
 import logging
 from dataclasses import replace
@@ -16,9 +16,30 @@ from pvsignal.reading.tables.ids import clean_ids, number_ids
 from pvsignal.reading.tables.joining import Part
 from pvsignal.reading.tables.row_groups import best_rows, highest
 from pvsignal.reports.audit import Audit
-from pvsignal.reports.names import column_key
+from pvsignal.reports.names import column_key, listed
 
 log = logging.getLogger("pvsignal")
+
+
+def without_nullified(ids: pa.Array, parts: list[Part], audit: Audit) -> tuple[pa.Array, list[Part]]:
+    """A case is void if any of its versions says so."""
+    void = np.zeros(len(ids), bool)
+    for part in parts:
+        void[part.report[_numbers(part, part.columns.nullification) == 1]] = True
+    if not void.any():
+        return ids, parts
+    audit.deleted_removed += int(void.sum())
+    log.warning(
+        "Cases that are nullified are left out: %s (%s).", f"{void.sum():,}", listed(ids.filter(void).to_pylist(), 5)
+    )
+    return ids.filter(~void), _only(parts, np.flatnonzero(~void), len(ids))
+
+
+def _only(parts: list[Part], kept: NDArray[np.integer], reports: int) -> list[Part]:
+    """With the rows of these reports, which are numbered anew in this order."""
+    place = np.full(reports, -1, np.int32)
+    place[kept] = np.arange(len(kept))
+    return [replace(part, report=place[part.report]).keeping(place[part.report] >= 0) for part in parts]
 
 
 def latest_versions(
@@ -27,7 +48,7 @@ def latest_versions(
     """Without the rows of a case's earlier versions. Unless the user chose the id, a report takes its case's."""
     if not any(part.columns.version or part.columns.case for part in parts):
         return ids, parts
-    numbers = [_version(part) for part in parts]
+    numbers = [_numbers(part, part.columns.version) for part in parts]
     report, version = np.concatenate([part.report for part in parts]), np.concatenate(numbers)
     latest = highest(report, len(ids), version)
     old = (version >= 0) & (version < latest[report])
@@ -39,10 +60,7 @@ def latest_versions(
         removed += len(ids) - len(kept)
         own_ids = options.id_col and not _is_case(options.id_col, parts)
         kept = np.sort(kept) if own_ids else kept
-        place = np.full(len(ids), -1, np.int32)
-        place[kept] = np.arange(len(kept))
-        ids = ids.take(kept) if own_ids else cases
-        parts = [replace(part, report=place[part.report]).keeping(place[part.report] >= 0) for part in parts]
+        ids, parts = ids.take(kept) if own_ids else cases, _only(parts, kept, len(ids))
     if removed:
         log.info("Only the latest version of each case counts; earlier versions left out: %s.", f"{removed:,}")
     audit.duplicates_removed += removed
@@ -53,8 +71,7 @@ def _is_case(name: str, parts: list[Part]) -> bool:
     return any(column_key(name) == column_key(part.columns.case or "") for part in parts)
 
 
-def _version(part: Part) -> NDArray[np.int64]:
-    name = part.columns.version
+def _numbers(part: Part, name: str | None) -> NDArray[np.int64]:
     if name is None or pa.types.is_nested(part.data[name].type):
         return np.full(len(part.report), -1, np.int64)
     return np.asarray(whole_numbers(part.data[name]).fill_null(-1))
