@@ -4,6 +4,7 @@ BIN := $(VENV)/bin
 OLDEST ?= 3.11
 NEWEST ?= 3.15
 UV := $(BIN)/uv --quiet
+INSTALL ?= $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 
 unexport PYTHONDONTWRITEBYTECODE  # the tests start hundreds of processes
 
@@ -56,9 +57,9 @@ $(BIN)/uv: | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
 
 $(VENV)/.has-package: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable .
+	$(INSTALL) --editable .
 	touch $@
 
 $(VENV)/.has-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable '.[$*]'
+	$(INSTALL) --editable '.[$*]'
 	touch $@ $(VENV)/.has-test $(VENV)/.has-package
