@@ -7,7 +7,7 @@ from pvsignal.model.data.patterns import Sparse
 from pvsignal.model.jit.compiled import Floats, Ints
 from pvsignal.signals.cohort.study import Study
 from pvsignal.signals.measures.ebgm import GammaPrior
-from pvsignal.signals.measures.pairwise import ic025, pairwise_measures
+from pvsignal.signals.measures.pairwise import MEASURES, ic025, pairwise_measures
 from pvsignal.signals.status import NONE, STATUSES
 from pvsignal.signals.table import Assembled, count_array, present
 
@@ -21,10 +21,16 @@ def score_table(
     keys, wanted = place << 32 | drug, found.place << 32 | found.drug
     at, status = np.searchsorted(keys, wanted), np.full(len(keys), NONE)
     listed = np.append(keys, -1)[at] == wanted
-    status[at[listed]] = found.status[listed]
+    at, rest = at[listed], np.ones(len(keys), bool)
+    status[at], rest[at] = found.status[listed], False
+    measures = {name: np.empty(len(keys)) for name in MEASURES}
+    unlisted = np.flatnonzero(rest)  # the signal table has the measures of the others
+    counts = cases[unlisted], drug_reports[unlisted], event_reports[unlisted]
+    for name, values in pairwise_measures(*counts, study.total, prior).items():
+        measures[name][unlisted], measures[name][at] = values, found.table[name].to_numpy()[listed]
     figures = {
         "expected": drug_reports * event_reports / (study.total or 1),
-        **pairwise_measures(cases, drug_reports, event_reports, study.total, prior),
+        **measures,
         "expected_adjusted": adjusted,
         "ic025_adjusted": ic025(cases, adjusted),
     }

@@ -12,8 +12,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
+
+from pvsignal.signals.measures.quantiles import mixture_quantiles
 
 Floats = NDArray[np.float64]
 
@@ -57,40 +60,22 @@ def fit_prior(cases: ArrayLike, expected: ArrayLike) -> GammaPrior:
 def ebgm(cases: Floats, expected: Floats, prior: GammaPrior) -> tuple[Floats, Floats]:
     """EBGM and EB05 of each cell, for one-dimensional arrays with ``expected`` above zero."""
     shape, rate, log_share = _components(prior)
-    counts, which = np.unique(cases, return_inverse=True)
-    log_gamma = special.gammaln(shape + counts)[:, which]
+    counts, which = distinct_counts(cases)
+    shapes = shape + counts
+    log_gamma, log_rate = special.gammaln(shapes), np.log(rate + expected)
     # The marginal likelihood of each component, less the factors that the two have in common.
-    evidence = log_share + log_gamma - special.gammaln(shape) + shape * np.log(rate)
-    log_rate = np.log(rate + expected)
+    evidence = (log_share + log_gamma - special.gammaln(shape) + shape * np.log(rate)).take(which, axis=1)
     evidence -= (shape + cases) * log_rate
     weight = special.expit(evidence - evidence[::-1])
-    mean_log = (weight * (special.digamma(shape + counts)[:, which] - log_rate)).sum(axis=0)
-    own_quantiles = np.log(special.gammaincinv(shape + counts, 0.05))[:, which] - log_rate
-    return np.exp(mean_log), _mixture_quantile(0.05, weight, shape + cases, log_rate, log_gamma, own_quantiles)
+    mean_log = (weight * (special.digamma(shapes).take(which, axis=1) - log_rate)).sum(axis=0)
+    standard = np.log(special.gammaincinv(shapes, 0.05))
+    return np.exp(mean_log), np.exp(mixture_quantiles(0.05, weight, log_rate, which, shapes, log_gamma, standard))
 
 
-def _mixture_quantile(
-    level: float, weight: Floats, shape: Floats, log_rate: Floats, log_gamma: Floats, own: Floats
-) -> Floats:
-    """Newton's method in log λ, kept by bisection between the logs of the two components' ``own`` quantiles."""
-    root = (weight * own).sum(axis=0)
-    rows = np.flatnonzero(weight.min(axis=0) > 1e-13)  # else one component has it all
-    low, high = own[:, rows].min(axis=0), own[:, rows].max(axis=0)
-    for _ in range(100):  # bisection alone would close any bracket in 40
-        at, row_weight, row_shape = root[rows], weight[:, rows], shape[:, rows]
-        log_x = at + log_rate[:, rows]
-        x = np.exp(log_x)
-        excess = (row_weight * special.gammainc(row_shape, x)).sum(axis=0) - level
-        slope = (row_weight * np.exp(row_shape * log_x - x - log_gamma[:, rows])).sum(axis=0)
-        low, high = np.where(excess < 0, at, low), np.where(excess > 0, at, high)
-        newton = at - excess / np.maximum(slope, 1e-300)
-        close = np.abs(excess) < 1e-6 * np.minimum(slope, 1)  # so that this last step leaves about 1e-11
-        root[rows] = np.where(close | ((newton > low) & (newton < high)), newton, (low + high) / 2)
-        unsettled = ~close & (high - low > 1e-10)
-        rows, low, high = rows[unsettled], low[unsettled], high[unsettled]
-        if not len(rows):
-            break
-    return np.exp(root)
+def distinct_counts(cases: Floats) -> tuple[Floats, NDArray[np.int64]]:
+    """Each count once, and each cell's place among them."""
+    encoded = pa.array(cases, pa.float64()).dictionary_encode()
+    return encoded.dictionary.to_numpy(), encoded.indices.to_numpy().astype(np.int64)
 
 
 class _Bins(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from pvsignal.signals.measures.ebgm import Floats, GammaPrior, ebgm
+from pvsignal.signals.measures.ebgm import Floats, GammaPrior, distinct_counts, ebgm
 
 MEASURES = ("ror", "ror_low", "ror_high", "prr", "ic", "ic025", "ebgm", "eb05")
 Z95 = 1.959963984540054
@@ -33,7 +33,7 @@ def pairwise_measures(
 
 def ic025(cases: Floats, expected: Floats) -> Floats:
     """log₂ of the 2.5% quantile of Gamma(cases + ½, expected + ½)."""
-    counts, which = np.unique(cases, return_inverse=True)
+    counts, which = distinct_counts(cases)
     return np.log2(special.gammaincinv(counts + 0.5, 0.025)[which] / (expected + 0.5))
 
 
