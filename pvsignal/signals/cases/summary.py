@@ -6,6 +6,7 @@ The work goes a drug at a time, so each report is visited once for each of its d
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -16,8 +17,8 @@ from pvsignal.reports.groups import reported_terms
 from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.periods import MONTHS, period_name
 from pvsignal.reports.reports import Reports
-from pvsignal.signals.cases.tallies import cases_among, commonest_names, lists_at
-from pvsignal.signals.cases.topics import Levels, levels_of, months_of, numbers_of
+from pvsignal.signals.cases.tallies import cases_among, commonest_names, count_levels, lists_at, middles
+from pvsignal.signals.cases.topics import levels_of, months_of, numbers_of
 
 Ints = NDArray[np.int64]
 Counted = tuple[Ints, Ints, Ints, Ints]  # pair, level, cases, others; in the order in which a pair's levels are shown
@@ -54,7 +55,7 @@ def summarise_cases(
     mentions = {"drugs": reports.drugs, "events": reported_terms(reports)}
     mentions |= {name: reports.lists[name] for name in ("indications",) if name in reports.lists}
     names: dict[str, Sequence[str | None]] = {topic: one.names for topic, one in (levels | mentions).items()}
-    periods: dict[str | None, int] = {}
+    periods: dict[tuple[int, int], int] = {}
 
     counted: dict[str, list[Counted]] = defaultdict(list)
     kinds = {"size": np.int64, **{f"median_{name}": np.float64 for name in numbers}}
@@ -66,12 +67,12 @@ def summarise_cases(
         lists = {topic: _at(listed, rows) for topic, listed in mentions.items()}
         terms = lists["events"] if mentions["events"] is reports.events else _at(reports.events, rows)
         cases = _Cases.of(terms, events[pairs])
-        found = {topic: cases.by_level(one.codes[rows], len(one.names)) for topic, one in levels.items()}
+        found = {topic: cases.by_level(one.codes.take(rows), len(one.names)) for topic, one in levels.items()}
         found |= {topic: _commonest(found[topic], most_names) for topic in COMMONEST_ONLY if topic in found}
         if dates:
-            when = _periods(dates[0][rows], dates[1], most_periods)
-            pair, level, *counts = cases.by_level(when.codes, len(when.names))
-            renumber = np.array([periods.setdefault(name, len(periods)) for name in when.names])
+            when, step, span = _periods(dates[0].take(rows), dates[1], most_periods)
+            pair, level, *counts = cases.by_level(when, len(span) + 1)
+            renumber = np.array([*(periods.setdefault((number, step), len(periods) + 1) for number in span), 0])
             found["received"] = (pair, renumber[level], counts[0], counts[1])
         own = {"drugs": drugs[pairs], "events": events[pairs]}
         found |= {topic: cases.by_name(listed, own.get(topic), most_names) for topic, listed in lists.items()}
@@ -79,11 +80,11 @@ def summarise_cases(
             counted[topic].append((pairs[pair], rest[0], rest[1], rest[2]))
         figures["size"][:, pairs] = cases.sizes, len(rows) - cases.sizes
         for name, values in numbers.items():
-            figures[f"median_{name}"][:, pairs] = cases.medians(values[rows])
+            figures[f"median_{name}"][:, pairs] = cases.medians(values.take(rows))
         if patients is not None:
             figures["duplicates"][:, pairs] = cases.repeats(patients[rows])
 
-    names |= {"received": list(periods)} if dates else {}
+    names |= {"received": [None, *(period_name(*each) for each in periods)]} if dates else {}
     columns = {
         "event": pa.array(reports.events.names, pa.string()).take(events),
         "drug": pa.array(reports.drugs.names, pa.string()).take(drugs),
@@ -97,10 +98,9 @@ def summarise_cases(
 
 @dataclass(frozen=True)
 class _Cases:
-    """Of one drug's reports, the ``row[i]``-th is a case of the pair ``pair[i]``."""
+    """Of one drug's reports, the cases of pair i are the ``row[bounds[i]:bounds[i + 1]]``-th."""
 
-    bounds: Ints  # of each pair's cases
-    pair: Ints
+    bounds: Ints
     row: Ints
     sizes: Ints
 
@@ -109,15 +109,10 @@ class _Cases:
         pair_of = np.full(len(listed.names), -1, np.int64)
         pair_of[events] = np.arange(len(events))
         bounds, row = cases_among(listed.starts, listed.codes, pair_of, len(events))
-        sizes = np.diff(bounds)
-        return cls(bounds, np.repeat(np.arange(len(sizes)), sizes), row, sizes)
+        return cls(bounds, row, bounds[1:] - bounds[:-1])
 
     def by_level(self, codes: NDArray[np.integer], levels: int) -> Counted:
-        totals = np.bincount(codes, minlength=levels)
-        used, place = np.flatnonzero(totals), np.cumsum(totals > 0) - 1
-        cases = np.bincount(self.pair * len(used) + place[codes[self.row]], minlength=len(self.sizes) * len(used))
-        level = np.tile(used, len(self.sizes))
-        return np.repeat(np.arange(len(self.sizes)), len(used)), level, cases, totals[level] - cases
+        return count_levels(self.bounds, self.row, codes.astype(np.int32, copy=False), levels)
 
     def by_name(self, listed: Mentions, own: Ints | None, most: int) -> Counted:
         """The commonest names on each pair's cases, but for the pair's ``own``."""
@@ -126,28 +121,19 @@ class _Cases:
 
     def medians(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         """The median of each pair's cases, and of the other reports; NaN where none has a value."""
-        known = np.flatnonzero(np.isfinite(values))
-        known = known[np.argsort(values[known])]
-        rank, ordered = np.full(len(values), -1), np.append(values[known], np.nan)
-        rank[known] = np.arange(len(known))
-        given = rank[self.row] >= 0
-        pair, ranks = np.divmod(np.sort(self.pair[given] * len(values) + rank[self.row[given]]), len(values) or 1)
-        sizes = np.bincount(pair, minlength=len(self.sizes))
-        first, rest = np.cumsum(sizes) - sizes, len(known) - sizes
-        others_before = ranks - (np.arange(len(ranks)) - first[pair])
-        middles = np.zeros((2, len(sizes)))
-        for lower in (0, 1):
-            middles[0] += ordered[np.append(ranks, -1)[np.where(sizes, first + (sizes - lower) // 2, -1)]]
-            place = (rest - lower) // 2
-            passed = np.bincount(pair[others_before <= place[pair]], minlength=len(sizes))
-            middles[1] += ordered[np.where(rest, place + passed, -1)]
-        return middles / 2
+        values = np.where(np.isfinite(values), values, np.nan)
+        own = values.take(self.row)
+        for start, stop in pairwise(self.bounds.tolist()):
+            own[start:stop].sort()
+        values.sort()
+        return middles(self.bounds, own, values)
 
     def repeats(self, patients: NDArray[np.integer]) -> Ints:
         """The reports beyond one a patient, among each pair's cases and among the other reports."""
         _, patient, totals = np.unique(patients, return_inverse=True, return_counts=True)
         twice = totals[patient[self.row]] > 1
-        cells, cases = np.unique(self.pair[twice] * len(totals) + patient[self.row[twice]], return_counts=True)
+        owner = np.repeat(np.arange(len(self.sizes)), self.sizes)
+        cells, cases = np.unique(owner[twice] * len(totals) + patient[self.row[twice]], return_counts=True)
         pair, patient = np.divmod(cells, len(totals) or 1)
         taken = np.minimum(cases, totals[patient] - 1)
         among_cases, lost = (np.bincount(pair, count, len(self.sizes)) for count in (cases - 1, taken))
@@ -158,12 +144,13 @@ def _at(listed: Mentions, rows: Ints) -> Mentions:
     return Mentions(listed.names, *lists_at(rows, exactly(listed.starts, np.int64), exactly(listed.codes, np.int32)))
 
 
-def _periods(months: NDArray[np.int32], finest: int, most: int) -> Levels:
-    dated = months[months >= 0]
-    first, last = (int(dated.min()), int(dated.max())) if len(dated) else (0, 0)
+def _periods(months: NDArray[np.int32], finest: int, most: int) -> tuple[NDArray[np.uint32], int, range]:
+    """Each report's place among the periods, or just past them without a date; their length; and their numbers."""
+    last, unsigned = int(months.max(initial=0)), months.view(np.uint32)  # in which an unknown month is the highest
+    first = int(unsigned.min(initial=last))
     step = next((step for step in MONTHS.values() if step >= finest and last // step - first // step < most), 12)
-    names = [period_name(number, step) for number in range(first // step, last // step + 1)]
-    return Levels([*names, None], np.where(months >= 0, months // step - first // step, len(names)))
+    numbers = range(first // step, last // step + 1)
+    return np.minimum(unsigned // step - numbers.start, len(numbers)), step, numbers
 
 
 def _commonest(found: Counted, most: int) -> Counted:
