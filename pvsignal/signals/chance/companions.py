@@ -1,20 +1,17 @@
 """The odds that a pair owes its excess of cases to another drug, which the model left out."""
 
 import math
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from pvsignal.model.data.patterns import Patterns, Sparse, exactly
-from pvsignal.model.fitting.likelihood import softplus
-from pvsignal.model.jit.arrays import floats, ints
-from pvsignal.model.jit.compiled import Flags, Floats, Indexes, Ints, kernel
+from pvsignal.model.jit.arrays import floats, ints, resized_floats, resized_indexes
+from pvsignal.model.jit.compiled import Flags, Floats, Indexes, Ints, Matrix, kernel
 from pvsignal.model.lasso.path import deviance
 
 LEAST_SHARE = 0.01  # of a drug's reports; a rarer companion can take none of its credit
 DRUG = 0xFFFFFFFF  # in a key
-_AT_ONCE = 1 << 21  # mentions of drugs, to bound the memory
 
 
 class Cells(NamedTuple):
@@ -28,18 +25,50 @@ class Cells(NamedTuple):
 
 def find_companions(patterns: Patterns) -> Sparse:
     """For each drug, the share of its reports that list each other drug. Drugs on the very same reports count once."""
-    twin, reports, found = patterns.twin, patterns.drug_reports, []
-    cuts = np.flatnonzero(np.diff(patterns.drug_starts // _AT_ONCE))
-    for first, last in pairwise([0, *cuts, len(twin)]):
-        starts = patterns.drug_starts[first : last + 1]
-        members = exactly(patterns.members[starts[0] : starts[-1]], np.uint32)
-        both = patterns.count_drugs(Sparse(starts - starts[0], members, patterns.weights[members]))
-        drug = np.repeat(np.arange(first, last), np.diff(both.starts))
-        share, other = both.values / reports[drug], both.columns
-        kept = (share >= LEAST_SHARE) & (twin[other] == other) & (twin[drug] != other)
-        found.append((drug[kept], other[kept], share[kept]))
-    drug, other, share = map(np.concatenate, zip(*found, strict=True))
-    return Sparse(np.searchsorted(drug, np.arange(len(twin) + 1)), other, share)
+    p = patterns
+    arrays = p.starts, p.drugs, p.weights, p.drug_starts, p.members, p.twin, p.drug_reports, p.co_report_row
+    return Sparse(*_shares(*(exactly(each, each.dtype.type) for each in (*arrays, p.co_reports)), len(p.levels)))
+
+
+@kernel
+def _shares(
+    starts: Ints,
+    drugs: Indexes,
+    weights: Floats,
+    drug_starts: Ints,
+    members: Indexes,
+    twin: Ints,
+    reports: Floats,
+    co_report_row: Ints,
+    co_reports: Matrix,
+    strata: int,
+) -> tuple[Ints, Indexes, Floats]:
+    width, size = len(twin), 0
+    bounds, both, others, shares = (
+        ints(width + 1, 0),
+        floats(width, 0.0),
+        np.empty(width, np.uint32),
+        floats(width, 0.0),
+    )
+    for drug in range(width):
+        if co_report_row[drug] >= 0:
+            for row in range(co_report_row[drug], co_report_row[drug] + strata):
+                for other in range(width):
+                    both[other] += co_reports[row, other]
+        else:
+            for pattern in members[drug_starts[drug] : drug_starts[drug + 1]]:
+                for k in range(starts[pattern], starts[pattern + 1]):
+                    both[drugs[k]] += weights[pattern]
+        if size + width > len(others):
+            others, shares = (
+                resized_indexes(others, size, 2 * len(others)),
+                resized_floats(shares, size, 2 * len(others)),
+            )
+        for other in range(width):
+            others[size], shares[size], both[other] = other, both[other] / reports[drug], 0.0
+            size += (shares[size] >= LEAST_SHARE) & (twin[other] == other) & (twin[drug] != other)
+        bounds[drug + 1] = size
+    return bounds, others[:size], shares[:size]
 
 
 def stand_in_odds(cells: Cells, asked: Ints, companions: Sparse, total: float) -> Floats:
@@ -68,32 +97,38 @@ def _odds(
     log_total: float,
 ) -> Floats:
     odds, cell_of, first, end = floats(len(asked), 0.0), ints(len(starts), -1), 0, 0
+    gain, rivals = floats(len(starts), 0.0), ints(len(starts), 0)  # by drug; and as places in ``others``
     for n in range(len(asked)):
         j = asked[n]
         if not first <= j < end:  # another event: note the cells of its drugs outside the model
+            for k in range(first, end):
+                cell_of[key[k] & DRUG], gain[key[k] & DRUG] = -1, 0.0
             first = end = j
             while first and key[first - 1] >> 32 == key[j] >> 32:
                 first = end = first - 1
             while end < len(key) and key[end] >> 32 == key[j] >> 32:
-                cell_of[key[end] & DRUG], end = -1 if in_model[end] else end, end + 1
+                if not in_model[end]:
+                    cell_of[key[end] & DRUG], gain[key[end] & DRUG] = end, _deviance(cases[end], expected[end])
+                end += 1
         mean = expected[j] if expected[j] > 1e-12 else 1e-12
         own, excess = _deviance(cases[j], mean), cases[j] - mean if cases[j] > mean else 0.0
+        count, scale = 0, math.exp((own - log_total) / 2)
         for place in range(starts[key[j] & DRUG], starts[(key[j] & DRUG) + 1]):
+            rivals[count] = place
+            count += cell_of[others[place]] >= 0 if in_model[j] else gain[others[place]] > 0
+        for place in rivals[:count]:
             k, moved = cell_of[others[place]], shares[place] * excess
-            if not first <= k < end:
-                continue
-            without, with_it = expected[k], expected[k] + moved
             if in_model[j]:
-                without, with_it = max(expected[k] - moved, expected[k] * mean / cases[j]), expected[k]
-            if cases[k] <= without:
-                continue
-            alone, beside = _deviance(cases[k], without), _deviance(cases[k], with_it)
-            # A companion cannot take more of the evidence than its share, and the search found none that fits better.
-            if in_model[j]:
+                beside = gain[others[place]]
+                alone = _deviance(cases[k], max(expected[k] - moved, expected[k] * mean / cases[j]))
+                # A companion cannot take more than its share of the evidence, and the search found no better fit.
                 alone = min(alone, own, (math.sqrt(shares[place] * own) + math.sqrt(beside)) ** 2)
-            needed = (beside - log_total) / 2
-            weight = (alone - own) / 2 - (needed if needed > 40 else softplus(math.exp(needed)))
-            odds[n] -= math.expm1((beside - alone) / 2) * math.exp(min(weight, 50.0)) if beside < alone else 0.0
+            else:
+                alone, beside = gain[others[place]], _deviance(cases[k], expected[k] + moved)
+            if beside < alone:
+                left = math.exp((beside - alone) / 2)
+                needed = left * scale if own < 1000 else math.exp((own - alone + beside - log_total) / 2)
+                odds[n] += (1 - left) / max(math.exp((own - alone) / 2) + needed, math.exp(-50.0))
     return odds
 
 

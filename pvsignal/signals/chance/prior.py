@@ -12,16 +12,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from pvsignal.model.jit.compiled import Floats, Ints, Matrix
+from pvsignal.model.jit.arrays import floats
+from pvsignal.model.jit.compiled import Floats, Ints, Matrix, kernel, summing_kernel
 from pvsignal.signals.status import poisson_equivalent
 
 NOTABLE = 4.0  # in 2 log L: about the usual 5% level
-_MEAN = 1 + 2.0 ** np.arange(-2, 14)  # of r, by component
+_SIZES = 16
+_MEAN = 1 + 2.0 ** np.arange(-2, _SIZES - 2)  # of r, by component
 _SHAPE = (2 * _MEAN / (_MEAN - 1)) ** 2  # the standard deviation is half of the way from the mean to 1
 _RATE = _SHAPE / _MEAN
 _LOG2_GRID = np.arange(-16, 16, 0.25)  # of E
 _BAND = (np.clip(_LOG2_GRID, -6, 5) + 6).astype(int)  # each doubling of E has a factor
 _ROUNDS = 60
+_AT_ONCE = 4096  # pairs, so that the working copies are small
 
 
 class Evidence(NamedTuple):
@@ -45,37 +48,63 @@ def false_probabilities(pairs: Evidence, event_rates: Floats, drug_reports: Floa
 
     # einsum rather than @, whose rounding can depend on the number of threads.
     by_band, by_event, context = np.ones(_BAND.max() + 1), np.ones(len(event_rates)), np.ones(len(cases))
-    by_size = 1 / len(_MEAN) / (1 + np.einsum("eg,gs->s", tried, power))
+    by_size = 1 / _SIZES / (1 + np.einsum("eg,gs->s", tried, power))
+    mixed, true = np.empty(len(cases)), np.empty(len(cases))
     for _ in range(_ROUNDS):
-        mixed = np.einsum("ps,s->p", factors, by_size)
-        true = 1 / (1 + 1 / (mixed * context) + stand_in)
+        credit = _judge(factors, by_size, context, stand_in, mixed, true)
         on_grid = np.einsum("e,eg->g", by_event, tried)
         chances = 1 + np.einsum("g,gs->s", on_grid * by_band[_BAND], power)
         before = by_size
-        by_size = (before * np.einsum("p,ps->s", true / mixed, factors) + 1 / len(_MEAN)) / chances
+        by_size = (before * credit + 1 / _SIZES) / chances
         notable_share = np.einsum("gs,s->g", power, by_size)
-        by_band, own_band = _factor(band, true, np.bincount(_BAND, on_grid * notable_share).astype(float))
-        by_event, own_event = _factor(event, true, np.einsum("eg,g->e", tried, by_band[_BAND] * notable_share))
-        context = own_band * own_event
+        context.fill(1)
+        by_band = _factor(band, true, np.bincount(_BAND, on_grid * notable_share).astype(float), context)
+        by_event = _factor(event, true, np.einsum("eg,g->e", tried, by_band[_BAND] * notable_share), context)
     own = np.einsum("ps,ps,s->p", factors, factors, before / chances) * true / mixed  # its part in by_size
     against = 1 / (context * (np.einsum("ps,s->p", factors, by_size) - own)) + stand_in
     false[notable] = against / (1 + against)
     return false
 
 
-def _factor(group: Ints, true: Floats, expected: Floats) -> tuple[Floats, Floats]:
-    """True pairs over expected ones, with one added to each: by group, and by pair without its own part."""
-    found = np.bincount(group, true, len(expected)) + 1
-    return found / (expected + 1), (found[group] - true) / (expected[group] + 1)
+@summing_kernel
+def _judge(factors: Matrix, by_size: Floats, context: Floats, stand_in: Floats, mixed: Floats, true: Floats) -> Floats:
+    """Fill in each pair's ``mixed`` Bayes factor and its chance of being ``true``. Gives Σ factors · true / mixed."""
+    credit = floats(_SIZES, 0.0)
+    for pair in range(len(true)):
+        total = 0.0
+        for size in range(_SIZES):
+            total += factors[pair, size] * by_size[size]
+        share = context[pair] / (1 + total * context[pair] * (1 + stand_in[pair]))
+        mixed[pair], true[pair] = total, share * total
+        for size in range(_SIZES):
+            credit[size] += share * factors[pair, size]
+    return credit
+
+
+@kernel
+def _factor(group: Ints, true: Floats, expected: Floats, context: Floats) -> Floats:
+    """By group, true pairs over expected ones, with one added to each. Each pair's ``context`` is multiplied by the
+    same, without its own part."""
+    found = floats(len(expected), 0.0)
+    for pair in range(len(group)):
+        found[group[pair]] += true[pair]
+    for pair in range(len(group)):
+        context[pair] *= (found[group[pair]] + 1 - true[pair]) / (expected[group[pair]] + 1)
+    for each in range(len(found)):
+        found[each] = (found[each] + 1) / (expected[each] + 1)
+    return found
 
 
 def _bayes_factors(cases: Floats, expected: Floats) -> Matrix:
     """Pairs x components: the negative binomial probability of the cases, over the Poisson one."""
     counts, which = np.unique(cases, return_inverse=True)
     logs = (special.gammaln(_SHAPE + counts[:, None]) - special.gammaln(_SHAPE) + _SHAPE * np.log(_RATE))[which]
-    logs += expected[:, None] - (_SHAPE + cases[:, None]) * np.log(_RATE + expected[:, None])
-    logs -= np.maximum(logs.max(axis=1, keepdims=True) - 300, 0)  # certain enough, and its square is finite
-    return np.exp(np.maximum(logs, -300))
+    for rows in (slice(start, start + _AT_ONCE) for start in range(0, len(logs), _AT_ONCE)):
+        own, mean = logs[rows], expected[rows, None]
+        own += mean - (_SHAPE + cases[rows, None]) * np.log(_RATE + mean)
+        own -= np.maximum(own.max(axis=1, keepdims=True) - 300, 0)  # certain enough, and its square is finite
+        np.exp(np.maximum(own, -300), out=own)
+    return logs
 
 
 def _on_grid(expected: Floats) -> Ints:
@@ -91,6 +120,7 @@ def _pairs_tried(event_rates: Floats, drug_reports: Floats) -> Matrix:
 
 def _power(min_cases: int) -> Matrix:
     """Grid x components: the probability that a true pair is notable."""
-    expected, counts = 2 ** _LOG2_GRID[:, None], np.arange(1.0, 1.1 * 2 ** _LOG2_GRID[-1])
-    fewest = np.searchsorted(poisson_equivalent(counts, np.full(len(counts), NOTABLE)), expected) + 1
+    expected = 2 ** _LOG2_GRID[:, None]
+    counts = np.floor(expected) + np.arange(1, 2 * np.sqrt(NOTABLE * expected.max()))
+    fewest = counts[:, :1] + (2 * special.kl_div(counts, expected) < NOTABLE).sum(axis=1, keepdims=True)
     return special.betainc(np.maximum(fewest, min_cases), _SHAPE, expected / (_RATE + expected))

@@ -24,7 +24,7 @@ class Chance:
 
     def __init__(self, study: Study) -> None:
         self._study, self._companions = study, find_companions(study.patterns)
-        self._drugs = {name: number for number, name in enumerate(study.drug_names)}
+        self._drugs = pa.array(study.drug_names, pa.string())
         self._twins = np.bincount(study.patterns.twin)[study.patterns.twin] - 1
         self._event_cases: list[float] = []
         self._evidence: list[Evidence] = []
@@ -33,14 +33,14 @@ class Chance:
 
     def add(self, pairs: pa.Table, events: pa.Table, scores: pa.Table) -> None:
         study, fitted = self._study, events.filter(pc.equal(events["status"], "ok"))
-        numbers = {name: number for number, name in enumerate(fitted["event"].to_pylist(), len(self._event_cases))}
+        names, before = fitted["event"].combine_chunks(), len(self._event_cases)
         self._event_cases += fitted["cases"].to_pylist()
 
         def keys(table: pa.Table) -> Ints:
-            return _numbered(table["event"], numbers) << 32 | _numbered(table["drug"], self._drugs)
+            return (before + _numbered(table["event"], names)) << 32 | _numbered(table["drug"], self._drugs)
 
         if len(fitted) < len(events):
-            scores = scores.filter(pc.is_in(scores["event"], fitted["event"].combine_chunks()))
+            scores = scores.filter(pc.is_in(scores["event"], names))
         in_model = _has_status(scores, SIGNAL, ADJUSTMENT)
         cells = Cells(keys(scores), _floats(scores["cases"]), _floats(scores["expected_adjusted"]), in_model)
         cases, signal = _floats(pairs["cases"]), _has_status(pairs, SIGNAL)
@@ -70,9 +70,8 @@ def q_values(false: Floats) -> Floats:
     return np.maximum(np.cumsum(rising)[listed - 1] / listed, SMALLEST_P)
 
 
-def _numbered(names: pa.ChunkedArray, numbers: dict[str, int]) -> Ints:
-    encoded = names.combine_chunks().dictionary_encode()
-    return np.array([numbers[name] for name in encoded.dictionary.to_pylist()], np.int64)[encoded.indices.to_numpy()]
+def _numbered(names: pa.ChunkedArray, among: pa.Array) -> Ints:
+    return pc.index_in(names, among).to_numpy().astype(np.int64)
 
 
 def _floats(column: pa.ChunkedArray) -> Floats:

@@ -59,13 +59,27 @@ def test_without_any_effect_hardly_a_scan_lists_a_pair(events):
     assert sum((q_values(poisson_pairs(seed, 0, events)[0]) <= 0.1).any() for seed in range(20)) <= 2
 
 
-@pytest.mark.parametrize("at_once", [50, 1 << 21])
-def test_companions_are_the_shares_of_a_drugs_reports(at_once, monkeypatch):
-    monkeypatch.setattr(companions, "_AT_ONCE", at_once)
+def test_a_round_of_the_fit_is_that_of_the_formulas():
+    rng = np.random.default_rng(0)
+    factors, by_size, group = rng.lognormal(0, 30, (200, 16)), rng.random(16), rng.integers(0, 7, 200)
+    (context, stand_in, mixed, true), expected = rng.lognormal(0, 2, (4, 200)), rng.uniform(0, 50, 8)
+    credit = prior._judge(factors, by_size, context, stand_in, mixed, true)
+    assert mixed == pytest.approx(factors @ by_size, rel=1e-12, abs=0)
+    assert true == pytest.approx(1 / (1 + 1 / (mixed * context) + stand_in), rel=1e-12, abs=0)
+    assert credit == pytest.approx(true / mixed @ factors, rel=1e-12)
+    found, before = np.bincount(group, true, 8) + 1, context.copy()
+    assert prior._factor(group, true, expected, context) == pytest.approx(found / (expected + 1))
+    assert context == pytest.approx(before * (found[group] - true) / (expected[group] + 1))
+
+
+@pytest.mark.parametrize(("searched", "strata"), [(False, 1), (True, 1), (True, 3)])
+def test_companions_are_the_shares_of_a_drugs_reports(searched, strata):
     random = np.random.default_rng(0)
     listed, weights = random.random((900, 12)) < np.geomspace(0.004, 0.4, 12), random.uniform(0.5, 2, 900)
     listed[:, 7], listed[:, 3] = listed[:, 6], False
-    patterns, _ = collapse(np.append(0, listed.sum(axis=1).cumsum()), np.nonzero(listed)[1], 12, weights=weights)
+    starts, levels = np.append(0, listed.sum(axis=1).cumsum()), random.integers(0, strata, (900, 1))
+    patterns, _ = collapse(starts, np.nonzero(listed)[1], 12, levels, weights, searched=searched)
+    assert (patterns.co_report_row >= 0).any() == searched
     both = (listed.T * weights) @ listed
     shares = both / np.maximum(both.diagonal(), 1e-9)[:, None] * (1 - np.eye(12))
     shares[:, 7] = shares[7, 6] = 0
@@ -165,3 +179,11 @@ def test_the_odds_of_a_companion_are_those_of_the_formula(seed):
     cells = companions.Cells(pairs[:, 0] << 32 | pairs[:, 1], cases, expected, inside)
     assert max(right) > 1
     assert companions.stand_in_odds(cells, asked, listed, total) == pytest.approx(right, rel=1e-6)
+
+
+def test_a_companion_counts_however_strong_the_evidence():
+    cases, expected = np.array([9000.0, 9000.0]), np.array([10.0, 9000.0])
+    cells = companions.Cells(np.arange(2), cases, expected, np.array([True, False]))
+    listed = Sparse(np.array([0, 1, 1]), np.array([1], np.uint32), np.ones(1))
+    odds = companions.stand_in_odds(cells, np.array([0]), listed, 10_000)
+    assert odds == pytest.approx([1 / (1 + 1 / 100)])
