@@ -28,9 +28,9 @@ def dating(reports: Reports) -> Dating | None:
     if "received" in present:
         return Dating(reports.column("received"), "day")
     for unit in (unit for unit in MONTHS if unit in present):
-        texts = _texts(reports.column(unit))
-        if (days := _last_days(texts, unit)) is None and unit != "year" and "year" in present:
-            parts = (_texts(reports.column("year")), pc.utf8_ltrim(texts, "Qq"))
+        values = reports.column(unit)
+        if (days := _last_days(values, unit)) is None and unit != "year" and "year" in present:
+            parts = (_texts(reports.column("year")), pc.utf8_ltrim(_texts(values), "Qq"))
             days = _last_days(pc.binary_join_element_wise(*parts, "-" if unit == "month" else "Q"), unit)
         if days is not None:
             return Dating(days, unit)
@@ -46,11 +46,11 @@ def _texts(values: pa.Array) -> pa.Array:
     return values.cast(pa.string())
 
 
-def _last_days(texts: pa.Array, unit: str) -> pa.Array | None:
+def _last_days(values: pa.Array, unit: str) -> pa.Array | None:
     """None unless every value that is given is a period of this length."""
-    encoded = texts.dictionary_encode()
+    encoded = (values if pa.types.is_integer(values.type) else _texts(values)).dictionary_encode()
     ends = []
-    for text in encoded.dictionary.to_pylist():
+    for text in _texts(encoded.dictionary).to_pylist():
         if (span := period(text)) is None or span[0] == span[1] or span[1].month - span[0].month + 1 != MONTHS[unit]:
             return None
         ends.append(span[1])

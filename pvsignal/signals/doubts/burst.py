@@ -99,9 +99,13 @@ def _best_windows(cases: Matrix, reports: Matrix, row: Ints, month: Ints) -> Mat
         for level in range(len(month)):
             all_cases += cases[k, level]
             all_others += reports[row[k], level] - cases[k, level]
+        end, within = 0, 0.0  # of the longest window from ``first`` on, and its cases
         for first in range(len(month) if row[k] and all_others > 0.5 else 0):
-            a, b, last = 0.0, 0.0, first
-            while cases[k, first] and last < len(month) and month[last] - month[first] < MONTHS:
+            while end < len(month) and month[end] - month[first] < MONTHS:
+                end, within = end + 1, within + cases[k, end]
+            hopeful, within = cases[k, first] > 0 and within > 0.49 * all_cases, within - cases[k, first]
+            a = b = 0.0
+            for last in range(first, end if hopeful else first):
                 a, b = a + cases[k, last], b + reports[row[k], last] - cases[k, last]
                 c, d = all_cases - a, all_others - b
                 if cases[k, last] and a >= FEWEST and a >= c and b <= d and a * d >= ODDS_RATIO * b * c:
@@ -109,7 +113,6 @@ def _best_windows(cases: Matrix, reports: Matrix, row: Ints, month: Ints) -> Mat
                     if deviance >= DEVIANCE and deviance > best[k, 0]:
                         best[k, 0], best[k, 1], best[k, 2] = deviance, first, last
                         best[k, 3], best[k, 4], best[k, 5], best[k, 6] = a, all_cases, b, all_others
-                last += 1
     return best
 
 
