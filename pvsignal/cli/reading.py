@@ -128,8 +128,8 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(command)
     def with_inputs(*args: Any, paths: tuple[str, ...], **given: Any) -> Any:
         options = {field.name: given.pop(field.name) for field in fields(ReadOptions)}
-        spare_imports(paths)
         return_freed_memory()
+        spare_imports(paths)
         return command(*args, inputs=Inputs(paths, options), **given)
 
     for parameter in reversed(_PARAMETERS):

@@ -25,6 +25,7 @@ def return_freed_memory() -> None:
     if sys.platform == "linux" and (adjust := getattr(ctypes.CDLL(None), "mallopt", None)):
         adjust(_MMAP_THRESHOLD, 4 << 20)  # from that size on, arrays have huge pages, which are quick to get again
         adjust(_TRIM_THRESHOLD, 32 << 20)
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # Arrow's own would keep as much again
 
 
 def spare_imports(paths: Sequence[str]) -> None:
@@ -41,7 +42,8 @@ def spare_imports(paths: Sequence[str]) -> None:
         import numpy as np
         import pyarrow as pa
 
-        vars(np).setdefault("f2py", None)  # or scipy, which takes all of numpy's names, loads its Fortran tools
+        for tools in ("f2py", "testing"):  # or scipy, which takes all of numpy's names, loads them
+            vars(np).setdefault(tools, None)
         sys.meta_path.insert(0, finder := _NoPandas())
         try:
             pa.array([])

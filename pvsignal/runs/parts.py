@@ -1,6 +1,7 @@
 """Finished parts on disk, from which a scan resumes and its tables are put together."""
 
 import contextlib
+import os
 import shutil
 import zlib
 from collections.abc import Sequence
@@ -36,8 +37,8 @@ def fit_part(screen: Screen, events: Sequence[int]) -> bytes:
     for table in PartTables(fitted.pairs, fitted.events, fitted.scores, interactions):
         with pa.ipc.new_stream(sink, table.schema, options=options) as writer:
             writer.write_table(table)
-    body = sink.getvalue().to_pybytes()
-    return body + _crc(body)
+    body = sink.getvalue()
+    return b"".join([body, _crc(body)])
 
 
 class PartStore:
@@ -75,9 +76,15 @@ class PartStore:
         temporary.replace(self._path(part))
 
     def load(self, part: Part) -> PartTables:
-        source = pa.BufferReader(self._path(part).read_bytes())
+        return PartTables(*self._tables(part, len(PartTables._fields)))
+
+    def pairs(self, part: Part) -> pa.Table:
+        return self._tables(part, 1)[0]
+
+    def _tables(self, part: Part, count: int) -> list[pa.Table]:
         options = pa.ipc.IpcReadOptions(use_threads=False)
-        return PartTables(*(pa.ipc.open_stream(source, options=options).read_all() for _ in PartTables._fields))
+        with pa.OSFile(os.fsencode(self._path(part))) as source:
+            return [pa.ipc.open_stream(source, options=options).read_all() for _ in range(count)]
 
     def _path(self, part: Part) -> Path:
         return self._folder / f"{part.number:05}.part"

@@ -138,12 +138,11 @@ def run_scan(
                 past = look_back(folder, last, run, screen, dated)
                 with unsaid():
                     reports = select_reports(reports, request.settings)
-                pa.default_memory_pool().release_unused()
                 with (
                     publish.staging(folder) as staged,
                     contextlib.closing(_parts_in_order(screen, plan, store, fitter, follow)) as parts,
                 ):
-                    again = map(store.load, plan.parts)
+                    again = map(store.pairs, plan.parts)
                     signals, events, run["counts"]["chance"] = write_pairs(staged, screen.study, parts, again)
                     events = pa.concat_tables([events, pa.table(plan.left_out).cast(events.schema)])
                     events = events.sort_by([("cases", "descending")])
@@ -181,6 +180,7 @@ def _parts_in_order(
         log.info("Resuming: %s of %s events are already fitted.", f"{done:,}", f"{events:,}")
     if missing:
         screen.background.prepare()  # now, so that its working memory is free again before the fits take theirs
+    pa.default_memory_pool().release_unused()
     with follow() as report, contextlib.closing(fitter(screen, list(missing.values()), store)) as finishing:
         report(total - len(missing), total)  # parts take about equally long, and events do not
         for part in plan.parts:
@@ -188,6 +188,7 @@ def _parts_in_order(
                 del missing[next(finishing).number]
                 report(total - len(missing), total)
             yield store.load(part)
+    screen.background.forget()
 
 
 def _describe(reports: Reports, screen: Screen, request: Request, plan: Plan, known: Known) -> dict[str, Any]:

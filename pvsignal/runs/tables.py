@@ -29,12 +29,12 @@ _GROUP_ROWS = 16_384  # the fewest rows in a Parquet row group, but for the last
 
 
 def write_pairs(
-    staged: Path, study: Study, parts: Iterable[PartTables], again: Iterable[PartTables]
+    staged: Path, study: Study, parts: Iterable[PartTables], again: Iterable[pa.Table]
 ) -> tuple[pa.Table, pa.Table, int]:
     """Write the scores and the pairs, never holding them whole. Gives the signals, the events, and how many of the
     signals are expected to be chance.
 
-    A pair's q-value depends on every event, so the pairs are written when the parts come ``again``.
+    A pair's q-value depends on every event, so the parts' pairs are written when they come ``again``.
     """
     chance, signals, events = Chance(study), [], []
     with _appending(staged / "scores.parquet") as add:
@@ -44,11 +44,8 @@ def write_pairs(
             add(part.scores)
     q_values, by_chance = chance.weigh()
     with _appending(staged / "pairs.parquet") as add:
-        for part in again:
-            pairs, q_values = (
-                part.pairs.append_column("q_value", q_values[: len(part.pairs)]),
-                q_values[len(part.pairs) :],
-            )
+        for rows in again:
+            pairs, q_values = rows.append_column("q_value", q_values[: len(rows)]), q_values[len(rows) :]
             signals.append(pairs.filter(pc.equal(pairs["status"], "signal")))
             add(pairs)
     return pa.concat_tables(signals), pa.concat_tables(events), by_chance

@@ -200,4 +200,6 @@ def count_cases(
     if weights is not None:
         found, cases = pattern_of[order][found], exactly(weights[order][found], np.float64)
     sparse.sum_repeats(bounds, found, cases)
-    return Sparse(bounds, found[: bounds[-1]], cases[: bounds[-1]])
+    for each in (found, cases):
+        each.resize(bounds[-1], refcheck=False)  # a slice would keep the rest
+    return Sparse(bounds, found, cases)

@@ -185,7 +185,7 @@ def _walk(
     wanted: Flags,
 ) -> Ints:
     pairs, found = ints(1024, 0), 0
-    members, sizes, seen = resized_ints(everyone, len(everyone), len(everyone)), ints(len(kind), 0), ints(len(kind), 0)
+    members, sizes, seen = everyone, ints(len(kind), 0), ints(len(kind), 0)
     blocks, waiting = ints(4, 0), 4  # start, stop, depth and last trait of each
     blocks[1] = len(everyone)
     own, some = ints(3 * CROWD, 0), False

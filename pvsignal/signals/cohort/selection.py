@@ -78,9 +78,12 @@ def patients_of(reports: Reports, settings: Settings, wanted: Mask | NDArray[np.
         if settings.as_of is not None:
             known = _received_by(reports, cast(date, settings.as_of), known, warn=False)
         among[slice(None) if wanted is None or reports.store.keeps("patients", key) else wanted] = True
-        fullest, rows = np.arange(len(reports)), np.flatnonzero(known)
-        fullest[rows] = rows[patients(reports if known.all() else reports.take(known), overrulings, among[known])]
-        return Patients(fullest, rows[fullest[rows] != rows])
+        if known.all():
+            fullest = patients(reports, overrulings, among)
+        else:
+            fullest, rows = np.arange(len(reports)), np.flatnonzero(known)
+            fullest[rows] = rows[patients(reports.take(known), overrulings, among[known])]
+        return Patients(fullest, np.flatnonzero(fullest != np.arange(len(reports))))
 
     return reports.kept("patients", key, search)
 

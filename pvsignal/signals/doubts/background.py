@@ -45,6 +45,10 @@ class Background:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.RLock())
 
+    def forget(self) -> None:
+        """Free the parts' memory. Any that is needed after all is made again."""
+        self._parts.clear()
+
     def let_go(self) -> None:
         """A single question holds no more of the index in memory than one of its steps needs."""
         if self.few:
