@@ -48,7 +48,7 @@ def explain_away(study: Study, rows: Rows, events: Ints, cases: Floats, measures
     )
     lengths = np.zeros(len(rows) + 1, np.int32)
     lengths[which + 1] = (terms >= 0).sum(axis=1)
-    names = pa.array([*study.margins, *study.drug_names], pa.string()).take(terms[terms >= 0])
+    names = pa.concat_arrays([pa.array(list(study.margins), pa.string()), study.drug_texts]).take(terms[terms >= 0])
     lists = pa.ListArray.from_arrays(np.cumsum(lengths, dtype=np.int32), names, mask=pa.array(~wholly))
     partly = lowered & ~wholly & ~((beta > Z95 * error) & (2 * beta > np.log(measures["ror"]))) & np.isfinite(beta)
     return Explained(wholly, partly, pc.binary_join(lists, SEPARATOR))

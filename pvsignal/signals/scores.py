@@ -36,7 +36,7 @@ def score_table(
     }
     columns = {
         "event": pa.array([study.event_names[event] for event in events], pa.string()).take(place),
-        "drug": pa.array(study.drug_names, pa.string()).take(drug),
+        "drug": study.drug_texts.take(drug),
         "status": pa.array(STATUSES).take(status),
         "cases": count_array(study, cases),
         "drug_reports": count_array(study, drug_reports),

@@ -146,4 +146,4 @@ def _count_pairs(study: Study) -> tuple[Sparse, GammaPrior]:
     expected = np.repeat(study.event_cases, np.diff(counts.starts))
     expected *= study.drug_reports[counts.columns]
     expected /= study.total or 1
-    return counts, fit_prior(counts.values, expected)
+    return counts.compact(), fit_prior(counts.values, expected)

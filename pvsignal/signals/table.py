@@ -72,7 +72,7 @@ def signal_table(
     rows = np.frombuffer(b"".join(one.tobytes() for one in summaries.values()), ROW)
     place = np.repeat(np.fromiter(summaries, np.int64), [len(one) for one in summaries.values()])
     source, drug, twins = _with_twins(rows["drug"], study)
-    rows, place = rows[source], place[source]
+    rows, place = rows.take(source), place[source]
     cases, drug_reports = counts.at(place, drug), study.drug_reports[drug]
     event_reports = study.event_cases[events[place]]
     measures = pairwise_measures(cases, drug_reports, event_reports, study.total, prior)
@@ -90,7 +90,8 @@ def signal_table(
 
     order = np.lexsort((drug, -np.round(rows["delta"], 9), status, place))
     rank = np.empty(len(order))
-    rank[order] = np.arange(len(order)) - np.searchsorted(place[order], place[order]) + 1
+    sizes = np.bincount(place)
+    rank[order] = np.arange(len(order)) - np.repeat(np.cumsum(sizes) - sizes, sizes) + 1
     gap = np.abs(rows["limit_beta"] - rows["beta"]) / np.sqrt(rows["variance"])
     error = np.where(unbounded := np.abs(beta) + Z95 * error > WIDEST, np.nan, error)
     reasons = {
@@ -110,7 +111,7 @@ def signal_table(
     }
     columns = {
         "event": pa.array([study.event_names[event] for event in events], pa.string()).take(place),
-        "drug": pa.array(study.drug_names, pa.string()).take(drug),
+        "drug": study.drug_texts.take(drug),
         "status": pa.array(STATUSES).take(status),
         "rank": _whole(np.where(status == SIGNAL, rank, np.nan)),
         "cases": count_array(study, cases),
@@ -133,7 +134,7 @@ def signal_table(
         "ic025_adjusted": ic025(cases, rows["expected"]),
     }
     table = pa.table({name: present(c) if isinstance(c, np.ndarray) else c for name, c in columns.items()})
-    return Assembled(table.take(order), rows[order], place[order], drug[order], status[order], cases[order])
+    return Assembled(table.take(order), rows.take(order), place[order], drug[order], status[order], cases[order])
 
 
 def _with_twins(drugs: Ints, study: Study) -> tuple[Ints, Ints, pa.Array]:
@@ -157,7 +158,9 @@ def _notes(reasons: Mapping[str, Flags]) -> pa.Array:
 
 
 def present(values: Floats) -> pa.Array:
-    return pa.array(values, mask=~np.isfinite(values))
+    valid = np.packbits(np.isfinite(values), bitorder="little")  # several times quicker than Arrow is with a mask
+    buffers = [pa.py_buffer(each) for each in (valid, np.ascontiguousarray(values, np.float64))]
+    return pa.Array.from_buffers(pa.float64(), len(values), buffers)
 
 
 def _whole(values: Floats) -> pa.Array:

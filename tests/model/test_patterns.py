@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pvsignal.model.data import sparse
-from pvsignal.model.data.patterns import collapse, count_cases
+from pvsignal.model.data.patterns import Sparse, collapse, count_cases
 from tests.designs import awkward_design, compressed
 
 
@@ -57,3 +57,19 @@ def test_the_order_of_the_reports_changes_not_one_bit(seed, colliding, monkeypat
     order = np.random.default_rng(seed).permutation(len(given[0]))
     for first, second in zip(arrays(*given), arrays(*(one[order] for one in given)), strict=True):
         np.testing.assert_array_equal(first, second)
+
+
+@pytest.mark.parametrize("most", [0.75, 255, 256, 65_536, 2**32 - 1, 2**32, 1e300])
+def test_a_compact_matrix_gives_the_same_floats(most):
+    rng = np.random.default_rng(0)
+    full = rng.choice([0, 0, 1, most], (9, 14)) * (np.arange(9) % 4 > 0)[:, None]
+    kept = Sparse(*compressed(full > 0), full[full > 0]).compact()
+    assert (kept.values.itemsize < 8) == (1 < most < 2**32)
+    rows = np.array([7, 0, 2, 7])
+    taken = kept.take(rows)
+    assert taken.values.dtype == kept.row(1)[1].dtype == np.float64
+    np.testing.assert_array_equal(dense(*taken[:2], 14, taken.values), full[rows])
+    np.testing.assert_array_equal(kept.at(*np.divmod(np.arange(9 * 14), 14)), full.ravel())
+    np.testing.assert_allclose(kept.sums(), full.sum(axis=1), rtol=1e-15)
+    ones = kept.where(kept.values == 1)
+    np.testing.assert_array_equal(dense(*ones[:2], 14), full == 1)

@@ -20,29 +20,36 @@ class Sparse(NamedTuple):
     columns: Indexes
     values: Floats
 
+    def compact(self) -> "Sparse":
+        """With whole values in the fewest bytes, for keeping. ``row``, ``take``, ``at`` and ``sums`` give floats."""
+        if (most := self.values.max(initial=0)) >= 2**32:
+            return self
+        whole = self.values.astype(np.min_scalar_type(int(most)))
+        return self._replace(values=whole) if np.array_equal(whole, self.values) else self
+
     def row(self, i: int) -> tuple[Indexes, Floats]:
         span = slice(self.starts[i], self.starts[i + 1])
         return exactly(self.columns[span], np.uint32), exactly(self.values[span], np.float64)
 
     def sums(self) -> Floats:
         sums, filled = np.zeros(len(self.starts) - 1), np.diff(self.starts) > 0
-        sums[filled] = np.add.reduceat(self.values, self.starts[:-1][filled])
+        sums[filled] = np.add.reduceat(self.values, self.starts[:-1][filled], dtype=float)
         return sums
 
     def take(self, rows: Ints) -> "Sparse":
-        lengths = self.starts[rows + 1] - self.starts[rows]
-        starts = np.append(0, np.cumsum(lengths))
-        cells = np.repeat(self.starts[rows] - starts[:-1], lengths) + np.arange(starts[-1])
-        return Sparse(starts, self.columns[cells], self.values[cells])
+        first, end = self.starts[rows], self.starts[rows + 1]
+        spans = [slice(0), *map(slice, first.tolist(), end.tolist())]
+        columns = np.concatenate([self.columns[span] for span in spans])
+        values = np.concatenate([self.values[span] for span in spans], dtype=np.float64)
+        return Sparse(np.append(0, np.cumsum(end - first)), columns, values)
 
     def where(self, kept: NDArray[np.bool_]) -> "Sparse":
-        return Sparse(np.append(0, np.cumsum(kept))[self.starts], self.columns[kept], self.values[kept])
+        cells = np.flatnonzero(kept)
+        return Sparse(np.searchsorted(cells, self.starts), self.columns[cells], self.values[cells])
 
     def at(self, rows: Ints, columns: Ints) -> Floats:
-        keys = np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts)) << 32 | self.columns
-        wanted = rows << 32 | columns
-        cells = np.searchsorted(keys, wanted)
-        return np.where(np.append(keys, -1)[cells] == wanted, np.append(self.values, 0.0)[cells], 0.0)
+        kinds = np.int64, np.uint32, np.float64, np.int64, np.int64
+        return sparse.values_at(*map(exactly, (*self, rows, columns), kinds))
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +97,8 @@ class Patterns:
 
     def count_drugs(self, cases: Sparse) -> Sparse:
         """Events x drugs, from events x patterns."""
-        return Sparse(*sparse.multiply(*cases, self.starts, self.drugs, len(self.twin)))
+        values = exactly(cases.values, np.float64)
+        return Sparse(*sparse.multiply(cases.starts, cases.columns, values, self.starts, self.drugs, len(self.twin)))
 
     def drug_cases(self, patterns: Indexes, cases: Floats) -> Floats:
         """By drug, for the one event that has these cases in these patterns."""
@@ -200,6 +208,4 @@ def count_cases(
     if weights is not None:
         found, cases = pattern_of[order][found], exactly(weights[order][found], np.float64)
     sparse.sum_repeats(bounds, found, cases)
-    for each in (found, cases):
-        each.resize(bounds[-1], refcheck=False)  # a slice would keep the rest
-    return Sparse(bounds, found, cases)
+    return Sparse(bounds, found[: bounds[-1]].copy(), cases[: bounds[-1]]).compact()

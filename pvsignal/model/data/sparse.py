@@ -152,6 +152,19 @@ def sum_repeats(starts: Ints, columns: Indexes, values: Floats) -> None:
 
 
 @kernel
+def values_at(starts: Ints, columns: Indexes, values: Floats, rows: Ints, wanted: Ints) -> Floats:
+    """The value in each of ``rows`` at its ``wanted`` column, or 0."""
+    found = floats(len(rows), 0.0)
+    for i in range(len(rows)):
+        low, size = starts[rows[i]], starts[rows[i] + 1] - starts[rows[i]]
+        while size > 1:
+            low, size = low + size // 2 * (columns[low + size // 2] <= wanted[i]), size - size // 2
+        if size and columns[low] == wanted[i]:
+            found[i] = values[low]
+    return found
+
+
+@kernel
 def multiply(
     left_starts: Ints, left_columns: Indexes, left_values: Floats, starts: Ints, columns: Indexes, width: int
 ) -> tuple[Ints, Indexes, Floats]:

@@ -88,7 +88,8 @@ def content_of(screen: Screen) -> str:
     study = screen.study
     names = [[name_key(name) for name in names] for names in (study.event_names, study.drug_names)]
     digest = hashlib.sha256(json.dumps([screen.total, names]).encode())
-    for numbers in (*screen.counts, study.drug_reports):
+    starts, drugs, cases = screen.counts
+    for numbers in (starts, drugs, np.asarray(cases, float), study.drug_reports):
         digest.update((numbers if study.whole else np.round(numbers, 6)).data)
     return digest.hexdigest()[:32]
 

@@ -33,7 +33,7 @@ def count_pairs(screen: Screen, cohort: Reports, old: Findings | None, run: dict
     """
     starts, columns, cases = screen.counts
     events, drugs = np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts)), columns.astype(np.int32)
-    return _counted(screen.study, cohort, events, drugs, cases, old, run)
+    return _counted(screen.study, cohort, events, drugs, np.asarray(cases, float), old, run)
 
 
 def count_interactions(
@@ -94,7 +94,8 @@ def _counted(
     counts = {"cases": cases, "serious_cases": among(_marked(cohort, "serious")), "fatal_cases": among(fatal)}
     counts["new_cases"] = arrived("cases", cases, None)
     counts["new_fatal_cases"] = arrived("fatal_cases", counts["fatal_cases"], fatal)
-    unknown = pa.nulls(len(cases), count_array(study, cases[:0]).type)
+    # Unlike Arrow's nulls, zeros that are never written to take no memory.
+    unknown = pa.array(np.zeros(len(cases), np.int64 if study.whole else np.float64), mask=np.ones(len(cases), bool))
     return pa.table(
         {
             "event": pa.DictionaryArray.from_arrays(events, pa.array(study.event_names, pa.string())),

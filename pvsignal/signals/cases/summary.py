@@ -21,7 +21,7 @@ from pvsignal.signals.cases.tallies import cases_among, commonest_names, count_l
 from pvsignal.signals.cases.topics import levels_of, months_of, numbers_of
 
 Ints = NDArray[np.int64]
-Counted = tuple[Ints, Ints, Ints, Ints]  # pair, level, cases, others; in the order in which a pair's levels are shown
+Counted = tuple[Ints, Ints, Ints, Ints]  # pair, level, cases, others; by pair, and as its levels are shown
 
 COMMONEST_ONLY = ("country", "reporter")
 
@@ -93,7 +93,7 @@ def summarise_cases(
     for name, both in figures.items():
         columns[name] = pa.StructArray.from_arrays([pa.array(x, from_pandas=True) for x in both], ["cases", "others"])
     columns |= {topic: _lists(counted.pop(topic, []), names[topic], len(events)) for topic in names}
-    return pa.table(columns).take(asked)
+    return pa.table(columns) if np.array_equal(asked, np.arange(len(keys))) else pa.table(columns).take(asked)
 
 
 @dataclass(frozen=True)
@@ -163,7 +163,6 @@ def _commonest(found: Counted, most: int) -> Counted:
 
 def _lists(parts: list[Counted], names: Sequence[str | None], pairs: int) -> pa.ListArray:
     pair, level, cases, others = (np.concatenate([np.empty(0, np.int64), *(p[i] for p in parts)]) for i in range(4))
-    order = np.argsort(pair, kind="stable")
-    fields = [pa.array(names, pa.string()).take(level[order]), pa.array(cases[order]), pa.array(others[order])]
+    fields = [pa.array(names, pa.string()).take(level), pa.array(cases), pa.array(others)]
     starts = np.append(0, np.cumsum(np.bincount(pair, minlength=pairs))).astype(np.int32)
     return pa.ListArray.from_arrays(starts, pa.StructArray.from_arrays(fields, ["level", "cases", "others"]))

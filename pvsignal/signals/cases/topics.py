@@ -87,8 +87,9 @@ def months_of(reports: Reports) -> tuple[NDArray[np.int32], int] | None:
     """Each report's month, counted from the year 0 and -1 where unknown, and how many months the dates are good to."""
     if (found := dating(reports)) is None:
         return None
-    months = pc.add(pc.multiply(pc.year(found.days), 12), pc.subtract(pc.month(found.days), 1))
-    return months.fill_null(-1).cast(pa.int32()).to_numpy(), found.months
+    days = found.days.dictionary_encode()
+    months = pc.add(pc.multiply(pc.year(days.dictionary), 12), pc.subtract(pc.month(days.dictionary), 1))
+    return months.cast(pa.int32()).take(days.indices).fill_null(-1).to_numpy(), found.months
 
 
 def _is_number(kind: pa.DataType) -> bool:
@@ -106,4 +107,5 @@ def _banded(values: NDArray[np.float64], bands: dict[str, float]) -> Levels:
 def _worded(values: pa.Array) -> Levels:
     texts = values.cast(pa.string())
     names = sorted(pc.unique(texts).drop_null().to_pylist())
-    return Levels([*names, None], pc.index_in(texts, pa.array(names, pa.string())).fill_null(len(names)).to_numpy())
+    codes = pc.index_in(texts, pa.array(names, pa.string())).fill_null(len(names)).to_numpy()
+    return Levels([*names, None], codes.astype(np.min_scalar_type(len(names))))

@@ -27,11 +27,12 @@ def find_companions(patterns: Patterns) -> Sparse:
     """For each drug, the share of its reports that list each other drug. Drugs on the very same reports count once."""
     p = patterns
     arrays = p.starts, p.drugs, p.weights, p.drug_starts, p.members, p.twin, p.drug_reports, p.co_report_row
-    return Sparse(*_shares(*(exactly(each, each.dtype.type) for each in (*arrays, p.co_reports)), len(p.levels)))
+    return Sparse(*_shares(len(p.levels), *(exactly(each, each.dtype.type) for each in (*arrays, p.co_reports))))
 
 
 @kernel
 def _shares(
+    strata: int,
     starts: Ints,
     drugs: Indexes,
     weights: Floats,
@@ -41,7 +42,6 @@ def _shares(
     reports: Floats,
     co_report_row: Ints,
     co_reports: Matrix,
-    strata: int,
 ) -> tuple[Ints, Indexes, Floats]:
     width, size = len(twin), 0
     bounds, both, others, shares = (
@@ -64,9 +64,12 @@ def _shares(
                 resized_indexes(others, size, 2 * len(others)),
                 resized_floats(shares, size, 2 * len(others)),
             )
+        nearly = 0.99 * LEAST_SHARE * reports[drug]  # which spares most of the divisions
         for other in range(width):
-            others[size], shares[size], both[other] = other, both[other] / reports[drug], 0.0
-            size += (shares[size] >= LEAST_SHARE) & (twin[other] == other) & (twin[drug] != other)
+            if both[other] > nearly:
+                others[size], shares[size] = other, both[other] / reports[drug]
+                size += (shares[size] >= LEAST_SHARE) & (twin[other] == other) & (twin[drug] != other)
+            both[other] = 0.0
         bounds[drug + 1] = size
     return bounds, others[:size], shares[:size]
 

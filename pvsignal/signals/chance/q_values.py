@@ -24,7 +24,6 @@ class Chance:
 
     def __init__(self, study: Study) -> None:
         self._study, self._companions = study, find_companions(study.patterns)
-        self._drugs = pa.array(study.drug_names, pa.string())
         self._twins = np.bincount(study.patterns.twin)[study.patterns.twin] - 1
         self._event_cases: list[float] = []
         self._evidence: list[Evidence] = []
@@ -37,7 +36,7 @@ class Chance:
         self._event_cases += fitted["cases"].to_pylist()
 
         def keys(table: pa.Table) -> Ints:
-            return (before + _numbered(table["event"], names)) << 32 | _numbered(table["drug"], self._drugs)
+            return (before + _numbered(table["event"], names)) << 32 | _numbered(table["drug"], study.drug_texts)
 
         if len(fitted) < len(events):
             scores = scores.filter(pc.is_in(scores["event"], names))

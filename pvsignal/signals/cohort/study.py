@@ -3,9 +3,11 @@
 import logging
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from pvsignal.model.data.event import Event
 from pvsignal.model.data.patterns import Patterns, Sparse, collapse, count_cases
@@ -43,6 +45,10 @@ class Study:
     margins: dict[str, Margins]  # by confounder
     chosen: Flags | None  # by report as read; None if all are
     weights: Floats | None  # likewise, with 0 for those not chosen; None if all count once
+
+    @cached_property
+    def drug_texts(self) -> pa.Array:
+        return pa.array(self.drug_names, pa.string())
 
     @property
     def method(self) -> Rules:

@@ -64,10 +64,10 @@ def confounded(
     keys = cases.place << 32 | strata.pattern_of.take(cases.report)
     if study.settings.weight_col:
         cells, cell = np.unique(keys, return_inverse=True)
-        in_cell = np.bincount(cell, cases.weight)
+        counts = np.bincount(cell, cases.weight)
     else:  # several times quicker
-        cells, in_cell = np.unique(keys, return_counts=True)
-    in_cell, patterns = in_cell.astype(float), (cells & 0xFFFFFFFF).astype(np.uint32)
+        cells, counts = np.unique(keys, return_counts=True)
+    in_cell, patterns = counts.astype(float), (cells & 0xFFFFFFFF).astype(np.uint32)
     places = np.unique(signals.place)
     spans = (zip(*np.searchsorted(by, [places, places + 1]), strict=True) for by in (models.place, cells >> 32))
     refitted, drugs = np.zeros(len(models.drug), ROW), models.drug.astype(np.uint32)
