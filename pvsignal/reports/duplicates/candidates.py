@@ -9,7 +9,7 @@ import numpy as np
 
 from pvsignal.model.jit.arrays import ints, resized_ints
 from pvsignal.model.jit.compiled import Bytes, Codes, Flags, Floats, Ints, kernel
-from pvsignal.model.jit.instructions import ones, prefetch
+from pvsignal.model.jit.instructions import lowest_bit, ones, prefetch
 from pvsignal.reports.duplicates.marks import DIFFERENT, NEAR, NEVER, RULES, UNKNOWN
 from pvsignal.reports.duplicates.traits import (
     CROWD,
@@ -127,14 +127,13 @@ def _sketch(
             continue
         names, marks, kinds, spare, bonus, rare = 0, 0, 0, -needed[r], 0, starts[r]
         for k in range(starts[r], starts[r + 1]):
-            trait, weight = codes[k], capped[codes[k]]
-            rare += trait < first
-            for j in range(rare, k):
-                lower = given[(trait - first) * common + codes[j] - first]
+            trait = np.uint32(codes[np.uint64(k)])
+            weight, rare = capped[trait], rare + (trait < first)
+            for j in range(np.uint64(rare), np.uint64(k)):
+                lower = given[np.uint64((trait - first) * common + codes[j] - first)]
                 weight = lower if lower < weight else weight
             weights[k], spare = weight, spare + weight
-            if alone[trait] - capped[trait] > bonus:
-                bonus = alone[trait] - capped[trait]
+            bonus = max(bonus, alone[trait] - capped[trait])
             kinds |= 1 << kind[trait]
             names |= (kind[trait] <= EVENT) << (trait & 63)
             marks |= (kind[trait] > EVENT) << (trait & 31)
@@ -185,7 +184,7 @@ def _walk(
     wanted: Flags,
 ) -> Ints:
     pairs, found = ints(1024, 0), 0
-    members, sizes, seen = everyone, ints(len(kind), 0), ints(len(kind), 0)
+    members, sizes, seen = everyone, ints(len(kind), 0), ints(len(kind) + 1, 0)
     blocks, waiting = ints(4, 0), 4  # start, stop, depth and last trait of each
     blocks[1] = len(everyone)
     own, some = ints(3 * CROWD, 0), False
@@ -204,19 +203,21 @@ def _walk(
                 own_names, own_marks, own_fixed = sketches[3 * b], sketches[3 * b + 1], sketches[3 * b + 2]
                 if y < CROWD:
                     own[y], own[CROWD + y], own[2 * CROWD + y] = own_names, own_marks, own_fixed
+                alike = 0  # a bit for each earlier member, so that this loop has no branch
                 for x in range(y if y < CROWD else CROWD):
                     unshared = ones(own[x] ^ own_names)
                     shared = ones(own[x] & own_names) + ones(own[CROWD + x] & own_marks & 0xFFFFFFFF)
-                    if (unshared <= shared) & (unshared <= own_marks >> 32) & (unshared <= own[CROWD + x] >> 32):
-                        a = members[start + x] >> REPORT
-                        if (wanted[a] | wanted[b]) & _compatible(own[2 * CROWD + x], own_fixed):
-                            over = _bound(starts, codes, kind, alone, weights, personal, a, b, depth, last)
-                            over -= UNSHARED * (names[a] + names[b]) + (
-                                needed[a] if needed[a] > needed[b] else needed[b]
-                            )
-                            if over >= 0 and over + PARTS * disagreement(marks, rules, a, b) >= 0:
-                                pairs[found] = a << 32 | b
-                                found += 1
+                    near = (unshared <= shared) & (unshared <= own_marks >> 32) & (unshared <= own[CROWD + x] >> 32)
+                    alike |= (near & _compatible(own[2 * CROWD + x], own_fixed)) << x
+                while alike:
+                    x = lowest_bit(alike)
+                    a, alike = members[start + x] >> REPORT, alike ^ 1 << x
+                    if wanted[a] | wanted[b]:
+                        over = _bound(starts, codes, kind, alone, weights, personal, a, b, depth, last)
+                        over -= UNSHARED * (names[a] + names[b]) + (needed[a] if needed[a] > needed[b] else needed[b])
+                        if over >= 0 and over + PARTS * disagreement(marks, rules, a, b) >= 0:
+                            pairs[found] = a << 32 | b
+                            found += 1
             continue
         # Three passes: note the smaller blocks that wanted reports enter, count their members, and fill them.
         children = 0
@@ -230,20 +231,21 @@ def _walk(
                     prefetch(starts, members[m + 2 * AHEAD] >> REPORT)
                     prefetch(codes, starts[members[m + AHEAD] >> REPORT])
                     prefetch(weights, starts[members[m + AHEAD] >> REPORT])
-                length = starts[r + 1] - starts[r]
-                while place < length and place <= depth + PASSED_OVER + (length >= LONG) and spare >= 0:
-                    trait = codes[starts[r] + place]
+                first, length = starts[r], starts[r + 1] - starts[r]
+                end = min(length, depth + PASSED_OVER + (length >= LONG) + 1)
+                while place < end and spare >= 0:
+                    trait, weight = np.uint32(codes[np.uint64(first + place)]), weights[np.uint64(first + place)]
                     place += 1
                     if step == 2:
                         if sizes[trait]:
-                            members[sizes[trait]] = r << REPORT | spare << SPARE | place
+                            members[np.uint64(sizes[trait])] = r << REPORT | spare << SPARE | place
                             sizes[trait] += 1
-                    elif sizes[trait]:
-                        sizes[trait] += step
-                    elif step == 0 or not some:
-                        seen[children], sizes[trait] = trait, 1 + step
-                        children += 1
-                    spare -= weights[starts[r] + place - 1] + UNSHARED * (kind[trait] <= EVENT)
+                    else:
+                        known = sizes[trait] > 0
+                        new = (not known) & ((step == 0) | (not some))
+                        seen[children], children = trait, children + new
+                        sizes[trait] += new + step * (known | new)
+                    spare -= weight + UNSHARED * (kind[trait] <= EVENT)
             if step == 1:
                 if waiting + 4 * children > len(blocks):
                     blocks = resized_ints(blocks, waiting, 2 * waiting + 4 * children)
