@@ -25,7 +25,8 @@ def return_freed_memory() -> None:
     if sys.platform == "linux" and (adjust := getattr(ctypes.CDLL(None), "mallopt", None)):
         adjust(_MMAP_THRESHOLD, 4 << 20)  # from that size on, arrays have huge pages, which are quick to get again
         adjust(_TRIM_THRESHOLD, 32 << 20)
-        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # Arrow's own would keep as much again
+        if (ctx := click.get_current_context(silent=True)) and ctx.info_name == "scan":
+            os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # Arrow's own is quicker, but keeps more
 
 
 def spare_imports(paths: Sequence[str]) -> None:
