@@ -29,7 +29,7 @@ log = logging.getLogger("pvsignal")
 
 
 class Patients(NamedTuple):
-    fullest: NDArray[np.int64]  # by report: the row of its patient's fullest report
+    fullest: NDArray[np.int32]  # by report: the row of its patient's fullest report
     repeats: NDArray[np.int64]  # the rows for which that is another
 
 
@@ -83,12 +83,12 @@ def patients_of(reports: Reports, settings: Settings, wanted: Mask | NDArray[np.
         else:
             fullest, rows = np.arange(len(reports)), np.flatnonzero(known)
             fullest[rows] = rows[patients(reports.take(known), overrulings, among[known])]
-        return Patients(fullest, np.flatnonzero(fullest != np.arange(len(reports))))
+        return Patients(fullest.astype(np.int32), np.flatnonzero(fullest != np.arange(len(reports))))
 
     return reports.kept("patients", key, search)
 
 
-def _once_each(reports: Reports, settings: Settings, keep: Mask, patient: NDArray[np.int64]) -> Mask:
+def _once_each(reports: Reports, settings: Settings, keep: Mask, patient: NDArray[np.int32]) -> Mask:
     """Of the kept reports, each patient's fullest. Where that one is left out or weighs nothing, the next stands in."""
     once = np.bincount(patient)[patient] == 1
     places, rows = np.flatnonzero(~once), np.flatnonzero(keep)[~once]

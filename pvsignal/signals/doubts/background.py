@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pvsignal.model.jit.compiled import Ints
+from pvsignal.model.jit.compiled import Codes, Ints
 from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.reports import Reports
 from pvsignal.signals.cohort.selection import patients_of, selection_key
@@ -73,7 +73,7 @@ class Background:
     def indications(self) -> Indications | None:
         return self._once("indications", self._key, lambda: indications_of(self._reports, self.study.weights))
 
-    def patients(self, among: Ints | None = None) -> Ints | None:
+    def patients(self, among: Ints | None = None) -> Codes | None:
         """By report, right at least for the rows ``among``. None where duplicates have been merged."""
         settings = self.study.settings
         if settings.duplicates == "merge":

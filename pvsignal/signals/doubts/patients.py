@@ -3,20 +3,20 @@
 import numpy as np
 from scipy import special
 
-from pvsignal.model.jit.compiled import Floats, Ints
+from pvsignal.model.jit.compiled import Codes, Floats, Ints
 from pvsignal.signals.cohort.study import Study
 from pvsignal.signals.doubts.pairs import Listed, Pairs, Raised
 from pvsignal.signals.status import fails_exact_test, has_enough_cases, poisson_equivalent
 
 
-def repeats(owner: Ints, patient: Ints, weight: Floats, owners: int) -> Floats:
+def repeats(owner: Ints, patient: Codes, weight: Floats, owners: int) -> Floats:
     """For each owner, the weight of its reports beyond the heaviest of each patient."""
     order = np.lexsort((-weight, key := owner << 32 | patient))
     again = order[1:][np.diff(key[order]) == 0]
     return np.bincount(owner[again], weight[again], owners).astype(float)
 
 
-def reported_again(cases: Listed, patient: Ints) -> Listed:
+def reported_again(cases: Listed, patient: Codes) -> Listed:
     """The cases whose patient may have another report among them."""
     others = patient[cases.report]
     return cases.take(np.isin(others, others[others != cases.report], kind="table"))
