@@ -30,11 +30,11 @@ free:
 done:
   ret void
 }
-define void @NRT_incref(ptr %count) noinline {
+define void @NRT_incref(ptr %count) alwaysinline {
   call void @counted(ptr %count, i64 1)
   ret void
 }
-define void @NRT_decref(ptr %count) noinline {
+define void @NRT_decref(ptr %count) alwaysinline {
   call void @counted(ptr %count, i64 -1)
   ret void
 }
@@ -53,7 +53,6 @@ class _Part(JITCodeLibrary):
 
 class _Whole(JITCodeLibrary):
     def finalize(self) -> None:
-        self.add_llvm_module(llvmlite.binding.parse_assembly(_PLAIN_COUNTS))
         callees_first: dict[Any, None] = {}
 
         def visit(library: Any) -> None:
@@ -65,6 +64,21 @@ class _Whole(JITCodeLibrary):
         visit(self)
         self._linking_libraries = list(reversed(callees_first))  # the linker takes only what is already called
         super().finalize()
+
+    def _optimize_final_module(self) -> None:
+        """As numba's, but that no loop is unrolled: most run a few times only, and would just gain branches."""
+        for level in (0, 3):
+            tuning = llvmlite.binding.create_pipeline_tuning_options(speed_level=level)
+            tuning.loop_unrolling, tuning.loop_vectorization, tuning.slp_vectorization = False, True, False
+            builder = llvmlite.binding.create_pass_builder(self._codegen._tm, tuning)
+            passes = builder.getModulePassManager()
+            passes.add_refprune_pass()
+            passes.run(self._final_module, builder)
+        # The counts that cancel are gone by now, and the others can be copied into their callers.
+        self._final_module.link_in(llvmlite.binding.parse_assembly(_PLAIN_COUNTS))
+        passes = llvmlite.binding.create_new_module_pass_manager()
+        passes.add_always_inliner_pass()
+        passes.run(self._final_module, llvmlite.binding.create_pass_builder(self._codegen._tm, tuning))
 
 
 class WholeCompiler(Compiler):
