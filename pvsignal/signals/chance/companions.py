@@ -44,12 +44,8 @@ def _shares(
     co_reports: Matrix,
 ) -> tuple[Ints, Indexes, Floats]:
     width, size = len(twin), 0
-    bounds, both, others, shares = (
-        ints(width + 1, 0),
-        floats(width, 0.0),
-        np.empty(width, np.uint32),
-        floats(width, 0.0),
-    )
+    bounds, both = ints(width + 1, 0), floats(width, 0.0)
+    others, shares = np.empty(width, np.uint32), floats(width, 0.0)
     for drug in range(width):
         if co_report_row[drug] >= 0:
             for row in range(co_report_row[drug], co_report_row[drug] + strata):
@@ -60,10 +56,8 @@ def _shares(
                 for k in range(starts[pattern], starts[pattern + 1]):
                     both[drugs[k]] += weights[pattern]
         if size + width > len(others):
-            others, shares = (
-                resized_indexes(others, size, 2 * len(others)),
-                resized_floats(shares, size, 2 * len(others)),
-            )
+            others = resized_indexes(others, size, 2 * len(others))
+            shares = resized_floats(shares, size, len(others))
         nearly = 0.99 * LEAST_SHARE * reports[drug]  # which spares most of the divisions
         for other in range(width):
             if both[other] > nearly:
