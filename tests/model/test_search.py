@@ -8,9 +8,12 @@ from scipy import special
 
 from pvsignal.model.data.pruning import prune
 from pvsignal.model.engine import Engine
+from pvsignal.model.fitting.expansion import likelihood_nearby
+from pvsignal.model.fitting.likelihood import maximise
 from pvsignal.model.lasso.path import Rules
 from pvsignal.model.problem import Problem
-from tests.designs import dense_fit, engine_input, indicators, random_design
+from pvsignal.model.unpack import unpack_fit
+from tests.designs import awkward_design, dense_fit, engine_input, indicators, random_design
 from tests.model.test_choice import check_against_refits, chosen, drugs_of
 
 
@@ -92,6 +95,54 @@ def test_a_given_model_keeps_the_drugs_that_still_pay(seed):
     assert all(bic(set(kept) - {drug}) > bic(kept) for drug in kept)
     beta = dense_fit(np.column_stack([x[:, kept], indicators(age, len(y))]), y)[0]
     np.testing.assert_allclose(rows["beta"][rows["in_model"]], beta[: len(kept)], atol=0.02)
+
+
+@pytest.mark.parametrize(("reports", "pays"), [(60, True), (250, True), (360, False)])
+def test_a_given_drug_with_few_cases_is_judged_by_its_deviance_though_walds_test_is_content(reports, pays):
+    x, y, price = np.arange(100_000)[:, None] < reports, np.arange(100_000) % 3331 == 3330, np.log(2e6)
+    y[:3], sets = True, np.arange(len(y))[:, None] % 2
+    patterns, event = engine_input(x, y, sets, profiled=True)
+    (row,) = Engine(patterns, Rules(True, price, 3)).refit(event, np.arange(1), np.zeros(1))
+    bic = bic_of(x, y, sets)
+    assert row["beta"] ** 2 / row["variance"] > 2 * price
+    assert row["delta"] == pytest.approx(bic([]) - bic([0]) + np.log(len(y)) - price, abs=0.1, rel=0.25)
+    assert row["in_model"] == pays
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_table_so_small_that_a_drug_costs_less_than_a_near_miss(seed):
+    check_against_refits(*random_design(seed, 100, 8))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_given_model_with_separated_drugs_keeps_only_those_that_pay(seed):
+    x, y = awkward_design(seed)
+    sets, drugs = np.arange(len(y))[:, None] % 3, np.array(drugs_of(chosen(x, y)[0]), int)
+    patterns, event = engine_input(x, y, sets, profiled=True)
+    rows = Engine(patterns, Rules(True, np.log(len(y)), 3)).refit(event, drugs, np.zeros(len(drugs)))
+
+    def bic(some):
+        design = np.column_stack([x[:, sorted(some)], indicators(sets, len(y))])
+        return len(some) * np.log(len(y)) - 2 * dense_fit(design, y)[1]
+
+    kept = set(drugs_of(rows[rows["in_model"]]))
+    assert all(bic(kept - {drug}) > bic(kept) - 0.1 for drug in kept)
+    assert bic(kept) < bic(drugs) + 0.1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_likelihood_near_a_fit_is_as_close_as_asked(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.random((20_000, 24)) < np.geomspace(0.3, 0.003, 24)
+    y = rng.random(len(x)) < special.expit(-3 + x @ rng.uniform(0, 1, 24))
+    problem = Problem(*engine_input(x, y))
+    fit = maximise(problem._tree, problem._columns(range(24)), np.zeros(25), True, 1e-8)
+    beta = unpack_fit(fit)[1] + rng.normal(0, 0.002, 25)
+    beta[-1 - seed], beta[-6] = 0, beta[-6] + 0.4
+    value, score = likelihood_nearby(problem._tree, fit, beta, 0.02)
+    design = np.column_stack([np.ones(len(x)), x])
+    assert 1e-9 < abs(value - (y @ design @ beta - np.logaddexp(0, design @ beta).sum())) < 0.01
+    np.testing.assert_allclose(score, design.T @ (y - special.expit(design @ beta)), atol=0.1)
 
 
 def test_cases_that_several_drugs_separate_within_risk_sets_still_give_a_model():

@@ -2,15 +2,17 @@
 
 import math
 
+import numpy as np
+
 from pvsignal.model.choice.rows import MOST_CAUSES, Rows
 from pvsignal.model.choice.state import Choice
 from pvsignal.model.data.records import Tree
+from pvsignal.model.data.tree import PAGE
 from pvsignal.model.fitting.drug_sums import set_risks
 from pvsignal.model.fitting.likelihood import LOGISTIC, set_odds
 from pvsignal.model.fitting.overlaps import overlaps
 from pvsignal.model.jit.arrays import floats, ints, least
 from pvsignal.model.jit.compiled import Ints, inner_kernel, kernel
-from pvsignal.model.jit.instructions import prefetch
 
 LAST_BIT = 1 << 62  # which all further causes share
 
@@ -83,18 +85,21 @@ def _count_with_causes(tree: Tree, columns: Ints, chosen: Ints, rows: Rows, row_
             met = _has_cause(tree, node, chosen, column) if both == LAST_BIT else both != 0
             reports[column] += sums[block * (size - first_drug) + column - first_drug] * met
     row_start, row_columns, row_node = tree.rows.start, tree.rows.columns, tree.rows.node
+    owner, present = tree.rows.owner, ints(PAGE, 0)
     for counts, by_row, end in (
         (cases, tree.rows.cases, tree.rows.with_cases),
         (reports, tree.rows.total, tree.rows.count),
     ):
-        for row in range(end):
-            prefetch(bits, row_node[row + 16 if row + 16 < end else row])
-            present, amount = bits[row_node[row]], by_row[row]
-            for k in range(row_start[row], row_start[row + 1] if present else row_start[row]):
-                both = wanted[row_columns[k]] & present
+        for begin in range(0, end, PAGE):
+            stop = begin + PAGE if begin + PAGE < end else end
+            for row in range(np.uint64(begin), np.uint64(stop)):
+                present[np.uint8(row)] = bits[row_node[row]]
+            amounts = by_row[begin:]
+            for k in range(row_start[begin], row_start[stop]):
+                both = wanted[row_columns[k]] & present[owner[k]]
                 if both == LAST_BIT:
-                    both = _has_cause(tree, row_node[row], chosen, row_columns[k])
-                counts[row_columns[k]] += amount * (both != 0)
+                    both = _has_cause(tree, row_node[begin + owner[k]], chosen, row_columns[k])
+                counts[row_columns[k]] += amounts[owner[k]] * (both != 0)
     for column in columns:
         found = rows[row_of[column]]
         found.cases_with_causes, found.reports_with_causes = cases[column], reports[column]

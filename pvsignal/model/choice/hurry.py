@@ -8,10 +8,11 @@ from pvsignal.model.fitting.likelihood import (
     Fit,
     first_guess,
     maximise,
+    next_beta,
     with_column,
-    without_slot,
+    without_slots,
 )
-from pvsignal.model.jit.arrays import floats, least
+from pvsignal.model.jit.arrays import floats, ints, least
 from pvsignal.model.jit.compiled import kernel
 from pvsignal.model.jit.matrices import inverse
 from pvsignal.model.lasso.path import LEAP_FROM, Rules, criterion
@@ -20,19 +21,17 @@ from pvsignal.model.lasso.path import LEAP_FROM, Rules, criterion
 @kernel
 def _without_weakest(tree: Tree, fit: Fit, price: float) -> Fit:
     """Drop the drugs that Wald's test finds clearly needless, but only one of any two that are correlated."""
-    covariance, need, columns, beta = inverse(fit.factor), floats(len(fit.beta), price), fit.columns, fit.beta
+    covariance, need, columns, beta = inverse(fit.factor), floats(len(fit.beta), price), fit.columns, next_beta(fit)
     for i in range(len(need)):
         if columns[i] >= tree.first_drug and covariance[i, i] < 1:  # with few cases the test says little
             need[i] = beta[i] ** 2 / covariance[i, i]
-    leaving = floats(len(need), 0.0)
+    leaving = ints(len(need), 0)
     while least(need, 0.8 * price) >= 0:
         slot = least(need, price)
-        leaving[slot] = 1.0
+        leaving[slot] = 1
         for i in range(len(need)):
             need[i] = price if covariance[slot, i] ** 2 > 0.01 * covariance[slot, slot] * covariance[i, i] else need[i]
-    for i in range(len(need) - 1, -1, -1):
-        if leaving[i]:
-            columns, beta = without_slot(columns, beta, i)
+    columns, beta = without_slots(fit, covariance, leaving, True)
     prune(tree, columns)
     return fit if len(columns) == len(need) else maximise(tree, columns, beta, LOGISTIC, 0.1)
 
@@ -58,5 +57,5 @@ def hurry(tree: Tree, fit: Fit, rules: Rules) -> Fit:
         for adding in (False, True):
             other = _with_strongest(tree, fit, rules.price) if adding else _without_weakest(tree, fit, rules.price)
             if criterion(tree, other, rules.price) < criterion(tree, fit, rules.price):
-                fit, moving = other, moving or adding
+                fit, moving = other, len(other.columns) > 1.05 * len(fit.columns)
     return fit

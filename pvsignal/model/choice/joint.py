@@ -13,13 +13,13 @@ import numpy as np
 
 from pvsignal.model.choice.additions import overlap_of
 from pvsignal.model.choice.removals import SEPARATED
-from pvsignal.model.choice.state import WORTHWHILE, Choice, move_if_better
+from pvsignal.model.choice.state import PASSING, WORTHWHILE, Choice, move_if_better
 from pvsignal.model.choice.swaps import ALIKE
 from pvsignal.model.data.records import Tree
 from pvsignal.model.fitting.likelihood import LOGISTIC, first_guess, maximise, set_odds, with_column, without_slot
 from pvsignal.model.fitting.overlaps import cross_products
 from pvsignal.model.jit.arrays import dot, floats, ints, least, matrix
-from pvsignal.model.jit.compiled import Floats, Ints, Matrix, kernel
+from pvsignal.model.jit.compiled import Floats, Ints, Matrix, inner_kernel, kernel
 from pvsignal.model.jit.matrices import unwhiten
 from pvsignal.model.lasso.path import Rules
 
@@ -122,6 +122,27 @@ def _sweep(swept: Matrix, k: int, price: float) -> None:
     swept[size - 1, size - 1] += math.copysign(price, pivot)
 
 
+@inner_kernel
+def _change(pivot: float, value: float, floor: float, rules: Rules) -> float:
+    """In the criterion, if the drug with this diagonal and last entry enters or leaves."""
+    if 0 <= pivot < floor:
+        return math.inf
+    if rules.positive_only and value < 0:
+        return math.copysign(math.inf, pivot)
+    return math.copysign(rules.price, pivot) - value**2 / pivot
+
+
+@kernel
+def _leads_on(swept: Matrix, floors: Floats, forced: int, rules: Rules) -> bool:
+    """Whether any other move would pay after that of the drug ``forced``, if one is. It needs no whole sweep."""
+    last, pays = len(floors), False
+    for k in range(last):
+        share = swept[forced, k] / swept[forced, forced] if forced >= 0 else 0.0
+        pivot, value = swept[k, k] - share * swept[forced, k], swept[k, last] - share * swept[forced, last]
+        pays |= k != forced and _change(pivot, value, floors[k], rules) < -1e-6
+    return pays
+
+
 @kernel
 def _descend(swept: Matrix, floors: Floats, held: int, rules: Rules) -> int:
     """Make the best single move until none pays, at first with ``held`` as it is. Return the insiders, as bits."""
@@ -129,11 +150,8 @@ def _descend(swept: Matrix, floors: Floats, held: int, rules: Rules) -> int:
     for _ in range(4 * last):
         best, change, inside = -1, -1e-6, 0
         for k in range(last):
-            pivot, value = swept[k, k], swept[k, last]
-            own, inside = math.copysign(rules.price, pivot) - value**2 / pivot, inside | (pivot < 0) << k
-            if rules.positive_only and value < 0:
-                own = math.copysign(math.inf, pivot)
-            if own < change and k != held and not 0 <= pivot < floors[k]:
+            own, inside = _change(swept[k, k], swept[k, last], floors[k], rules), inside | (swept[k, k] < 0) << k
+            if own < change and k != held:
                 best, change = k, own
         if best >= 0:
             _sweep(swept, best, rules.price)
@@ -152,7 +170,10 @@ def _other_minima(present: Matrix, rules: Rules) -> tuple[Ints, Floats, Matrix]:
     for k in range(last):
         own, floors[k] = own | (present[k, k] < 0) << k, 1e-3 * present[k, k] if present[k, k] > 0 else 1e-9
     models, changes, beta = ints(last + 1, own), floats(last + 1, math.inf), matrix(last + 1, last)
+    settled = not _leads_on(present, floors, -1, rules)
     for start in range(last + 1):
+        if settled and start < last and not _leads_on(present, floors, start, rules):
+            continue
         for i in range(last + 1):
             for j in range(np.uint32(last + 1)):
                 swept[i, j] = present[i, j]
@@ -191,6 +212,6 @@ def move_several(tree: Tree, choice: Choice, rules: Rules) -> bool:
             if models[which] >> j & 1:
                 guess = math.copysign(math.log1p(abs(guesses[which, j])), guesses[which, j])
                 columns, beta = with_column(columns, beta, outsiders[j], first_guess(tree, outsiders[j], guess))
-        if move_if_better(tree, choice, maximise(tree, columns, beta, LOGISTIC, 0.01), rules, WORTHWHILE):
+        if move_if_better(tree, choice, maximise(tree, columns, beta, LOGISTIC, PASSING), rules, WORTHWHILE):
             return True
     return False

@@ -6,13 +6,22 @@ from pvsignal.model.choice.additions import Additions, try_addition, weigh_addit
 from pvsignal.model.choice.hurry import hurry
 from pvsignal.model.choice.joint import best_affordable, move_several
 from pvsignal.model.choice.removals import removal_costs
-from pvsignal.model.choice.state import WORTHWHILE, Choice, allowed, move_if_better, new_choice, stand_on
+from pvsignal.model.choice.state import (
+    PASSING,
+    WORTHWHILE,
+    Choice,
+    allowed,
+    in_passing,
+    make_precise,
+    move_if_better,
+    stand_on,
+)
 from pvsignal.model.choice.swaps import break_tie, swap_alike, swap_companion
 from pvsignal.model.data.pruning import prune
 from pvsignal.model.data.records import Tree
-from pvsignal.model.fitting.likelihood import LOGISTIC, PRECISE, Fit, first_guess, maximise, with_column, without_slot
+from pvsignal.model.fitting.likelihood import LOGISTIC, Fit, first_guess, maximise, with_column, without_slots
 from pvsignal.model.jit.arrays import floats, ints, least, resized_floats
-from pvsignal.model.jit.compiled import kernel
+from pvsignal.model.jit.compiled import blank, kernel
 from pvsignal.model.lasso.path import LEAP_FROM, Rules, criterion
 
 NEARLY = 5.0  # a drug nearly pays if adding it would raise the criterion by less
@@ -22,10 +31,11 @@ MOST_AT_ONCE = 8  # such drugs
 @kernel
 def choose(tree: Tree, start: Fit, rules: Rules) -> Choice:
     """The model to report: under the refined method the best that moves reach from ``start``, else ``start``."""
-    choice, start = new_choice(PRECISE), hurry(tree, start, rules)
+    choice: Choice = blank(Choice)
+    start = hurry(tree, start, rules)
     if tree.vast:
         prune(tree, start.columns)
-    stand_on(choice, allowed(tree, start, rules, PRECISE))
+    stand_on(choice, allowed(tree, start, rules, in_passing(tree, rules)))
     while (
         drop(tree, choice, rules, False)
         or _add_obvious(tree, choice, rules)
@@ -59,11 +69,8 @@ def drop(tree: Tree, choice: Choice, rules: Rules, all_drugs: bool) -> bool:
             for i in range(len(left)):
                 if covariance[slot, i] ** 2 > 0.01 * covariance[slot, slot] * covariance[i, i]:
                     left[i] = math.inf
-        columns, beta = fit.columns, fit.beta
-        for i in range(len(costs) - 1, -1, -1):
-            if leaving[i]:
-                columns, beta = without_slot(columns, beta, i)
-        if move_if_better(tree, choice, maximise(tree, columns, beta, LOGISTIC, 0.01), rules, 0.0):
+        columns, beta = without_slots(fit, covariance, leaving, in_passing(tree, rules) == PASSING)
+        if move_if_better(tree, choice, maximise(tree, columns, beta, LOGISTIC, PASSING), rules, 0.0):
             return True
         if count == 1:
             costs[least(costs, rules.price)] = rules.price
@@ -83,7 +90,7 @@ def _add_several(tree: Tree, choice: Choice, additions: Additions, rules: Rules,
             losses[column] = 0.0
             columns, beta = with_column(columns, beta, column, first_guess(tree, column, additions.beta[column]))
     enough = len(columns) >= len(choice.fit.columns) + fewest
-    return enough and move_if_better(tree, choice, maximise(tree, columns, beta, LOGISTIC, 0.01), rules, WORTHWHILE)
+    return enough and move_if_better(tree, choice, maximise(tree, columns, beta, LOGISTIC, PASSING), rules, WORTHWHILE)
 
 
 @kernel
@@ -96,11 +103,18 @@ def _add_obvious(tree: Tree, choice: Choice, rules: Rules) -> bool:
 
 @kernel
 def _add(tree: Tree, choice: Choice, rules: Rules) -> bool:
-    """Add several drugs that clearly pay, or else one. Every drug that might is refitted, best first."""
+    """Add several drugs that clearly pay, or else one. Every drug that might is refitted, best first.
+
+    The moves before it make do with a rough fit. It leaves a precise one, for those after it.
+    """
+    make_precise(tree, choice, rules)
     choice.additions = additions = weigh_additions(tree, choice.fit, False)
-    if rules.refined and _add_several(tree, choice, additions, rules, 2):
+    order, together = floats(tree.columns.count, math.inf), tree.vast and _moves_at_once(choice.fit) > 1
+    for column in range(len(order) if rules.refined and together else 0):  # weighing again would cost far more
+        if -additions.doubt[column] <= rules.price - additions.gain[column] < 1.5 * additions.doubt[column]:
+            try_addition(tree, choice.fit, additions, column, 0.02)
+    if rules.refined and _add_several(tree, choice, additions, rules, 1 if together else 2):
         return True
-    order = floats(tree.columns.count, math.inf)
     for column in range(len(order) if rules.refined else 0):
         wrong_sign = rules.positive_only and tree.columns.observed[column] < additions.expected[column]
         if additions.gain[column] + 1.5 * additions.doubt[column] > rules.price and not wrong_sign:
@@ -117,16 +131,17 @@ def _add(tree: Tree, choice: Choice, rules: Rules) -> bool:
 def _overshoot(tree: Tree, choice: Choice, rules: Rules) -> bool:
     """Add all the drugs that nearly pay, then drop what no longer does. Rare drugs can need each other in ways that
     no quadratic shows."""
-    fit, additions, order = choice.fit, choice.additions, floats(tree.columns.count, 0.0)
+    fit, additions, order = choice.fit, choice.additions, floats(tree.columns.count, math.inf)
     for column in range(tree.first_drug, len(order) if rules.refined else 0):
-        order[column] = -additions.gain[column] if additions.beta[column] > 0 or not rules.positive_only else 0.0
+        if additions.beta[column] > (0.0 if rules.positive_only else -math.inf):  # it is NaN for the model's own
+            order[column] = -additions.gain[column]
     near, columns, beta = best_affordable(tree, order, NEARLY - rules.price, MOST_AT_ONCE), fit.columns, fit.beta
     for column in near:
         columns, beta = with_column(columns, beta, column, first_guess(tree, column, additions.beta[column]))
     if len(near) < 2:
         return False
-    larger = new_choice(PRECISE)
-    stand_on(larger, maximise(tree, columns, beta, LOGISTIC, 0.01))
+    larger: Choice = blank(Choice)
+    stand_on(larger, maximise(tree, columns, beta, LOGISTIC, PASSING))
     hope = criterion(tree, fit, rules.price) - criterion(tree, larger.fit, rules.price)
     for cost in removal_costs(tree, larger.fit, larger.covariance, rules.price, False, larger.known_costs):
         hope += rules.price - cost if cost < rules.price else 0.0

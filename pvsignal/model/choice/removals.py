@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from pvsignal.model.data.records import Tree
+from pvsignal.model.fitting.expansion import likelihood_nearby
 from pvsignal.model.fitting.likelihood import (
     LOGISTIC,
+    PRECISE,
     Fit,
-    gather_means,
-    log_likelihood,
     set_odds,
     softplus,
     without_slot,
@@ -21,6 +21,13 @@ from pvsignal.model.lasso.path import deviance
 
 SEPARATED = 1e4  # a coefficient with this variance is on its way to infinity, or is not determined
 BATCH = 256
+
+
+@kernel
+def seeming_costs(beta: float, variance: float) -> tuple[float, float]:
+    """The fall in 2 log L without a drug, by Wald's test; and as a Poisson deviance, which is exact for a rare event
+    and a drug that resembles no other. With an odds ratio of 30, Wald's is more than twice as large."""
+    return beta**2 / variance, 2 * (beta + math.expm1(-beta)) / variance
 
 
 @kernel
@@ -49,8 +56,8 @@ def _zeroing_effects(tree: Tree, fit: Fit, wanted: Floats) -> tuple[Floats, Matr
         for n in range(count):
             before[n], after[n] = odds[nodes[n]], odds[nodes[n]] * undo[columns[n]]
         for n in range(count):
-            loss[n] = softplus(after[n]) - softplus(before[n])
-            change[n] = (before[n] - after[n]) / ((1 + before[n]) * (1 + after[n]))
+            change[n] = fall = (before[n] - after[n]) / ((1 + before[n]) * (1 + after[n]))
+            loss[n] = math.copysign(softplus(abs(fall) * (1 + (before[n] if fall > 0 else after[n]))), -fall)
         for n in range(count):
             own, at = nodes[n], np.uint64(slot[columns[n]])
             amount = total[own] * change[n]
@@ -107,9 +114,7 @@ def _value_by_old_curvature(tree: Tree, fit: Fit, covariance: Matrix, slot: int,
     settle at once."""
     beta[slot] = 0.0
     for _ in range(3):
-        value, score = log_likelihood(tree, fit.columns, beta, LOGISTIC), gather_means(tree)
-        for k in range(len(score)):
-            score[k] = tree.columns.observed[fit.columns[k]] - score[k]
+        value, score = likelihood_nearby(tree, fit, beta, error)
         step = _response(covariance, score, slot)
         step[slot] = 0.0
         rise = dot(step, score)
@@ -124,7 +129,7 @@ def _value_by_old_curvature(tree: Tree, fit: Fit, covariance: Matrix, slot: int,
 @kernel
 def removal_costs(tree: Tree, fit: Fit, covariance: Matrix, price: float, all_drugs: bool, known: Floats) -> Floats:
     """By slot, the fall in 2 log L without the drug: on the right side of ``price``, and within 0.05 + 1% of its
-    distance from it. Unless ``all_drugs``, it is infinite for the drugs that the Wald test finds clearly needed,
+    distance from it. Unless ``all_drugs``, it is infinite for the drugs that seem clearly needed,
     and only roughly right on a vast table.
 
     ``known`` holds the costs that are that close, for the next call on the same fit, and is NaN elsewhere.
@@ -132,26 +137,31 @@ def removal_costs(tree: Tree, fit: Fit, covariance: Matrix, price: float, all_dr
     size = len(fit.columns)
     costs, wanted = floats(size, math.inf), floats(size, 0.0)
     for i in range(size):
-        doubtful = fit.beta[i] ** 2 < 2 * price * covariance[i, i] and tree.columns.observed[fit.columns[i]] > 0
+        wald, poisson = seeming_costs(fit.beta[i], covariance[i, i])
+        doubtful = (wald < 2 * price or poisson < 1.5 * price) and tree.columns.observed[fit.columns[i]] > 0
         wanted[i] = fit.columns[i] >= tree.first_drug and (all_drugs or doubtful) and math.isnan(known[i])
         costs[i] = math.inf if math.isnan(known[i]) else known[i]
     if not largest(wanted):
         return costs
     losses, scores, set_scores = _zeroing_effects(tree, fit, wanted)
+    rough = dot(fit.step, fit.score) >= PRECISE
     for i in range(size):
         if not wanted[i]:
             continue
         regained = error = sets_move = 0.0
         if tree.sets.count:
             regained, error, sets_move = _regained_by_sets(tree, fit, set_scores[i], scores[i])
+        for k in range(size if rough else 0):
+            scores[i, k] += fit.score[k] if abs(fit.step[k]) < 0.5 else 0.0  # else it is on its way to infinity
         step = _response(covariance, scores[i], i) if error < math.inf else floats(size, 0.0)
         for k in range(size):
             regained += step[k] * scores[i, k]
             error += abs(step[k] * scores[i, k]) * (abs(step[k]) + sets_move)  # the size of the third-order term
-        costs[i] = 2 * losses[i] - regained
+        costs[i] = 2 * (losses[i] + (fit.value - fit.reached) * rough) - regained
         margin, small = abs(costs[i] - price), largest(step) < 0.5 and covariance[i, i] < SEPARATED
         close = small and 3 * error < margin and error < 0.02 + 0.005 * margin
-        refitted = not (close or (small and not all_drugs and (3 * error < margin or tree.vast)))
+        alone = largest(step) < 0.5 and covariance[i, i] * fit.information[i, i] < 2  # no other is separated with it
+        refitted = not (close or ((small or alone) and not all_drugs and (3 * error < margin or tree.vast)))
         if refitted:
             longest = largest(step)  # the response overshoots, as any Newton step does where a mean must grow
             start = moved(fit.beta, step, math.log1p(longest) / (longest + 1e-300) if longest < 20 else 0.0)
@@ -159,7 +169,7 @@ def removal_costs(tree: Tree, fit: Fit, covariance: Matrix, price: float, all_dr
             allowed = 0.02 + 0.004 * margin if small or regained < losses[i] else 0.02
             for _ in range(2):  # again if the cost turns out nearer to the price than it seemed
                 value = math.nan
-                if small and tree.sets.count:  # with risk sets no refit is local
+                if small and (tree.vast or tree.sets.count):  # a new information matrix is then dear
                     value = _value_by_old_curvature(tree, fit, covariance, i, start, allowed)
                 value = refit_nearby(tree, fit, columns, beta, allowed).value if math.isnan(value) else value
                 costs[i] = 2 * (fit.value - value)

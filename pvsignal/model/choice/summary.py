@@ -11,8 +11,9 @@ from pvsignal.model.data.records import Tree
 from pvsignal.model.data.splitting import begin_trial, end_trial
 from pvsignal.model.fitting.drug_sums import report_odds
 from pvsignal.model.fitting.firth import firth_fit
-from pvsignal.model.fitting.likelihood import LIMIT, LOGISTIC, PRECISE, Fit, gather, set_means, set_odds
+from pvsignal.model.fitting.likelihood import LIMIT, LOGISTIC, PRECISE, Fit, next_beta, set_means, set_odds
 from pvsignal.model.fitting.local_refit import refit_nearby
+from pvsignal.model.fitting.node_sums import gather
 from pvsignal.model.jit.arrays import floats, ints, matrix, resized_floats
 from pvsignal.model.jit.compiled import Floats, Indexes, Ints, Matrix, kernel
 from pvsignal.model.jit.matrices import inverse, solve
@@ -63,14 +64,15 @@ def _describe_model(tree: Tree, choice: Choice, rules: Rules, rows: Rows, row_of
                     firth = firth_fit(tree, fit, 1e-4 if tree.vast else PRECISE)
                     firth_covariance = inverse(firth.factor)
                 row.separated, row.beta, row.variance = True, firth.beta[i], firth_covariance[i, i]
-    limit = limit_fit(tree, fit.columns, fit.beta, PRECISE)
+    limit = limit_fit(tree, fit.columns, fit.beta, 1e-4 if tree.vast and rules.refined else PRECISE)
+    beta = next_beta(limit) if tree.vast else limit.beta
     if limit.converged:
         covariance = inverse(limit.factor)
         robust = covariance if rules.refined else sandwich(tree, limit)
         for i in range(len(limit.columns)):
             if limit.columns[i] >= tree.first_drug and covariance[i, i] < SEPARATED:
                 row = rows[row_of[limit.columns[i]]]
-                row.limit_beta, row.limit_variance = limit.beta[i], robust[i, i]
+                row.limit_beta, row.limit_variance = beta[i], robust[i, i]
 
 
 @kernel
@@ -87,7 +89,8 @@ def _describe_outsider(tree: Tree, choice: Choice, rules: Rules, column: int, ro
         last = len(larger.beta) - 1
         if additions.variance[column] > VAGUE:
             begin_trial(tree, column)
-            larger = refit_nearby(tree, choice.fit, larger.columns, larger.beta, 10 * PRECISE)
+            if additions.variance[column] <= SEPARATED or not tree.vast:
+                larger = refit_nearby(tree, choice.fit, larger.columns, larger.beta, 10 * PRECISE)
             additions.beta[column], additions.variance[column] = larger.beta[last], 1 / larger.factor[last, last] ** 2
         if additions.variance[column] > SEPARATED:
             firth, row.separated = firth_fit(tree, larger, 1e-3), True

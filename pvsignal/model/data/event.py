@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from pvsignal.model.data.look_up import unmark
 from pvsignal.model.data.records import Tree
 from pvsignal.model.data.tree import (
     ROUNDING,
@@ -29,14 +32,12 @@ class Event(NamedTuple):
 @kernel
 def _clear(tree: Tree) -> None:
     """Undo the last event, in time proportional to the patterns that it touched."""
-    place, members, row_pattern = tree.rows.place, tree.source.members, tree.rows.pattern
+    place, row_pattern, common, count = tree.rows.place, tree.rows.pattern, ints(tree.columns.count, 0), 0
     for row in range(tree.rows.count):
         place[row_pattern[row]] = 0
     for column in range(tree.first_drug, tree.columns.count):
-        drug = tree.columns.drug[column]
-        if tree.columns.first_block[column]:
-            for k in range(tree.source.drug_starts[drug], tree.source.drug_starts[drug + 1]):
-                place[members[k]] = 0
+        common[count], count = column, count + (tree.columns.first_block[column] > 0)
+    unmark(tree, place.view(np.uint32), common[:count])
     tree.nodes.count, tree.rows.count, tree.blocks.count = 0, 0, 0
 
 
@@ -67,7 +68,7 @@ def _choose_homes(tree: Tree, patterns: Indexes) -> None:
         if node < len(parent) and number[node]:
             tree.nodes.parent[nodes], tree.nodes.column[nodes] = number[parent[node]], tree.source.column[node]
             number[node], nodes = nodes, nodes + 1
-    tree.nodes.count, tree.homes.count, tree.sets.in_order = nodes, nodes - tree.homes.first, False
+    tree.nodes.count, tree.homes.count, tree.nodes.changed = nodes, nodes - tree.homes.first, True
     tree.homes.of_stratum, tree.homes.stratum = resized_indexes(parent, 0, strata), ints(tree.homes.count, -1)
     for stratum in range(strata):
         used = number[first + stratum] > 0 or not first

@@ -5,9 +5,10 @@ import numpy as np
 from pvsignal.model.data.records import Tree
 from pvsignal.model.data.tree import PAGE, ROUNDING
 from pvsignal.model.jit.arrays import ints, resized_floats, resized_indexes
-from pvsignal.model.jit.compiled import Floats, Indexes, kernel
+from pvsignal.model.jit.compiled import Floats, Indexes, Ints, kernel
 
 ENTRIES_A_PATTERN = 12  # so many of the rows' entries are read in the time that one pattern is looked up
+WIPED = 20  # and so many neighbouring marks are wiped in the time of one that is far from the last
 
 
 @kernel
@@ -23,6 +24,19 @@ def patterns_of(tree: Tree, drug: int) -> Indexes:
         kept[count] = patterns[i]
         count += home_of[stratum[patterns[i]]] != unused
     return kept[:count]
+
+
+@kernel
+def unmark(tree: Tree, marks: Indexes, columns: Ints) -> None:
+    """Bring back to zero an array by pattern, of which only these drugs' patterns were set."""
+    members, starts, drug, count = tree.source.members, tree.source.drug_starts, tree.columns.drug, 0
+    for column in columns:
+        count += starts[drug[column] + 1] - starts[drug[column]]
+    for pattern in range(len(marks) if count * WIPED > len(marks) else 0):
+        marks[pattern] = 0
+    for column in columns[: 0 if count * WIPED > len(marks) else len(columns)]:
+        for k in range(np.uint64(starts[drug[column]]), np.uint64(starts[drug[column] + 1])):
+            marks[members[k]] = 0
 
 
 @kernel

@@ -23,7 +23,7 @@ def prune(tree: Tree, columns: Ints) -> None:
     number = resized_indexes(own, 0, end)
     for node in range(first):
         number[node] = node
-    tree.nodes.count, tree.sets.in_order = first, False
+    tree.nodes.count, tree.nodes.changed = first, True
     while first < end:  # one run of nodes with the same column at a time
         last, column = first, own[first]
         while last < end and own[last] == column:

@@ -55,10 +55,10 @@ class RiskSets:
     limit_cases: Floats  # without the reports that are set aside
     intercept: Floats  # in the current model
     sums: Matrix  # sets x slots: Σ weight·x, as last gathered
-    in_order: bool  # whether the next three are up to date
     of_node: Indexes
     start: Ints
     place: Indexes  # by node: its number if the nodes were sorted by set, where set g's begin at ``start[g]``
+    totals: Floats  # the nodes' reports, in that order
 
 
 @record
@@ -84,6 +84,9 @@ class Model:
     """The model last evaluated. A column's place in it is its *slot*."""
 
     columns: Ints  # by slot
+    beta: Floats
+    logistic: bool
+    exact: bool  # none of its odds had to be capped
     slot: Ints  # by column, or -1
     multiplier: Floats  # by column: exp(β), or 1
     shared: Floats  # scratch, by column
@@ -94,6 +97,7 @@ class Nodes:
     """Parents come before their children. A node counts only the reports that none of its children has."""
 
     count: int
+    changed: bool  # since the odds were set, and the risk sets put in order
     parent: Indexes
     column: Indexes
     line_start: Ints

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pvsignal.model.data.look_up import groups_of, patterns_of
+from pvsignal.model.data.look_up import groups_of, patterns_of, unmark
 from pvsignal.model.data.records import Tree
 from pvsignal.model.data.tree import (
     ROUNDING,
@@ -60,7 +60,7 @@ def add_children(tree: Tree, column: int, nodes: Indexes) -> int:
         child[parents[k]], parent[k], columns[k], total[k], cases[k] = first + k, parents[k], column, 0.0, 0.0
     for i in range(len(nodes)):
         nodes[i] = child[nodes[i]]
-    tree.nodes.count, tree.sets.in_order = first + len(parents), False
+    tree.nodes.count, tree.nodes.changed = first + len(parents), True
     note_lineage(tree, first)
     return first
 
@@ -191,22 +191,15 @@ def end_trial(tree: Tree) -> None:
         nodes -= 1
         total[parent[nodes]] += total[nodes]
     tree.columns.split_on[tree.columns.on_trial] = tree.columns.on_trial == 0  # 0 is the intercept
-    tree.nodes.count, tree.columns.on_trial, tree.sets.in_order = nodes, 0, False
+    tree.nodes.count, tree.columns.on_trial, tree.nodes.changed = nodes, 0, True
 
 
 @kernel
 def split_for_one_model(tree: Tree, columns: Ints) -> None:
     """Split a new tree on these drugs without keeping rows or blocks, which is quicker. No other drug can follow."""
     node_of, stratum, home_of = tree.rows.marks, tree.source.stratum, tree.homes.of_stratum
-    first_home, members, starts, weights = (
-        tree.homes.first,
-        tree.source.members,
-        tree.source.drug_starts,
-        tree.source.weights,
-    )
+    first_home, weights = tree.homes.first, tree.source.weights
     for column in columns:
-        if tree.columns.split_on[column]:
-            continue
         tree.columns.split_on[column], patterns = 1, patterns_of(tree, tree.columns.drug[column])
         nodes, reports = resized_indexes(patterns, 0, len(patterns)), resized_floats(weights, 0, len(patterns))
         for i in range(len(patterns)):
@@ -222,6 +215,4 @@ def split_for_one_model(tree: Tree, columns: Ints) -> None:
     for row in range(tree.rows.with_cases):
         node = node_of[tree.rows.pattern[row]]
         cases[node if node else tree.rows.node[row]] += tree.rows.cases[row]
-    for drug in tree.columns.drug[tree.first_drug :]:
-        for k in range(starts[drug], starts[drug + 1]):
-            node_of[members[k]] = 0
+    unmark(tree, node_of, columns)

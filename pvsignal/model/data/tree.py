@@ -261,4 +261,4 @@ def count_limit_cases(tree: Tree) -> None:
         observed[column] += (
             tree.columns.shift[column] if observed[column] > 0 or not tree.columns.cases[column] else 0.0
         )
-    tree.columns.limit_observed = observed
+    tree.columns.limit_observed, tree.nodes.changed = observed, True

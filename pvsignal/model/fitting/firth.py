@@ -10,11 +10,11 @@ from pvsignal.model.fitting.likelihood import (
     Fit,
     damping,
     derivatives,
-    gather_means,
     log_likelihood,
     overall_log_odds,
     set_means,
 )
+from pvsignal.model.fitting.node_sums import gather_means
 from pvsignal.model.jit.arrays import dot, floats, matrix, moved
 from pvsignal.model.jit.compiled import Floats, Ints, Matrix, blank, kernel
 from pvsignal.model.jit.matrices import cholesky, inverse, solve

@@ -15,10 +15,17 @@ import numpy as np
 from pvsignal.model.data.records import Tree
 from pvsignal.model.data.splitting import add_column
 from pvsignal.model.data.tree import ROUNDING, only_cases
-from pvsignal.model.fitting.risk_sets import LARGEST_ODDS, centre, fit_intercepts, intercepts_share, shift_sets
-from pvsignal.model.jit.arrays import dot, floats, ints, largest, matrix, moved, resized_floats, resized_ints
-from pvsignal.model.jit.compiled import ONE, Floats, Ints, Matrix, blank, kernel, record, summing_kernel
-from pvsignal.model.jit.instructions import prefetch
+from pvsignal.model.fitting.node_sums import gather
+from pvsignal.model.fitting.risk_sets import (
+    LARGEST_ODDS,
+    centre,
+    fit_intercepts,
+    intercepts_share,
+    put_in_order,
+    shift_sets,
+)
+from pvsignal.model.jit.arrays import dot, floats, ints, largest, moved, resized_floats, resized_ints
+from pvsignal.model.jit.compiled import Floats, Ints, Matrix, blank, kernel, record, summing_kernel
 from pvsignal.model.jit.matrices import cholesky, solve
 
 LOGISTIC, LIMIT = True, False
@@ -26,7 +33,6 @@ FAR = 30.0  # a coefficient that stands for infinity: what it leaves of the like
 RUNAWAY = 150.0  # a limit fit that gets this far has no maximum
 PRECISE = 1e-8  # the rise in 2 log L that Newton's method may leave
 ROUGH = 1e-3  # a fit with this tolerance is wanted for its value alone
-AHEAD = np.uint64(16)
 ROOT_HALF_BITS = 0x3FE6A09E667F3BCD  # √½ as a double
 
 
@@ -44,6 +50,7 @@ class Fit:
     set_sums: Matrix  # the tree's, at ``beta``
     step: Floats  # Newton's next
     converged: bool
+    whole: bool  # it is the logistic fit on all of the tree, with no drug on trial
 
 
 @kernel
@@ -57,8 +64,23 @@ def _log_odds(tree: Tree, node: int, beta: Floats) -> float:
 
 
 @kernel
-def set_odds(tree: Tree, columns: Ints, beta: Floats, logistic: bool) -> bool:
-    """Make this the tree's current model, with exp η at each node. Return whether none had to be capped."""
+def _is_current(tree: Tree, columns: Ints, beta: Floats, logistic: bool) -> bool:
+    model = tree.model
+    same = not tree.nodes.changed and len(columns) == len(model.columns) and logistic == model.logistic
+    for i in range(len(columns) if same else 0):
+        same &= columns[i] == model.columns[i] and beta[i] == model.beta[i]
+    return same
+
+
+@kernel
+def set_odds(tree: Tree, columns: Ints, beta: Floats, logistic: bool) -> None:
+    """Make this the tree's current model, with exp η at each node."""
+    if _is_current(tree, columns, beta, logistic):
+        return
+    if tree.nodes.changed and tree.sets.count:
+        put_in_order(tree)
+    tree.model.beta, tree.model.logistic = resized_floats(beta, len(beta), len(beta)), logistic
+    tree.nodes.changed, tree.model.exact = False, True
     slot, multiplier, previous = tree.model.slot, tree.model.multiplier, tree.model.columns
     for i in range(len(previous)):
         slot[previous[i]], multiplier[previous[i]] = -1, 1.0
@@ -67,11 +89,13 @@ def set_odds(tree: Tree, columns: Ints, beta: Floats, logistic: bool) -> bool:
     tree.model.columns = columns
     odds, parent, column = tree.nodes.odds, tree.nodes.parent, tree.nodes.column
     odds[0] = multiplier[0]
-    in_range = 1 / LARGEST_ODDS < odds[0] < LARGEST_ODDS
     for node in range(np.uint32(1), np.uint32(tree.nodes.count)):
-        odds[node] = value = odds[parent[node]] * multiplier[column[node]]
-        in_range &= (value < LARGEST_ODDS) & (value > 1 / LARGEST_ODDS)
-    exact = True
+        odds[node] = odds[parent[node]] * multiplier[column[node]]
+    in_range, reach = True, 0.0
+    for i in range(len(beta)):
+        reach += abs(beta[i])
+    for node in range(0 if reach < math.log(LARGEST_ODDS) else tree.nodes.count):
+        in_range &= (odds[node] < LARGEST_ODDS) & (odds[node] > 1 / LARGEST_ODDS)
     for node in range(0 if in_range else tree.nodes.count):
         odds[node] = _log_odds(tree, node, beta)
     if tree.sets.count:
@@ -79,10 +103,9 @@ def set_odds(tree: Tree, columns: Ints, beta: Floats, logistic: bool) -> bool:
     for node in range(0 if in_range else tree.nodes.count):
         odds[node] = math.exp(odds[node])
         if odds[node] > LARGEST_ODDS:
-            odds[node], exact = LARGEST_ODDS, False
+            odds[node], tree.model.exact = LARGEST_ODDS, False
     if tree.sets.count:
         fit_intercepts(tree, logistic)
-    return exact
 
 
 @kernel
@@ -93,7 +116,7 @@ def softplus(odds: float) -> float:
     less_one = np.int64(bits - (power << 52)).view(np.float64) - 1 if power else odds
     z = less_one / (2 + less_one)  # log m = 2 atanh z
     s = z * z
-    series = 1 / 11 + s * (1 / 13 + s * (1 / 15 + s * (1 / 17 + s / 19)))
+    series = 1 / 11 + s * (1 / 13 + s * (1 / 15 + s * (1 / 17 + s * (1 / 19))))
     return power * math.log(2) + 2 * z * (1 + s * (1 / 3 + s * (1 / 5 + s * (1 / 7 + s * (1 / 9 + s * series)))))
 
 
@@ -114,14 +137,14 @@ def set_means(tree: Tree, logistic: bool) -> None:
 @summing_kernel
 def log_likelihood(tree: Tree, columns: Ints, beta: Floats, logistic: bool) -> float:
     """Also leaves the model's odds, means and variances on the tree."""
-    exact = set_odds(tree, columns, beta, logistic)
+    set_odds(tree, columns, beta, logistic)
     set_means(tree, logistic)
     odds, total, mean = tree.nodes.odds, tree.nodes.total, tree.nodes.mean
     observed = tree.columns.observed if logistic else tree.columns.limit_observed
     value = intercepts_share(tree, logistic)
     for node in range(tree.nodes.count if logistic else 0):
         value -= total[node] * softplus(odds[node])
-    for node in range(tree.nodes.count if logistic and not exact else 0):
+    for node in range(tree.nodes.count if logistic and not tree.model.exact else 0):
         if odds[node] == LARGEST_ODDS and total[node]:
             intercept = tree.sets.intercept[tree.sets.of_node[node]] if tree.sets.count else 0.0
             value -= total[node] * (_log_odds(tree, node, beta) + intercept - math.log(LARGEST_ODDS))
@@ -134,66 +157,6 @@ def log_likelihood(tree: Tree, columns: Ints, beta: Floats, logistic: bool) -> f
         for i in range(len(move)):
             value -= move[i] * (tree.rest.mean[i] + dot(tree.rest.information[i], move) / 2)
     return value
-
-
-@kernel
-def gather(tree: Tree) -> tuple[Floats, Matrix]:
-    """Σ mean·x and Σ weight·xxᵀ over the nodes, for the current model's columns. It uses up both node values."""
-    size = len(tree.model.columns)
-    sums, products = floats(size, 0.0), matrix(size, size)
-    parent, column = tree.nodes.parent, tree.nodes.column
-    mean, weight, slot = tree.nodes.mean, tree.nodes.weight, tree.model.slot
-    start, line, slotted, shared = tree.nodes.line_start, tree.nodes.line, tree.model.columns, tree.model.shared
-    node, sets, set_of = np.uint64(tree.nodes.count - 1), tree.sets.count, tree.sets.of_node
-    tree.sets.sums = by_set = matrix(sets, size)
-    while node:  # one run of nodes with the same column at a time
-        own, total, square = column[node], 0.0, 0.0
-        i = slot[own]
-        for j in range(size if i >= 0 else 0):
-            shared[slotted[j]] = 0.0
-        while column[node] == own:
-            later = parent[node - AHEAD if node > AHEAD else node]
-            prefetch(mean, later)
-            prefetch(weight, later)
-            below = weight[node]  # by now the sum over the node's whole subtree
-            total, square = total + mean[node], square + below
-            mean[parent[node]] += mean[node]
-            weight[parent[node]] += below
-            for k in range(np.uint64(start[node]), np.uint64(start[node + ONE] - 1 if i >= 0 else 0)):
-                shared[line[k]] += below
-            if sets and i >= 0:
-                by_set[set_of[node], i] += below
-            node -= ONE
-        if i >= 0:
-            sums[i], shared[own] = sums[i] + total, square
-            for j in range(size):
-                products[i, j] += shared[slotted[j]]
-    for g in range(sets):
-        by_set[g, 0] = weight[1 + g]
-    sums[0], products[0, 0] = mean[0], weight[0]
-    for i in range(1, size):
-        products[0, i] = products[i, 0] = products[i, i]
-        for j in range(1, i):
-            products[i, j] = products[j, i] = products[i, j] + products[j, i]
-    return sums, products
-
-
-@kernel
-def gather_means(tree: Tree) -> Floats:
-    """The first half of ``gather``, which is far quicker alone."""
-    mean, parent, column, sums = tree.nodes.mean, tree.nodes.parent, tree.nodes.column, floats(tree.columns.count, 0.0)
-    node = np.uint64(tree.nodes.count - 1)
-    while node:
-        own, total = column[node], 0.0
-        while column[node] == own:
-            total += mean[node]
-            mean[parent[node]] += mean[node]
-            node -= ONE
-        sums[own] += total
-    sums[0], by_slot = mean[0], floats(len(tree.model.columns), 0.0)
-    for i in range(len(by_slot)):
-        by_slot[i] = sums[tree.model.columns[i]]
-    return by_slot
 
 
 @kernel
@@ -253,7 +216,14 @@ def maximise(tree: Tree, columns: Ints, beta: Floats, logistic: bool, tolerance:
         if size <= 1e-14:
             break
     fit.columns, fit.beta, fit.value = columns, beta, value
+    fit.whole = logistic and not len(tree.rest.mean) and not tree.columns.on_trial
     return fit
+
+
+@kernel
+def next_beta(fit: Fit) -> Floats:
+    """After Newton's next step, if that is short."""
+    return moved(fit.beta, fit.step, 1.0) if largest(fit.step) <= 0.5 else fit.beta
 
 
 @kernel
@@ -309,3 +279,16 @@ def without_slot(columns: Ints, beta: Floats, slot: int) -> tuple[Ints, Floats]:
     for i in range(slot, size):
         fewer_columns[i], fewer_beta[i] = columns[i + 1], beta[i + 1]
     return fewer_columns, fewer_beta
+
+
+@kernel
+def without_slots(fit: Fit, covariance: Matrix, leaving: Ints, predicted: bool) -> tuple[Ints, Floats]:
+    """The columns that stay when nearly uncorrelated ones leave, with their β as it is or as ``predicted``."""
+    columns, beta = fit.columns, next_beta(fit) if predicted else fit.beta
+    for i in range(len(leaving) if predicted else 0):
+        if leaving[i] and covariance[i, i] < 1:  # with few cases the quadratic says little
+            beta = moved(beta, covariance[i], -beta[i] / (covariance[i, i] * max(1.0, abs(beta[i]))))
+    for i in range(len(leaving) - 1, -1, -1):
+        if leaving[i]:
+            columns, beta = without_slot(columns, beta, i)
+    return columns, beta

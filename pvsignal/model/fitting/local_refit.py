@@ -1,40 +1,26 @@
 """Refitting a model with a drug more or less, in time that follows the reports which the change touches.
 
-Only a few coefficients move far. The nodes that have one of those columns are copied into a small tree and treated
-exactly. The rest of the likelihood is replaced by its second-order expansion, whose error is then estimated.
-With risk sets every intercept moves too, so the whole tree is refitted.
+The nodes that ``expansion`` would treat exactly are copied into a small tree, on which Newton's method runs.
+With risk sets the whole tree is refitted.
 """
 
 import numpy as np
 
-from pvsignal.model.data.look_up import groups_of, patterns_of
 from pvsignal.model.data.records import Tree
 from pvsignal.model.data.tree import empty_tree, forget_model, note_lineage
-from pvsignal.model.fitting.likelihood import LOGISTIC, Fit, derivatives, log_likelihood, maximise
-from pvsignal.model.jit.arrays import floats, ints, least, matrix, resized_indexes, resized_ints
+from pvsignal.model.fitting.expansion import marked, take_in_movers, touched_nodes
+from pvsignal.model.fitting.likelihood import (
+    LOGISTIC,
+    Fit,
+    derivatives,
+    log_likelihood,
+    maximise,
+)
+from pvsignal.model.jit.arrays import floats, ints, matrix, resized_indexes, resized_ints
 from pvsignal.model.jit.compiled import Floats, Indexes, Ints, kernel
 from pvsignal.model.jit.instructions import lowest_bit, ones
 
 FEWEST_NODES = 5000  # a smaller tree is quicker to refit whole
-
-
-@kernel
-def _touched_nodes(tree: Tree, moving: Ints) -> Ints:
-    """A bit for each node whose reports have a moving drug; or none at all, if they are many."""
-    entries, count = 0, tree.nodes.count
-    for column in range(len(moving)):
-        if moving[column]:
-            entries += len(patterns_of(tree, tree.columns.drug[column])) if column >= tree.first_drug else count + 1
-    marks = ints(count // 64 + 1 if entries <= count else 0, 0)
-    for column in range(tree.first_drug, len(moving) if len(marks) else 0):
-        if moving[column] and column != tree.columns.on_trial:
-            for node in groups_of(tree, tree.columns.drug[column])[0]:
-                marks[node >> 6] |= 1 << (node & 63)
-    for node in range(count - 1, 0 if len(marks) else count, -1):  # a trial's nodes come last, and are in no group
-        if tree.nodes.column[node] != tree.columns.on_trial:
-            break
-        marks[node >> 6] |= 1 << (node & 63)
-    return marks
 
 
 @kernel
@@ -56,17 +42,13 @@ def _with_ancestors(parent: Indexes, marks: Ints) -> tuple[Ints, Ints]:
 @kernel
 def _touched_part(tree: Tree, moving: Ints) -> Tree:
     """The nodes that have a moving column, with their ancestors, which are left without reports."""
-    part, marks = empty_tree(), _touched_nodes(tree, moving)
+    part, marks = empty_tree(), touched_nodes(tree, moving)
     parent, column, total = tree.nodes.parent, tree.nodes.column, tree.nodes.total
     wanted, before = _with_ancestors(parent, marks)
     size = before[-1]
     if not 0 < 2 * size < tree.nodes.count:
         return part
-    nodes, k = resized_indexes(parent, 0, size), 0
-    for word in range(len(wanted)):
-        bits = wanted[word]
-        while bits:
-            nodes[k], k, bits = 64 * word + lowest_bit(bits), k + 1, bits & bits - 1
+    nodes = marked(wanted)
     own_parent, own_column, own_total = (
         resized_indexes(parent, 0, size),
         resized_indexes(parent, 0, size),
@@ -111,25 +93,19 @@ def _expand_the_rest(part: Tree, fit: Fit, columns: Ints) -> float:
 @kernel
 def refit_nearby(tree: Tree, fit: Fit, columns: Ints, beta: Floats, error: float) -> Fit:
     """The logistic fit of ``columns``, which differ from ``fit``'s in a drug or two, to about ``error`` in 2 log L."""
-    moving, centre = ints(tree.columns.count, 0), floats(tree.columns.count, 0.0)
-    information = floats(tree.columns.count, 0.0)
+    moving, slot, nearby = ints(tree.columns.count, 0), ints(tree.columns.count, -1), fit
     for i in range(len(fit.columns)):
-        centre[fit.columns[i]], information[fit.columns[i]] = fit.beta[i], fit.information[i, i]
-        moving[fit.columns[i]] = 1
+        slot[fit.columns[i]], moving[fit.columns[i]] = i, 1
     for i in range(len(columns)):
         moving[columns[i]] ^= 1
-    nearby = fit
     for _ in range(4 if tree.nodes.count >= FEWEST_NODES and not tree.sets.count else 0):
-        third_order, total = floats(len(columns), 0.0), 0.0
+        move = floats(len(fit.columns), 0.0)
         for i in range(len(columns)):
-            if not moving[columns[i]]:
-                third_order[i] = -information[columns[i]] * abs(beta[i] - centre[columns[i]]) ** 3 / 3
-                total -= third_order[i]
-        if total <= error and nearby is not fit:
+            own = slot[columns[i]]
+            if own >= 0:
+                move[own] = beta[i] - fit.beta[own]
+        if not take_in_movers(fit, move, moving, error) and nearby is not fit:
             return nearby
-        while total > error / 2 and least(third_order, 0.0) >= 0:
-            i = least(third_order, 0.0)
-            moving[columns[i]], total, third_order[i] = 1, total + third_order[i], 0.0
         part = _touched_part(tree, moving)
         if not part.nodes.count:
             break

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pvsignal.model.data.look_up import nodes_of, patterns_of
+from pvsignal.model.data.look_up import nodes_of, patterns_of, unmark
 from pvsignal.model.data.records import Tree
 from pvsignal.model.jit.arrays import ints, matrix, resized_indexes
 from pvsignal.model.jit.compiled import Floats, Ints, Matrix, kernel
-from pvsignal.model.jit.instructions import lowest_bit, prefetch
+from pvsignal.model.jit.instructions import lowest_bit, ones, prefetch
 
 
 @kernel
@@ -78,22 +78,23 @@ def shared_cases(tree: Tree, columns: Ints) -> Matrix:
 @kernel
 def cross_products(tree: Tree, columns: Ints) -> Matrix:
     """Below the diagonal, for up to 32 drugs: the variance of the cases among the reports that have both."""
-    result, marks = matrix(len(columns), len(columns)), tree.rows.marks
-    odds, weights = tree.nodes.odds, tree.source.weights
+    result, marks, size = matrix(len(columns), len(columns)), tree.rows.marks, 0
+    odds, weights, starts = tree.nodes.odds, tree.source.weights, tree.source.drug_starts
+    for column in columns:
+        size += starts[tree.columns.drug[column] + 1] - starts[tree.columns.drug[column]]
+    met, count = resized_indexes(marks, 0, size // 2 + 1), np.uint64(0)  # the patterns with two or more of the drugs
     for j in range(len(columns)):
-        patterns, count = patterns_of(tree, tree.columns.drug[columns[j]]), 0
-        met = resized_indexes(patterns, 0, len(patterns))
-        for i in range(len(patterns)):
-            met[count], count = patterns[i], count + (marks[patterns[i]] > 0)
-            marks[patterns[i]] |= np.uint32(1 << j)
-        nodes = nodes_of(tree, met[:count])
-        for i in range(count):
-            amount, others = weights[met[i]] * odds[nodes[i]] / (1 + odds[nodes[i]]) ** 2, marks[met[i]] - (1 << j)
+        for pattern in patterns_of(tree, tree.columns.drug[columns[j]]):
+            met[count], before = pattern, np.int64(marks[pattern])
+            marks[pattern], count = before | 1 << j, count + np.uint64(ones(before) == 1)
+    nodes = nodes_of(tree, met[:count])
+    for i in range(count):
+        amount, bits = weights[met[i]] * odds[nodes[i]] / (1 + odds[nodes[i]]) ** 2, np.int64(marks[met[i]])
+        while bits & bits - 1:
+            first, bits = np.uint64(lowest_bit(bits)), bits & bits - 1
+            others = bits
             while others:
-                result[j, lowest_bit(others)] += amount
+                result[np.uint64(lowest_bit(others)), first] += amount
                 others &= others - 1
-    members, starts = tree.source.members, tree.source.drug_starts
-    for j in range(len(columns)):
-        for k in range(starts[tree.columns.drug[columns[j]]], starts[tree.columns.drug[columns[j]] + 1]):
-            marks[members[k]] = 0
+    unmark(tree, marks, columns)
     return result

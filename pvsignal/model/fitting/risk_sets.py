@@ -11,7 +11,7 @@ import numpy as np
 
 from pvsignal.model.data.records import Tree
 from pvsignal.model.data.tree import ROUNDING
-from pvsignal.model.jit.arrays import floats, ints, matrix, resized_indexes
+from pvsignal.model.jit.arrays import floats, ints, matrix, resized_floats, resized_indexes
 from pvsignal.model.jit.compiled import Floats, Matrix, kernel, summing_kernel
 from pvsignal.model.jit.matrices import subtract_product
 
@@ -20,7 +20,7 @@ RIDGE = 1e-12  # of a column's uncentred information: more than rounding leaves 
 
 
 @kernel
-def _put_in_order(tree: Tree) -> None:
+def put_in_order(tree: Tree) -> None:
     parent, sets, start = tree.nodes.parent, tree.sets.count, ints(tree.sets.count + 2, 0)
     set_of, place = resized_indexes(parent, 0, tree.nodes.count), resized_indexes(parent, 0, tree.nodes.count)
     set_of[0] = 0
@@ -29,10 +29,11 @@ def _put_in_order(tree: Tree) -> None:
         start[own + 2] += 1
     for g in range(sets):
         start[g + 2] += start[g + 1]
-    for node in range(1, tree.nodes.count):
-        place[node] = start[set_of[node] + 1]
-        start[set_of[node] + 1] += 1
-    tree.sets.of_node, tree.sets.start, tree.sets.place, tree.sets.in_order = set_of, start, place, True
+    total, totals = tree.nodes.total, resized_floats(tree.nodes.total, 0, tree.nodes.count)
+    for node in range(np.uint32(1), np.uint32(tree.nodes.count)):
+        place[node] = at = np.uint32(start[set_of[node] + 1])
+        start[set_of[node] + 1], totals[at] = at + 1, total[node]
+    tree.sets.of_node, tree.sets.start, tree.sets.place, tree.sets.totals = set_of, start, place, totals
 
 
 @summing_kernel
@@ -56,8 +57,6 @@ def _logistic_odds(reports: Floats, odds: Floats, first: int, end: int, cases: f
 def shift_sets(tree: Tree, far_out: bool) -> None:
     """Start the intercepts. If ``far_out``, the nodes hold log odds too wide for exp, as under separation, and each
     set's are moved so that its least likely case has 0."""
-    if not tree.sets.in_order:
-        _put_in_order(tree)
     tree.sets.intercept = shift = floats(tree.sets.count, -math.inf if far_out else 0.0)
     odds, cases, set_of = tree.nodes.odds, tree.nodes.cases, tree.sets.of_node
     for node in range(1, tree.nodes.count if far_out else 0):
@@ -72,12 +71,15 @@ def fit_intercepts(tree: Tree, logistic: bool) -> None:
     """Scale each set's odds by its best intercept. It uses up the nodes' means and weights."""
     start, place = tree.sets.start, tree.sets.place
     set_of, odds, total = tree.sets.of_node, tree.nodes.odds, tree.nodes.total
-    reports, own_odds, cases, set_reports = tree.nodes.mean, tree.nodes.weight, tree.nodes.cases, tree.sets.reports
+    reports = tree.sets.totals if logistic else tree.nodes.mean
+    own_odds, cases, set_reports = tree.nodes.weight, tree.nodes.cases, tree.sets.reports
     wanted = tree.sets.cases if logistic else tree.sets.limit_cases
-    factors, intercept = floats(tree.sets.count, 0.0), tree.sets.intercept
+    factors, intercept, exact = floats(tree.sets.count, 0.0), tree.sets.intercept, tree.model.exact
     for node in range(np.uint32(1), np.uint32(tree.nodes.count)):
-        count = total[node] if logistic else total[node] - cases[node]
-        reports[place[node]], own_odds[place[node]] = count if count > ROUNDING * total[node] else 0.0, odds[node]
+        own_odds[place[node]] = odds[node]
+    for node in range(np.uint32(1), np.uint32(0 if logistic else tree.nodes.count)):
+        controls = total[node] - cases[node]
+        reports[place[node]] = controls if controls > ROUNDING * total[node] else 0.0
     for g in range(tree.sets.count):
         exposure = 0.0
         for i in range(np.uint64(start[g]), np.uint64(start[g + 1])):
@@ -89,7 +91,8 @@ def fit_intercepts(tree: Tree, logistic: bool) -> None:
             factors[g] = _logistic_odds(reports, own_odds, start[g], start[g + 1], reachable, factors[g])
         intercept[g] += math.log(factors[g]) if factors[g] else -math.inf
     for node in range(np.uint32(1), np.uint32(tree.nodes.count)):
-        odds[node] *= factors[set_of[node]] if odds[node] < LARGEST_ODDS else 1.0
+        scaled = odds[node] * factors[set_of[node]]
+        odds[node] = scaled if exact or odds[node] < LARGEST_ODDS else LARGEST_ODDS
 
 
 @kernel
