@@ -65,6 +65,12 @@ class _Whole(JITCodeLibrary):
         self._linking_libraries = list(reversed(callees_first))  # the linker takes only what is already called
         super().finalize()
 
+    def _get_module_for_linking(self) -> Any:
+        """Nothing links to it. Beside the machine code the cache needs only the name by which Python calls it, and
+        is then far quicker to load."""
+        names = [each.name for each in self._final_module.functions if each.name.startswith("_ZN7cpython")]
+        return llvmlite.binding.parse_assembly("".join(f'define void @"{name}"() {{ ret void }}' for name in names))
+
     def _optimize_final_module(self) -> None:
         """As numba's, but that no loop is unrolled: most run a few times only, and would just gain branches."""
         for level in (0, 3):

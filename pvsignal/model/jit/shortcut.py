@@ -43,7 +43,8 @@ class _Entry(NullCache):
         draft = self.file.with_name(uuid.uuid4().hex)
         with contextlib.suppress(OSError):
             try:
-                draft.write_bytes(dumps(cres._reduce()))
+                # The last item is the callees' environments, which only Python objects need.
+                draft.write_bytes(dumps((*cres._reduce()[:-1], ())))
                 os.replace(draft, self.file)
             finally:
                 draft.unlink(missing_ok=True)
