@@ -102,6 +102,7 @@ class Screen:
                 summaries[place] = blank_rows(asked, np.full(len(asked), np.nan))
             statuses.append(status)
             notes.append(note)
+        self._free_trees(numbers)
         found = signal_table(study, counts, self.prior, numbers, summaries)
         signals = np.bincount(found.place[found.status == SIGNAL], minlength=len(numbers))
         outcomes = {
@@ -113,6 +114,7 @@ class Screen:
         }
         scored = score_table(study, cells, self.prior, numbers, adjusted, found) if scores else None
         table, doubts = examine(self.background, found, numbers, self._threads, only_signals)
+        self._free_trees(numbers)
         return Fitted(table, pa.table(outcomes), self.total, study.adjustment, scored, doubts)
 
     def summary(self, event: int, drug: int) -> Summary:
@@ -120,6 +122,12 @@ class Screen:
         events = np.array([event])
         (alarms,) = self._ror_signals(events, self.counts.take(events))
         return self._summarise(event, alarms, np.array([drug], np.uint32))[0]
+
+    def _free_trees(self, events: np.ndarray) -> None:
+        """A tree keeps the room that its largest event took. A scan's largest come in parts of a few events, and their
+        search and their doubts then do not hold that room at the same time."""
+        if len(events) < FEW_EVENTS:
+            vars(self._threads).clear()
 
     def _ror_signals(self, events: np.ndarray, cells: Sparse) -> list[Indexes]:
         """For each event, the drugs that ROR alone would flag."""
