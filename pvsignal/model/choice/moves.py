@@ -111,7 +111,8 @@ def _add(tree: Tree, choice: Choice, rules: Rules) -> bool:
     choice.additions = additions = weigh_additions(tree, choice.fit, False)
     order, together = floats(tree.columns.count, math.inf), tree.vast and _moves_at_once(choice.fit) > 1
     for column in range(len(order) if rules.refined and together else 0):  # weighing again would cost far more
-        if -additions.doubt[column] <= rules.price - additions.gain[column] < 1.5 * additions.doubt[column]:
+        doubt = additions.doubt[column]
+        if -doubt <= rules.price - additions.gain[column] < 1.5 * doubt < math.inf:
             try_addition(tree, choice.fit, additions, column, 0.02)
     if rules.refined and _add_several(tree, choice, additions, rules, 1 if together else 2):
         return True
