@@ -204,8 +204,10 @@ def count_cases(
     bounds = sparse.transpose(starts, events.view(np.uint32), event_count, exactly(names, np.uint32), found)
     for start, stop in pairwise(bounds.tolist()):
         found[start:stop].sort()
-    cases = np.ones(len(found))
-    if weights is not None:
+    cases: Any
+    if weights is None:
+        cases = sparse.count_repeats(bounds, found)
+    else:
         found, cases = pattern_of[order][found], exactly(weights[order][found], np.float64)
-    sparse.sum_repeats(bounds, found, cases)
+        sparse.sum_repeats(bounds, found, cases)
     return Sparse(bounds, found[: bounds[-1]].copy(), cases[: bounds[-1]]).compact()

@@ -152,6 +152,20 @@ def sum_repeats(starts: Ints, columns: Indexes, values: Floats) -> None:
 
 
 @kernel
+def count_repeats(starts: Ints, columns: Indexes) -> Indexes:
+    """As ``sum_repeats`` where every value is 1, in half the memory."""
+    counts, size, begin = resized_indexes(columns, 0, len(columns)), 0, 0
+    for row in range(len(starts) - 1):
+        last, run = np.int64(-1), 0
+        for k in range(np.uint64(begin), np.uint64(starts[row + 1])):
+            new, last = columns[k] != last, np.int64(columns[k])
+            size, run = size + new, 1 if new else run + 1
+            columns[size - 1], counts[size - 1] = last, run
+        begin, starts[row + 1] = starts[row + 1], size
+    return counts
+
+
+@kernel
 def values_at(starts: Ints, columns: Indexes, values: Floats, rows: Ints, wanted: Ints) -> Floats:
     """The value in each of ``rows`` at its ``wanted`` column, or 0."""
     found = floats(len(rows), 0.0)
