@@ -26,7 +26,6 @@ PAST_MINIMUM, AT_FLOOR, NO_SOLUTION = 0, 1, 2
 
 ACCURACY = 2e-10  # of the optimality conditions, in cases, for each thousand cases and one
 SCORING = 1e-3  # the error that a knot's BIC may have
-LEAP_SCORING = 4.0  # on a vast table, the rise that a leap's refit may leave to the quadratic's estimate
 LOWEST_LEVEL = 0.5  # half a case, or half a standard error of evidence: what enters later is noise
 LOWEST_SHARE = 1e-6  # of the first knot, for a path that is followed to its end
 LOWEST_EVIDENCE = 0.7  # of the λ at which a drug on its own would just pay its price
@@ -128,7 +127,7 @@ def _first_point(tree: Tree, penalty: Penalty, baseline: Fit) -> Point:
 
 
 @kernel
-def _refit(tree: Tree, point: Point, previous: Fit, refined: bool, tolerance: float) -> Fit:
+def _refit(tree: Tree, point: Point, previous: Fit, refined: bool) -> Fit:
     """The unpenalised fit of the drugs that are not zero at ``point``, started from the previous knot's."""
     guess = floats(tree.columns.count, math.nan)
     for i in range(len(previous.columns) if previous.converged else 0):
@@ -148,7 +147,7 @@ def _refit(tree: Tree, point: Point, previous: Fit, refined: bool, tolerance: fl
     for column in range(len(guess) if refined else 0):
         if tree.columns.aside[column]:
             columns, beta = with_column(columns, beta, column, first_guess(tree, column, 0.0))
-    fit = maximise(tree, columns, beta, refined, tolerance)
+    fit = maximise(tree, columns, beta, refined, SCORING)
     for column in range(0 if refined else len(guess)):
         if tree.columns.aside[column]:
             fit.columns, fit.beta = with_column(fit.columns, fit.beta, column, first_guess(tree, column, 0.0))
@@ -232,8 +231,7 @@ def walk_path(tree: Tree, baseline: Fit, rules: Rules) -> Walk:
         floor = LOWEST_EVIDENCE * math.sqrt(rules.price)
     while point.solved:
         if walk.knots or not rules.refined:
-            hasty = leapt and rules.refined and tree.vast
-            fit = _refit(tree, point, fit, rules.refined, LEAP_SCORING if hasty else SCORING)
+            fit = _refit(tree, point, fit, rules.refined)
         if walk.knots:
             step = _note_entries(tree, walk, before, fit, step)
         score = criterion(tree, fit, rules.price) if fit.converged or rules.refined else math.nan
