@@ -58,6 +58,19 @@ def test_the_adjusted_search_finds_the_best_of_all_subsets(seed):
         assert bic(drugs_of(chosen(x, y, levels=age, profiled=profiled)[0])) < best + 0.01
 
 
+def test_two_drugs_that_pay_only_together_enter_beside_drugs_that_walds_test_would_drop():
+    rng = np.random.default_rng(0)
+    x = rng.random((20_000, 7)) < [0.3, 0, 0.2, 0.008, 0.008, 0.008, 0.008]
+    x[:, 0] |= x[:, 2] & (rng.random(len(x)) < 0.5)
+    x[:, 1] = x[:, 0] ^ (rng.random(len(x)) < 0.03)
+    y = rng.random(len(x)) < special.expit(-2.5 + 0.8 * x[:, 0] - 0.8 * x[:, 1] + x[:, 2])
+    y[x[:, 3:].any(axis=1)] = False
+    y[x[:, 3:].argmax(axis=0)] = True
+    bic, others = bic_of(x, y, None), [2, 3, 4, 5, 6]
+    assert bic([0, 1, *others]) < bic(others) < min(bic([0, *others]), bic([1, *others]))
+    assert drugs_of(chosen(x, y)[0]) == list(range(7))
+
+
 def test_two_drugs_that_pay_only_together_enter():
     rng = np.random.default_rng(0)
     x = np.zeros((20_000, 2), bool)

@@ -102,7 +102,10 @@ def _swept(tree: Tree, choice: Choice, outsiders: Ints, price: float) -> tuple[M
         for i in range(len(slots)):
             swept[j, count + i] = swept[count + i, j] = mixes[j, slots[i]]
     for i in range(len(slots)):
-        swept[count + i, last] = swept[last, count + i] = fit.beta[slots[i]]
+        beta, variance, cost = fit.beta[slots[i]], choice.covariance[slots[i], slots[i]], choice.costs[slots[i]]
+        if beta**2 < price * variance and cost < math.inf:  # with few cases it would seem to pay to drop it alone
+            beta = math.copysign(math.sqrt(abs(cost) * variance), beta)
+        swept[count + i, last] = swept[last, count + i] = beta
         for k in range(len(slots)):
             swept[count + i, count + k] = -choice.covariance[slots[i], slots[k]]
     return swept, slots
