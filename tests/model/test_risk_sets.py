@@ -5,7 +5,12 @@ import pytest
 from scipy import optimize, special
 
 from pvsignal.model.engine import Engine
+from pvsignal.model.fitting.expansion import likelihood_nearby
+from pvsignal.model.fitting.likelihood import maximise
+from pvsignal.model.fitting.local_refit import refit_nearby
 from pvsignal.model.lasso.path import Rules
+from pvsignal.model.problem import Problem
+from pvsignal.model.unpack import unpack_fit
 from tests.designs import awkward_design, dense_fit, engine_input, indicators, random_design, violation
 from tests.model.test_choice import check_against_refits, chosen, drugs_of
 
@@ -86,3 +91,44 @@ def test_expected_cases_leave_out_each_drugs_own_effect(profiled):
     np.testing.assert_allclose(
         expected, (x * special.expit((design @ beta)[:, None] - own)).sum(axis=0), rtol=1e-3, atol=1e-6
     )
+
+
+def many_patterns(seed):
+    """A tree that is worked on in parts. Each rarer drug keeps to a few sets, whose intercepts it moves."""
+    rng = np.random.default_rng(seed)
+    sets = rng.integers(0, 12, (30_000, 1))
+    x = rng.random((len(sets), 20)) < np.r_[np.full(12, 0.35), np.geomspace(0.2, 0.02, 8)]
+    x[:, 12:] &= rng.random((12, 8))[sets[:, 0]] < 0.4
+    y = rng.random(len(x)) < special.expit(
+        -5.5 + sets[:, 0] / 6 + x @ np.r_[rng.uniform(0, 0.6, 12), rng.uniform(1, 2, 8)]
+    )
+    problem = Problem(*engine_input(x, y, sets, profiled=True))
+    fit = maximise(problem._tree, problem._columns(range(20)), np.zeros(21), True, 1e-8)
+    return x, y, indicators(sets, len(y)), problem, fit
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_profile_likelihood_near_a_fit_is_as_close_as_asked(seed):
+    x, y, base, problem, fit = many_patterns(seed)
+    beta = unpack_fit(fit)[1] + np.r_[0, np.random.default_rng(seed).normal(0, 0.002, 20)]
+    beta[-1 - seed], beta[-5] = 0, beta[-5] + 0.4
+    value, score = likelihood_nearby(problem._tree, fit, beta, 0.05)
+    intercepts, exact, _ = dense_fit(base, y, offset=x @ beta[1:])
+    assert 1e-7 < abs(value - exact) < 0.025  # or the whole tree was used
+    off = score[1:] - x.T @ (y - special.expit(x @ beta[1:] + base @ intercepts))
+    assert np.abs(off / np.sqrt(x[y].sum(axis=0))).max() < 0.02
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_refit_nearby_is_as_close_as_asked(seed):
+    x, y, base, problem, fit = many_patterns(seed)
+    misses = []
+    for drug in range(15, 20):
+        columns, beta = (np.delete(each, 1 + drug) for each in unpack_fit(fit)[:2])
+        _, beta, value, factor, _ = unpack_fit(refit_nearby(problem._tree, fit, columns, beta, 0.1))
+        exact_beta, exact, covariance = dense_fit(np.column_stack([np.delete(x, drug, axis=1), base]), y)
+        errors = np.sqrt(np.diag(covariance))[:19]
+        assert np.abs((beta[1:] - exact_beta[:19]) / errors).max() < 0.1
+        np.testing.assert_allclose(np.sqrt(np.diag(np.linalg.inv(factor.T @ factor)))[1:], errors, rtol=0.03)
+        misses.append(abs(value - exact))
+    assert 1e-7 < max(misses) < 0.05

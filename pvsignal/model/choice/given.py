@@ -59,8 +59,7 @@ def try_model(tree: Tree, baseline: Fit, drugs: Indexes, guesses: Floats, rules:
         if column >= 0 and tree.columns.reports[column] > 0:
             row_of[column], guess = k, guesses[k] if abs(guesses[k]) < 8 else math.copysign(8.0, guesses[k])
             columns, beta = with_column(columns, beta, column, first_guess(tree, column, guess))
-    if tree.sets.count:  # otherwise refits nearby need the rows
-        split_for_one_model(tree, columns[len(baseline.columns) :])
+    split_for_one_model(tree, columns[len(baseline.columns) :])
     fit = maximise(tree, columns, beta, LOGISTIC, 1.0)
     columns, beta = _shed(fit, len(baseline.columns), rules.price, rows, row_of)
     choice: Choice = blank(Choice)

@@ -38,7 +38,7 @@ def _clear(tree: Tree) -> None:
     for column in range(tree.first_drug, tree.columns.count):
         common[count], count = column, count + (tree.columns.first_block[column] > 0)
     unmark(tree, place.view(np.uint32), common[:count])
-    tree.nodes.count, tree.rows.count, tree.blocks.count = 0, 0, 0
+    tree.nodes.count, tree.rows.count, tree.blocks.count, tree.rows.left_behind = 0, 0, 0, False
 
 
 @kernel

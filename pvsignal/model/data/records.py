@@ -126,6 +126,7 @@ class PatternRows:
 
     count: int
     with_cases: int
+    left_behind: bool  # the tree was split without them, and without the blocks
     node: Indexes
     total: Floats
     cases: Floats
@@ -145,6 +146,12 @@ class Rest:
     move: Floats  # from there to the current model
     mean: Floats
     information: Matrix
+    # By risk set, for the group that stands for its other reports; see ``set_rests``.
+    sets: Ints  # the set's number in the whole tree
+    columns: Matrix
+    odds: Floats  # at the centre
+    offset: Floats  # its log odds there, less the intercepts
+    log_odds: Floats  # the same in the current model
 
 
 @record

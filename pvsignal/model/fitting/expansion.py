@@ -1,37 +1,51 @@
 """The logistic likelihood near a fit, in time that follows the reports which a change touches.
 
 Only a few coefficients move far. The nodes that have one of those columns are treated exactly, and the others by the
-second-order expansion about the fit. With risk sets every intercept moves too, so all nodes are treated exactly.
+second-order expansion about the fit. For the intercepts of risk sets, see ``set_rests``.
 """
 
 import math
 
 import numpy as np
 
-from pvsignal.model.data.look_up import groups_of, patterns_of
+from pvsignal.model.data.look_up import groups_of
 from pvsignal.model.data.records import Tree
 from pvsignal.model.data.tree import PAGE
 from pvsignal.model.fitting.likelihood import LOGISTIC, Fit, log_likelihood, set_odds, softplus
 from pvsignal.model.fitting.node_sums import gather_means
-from pvsignal.model.jit.arrays import dot, floats, ints, least, moved
-from pvsignal.model.jit.compiled import ONE, Floats, Indexes, Ints, kernel, summing_kernel
+from pvsignal.model.fitting.risk_sets import best_factor
+from pvsignal.model.fitting.set_rests import NEGLIGIBLE, group_error, like_reports
+from pvsignal.model.jit.arrays import dot, floats, ints, least, moved, resized_indexes
+from pvsignal.model.jit.compiled import ONE, Floats, Indexes, Ints, blank, kernel, record, summing_kernel
 from pvsignal.model.jit.instructions import lowest_bit, ones, prefetch
+
+NODES_A_SET = 64  # with fewer, a risk set is quicker to work on whole
+SWEPT = 4  # so many nodes are passed in the time that one pattern is looked up
 
 
 @kernel
 def touched_nodes(tree: Tree, moving: Ints) -> Ints:
-    """A bit for each node whose reports have a moving drug; or none at all, if they are many."""
-    entries, count = 0, tree.nodes.count
+    """A bit for each node whose reports have a moving drug; or none at all, if a confounder moves."""
+    entries, count, starts, drug = 0, tree.nodes.count, tree.source.drug_starts, tree.columns.drug
     for column in range(len(moving)):
-        if moving[column]:
-            entries += len(patterns_of(tree, tree.columns.drug[column])) if column >= tree.first_drug else count + 1
-    marks = ints(count // 64 + 1 if entries <= count else 0, 0)
-    for column in range(tree.first_drug, len(moving) if len(marks) else 0):
+        if moving[column] and column < tree.first_drug:
+            return ints(0, 0)
         if moving[column] and column != tree.columns.on_trial:
-            for node in groups_of(tree, tree.columns.drug[column])[0]:
+            entries += starts[drug[column] + 1] - starts[drug[column]]
+    marks, parent, own = ints(count // 64 + 1, 0), tree.nodes.parent, tree.nodes.column
+    if tree.rows.left_behind or SWEPT * entries > count:
+        first = 0
+        while first < count and not moving[own[first]]:
+            first += 1
+        for node in range(np.uint32(first), np.uint32(count)):
+            marks[node >> 6] |= (moving[own[node]] | marks[parent[node] >> 6] >> (parent[node] & 63) & 1) << (node & 63)
+        return marks
+    for column in range(tree.first_drug, len(moving)):
+        if moving[column] and column != tree.columns.on_trial:
+            for node in groups_of(tree, drug[column])[0]:
                 marks[node >> 6] |= 1 << (node & 63)
-    for node in range(count - 1, 0 if len(marks) else count, -1):  # a trial's nodes come last, and are in no group
-        if tree.nodes.column[node] != tree.columns.on_trial:
+    for node in range(count - 1, 0, -1):  # a trial's nodes come last, and are in no group
+        if own[node] != tree.columns.on_trial:
             break
         marks[node >> 6] |= 1 << (node & 63)
     return marks
@@ -52,13 +66,17 @@ def marked(marks: Ints) -> Indexes:
 
 
 @kernel
-def take_in_movers(fit: Fit, move: Floats, moving: Ints, error: float) -> bool:
-    """Add to ``moving`` the columns whose ``move``, by slot, is too long for an expansion. Return whether any was."""
+def take_in_movers(fit: Fit, move: Floats, set_moves: Floats, moving: Ints, error: float) -> bool:
+    """Add to ``moving`` the columns whose ``move``, by slot, is too long for an expansion, the more so in risk sets
+    whose own odds move. Return whether any was."""
     third_order, total = floats(len(move), 0.0), 0.0
+    for g in range(len(set_moves)):
+        for i in range(len(move) if set_moves[g] else 0):
+            third_order[i] += abs(set_moves[g]) * fit.set_sums[g, i]
     for i in range(len(move)):
-        if not moving[fit.columns[i]]:
-            third_order[i] = -fit.information[i, i] * abs(move[i]) ** 3 / 3
-            total -= third_order[i]
+        own = (fit.information[i, i] * abs(move[i]) / 3 + third_order[i]) * move[i] ** 2
+        third_order[i] = 0.0 if moving[fit.columns[i]] else -own
+        total -= third_order[i]
     too_long = not total <= error
     while total > error / 2 and least(third_order, 0.0) >= 0:
         i = least(third_order, 0.0)
@@ -66,55 +84,145 @@ def take_in_movers(fit: Fit, move: Floats, moving: Ints, error: float) -> bool:
     return too_long
 
 
+@record
+class Page:
+    """Touched nodes that are worked on together: those of one risk set, if there are sets."""
+
+    count: int
+    reports: Floats
+    before: Floats  # odds
+    after: Floats
+    shift: Floats  # in log odds
+    pull: Floats  # on the score of each of the node's columns
+
+
+@record
+class Beyond:
+    """What the touched nodes and the risk sets' intercepts add to the second-order expansion."""
+
+    value: float
+    score: Floats  # by column
+    set_moves: Floats  # by set, in the log odds of its other reports
+    error: float  # of taking those for groups
+
+
+@kernel
+def _in_pages(tree: Tree, nodes: Indexes) -> tuple[Indexes, Ints]:
+    """The nodes, and where each page of them starts."""
+    sets, set_of = tree.sets.count, tree.sets.of_node
+    start, ordered = ints((sets if sets else len(nodes) // PAGE + 1) + 2, 0), resized_indexes(nodes, 0, len(nodes))
+    for page in range(0 if sets else len(start)):
+        start[page] = min(page * PAGE, len(nodes))
+    for n in range(len(nodes) if sets else 0):
+        start[set_of[nodes[n]] + 2] += 1
+    for g in range(sets):
+        start[g + 2] += start[g + 1]
+    for n in range(len(nodes) if sets else 0):
+        ordered[start[set_of[nodes[n]] + 1]] = nodes[n]
+        start[set_of[nodes[n]] + 1] += 1
+    return ordered if sets else nodes, start[:-1]
+
+
 @summing_kernel
-def _beyond_expansion(tree: Tree, nodes: Indexes, move: Floats) -> tuple[float, Floats]:
-    """What these nodes add to the second-order expansion about the current model: to log L, and to its score.
-    Both ``move`` and the score are by column."""
-    start, line, size = tree.nodes.line_start, tree.nodes.line, len(nodes)
-    factor, score, value = floats(len(move), 1.0), floats(len(move), 0.0), 0.0
-    for column in tree.model.columns:
-        factor[column] = math.exp(move[column])
-    before, after, shift, amount = floats(PAGE, 0.0), floats(PAGE, 0.0), floats(PAGE, 0.0), floats(PAGE, 0.0)
-    odds, total = tree.nodes.odds, tree.nodes.total
-    for begin in range(0, size, PAGE):
-        page = nodes[begin : begin + PAGE]
-        for n in range(len(page)):
-            before[n], amount[n] = odds[page[n]], total[page[n]]
-            prefetch(line, start[page[n]])
-        for n in range(len(page)):
+def _beyond_quadratic(page: Page) -> float:
+    """In log L. It fills in the pulls."""
+    reports, before, after, shift, pull, value = page.reports, page.before, page.after, page.shift, page.pull, 0.0
+    for n in range(page.count):
+        spared = 1 / (1 + before[n])
+        risk, bent = before[n] * spared, before[n] * spared * spared * shift[n]
+        value -= reports[n] * (softplus(after[n]) - softplus(before[n]) - (risk + bent / 2) * shift[n])
+        pull[n] = reports[n] * (risk + bent - after[n] / (1 + after[n]))
+    return value
+
+
+@summing_kernel
+def _with_intercept(tree: Tree, fit: Fit, g: int, move: Floats, page: Page, beyond: Beyond) -> None:
+    """The same for the nodes of set g and a group for its other reports, once the intercept has moved to its best."""
+    reports, before, after, shift, last = page.reports, page.before, page.after, page.shift, page.count
+    sums, cases = fit.set_sums[g], tree.sets.cases[g]
+    mean, variance, all_shifts = cases, sums[0], dot(sums, move)
+    shifts = all_shifts
+    for n in range(last):
+        weight = reports[n] * before[n] / (1 + before[n]) ** 2
+        mean, variance, shifts = mean - weight * (1 + before[n]), variance - weight, shifts - weight * shift[n]
+    scale = 1 / variance if variance > NEGLIGIBLE else 0.0
+    (reports[last], before[last]), shift[last] = like_reports(mean, variance), shifts * scale
+    after[last], page.count = before[last] * math.exp(shift[last]), last + 1
+    factor = best_factor(reports, after, 0, last + 1, cases, LOGISTIC)
+    step = math.log(factor)
+    for n in range(last + 1):
+        after[n], shift[n] = after[n] * factor, shift[n] + step
+    whole = step + all_shifts / sums[0]  # from where the profile's quadratic has the intercept
+    beyond.value += _beyond_quadratic(page) - sums[0] * whole**2 / 2
+    beyond.set_moves[g], pull = shift[last], page.pull[last] * scale
+    beyond.error += group_error(reports[last], before[last], shift[last])
+    for i in range(len(sums)):  # the group's columns are the whole set's, less those of the nodes
+        beyond.score[fit.columns[i]] += sums[i] * (pull - whole)
+    for n in range(last):
+        page.pull[n] -= pull * reports[n] * before[n] / (1 + before[n]) ** 2
+
+
+@summing_kernel
+def _beyond_expansion(tree: Tree, fit: Fit, nodes: Indexes, move: Floats) -> Beyond:
+    set_odds(tree, fit.columns, fit.beta, LOGISTIC)
+    beyond: Beyond = blank(Beyond)
+    page: Page = blank(Page)
+    start, line, odds, total = tree.nodes.line_start, tree.nodes.line, tree.nodes.odds, tree.nodes.total
+    by_column, factor = floats(tree.columns.count, 0.0), floats(tree.columns.count, 1.0)
+    for i in range(len(move)):
+        by_column[fit.columns[i]], factor[fit.columns[i]] = move[i], math.exp(move[i])
+    (nodes, pages), room = _in_pages(tree, nodes), 1
+    for g in range(len(pages) - 1):
+        room = max(room, pages[g + 1] - pages[g] + 1)
+    reports, before, after = floats(room, 0.0), floats(room, 0.0), floats(room, 0.0)
+    shift, pull, score = floats(room, 0.0), floats(room, 0.0), floats(len(factor), 0.0)
+    page.reports, page.before, page.after, page.shift, page.pull = reports, before, after, shift, pull
+    beyond.score, beyond.set_moves = score, floats(tree.sets.count, 0.0)
+    for g in range(len(pages) - 1):
+        own, page.count = nodes[pages[g] : pages[g + 1]], pages[g + 1] - pages[g]
+        for n in range(len(own)):
+            before[n], reports[n] = odds[own[n]], total[own[n]]
+            prefetch(line, start[own[n]])
+        for n in range(len(own)):
             product, added = factor[0], move[0]
-            for k in range(np.uint64(start[page[n]]), np.uint64(start[page[n] + ONE])):
-                product, added = product * factor[line[k]], added + move[line[k]]
+            for k in range(np.uint64(start[own[n]]), np.uint64(start[own[n] + ONE])):
+                product, added = product * factor[line[k]], added + by_column[line[k]]
             after[n], shift[n] = before[n] * product, added
-        for n in range(len(page)):
-            spared = 1 / (1 + before[n])
-            risk, bent = before[n] * spared, before[n] * spared * spared * shift[n]
-            value -= amount[n] * (softplus(after[n]) - softplus(before[n]) - (risk + bent / 2) * shift[n])
-            amount[n] *= risk + bent - after[n] / (1 + after[n])
-        for n in range(len(page)):
-            own = amount[n]
-            score[0] += own
-            for k in range(np.uint64(start[page[n]]), np.uint64(start[page[n] + ONE])):
-                score[line[k]] += own
-    return value, score
+        if not tree.sets.count:
+            beyond.value += _beyond_quadratic(page)
+        elif len(own):
+            _with_intercept(tree, fit, g, move, page, beyond)
+        for n in range(len(own)):
+            amount = pull[n]
+            score[0] += amount
+            for k in range(np.uint64(start[own[n]]), np.uint64(start[own[n] + ONE])):
+                score[line[k]] += amount
+    score[0] = 0.0 if tree.sets.count else score[0]
+    return beyond
 
 
 @kernel
 def likelihood_nearby(tree: Tree, fit: Fit, beta: Floats, error: float) -> tuple[float, Floats]:
     """log L and its score at other coefficients of ``fit``'s columns, to about ``error`` in 2 log L."""
-    moving, by_column, move = ints(tree.columns.count, 0), floats(tree.columns.count, 0.0), moved(beta, fit.beta, -1.0)
+    moving, move = ints(tree.columns.count, 0), moved(beta, fit.beta, -1.0)
     for i in range(len(move)):
-        by_column[fit.columns[i]], moving[fit.columns[i]] = move[i], beta[i] == 0
-    take_in_movers(fit, move, moving, error)
-    marks = touched_nodes(tree, moving) if not tree.sets.count else ints(0, 0)
-    if not len(marks):
-        value, score = log_likelihood(tree, fit.columns, beta, LOGISTIC), gather_means(tree)
-        for i in range(len(score)):
-            score[i] = tree.columns.observed[fit.columns[i]] - score[i]
-        return value, score
-    set_odds(tree, fit.columns, fit.beta, LOGISTIC)
-    (value, beyond), score = _beyond_expansion(tree, marked(marks), by_column), floats(len(move), 0.0)
-    for i in range(len(move)):
-        bent = dot(fit.information[i], move)
-        value, score[i] = value + move[i] * (fit.score[i] - bent / 2), fit.score[i] - bent + beyond[fit.columns[i]]
-    return fit.reached + value, score
+        moving[fit.columns[i]] = beta[i] == 0 and move[i] != 0
+    take_in_movers(fit, move, floats(0, 0.0), moving, error)
+    for _ in range(2 if tree.nodes.count > NODES_A_SET * tree.sets.count else 0):
+        nodes = marked(touched_nodes(tree, moving))
+        if not 0 < 3 * len(nodes) < tree.nodes.count:
+            break
+        beyond = _beyond_expansion(tree, fit, nodes, move)
+        if not beyond.error + 0 * beyond.value <= error:
+            break
+        if not take_in_movers(fit, move, beyond.set_moves, moving, error):
+            value, score = fit.reached + beyond.value, floats(len(move), 0.0)
+            for i in range(len(move)):
+                bent = dot(fit.information[i], move)
+                value += move[i] * (fit.score[i] - bent / 2)
+                score[i] = fit.score[i] - bent + beyond.score[fit.columns[i]]
+            return value, score
+    value, score = log_likelihood(tree, fit.columns, beta, LOGISTIC), gather_means(tree)
+    for i in range(len(score)):
+        score[i] = tree.columns.observed[fit.columns[i]] - score[i]
+    return value, score

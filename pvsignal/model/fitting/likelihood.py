@@ -24,6 +24,7 @@ from pvsignal.model.fitting.risk_sets import (
     put_in_order,
     shift_sets,
 )
+from pvsignal.model.fitting.set_rests import add_group_columns, place_groups
 from pvsignal.model.jit.arrays import dot, floats, ints, largest, moved, resized_floats, resized_ints
 from pvsignal.model.jit.compiled import Floats, Ints, Matrix, blank, kernel, record, summing_kernel
 from pvsignal.model.jit.matrices import cholesky, solve
@@ -48,6 +49,7 @@ class Fit:
     information: Matrix
     factor: Matrix  # the information's Cholesky factor
     set_sums: Matrix  # the tree's, at ``beta``
+    set_intercepts: Floats  # likewise
     step: Floats  # Newton's next
     converged: bool
     whole: bool  # it is the logistic fit on all of the tree, with no drug on trial
@@ -55,7 +57,7 @@ class Fit:
 
 @kernel
 def _log_odds(tree: Tree, node: int, beta: Floats) -> float:
-    eta = beta[0]
+    eta = beta[0] + (tree.rest.log_odds[node - 1] if 0 < node <= len(tree.rest.offset) else 0.0)
     while node:
         slot = tree.model.slot[tree.nodes.column[node]]
         eta += beta[slot] if slot >= 0 else 0.0
@@ -92,6 +94,9 @@ def set_odds(tree: Tree, columns: Ints, beta: Floats, logistic: bool) -> None:
     for node in range(np.uint32(1), np.uint32(tree.nodes.count)):
         odds[node] = odds[parent[node]] * multiplier[column[node]]
     in_range, reach = True, 0.0
+    if len(tree.rest.offset):
+        place_groups(tree, beta)
+        reach = largest(tree.rest.log_odds)
     for i in range(len(beta)):
         reach += abs(beta[i])
     for node in range(0 if reach < math.log(LARGEST_ODDS) else tree.nodes.count):
@@ -166,6 +171,8 @@ def derivatives(tree: Tree, logistic: bool) -> tuple[Floats, Matrix]:
     observed, columns = tree.columns.observed if logistic else tree.columns.limit_observed, tree.model.columns
     for i in range(len(columns)):
         score[i] = observed[columns[i]] - score[i]
+    if len(tree.rest.offset):
+        add_group_columns(tree, score, information)
     if tree.sets.count:
         centre(tree, score, information, logistic)
     rest = tree.rest.information
@@ -195,7 +202,7 @@ def maximise(tree: Tree, columns: Ints, beta: Floats, logistic: bool, tolerance:
         score, information = derivatives(tree, logistic)
         fit.reached, fit.score, fit.information, fit.factor = value, score, information, cholesky(information)
         fit.step = step = solve(fit.factor, score)
-        fit.set_sums = tree.sets.sums
+        fit.set_sums, fit.set_intercepts = tree.sets.sums, tree.sets.intercept
         rise = dot(step, score)
         nearly = rough and rise < 0.25 and largest(step) * rise < 3 * tolerance
         fit.converged = rise < tolerance or nearly  # then the quadratic's maximum is as good as another step

@@ -1,21 +1,27 @@
 """Refitting a model with a drug more or less, in time that follows the reports which the change touches.
 
 The nodes that ``expansion`` would treat exactly are copied into a small tree, on which Newton's method runs.
-With risk sets the whole tree is refitted.
 """
+
+import math
 
 import numpy as np
 
 from pvsignal.model.data.records import Tree
 from pvsignal.model.data.tree import empty_tree, forget_model, note_lineage
-from pvsignal.model.fitting.expansion import marked, take_in_movers, touched_nodes
+from pvsignal.model.fitting.expansion import NODES_A_SET, marked, take_in_movers, touched_nodes
 from pvsignal.model.fitting.likelihood import (
     LOGISTIC,
     Fit,
     derivatives,
     log_likelihood,
     maximise,
+    set_means,
+    set_odds,
 )
+from pvsignal.model.fitting.node_sums import gather
+from pvsignal.model.fitting.risk_sets import put_in_order
+from pvsignal.model.fitting.set_rests import NEGLIGIBLE, group_error, like_reports
 from pvsignal.model.jit.arrays import floats, ints, matrix, resized_indexes, resized_ints
 from pvsignal.model.jit.compiled import Floats, Indexes, Ints, kernel
 from pvsignal.model.jit.instructions import lowest_bit, ones
@@ -65,11 +71,51 @@ def _touched_part(tree: Tree, moving: Ints) -> Tree:
         own_total,
     )
     part.nodes.count, part.nodes.line_start = size, ints(size + 1, 0)
-    note_lineage(part, 1)
+    while part.sets.count + 1 < size and nodes[part.sets.count + 1] <= tree.sets.count:
+        part.sets.count += 1
+    part.rest.sets = ints(part.sets.count, 0)
+    for g in range(part.sets.count):
+        part.rest.sets[g] = nodes[1 + g] - 1
+    note_lineage(part, 1 + part.sets.count)
     part.nodes.odds, part.nodes.mean, part.nodes.weight = floats(size, 0.0), floats(size, 0.0), floats(size, 0.0)
     part.columns, part.vast = tree.columns, tree.vast
     forget_model(part)
     return part
+
+
+@kernel
+def _group_the_rest(tree: Tree, part: Tree, fit: Fit) -> bool:
+    """Give each risk set of ``part`` a group for the reports that it lacks. Return whether the odds allow it."""
+    sets, rest, size = part.sets.count, part.rest, len(fit.columns)
+    put_in_order(part)
+    part.sets.count = 0  # so that the intercepts are not fitted
+    set_odds(part, fit.columns, fit.beta, LOGISTIC)
+    part.sets.count, factors, odds, total = sets, floats(sets, 0.0), part.nodes.odds, part.nodes.total
+    for g in range(sets):
+        factors[g] = math.exp(fit.set_intercepts[rest.sets[g]])
+    part.sets.cases, part.sets.reports = floats(sets, 0.0), floats(sets, 0.0)
+    for node in range(1, part.nodes.count):
+        odds[node] *= factors[part.sets.of_node[node]]
+        part.sets.reports[part.sets.of_node[node]] += total[node]
+    set_means(part, LOGISTIC)
+    gather(part)
+    rest.columns, rest.odds, rest.offset, rest.centre = (
+        matrix(sets, size),
+        floats(sets, 0.0),
+        floats(sets, 0.0),
+        fit.beta,
+    )
+    usable, part.nodes.changed = part.model.exact, True
+    for g in range(sets):
+        whole, own, part.sets.cases[g] = fit.set_sums[rest.sets[g]], part.sets.sums[g], tree.sets.cases[rest.sets[g]]
+        variance = whole[0] - own[0]
+        total[1 + g], rest.odds[g] = like_reports(part.sets.cases[g] - part.nodes.mean[1 + g], variance)
+        rest.offset[g] = math.log(rest.odds[g] / factors[g]) - fit.beta[0]
+        part.sets.reports[g] += total[1 + g]
+        usable &= 1e-50 < factors[g] < 1e50
+        for i in range(1, size if variance > NEGLIGIBLE else 0):
+            rest.columns[g, i] = (whole[i] - own[i]) / variance
+    return usable
 
 
 @kernel
@@ -79,9 +125,12 @@ def _expand_the_rest(part: Tree, fit: Fit, columns: Ints) -> float:
     score, information = derivatives(part, LOGISTIC)
     size, slot, whole = len(columns), part.model.slot, fit.information
     part.rest.centre, part.rest.mean, rest = floats(size, 0.0), floats(size, 0.0), matrix(size, size)
+    before, part.rest.columns = part.rest.columns, matrix(part.sets.count, size)
     for i in range(size):
         a = slot[columns[i]]
         if a >= 0:
+            for g in range(part.sets.count):
+                part.rest.columns[g, i] = before[g, a]
             part.rest.centre[i], part.rest.mean[i] = fit.beta[a], score[a] - fit.score[a]
             for j in range(size):
                 b = slot[columns[j]]
@@ -98,18 +147,24 @@ def refit_nearby(tree: Tree, fit: Fit, columns: Ints, beta: Floats, error: float
         slot[fit.columns[i]], moving[fit.columns[i]] = i, 1
     for i in range(len(columns)):
         moving[columns[i]] ^= 1
-    for _ in range(4 if tree.nodes.count >= FEWEST_NODES and not tree.sets.count else 0):
+    set_moves = floats(tree.sets.count, 0.0)
+    for _ in range(4 if tree.nodes.count >= FEWEST_NODES + NODES_A_SET * tree.sets.count else 0):
         move = floats(len(fit.columns), 0.0)
         for i in range(len(columns)):
-            own = slot[columns[i]]
-            if own >= 0:
-                move[own] = beta[i] - fit.beta[own]
-        if not take_in_movers(fit, move, moving, error) and nearby is not fit:
+            if slot[columns[i]] >= 0:
+                move[slot[columns[i]]] = beta[i] - fit.beta[slot[columns[i]]]
+        if not take_in_movers(fit, move, set_moves, moving, error) and nearby is not fit:
             return nearby
         part = _touched_part(tree, moving)
-        if not part.nodes.count:
+        if not part.nodes.count or (part.sets.count and not _group_the_rest(tree, part, fit)):
             break
         offset = _expand_the_rest(part, fit, columns)
         nearby = maximise(part, columns, beta, LOGISTIC, error / 10)
-        nearby.value, beta = nearby.value + offset, nearby.beta
+        nearby.value, groups_error = nearby.value + offset, 0.0 if part.model.exact or not part.sets.count else math.inf
+        for g in range(part.sets.count):
+            set_moves[part.rest.sets[g]] = own = math.log(part.nodes.odds[1 + g] / part.rest.odds[g])
+            groups_error += group_error(part.nodes.total[1 + g], part.rest.odds[g], own)
+        beta = nearby.beta if groups_error < math.inf else beta
+        if not groups_error <= error:
+            break
     return maximise(tree, columns, beta, LOGISTIC, error / 10)

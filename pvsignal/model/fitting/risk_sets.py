@@ -13,7 +13,7 @@ from pvsignal.model.data.records import Tree
 from pvsignal.model.data.tree import ROUNDING
 from pvsignal.model.jit.arrays import floats, ints, matrix, resized_floats, resized_indexes
 from pvsignal.model.jit.compiled import Floats, Matrix, kernel, summing_kernel
-from pvsignal.model.jit.matrices import subtract_product
+from pvsignal.model.jit.matrices import subtract_product, subtract_squares
 
 LARGEST_ODDS = 1e100
 RIDGE = 1e-12  # of a column's uncentred information: more than rounding leaves of one that the sets determine
@@ -37,9 +37,13 @@ def put_in_order(tree: Tree) -> None:
 
 
 @summing_kernel
-def _logistic_odds(reports: Floats, odds: Floats, first: int, end: int, cases: float, factor: float) -> float:
-    """Newton's method on exp of the intercept. The expected cases are concave in it, so from below it cannot fail."""
-    for _ in range(500):
+def best_factor(reports: Floats, odds: Floats, first: int, end: int, cases: float, logistic: bool) -> float:
+    """Exp of one set's intercept. The expected cases are concave in it, so Newton's method from below cannot fail."""
+    exposure = 0.0
+    for i in range(np.uint64(first), np.uint64(end)):
+        exposure += reports[i] * odds[i]
+    factor = cases / exposure if cases > 0 and exposure > 0 else 0.0
+    for _ in range(500 if factor and logistic else 0):
         mean = variance = 0.0
         for i in range(np.uint64(first), np.uint64(end)):
             spared = 1 / (1 + odds[i] * factor)
@@ -81,14 +85,8 @@ def fit_intercepts(tree: Tree, logistic: bool) -> None:
         controls = total[node] - cases[node]
         reports[place[node]] = controls if controls > ROUNDING * total[node] else 0.0
     for g in range(tree.sets.count):
-        exposure = 0.0
-        for i in range(np.uint64(start[g]), np.uint64(start[g + 1])):
-            exposure += reports[i] * own_odds[i]
-        if wanted[g] > 0 and exposure > 0:
-            factors[g] = wanted[g] / exposure
-        if factors[g] and logistic:
-            reachable = wanted[g] if wanted[g] < set_reports[g] * (1 - 1e-10) else set_reports[g] * (1 - 1e-10)
-            factors[g] = _logistic_odds(reports, own_odds, start[g], start[g + 1], reachable, factors[g])
+        reachable = min(wanted[g], set_reports[g] * (1 - 1e-10)) if logistic else wanted[g]
+        factors[g] = best_factor(reports, own_odds, start[g], start[g + 1], reachable, logistic)
         intercept[g] += math.log(factors[g]) if factors[g] else -math.inf
     for node in range(np.uint32(1), np.uint32(tree.nodes.count)):
         scaled = odds[node] * factors[set_of[node]]
@@ -118,13 +116,15 @@ def remove_set_means(products: Matrix, left: Matrix, right: Matrix) -> None:
 def centre(tree: Tree, score: Floats, information: Matrix, logistic: bool) -> None:
     """Turn what ``gather`` gave into the derivatives of the profile likelihood."""
     sums, fitted, cases = tree.sets.sums, tree.nodes.mean, tree.sets.cases if logistic else tree.sets.limit_cases
+    scales = floats(tree.sets.count, 0.0)
     for g in range(tree.sets.count):  # what rounding left of the intercepts' scores would swamp a nearly flat direction
-        step = (cases[g] - fitted[1 + g]) / sums[g, 0] if sums[g, 0] > 0 else 0.0
+        scales[g] = 1 / sums[g, 0] if sums[g, 0] > 1e-300 else 0.0
+        step = (cases[g] - fitted[1 + g]) * scales[g]
         for i in range(len(score)):
             score[i] -= step * sums[g, i]
     for i in range(len(score)):
         information[i, i] *= 1 + RIDGE
-    remove_set_means(information, tree.sets.sums, tree.sets.sums)
+    subtract_squares(information, sums, scales)
     for i in range(len(score)):
         information[0, i] = information[i, 0] = 0.0
     score[0], information[0, 0] = 0.0, 1.0

@@ -48,6 +48,22 @@ def subtract_product(target: Matrix, left: Matrix, right: Matrix) -> None:
             )
 
 
+@kernel
+def subtract_squares(target: Matrix, rows: Matrix, scales: Floats) -> None:
+    """target −= Σ_g scales[g] rows[g] rows[g]ᵀ, for a symmetric ``target``."""
+    size, scaled = len(target), matrix(len(rows), len(target))
+    for g in range(len(rows)):
+        for i in range(size):
+            scaled[g, i] = scales[g] * rows[g, i]
+    for begin in range(0, size, PANEL):
+        end = begin + PANEL if begin + PANEL < size else size
+        for i in range(0, end, TILE):
+            _subtract_tiles(target, scaled, rows, i, i - i % LANES if i > begin else begin, end, 0, len(rows))
+    for i in range(size):
+        for j in range(i):
+            target[i, j] = target[j, i]
+
+
 @inner_kernel
 def _finish_row(factor: Matrix, rows: Matrix, i: int, begin: int, end: int, scale: float) -> None:
     """What a tile leaves of forward substitution: the rows above the i-th in the same tile, and then the ``scale``."""
