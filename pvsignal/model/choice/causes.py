@@ -64,7 +64,10 @@ def _has_cause(tree: Tree, node: int, chosen: Ints, column: int) -> bool:
 
 @kernel
 def _count_with_causes(tree: Tree, columns: Ints, chosen: Ints, rows: Rows, row_of: Ints) -> None:
-    """Each cause has a bit, each node those of its drugs, and each outsider those that it ``wanted``."""
+    """Each cause has a bit, each node those of its drugs, and each outsider those that it ``wanted``.
+
+    An outsider has two counts, without its causes and with them, so that the loops need no branch.
+    """
     size, first_drug, parent, own = tree.columns.count, tree.first_drug, tree.nodes.parent, tree.nodes.column
     bit, wanted, bits, uses = ints(size, 0), ints(size, 0), ints(tree.nodes.count, 0), floats(size, 0.0)
     for at in range(len(chosen)):
@@ -77,13 +80,13 @@ def _count_with_causes(tree: Tree, columns: Ints, chosen: Ints, rows: Rows, row_
         wanted[at // MOST_CAUSES] |= bit[chosen[at]]
     for node in range(1, tree.nodes.count):
         bits[node] = bits[parent[node]] | bit[own[node]]
-    cases, reports, sums = floats(size, 0.0), floats(size, 0.0), tree.blocks.sums
+    cases, reports, sums = floats(2 * size, 0.0), floats(2 * size, 0.0), tree.blocks.sums
     for block in range(tree.blocks.count):
         node = tree.blocks.node[block]
         for column in columns[: len(columns) if bits[node] else 0]:
             both = wanted[column] & bits[node]
             met = _has_cause(tree, node, chosen, column) if both == LAST_BIT else both != 0
-            reports[column] += sums[block * (size - first_drug) + column - first_drug] * met
+            reports[2 * column + met] += sums[block * (size - first_drug) + column - first_drug]
     row_start, row_columns, row_node = tree.rows.start, tree.rows.columns, tree.rows.node
     owner, present = tree.rows.owner, ints(PAGE, 0)
     for counts, by_row, end in (
@@ -99,7 +102,7 @@ def _count_with_causes(tree: Tree, columns: Ints, chosen: Ints, rows: Rows, row_
                 both = wanted[row_columns[k]] & present[owner[k]]
                 if both == LAST_BIT:
                     both = _has_cause(tree, row_node[begin + owner[k]], chosen, row_columns[k])
-                counts[row_columns[k]] += amounts[owner[k]] * (both != 0)
+                counts[np.uint64(2 * row_columns[k] + (both != 0))] += amounts[owner[k]]
     for column in columns:
         found = rows[row_of[column]]
-        found.cases_with_causes, found.reports_with_causes = cases[column], reports[column]
+        found.cases_with_causes, found.reports_with_causes = cases[2 * column + 1], reports[2 * column + 1]

@@ -30,7 +30,7 @@ LOWEST_LEVEL = 0.5  # half a case, or half a standard error of evidence: what en
 LOWEST_SHARE = 1e-6  # of the first knot, for a path that is followed to its end
 LOWEST_EVIDENCE = 0.7  # of the λ at which a drug on its own would just pay its price
 PATIENCE = 2.0  # the criterion is clearly past its minimum when it is this many drugs' price above it
-LEAP_FROM = 16  # drugs in the model
+LEAP_FROM, BRIEF_LEAP_FROM = 16, 4  # drugs in the model
 
 
 @named_fields
@@ -226,9 +226,10 @@ def walk_path(tree: Tree, baseline: Fit, rules: Rules) -> Walk:
     if not point.solved:
         return walk
     leaping, leapt = not rules.path_only, False
+    brief = leaping and rules.refined and tree.vast and tree.sets.count > 0  # each knot then visits many rows
     before, floor = point, LOWEST_SHARE * point.level if rules.to_the_end else LOWEST_LEVEL
     if rules.refined and not rules.path_only:
-        floor = LOWEST_EVIDENCE * math.sqrt(rules.price)
+        floor = (1.0 if brief else LOWEST_EVIDENCE) * math.sqrt(rules.price)
     while point.solved:
         if walk.knots or not rules.refined:
             fit = _refit(tree, point, fit, rules.refined)
@@ -246,9 +247,9 @@ def walk_path(tree: Tree, baseline: Fit, rules: Rules) -> Walk:
             walk.ending = AT_FLOOR
             break
         before, drugs = point, len(point.columns) - len(baseline.columns)
-        leapt = leaping and (leapt or drugs >= LEAP_FROM)  # a leap's point is too rough for single knots
-        if leapt:
-            point = leap(tree, walk.penalty, before, floor, drugs // 2)
+        leapt = leaping and (leapt or drugs >= (BRIEF_LEAP_FROM if brief else LEAP_FROM))
+        if leapt:  # and from then on, since a leap's point is too rough for single knots
+            point = leap(tree, walk.penalty, before, floor, drugs if brief else drugs // 2)
         if not point.solved:  # there may yet be knots before the path's end
             point = settle(tree, walk.penalty, before.level, before.columns, before.beta, before.signs, 0.0)
             before, leaping = point, False
