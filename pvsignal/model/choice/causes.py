@@ -12,7 +12,7 @@ from pvsignal.model.fitting.drug_sums import set_risks
 from pvsignal.model.fitting.likelihood import LOGISTIC, set_odds
 from pvsignal.model.fitting.overlaps import overlaps
 from pvsignal.model.jit.arrays import floats, ints, least
-from pvsignal.model.jit.compiled import Ints, inner_kernel, kernel
+from pvsignal.model.jit.compiled import Floats, Ints, inner_kernel, kernel
 
 LAST_BIT = 1 << 62  # which all further causes share
 
@@ -64,10 +64,7 @@ def _has_cause(tree: Tree, node: int, chosen: Ints, column: int) -> bool:
 
 @kernel
 def _count_with_causes(tree: Tree, columns: Ints, chosen: Ints, rows: Rows, row_of: Ints) -> None:
-    """Each cause has a bit, each node those of its drugs, and each outsider those that it ``wanted``.
-
-    An outsider has two counts, without its causes and with them, so that the loops need no branch.
-    """
+    """Each cause has a bit, each node those of its drugs, and each outsider those that it ``wanted``."""
     size, first_drug, parent, own = tree.columns.count, tree.first_drug, tree.nodes.parent, tree.nodes.column
     bit, wanted, bits, uses = ints(size, 0), ints(size, 0), ints(tree.nodes.count, 0), floats(size, 0.0)
     for at in range(len(chosen)):
@@ -80,29 +77,33 @@ def _count_with_causes(tree: Tree, columns: Ints, chosen: Ints, rows: Rows, row_
         wanted[at // MOST_CAUSES] |= bit[chosen[at]]
     for node in range(1, tree.nodes.count):
         bits[node] = bits[parent[node]] | bit[own[node]]
-    cases, reports, sums = floats(2 * size, 0.0), floats(2 * size, 0.0), tree.blocks.sums
+    cases = _sum_rows(tree, tree.rows.cases[: tree.rows.with_cases], chosen, wanted, bits)
+    reports = _sum_rows(tree, tree.rows.total[: tree.rows.count], chosen, wanted, bits)
+    sums, width = tree.blocks.sums, size - first_drug
     for block in range(tree.blocks.count):
-        node = tree.blocks.node[block]
-        for column in columns[: len(columns) if bits[node] else 0]:
-            both = wanted[column] & bits[node]
-            met = _has_cause(tree, node, chosen, column) if both == LAST_BIT else both != 0
-            reports[2 * column + met] += sums[block * (size - first_drug) + column - first_drug]
-    row_start, row_columns, row_node = tree.rows.start, tree.rows.columns, tree.rows.node
-    owner, present = tree.rows.owner, ints(PAGE, 0)
-    for counts, by_row, end in (
-        (cases, tree.rows.cases, tree.rows.with_cases),
-        (reports, tree.rows.total, tree.rows.count),
-    ):
-        for begin in range(0, end, PAGE):
-            stop = begin + PAGE if begin + PAGE < end else end
-            for row in range(np.uint64(begin), np.uint64(stop)):
-                present[np.uint8(row)] = bits[row_node[row]]
-            amounts = by_row[begin:]
-            for k in range(row_start[begin], row_start[stop]):
-                both = wanted[row_columns[k]] & present[owner[k]]
-                if both == LAST_BIT:
-                    both = _has_cause(tree, row_node[begin + owner[k]], chosen, row_columns[k])
-                counts[np.uint64(2 * row_columns[k] + (both != 0))] += amounts[owner[k]]
+        node, present = tree.blocks.node[block], bits[tree.blocks.node[block]]
+        for j in range(np.uint32(width if 0 < present < LAST_BIT else 0)):
+            at = np.uint64(first_drug + j)
+            reports[at] += sums[np.uint64(block * width + j)] * (wanted[at] & present != 0)
+        for column in columns[: len(columns) if present >= LAST_BIT else 0]:
+            reports[column] += sums[block * width + column - first_drug] * _has_cause(tree, node, chosen, column)
     for column in columns:
         found = rows[row_of[column]]
-        found.cases_with_causes, found.reports_with_causes = cases[2 * column + 1], reports[2 * column + 1]
+        found.cases_with_causes, found.reports_with_causes = cases[column], reports[column]
+
+
+@kernel
+def _sum_rows(tree: Tree, amounts: Floats, chosen: Ints, wanted: Ints, bits: Ints) -> Floats:
+    """By outsider, over the first rows, where they have one of its causes."""
+    row_start, row_columns, row_node, owner = tree.rows.start, tree.rows.columns, tree.rows.node, tree.rows.owner
+    sums, present, own = floats(len(wanted), 0.0), ints(PAGE, 0), floats(2 * PAGE, 0.0)
+    for begin in range(0, len(amounts), PAGE):
+        stop = min(begin + PAGE, len(amounts))
+        for row in range(np.uint64(begin), np.uint64(stop)):
+            present[np.uint8(row)], own[PAGE + np.uint8(row)] = bits[row_node[row]], amounts[row]
+        for k in range(row_start[begin], row_start[stop]):
+            both = wanted[row_columns[k]] & present[owner[k]]
+            if both == LAST_BIT:
+                both = _has_cause(tree, row_node[begin + owner[k]], chosen, row_columns[k])
+            sums[row_columns[k]] += own[np.uint64(PAGE * (both != 0) + owner[k])]  # 0 or the row's, with no branch
+    return sums

@@ -56,7 +56,7 @@ class RiskSets:
     intercept: Floats  # in the current model
     sums: Matrix  # sets x slots: Σ weight·x, as last gathered
     of_node: Indexes
-    start: Ints
+    start: Ints  # empty until it and the next two are needed
     place: Indexes  # by node: its number if the nodes were sorted by set, where set g's begin at ``start[g]``
     totals: Floats  # the nodes' reports, in that order
 
@@ -97,7 +97,7 @@ class Nodes:
     """Parents come before their children. A node counts only the reports that none of its children has."""
 
     count: int
-    changed: bool  # since the odds were set, and the risk sets put in order
+    changed: bool  # since the odds were set, and the nodes' sets noted
     parent: Indexes
     column: Indexes
     line_start: Ints

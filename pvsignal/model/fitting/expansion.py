@@ -148,7 +148,7 @@ def _with_intercept(tree: Tree, fit: Fit, g: int, move: Floats, page: Page, beyo
     scale = 1 / variance if variance > NEGLIGIBLE else 0.0
     (reports[last], before[last]), shift[last] = like_reports(mean, variance), shifts * scale
     after[last], page.count = before[last] * math.exp(shift[last]), last + 1
-    factor = best_factor(reports, after, 0, last + 1, cases, LOGISTIC)
+    factor = best_factor(reports, after, 0, last + 1, cases)
     step = math.log(factor)
     for n in range(last + 1):
         after[n], shift[n] = after[n] * factor, shift[n] + step

@@ -21,7 +21,7 @@ from pvsignal.model.fitting.risk_sets import (
     centre,
     fit_intercepts,
     intercepts_share,
-    put_in_order,
+    note_sets,
     shift_sets,
 )
 from pvsignal.model.fitting.set_rests import add_group_columns, place_groups
@@ -80,7 +80,7 @@ def set_odds(tree: Tree, columns: Ints, beta: Floats, logistic: bool) -> None:
     if _is_current(tree, columns, beta, logistic):
         return
     if tree.nodes.changed and tree.sets.count:
-        put_in_order(tree)
+        note_sets(tree)
     tree.model.beta, tree.model.logistic = resized_floats(beta, len(beta), len(beta)), logistic
     tree.nodes.changed, tree.model.exact = False, True
     slot, multiplier, previous = tree.model.slot, tree.model.multiplier, tree.model.columns

@@ -20,7 +20,7 @@ from pvsignal.model.fitting.likelihood import (
     set_odds,
 )
 from pvsignal.model.fitting.node_sums import gather
-from pvsignal.model.fitting.risk_sets import put_in_order
+from pvsignal.model.fitting.risk_sets import note_sets
 from pvsignal.model.fitting.set_rests import NEGLIGIBLE, group_error, like_reports
 from pvsignal.model.jit.arrays import floats, ints, matrix, resized_indexes, resized_ints
 from pvsignal.model.jit.compiled import Floats, Indexes, Ints, kernel
@@ -87,7 +87,7 @@ def _touched_part(tree: Tree, moving: Ints) -> Tree:
 def _group_the_rest(tree: Tree, part: Tree, fit: Fit) -> bool:
     """Give each risk set of ``part`` a group for the reports that it lacks. Return whether the odds allow it."""
     sets, rest, size = part.sets.count, part.rest, len(fit.columns)
-    put_in_order(part)
+    note_sets(part)
     part.sets.count = 0  # so that the intercepts are not fitted
     set_odds(part, fit.columns, fit.beta, LOGISTIC)
     part.sets.count, factors, odds, total = sets, floats(sets, 0.0), part.nodes.odds, part.nodes.total

@@ -20,30 +20,43 @@ RIDGE = 1e-12  # of a column's uncentred information: more than rounding leaves 
 
 
 @kernel
-def put_in_order(tree: Tree) -> None:
-    parent, sets, start = tree.nodes.parent, tree.sets.count, ints(tree.sets.count + 2, 0)
-    set_of, place = resized_indexes(parent, 0, tree.nodes.count), resized_indexes(parent, 0, tree.nodes.count)
-    set_of[0] = 0
-    for node in range(1, tree.nodes.count):
-        set_of[node] = own = set_of[parent[node]] if node > sets else node - 1
-        start[own + 2] += 1
-    for g in range(sets):
+def note_sets(tree: Tree) -> None:
+    """Each node's set."""
+    parent, sets, count = tree.nodes.parent, tree.sets.count, tree.nodes.count
+    if len(tree.sets.of_node) < count:
+        tree.sets.of_node, tree.sets.place = (
+            resized_indexes(parent, 0, len(parent)),
+            resized_indexes(parent, 0, len(parent)),
+        )
+        tree.sets.totals = resized_floats(tree.nodes.total, 0, len(parent))
+    set_of, tree.sets.start = tree.sets.of_node, ints(0, 0)
+    for node in range(sets + 1):
+        set_of[node] = max(node - 1, 0)
+    for node in range(np.uint32(sets + 1), np.uint32(count)):
+        set_of[node] = set_of[parent[node]]
+
+
+@kernel
+def _put_in_order(tree: Tree) -> None:
+    set_of, place, total, totals = tree.sets.of_node, tree.sets.place, tree.nodes.total, tree.sets.totals
+    tree.sets.start = start = ints(tree.sets.count + 2, 0)
+    for node in range(np.uint32(1), np.uint32(tree.nodes.count)):
+        start[set_of[node] + 2] += 1
+    for g in range(tree.sets.count):
         start[g + 2] += start[g + 1]
-    total, totals = tree.nodes.total, resized_floats(tree.nodes.total, 0, tree.nodes.count)
     for node in range(np.uint32(1), np.uint32(tree.nodes.count)):
         place[node] = at = np.uint32(start[set_of[node] + 1])
         start[set_of[node] + 1], totals[at] = at + 1, total[node]
-    tree.sets.of_node, tree.sets.start, tree.sets.place, tree.sets.totals = set_of, start, place, totals
 
 
 @summing_kernel
-def best_factor(reports: Floats, odds: Floats, first: int, end: int, cases: float, logistic: bool) -> float:
-    """Exp of one set's intercept. The expected cases are concave in it, so Newton's method from below cannot fail."""
+def best_factor(reports: Floats, odds: Floats, first: int, end: int, cases: float) -> float:
+    """Exp of a set's logistic intercept. The mean is concave in it, so Newton's method from below cannot fail."""
     exposure = 0.0
     for i in range(np.uint64(first), np.uint64(end)):
         exposure += reports[i] * odds[i]
     factor = cases / exposure if cases > 0 and exposure > 0 else 0.0
-    for _ in range(500 if factor and logistic else 0):
+    for _ in range(500 if factor else 0):
         mean = variance = 0.0
         for i in range(np.uint64(first), np.uint64(end)):
             spared = 1 / (1 + odds[i] * factor)
@@ -70,24 +83,41 @@ def shift_sets(tree: Tree, far_out: bool) -> None:
         odds[node] += shift[set_of[node]]
 
 
-@summing_kernel
-def fit_intercepts(tree: Tree, logistic: bool) -> None:
-    """Scale each set's odds by its best intercept. It uses up the nodes' means and weights."""
-    start, place = tree.sets.start, tree.sets.place
-    set_of, odds, total = tree.sets.of_node, tree.nodes.odds, tree.nodes.total
-    reports = tree.sets.totals if logistic else tree.nodes.mean
-    own_odds, cases, set_reports = tree.nodes.weight, tree.nodes.cases, tree.sets.reports
-    wanted = tree.sets.cases if logistic else tree.sets.limit_cases
-    factors, intercept, exact = floats(tree.sets.count, 0.0), tree.sets.intercept, tree.model.exact
+@kernel
+def _logistic_factors(tree: Tree) -> Floats:
+    if not len(tree.sets.start):
+        _put_in_order(tree)
+    start, place, odds, in_order = tree.sets.start, tree.sets.place, tree.nodes.odds, tree.nodes.weight
     for node in range(np.uint32(1), np.uint32(tree.nodes.count)):
-        own_odds[place[node]] = odds[node]
-    for node in range(np.uint32(1), np.uint32(0 if logistic else tree.nodes.count)):
-        controls = total[node] - cases[node]
-        reports[place[node]] = controls if controls > ROUNDING * total[node] else 0.0
+        in_order[place[node]] = odds[node]
+    factors = floats(tree.sets.count, 0.0)
     for g in range(tree.sets.count):
-        reachable = min(wanted[g], set_reports[g] * (1 - 1e-10)) if logistic else wanted[g]
-        factors[g] = best_factor(reports, own_odds, start[g], start[g + 1], reachable, logistic)
-        intercept[g] += math.log(factors[g]) if factors[g] else -math.inf
+        reachable = min(tree.sets.cases[g], tree.sets.reports[g] * (1 - 1e-10))
+        factors[g] = best_factor(tree.sets.totals, in_order, start[g], start[g + 1], reachable)
+    return factors
+
+
+@kernel
+def _limit_factors(tree: Tree) -> Floats:
+    set_of, odds, total, cases = tree.sets.of_node, tree.nodes.odds, tree.nodes.total, tree.nodes.cases
+    exposure, factors, wanted = tree.nodes.weight, floats(tree.sets.count, 0.0), tree.sets.limit_cases
+    for node in range(tree.nodes.count):
+        controls = total[node] - cases[node]
+        exposure[node] = controls * odds[node] if controls > ROUNDING * total[node] else 0.0
+    for node in range(np.uint32(1), np.uint32(tree.nodes.count)):
+        factors[set_of[node]] += exposure[node]
+    for g in range(tree.sets.count):
+        factors[g] = wanted[g] / factors[g] if wanted[g] > 0 and factors[g] > 0 else 0.0
+    return factors
+
+
+@kernel
+def fit_intercepts(tree: Tree, logistic: bool) -> None:
+    """Scale each set's odds by its best intercept. It uses up the nodes' weights."""
+    factors = _logistic_factors(tree) if logistic else _limit_factors(tree)
+    set_of, odds, exact = tree.sets.of_node, tree.nodes.odds, tree.model.exact
+    for g in range(tree.sets.count):
+        tree.sets.intercept[g] += math.log(factors[g]) if factors[g] else -math.inf
     for node in range(np.uint32(1), np.uint32(tree.nodes.count)):
         scaled = odds[node] * factors[set_of[node]]
         odds[node] = scaled if exact or odds[node] < LARGEST_ODDS else LARGEST_ODDS
