@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from scipy import special
 
+from pvsignal.model.choice.hurry import hurry
 from pvsignal.model.data.pruning import prune
 from pvsignal.model.engine import Engine
 from pvsignal.model.fitting.expansion import likelihood_nearby
-from pvsignal.model.fitting.likelihood import maximise
+from pvsignal.model.fitting.likelihood import log_likelihood, maximise
 from pvsignal.model.lasso.path import Rules
 from pvsignal.model.problem import Problem
 from pvsignal.model.unpack import unpack_fit
@@ -175,6 +176,21 @@ def test_the_short_cuts_of_a_vast_table_keep_the_stated_accuracy(seed, monkeypat
     y = rng.random(len(x)) < special.expit(-4 + x[:, :30] @ rng.uniform(0.4, 1.6, 30))
     levels = rng.integers(0, 4, (len(x), 1)) if seed % 2 else None
     assert len(check_against_refits(x, y, levels, profiled=seed == 1)) > 16
+
+
+def test_a_drug_that_only_seemed_needless_is_still_in_the_pruned_tree(monkeypatch):
+    """Wald's test understates a drug that lowers the odds so much that it has hardly a case."""
+    monkeypatch.setattr("pvsignal.model.data.tree.VAST", 0)
+    rng = np.random.default_rng(0)
+    x = rng.random((40_000, 17)) < np.r_[np.full(16, 0.04), 0.1]
+    y = (rng.random(len(x)) < special.expit(-4.5 + 2 * x[:, :16].sum(axis=1))) & ~x[:, 16]
+    y[np.flatnonzero(x[:, 16])[:3]] = True
+    problem = Problem(*engine_input(x, y))
+    fit = maximise(problem._tree, problem._columns(range(17)), np.zeros(18), True, 1e-8)
+    columns, beta, *_ = unpack_fit(hurry(problem._tree, fit, Rules(True, 200.0, 3.0)))
+    assert len(columns) == 18
+    exact = dense_fit(np.column_stack([x, np.ones(len(x))]), y)[1]
+    assert log_likelihood(problem._tree, columns, beta, True) == pytest.approx(exact, abs=1e-4)
 
 
 @pytest.mark.parametrize("profiled", [False, True])

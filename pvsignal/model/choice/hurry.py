@@ -3,6 +3,7 @@
 from pvsignal.model.choice.additions import weigh_additions
 from pvsignal.model.data.pruning import prune
 from pvsignal.model.data.records import Tree
+from pvsignal.model.data.splitting import add_column
 from pvsignal.model.fitting.likelihood import (
     LOGISTIC,
     Fit,
@@ -58,4 +59,6 @@ def hurry(tree: Tree, fit: Fit, rules: Rules) -> Fit:
             other = _with_strongest(tree, fit, rules.price) if adding else _without_weakest(tree, fit, rules.price)
             if criterion(tree, other, rules.price) < criterion(tree, fit, rules.price):
                 fit, moving = other, len(other.columns) > 1.05 * len(fit.columns)
+            for column in fit.columns:  # drugs that only seemed needless have been pruned
+                add_column(tree, column)
     return fit
