@@ -178,6 +178,12 @@ def test_the_short_cuts_of_a_vast_table_keep_the_stated_accuracy(seed, monkeypat
     assert len(check_against_refits(x, y, levels, profiled=seed == 1)) > 16
 
 
+@pytest.mark.parametrize("seed", range(50, 70))
+def test_they_do_so_where_risks_are_high_too(seed, monkeypatch):
+    monkeypatch.setattr("pvsignal.model.data.tree.VAST", 0)
+    check_against_refits(*awkward_design(seed))
+
+
 def test_a_drug_that_only_seemed_needless_is_still_in_the_pruned_tree(monkeypatch):
     """Wald's test understates a drug that lowers the odds so much that it has hardly a case."""
     monkeypatch.setattr("pvsignal.model.data.tree.VAST", 0)

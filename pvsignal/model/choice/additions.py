@@ -66,7 +66,7 @@ def _own_reports(tree: Tree, column: int, expected: float, spread: float) -> tup
     observed = tree.columns.observed[column]
     rarity = (expected - spread) / expected**2  # one over that sample's size
     saturating = observed * rarity > 0.2 or expected * rarity > 0.2
-    close = abs(observed - expected) <= 0.25 * spread or (tree.vast and (observed - expected) ** 2 < 2 * spread > 6)
+    close = abs(observed - expected) <= 0.25 * spread
     if saturating and (observed * rarity > 0.9 or not close):
         guess = math.log(observed / expected) if observed > 0 else -FAR
         return _own_reports_exactly(tree, column, first_guess(tree, column, guess))
