@@ -28,21 +28,6 @@ class HeldWarnings(logging.Filter):
 
 
 @contextlib.contextmanager
-def unsaid() -> Iterator[None]:
-    """For a step that is taken a second time, and has given its messages."""
-    thread = threading.get_ident()
-
-    def of_others(record: logging.LogRecord) -> bool:
-        return record.thread != thread
-
-    log.addFilter(of_others)
-    try:
-        yield
-    finally:
-        log.removeFilter(of_others)
-
-
-@contextlib.contextmanager
 def warnings_held() -> Iterator[HeldWarnings]:
     log.addFilter(held := HeldWarnings())
     try:

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 
 from pvsignal.errors import InputError, PvsignalError
 from pvsignal.files import same_file
-from pvsignal.logs import unsaid, warnings_held
+from pvsignal.logs import warnings_held
 from pvsignal.reading.options import SideTable
 from pvsignal.reading.read import Source, read_reports
 from pvsignal.reports.reports import Reports
@@ -31,7 +31,6 @@ from pvsignal.runs.plan import Part, Plan, make_plan
 from pvsignal.runs.tables import write_pairs, write_summaries
 from pvsignal.runs.terms import Terms, match_terms, read_terms
 from pvsignal.runs.threads import fit_on_threads
-from pvsignal.signals.cohort.selection import select_reports
 from pvsignal.signals.cores import thread_count
 from pvsignal.signals.interactions.pair_screen import ScreenWithPairs, in_order
 from pvsignal.signals.screen import Screen
@@ -119,7 +118,8 @@ def run_scan(
         last = publish.finish(folder, announce)
         with _fitter(request) as fitter, warnings_held() as held:
             reports = request.read()
-            screen = (ScreenWithPairs if request.interactions else Screen)(reports, request.settings)
+            news = last is None or last.run.get("inputs") != reports.audit.as_json()["inputs"]
+            screen = (ScreenWithPairs if request.interactions else Screen)(reports, request.settings, certain=news)
             known.note_unmatched(reports.events.names, reports.drugs.names)
             skipped, _ = match_terms(request.skipped, reports.events.names, "--skip-events")
             plan = make_plan(reports.events, screen.study, request.events, skipped)
@@ -136,8 +136,7 @@ def run_scan(
                 run["date"] = _scan_date(reports, request.settings, store.started()).isoformat()
                 dated = request.settings.as_of is not None or "received" in reports.covariates.column_names
                 past = look_back(folder, last, run, screen, dated)
-                with unsaid():
-                    reports = select_reports(reports, request.settings)
+                reports = reports if screen.study.chosen is None else reports.take(screen.study.chosen)
                 with (
                     publish.staging(folder) as staged,
                     contextlib.closing(_parts_in_order(screen, plan, store, fitter, follow)) as parts,

@@ -17,6 +17,7 @@ from pvsignal.model.lasso.path import NO_SOLUTION
 from pvsignal.reports.reports import Reports
 from pvsignal.signals.cohort.confounders import Adjustment
 from pvsignal.signals.cohort.same_patient import read_overrulings
+from pvsignal.signals.cohort.selection import patients_of
 from pvsignal.signals.cohort.study import Study, prepare_study, study_key
 from pvsignal.signals.doubts.background import Background
 from pvsignal.signals.doubts.examiner import Figures, examine
@@ -44,15 +45,17 @@ class Fitted:
 class Screen:
     """All that the events of one table share. It can be pickled, and then holds no ids.
 
-    For ``few`` events it is quicker not to prepare for them all. The results are the same.
+    For ``few`` events it is quicker not to prepare for them all. If it is ``certain`` that many will be fitted, the
+    duplicates are sought first, while little else takes memory. The results are the same.
     """
 
-    def __init__(self, reports: Reports, settings: Settings, *, few: bool = False) -> None:
+    def __init__(self, reports: Reports, settings: Settings, *, few: bool = False, certain: bool = False) -> None:
+        patients = patients_of(reports, settings).fullest if certain and settings.duplicates != "merge" else None
         self.study = study = prepare_study(reports, settings)
         self.event_names, self.event_cases = study.event_names, study.event_cases
         self.total = int(study.total) if study.whole else study.total
         self.counts, self.prior = reports.kept("pairs", study_key(settings), lambda: _count_pairs(study))
-        self.background = Background(reports, study, few)
+        self.background = Background(reports, study, few, patients)
         self._threads = PerThread()
 
     def describe(self) -> dict[str, Any]:

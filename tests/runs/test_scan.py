@@ -10,6 +10,7 @@ import pytest
 from pvsignal import InputError, Settings, fit, read_reports, scan
 from pvsignal.runs import scan as scan_module
 from pvsignal.runs.folder import open_scan
+from pvsignal.signals.cohort import selection
 from tests.runs.support import AFTER, BEFORE, EVENTS, invoke, simulated, tables
 
 
@@ -186,3 +187,13 @@ def test_run_json_records_the_inputs(weeks):
     sums = {name: hashlib.sha256(content).hexdigest() for name, content in tables(weeks.new).items()}
     assert {name: entry["sha256"] for name, entry in run["files"].items()} == sums
     assert (run["format_version"], run["settings"]["method"]) == (2, "refined")
+
+
+@pytest.mark.parametrize("duplicates", ["keep", "merge"])
+def test_duplicates_are_sought_once_at_most(duplicates, weeks, tmp_path, monkeypatch):
+    searches, search = [], selection.patients
+    monkeypatch.setattr(selection, "patients", lambda *given: searches.append(1) or search(*given))
+    scan(weeks.first, tmp_path / "scan", Settings(duplicates=duplicates))
+    assert len(searches) == 1
+    assert scan(weeks.first, tmp_path / "scan", Settings(duplicates=duplicates)).unchanged
+    assert len(searches) == 1 + (duplicates == "merge")

@@ -26,9 +26,9 @@ class Background:
     For ``few`` events the costly parts are made only as far as those events need them, with the same results.
     """
 
-    def __init__(self, reports: Reports, study: Study, few: bool) -> None:
+    def __init__(self, reports: Reports, study: Study, few: bool, patients: Codes | None = None) -> None:
         self.study, self.drugs, self._reports, self.few = study, reports.drugs, reports, few
-        self._parts: dict[str, Any] = {}
+        self._parts: dict[str, Any] = {} if patients is None else {"patients": patients}
         self._lock = threading.RLock()
 
     def prepare(self) -> None:
