@@ -108,7 +108,8 @@ class Patterns:
 
 def exactly(values: Any, dtype: type) -> NDArray[Any]:
     """``values`` in the form that kernels take, copied only if need be."""
-    return np.require(values, dtype, ["C", "W", "A"])
+    array = np.asarray(values, dtype)
+    return array if array.flags.carray else array.copy()
 
 
 def collapse(

@@ -153,8 +153,11 @@ def _step(tree: Tree, penalty: Penalty, start: Point, fall: float, column: int, 
 
 
 @kernel
-def next_knot(tree: Tree, penalty: Penalty, point: Point, floor: float) -> Point:
-    """The next λ at which a drug enters or leaves, or ``floor``. Unsolved if the path has no solution that far."""
+def next_knot(tree: Tree, penalty: Penalty, point: Point, floor: float, nudge: float) -> Point:
+    """The next λ at which a drug enters or leaves, or ``floor``. Unsolved if the path has no solution that far.
+
+    Where no knot can be found, as at a tie, λ falls by the share ``nudge``.
+    """
     first_level = point.level
     for _ in range(100):
         falls = distances(tree, penalty, point)
@@ -177,7 +180,7 @@ def next_knot(tree: Tree, penalty: Penalty, point: Point, floor: float) -> Point
                 return blank(Point)
         if is_knot and end.level < first_level:
             return end
-    level = point.level * (1 - NUDGE) - 16 * penalty.tolerance
+    level = max(point.level * (1 - nudge), floor * (1 - NUDGE)) - 16 * penalty.tolerance
     return settle(tree, penalty, level, point.columns, point.beta, point.signs, 0.0)
 
 

@@ -18,7 +18,7 @@ from pvsignal.model.fitting.likelihood import (
 )
 from pvsignal.model.jit.arrays import floats, ints, least, resized_floats, resized_ints
 from pvsignal.model.jit.compiled import Floats, Ints, blank, kernel, named_fields, record
-from pvsignal.model.lasso.knots import distances, leap, next_knot
+from pvsignal.model.lasso.knots import NUDGE, distances, leap, next_knot
 from pvsignal.model.lasso.points import Penalty, Point, point_at, settle
 
 # Why a path ended.
@@ -225,7 +225,7 @@ def walk_path(tree: Tree, baseline: Fit, rules: Rules) -> Walk:
     point, fit, best, step = _first_point(tree, walk.penalty, baseline), baseline, math.inf, 0
     if not point.solved:
         return walk
-    leaping, leapt = not rules.path_only, False
+    leaping, leapt, nudge = not rules.path_only, False, NUDGE
     brief = leaping and rules.refined and tree.vast and tree.sets.count > 0  # each knot then visits many rows
     before, floor = point, LOWEST_SHARE * point.level if rules.to_the_end else LOWEST_LEVEL
     if rules.refined and not rules.path_only:
@@ -254,7 +254,9 @@ def walk_path(tree: Tree, baseline: Fit, rules: Rules) -> Walk:
             point = settle(tree, walk.penalty, before.level, before.columns, before.beta, before.signs, 0.0)
             before, leaping = point, False
         if point.solved and point is before:
-            point = next_knot(tree, walk.penalty, before, floor)
+            point = next_knot(tree, walk.penalty, before, floor, nudge)
+            stuck = point.level > before.level * (1 - 2 * nudge) and len(point.columns) == len(before.columns)
+            nudge = min(4 * nudge, 0.1) if stuck else NUDGE  # or rounding could hold the path for a million steps
     return walk
 
 
