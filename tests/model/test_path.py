@@ -134,3 +134,13 @@ def test_an_unbounded_pair_ends_the_path_at_its_bound():
     assert path.ending == NO_SOLUTION
     assert path.levels[-1] >= 6
     assert np.isfinite(path.beta).all()
+
+
+def test_rounding_does_not_hold_the_path_where_a_few_cases_have_many_drugs():
+    rng, y = np.random.default_rng(120), np.arange(20_000) < 6
+    x = rng.random((len(y), 120)) < np.geomspace(0.2, 0.0005, 120)
+    x[:6] |= rng.random((6, 120)) < 0.08
+    patterns, event = engine_input(x, y)
+    path = Engine(patterns, Rules(False, np.log(len(y)), 0)).path(event)
+    assert 30 < len(path.levels) < 200
+    assert worst_violation(x, y, path) < 1e-7

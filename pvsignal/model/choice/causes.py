@@ -83,8 +83,8 @@ def _count_with_causes(tree: Tree, columns: Ints, chosen: Ints, rows: Rows, row_
     for block in range(tree.blocks.count):
         node, present = tree.blocks.node[block], bits[tree.blocks.node[block]]
         for j in range(np.uint32(width if 0 < present < LAST_BIT else 0)):
-            at = np.uint64(first_drug + j)
-            reports[at] += sums[np.uint64(block * width + j)] * (wanted[at] & present != 0)
+            drug = np.uint64(first_drug + j)
+            reports[drug] += sums[np.uint64(block * width + j)] * (wanted[drug] & present != 0)
         for column in columns[: len(columns) if present >= LAST_BIT else 0]:
             reports[column] += sums[block * width + column - first_drug] * _has_cause(tree, node, chosen, column)
     for column in columns:

@@ -1,6 +1,6 @@
 """Refitting a model with a drug more or less, in time that follows the reports which the change touches.
 
-The nodes that ``expansion`` would treat exactly are copied into a small tree, on which Newton's method runs.
+The ``touched`` nodes are copied into a small tree, on which Newton's method runs.
 """
 
 import math
@@ -9,7 +9,6 @@ import numpy as np
 
 from pvsignal.model.data.records import Tree
 from pvsignal.model.data.tree import empty_tree, forget_model, note_lineage
-from pvsignal.model.fitting.expansion import NODES_A_SET, marked, take_in_movers, touched_nodes
 from pvsignal.model.fitting.likelihood import (
     LOGISTIC,
     Fit,
@@ -22,6 +21,7 @@ from pvsignal.model.fitting.likelihood import (
 from pvsignal.model.fitting.node_sums import gather
 from pvsignal.model.fitting.risk_sets import note_sets
 from pvsignal.model.fitting.set_rests import NEGLIGIBLE, group_error, like_reports
+from pvsignal.model.fitting.touched import NODES_A_SET, marked, take_in_movers, touched_nodes
 from pvsignal.model.jit.arrays import floats, ints, matrix, resized_indexes, resized_ints
 from pvsignal.model.jit.compiled import Floats, Indexes, Ints, kernel
 from pvsignal.model.jit.instructions import lowest_bit, ones
@@ -140,6 +140,16 @@ def _expand_the_rest(part: Tree, fit: Fit, columns: Ints) -> float:
 
 
 @kernel
+def _note_set_moves(part: Tree, set_moves: Floats) -> float:
+    """Fill in how far the log odds of each group have moved. Return the error of taking them for groups."""
+    error = 0.0 if part.model.exact or not part.sets.count else math.inf
+    for g in range(part.sets.count):
+        set_moves[part.rest.sets[g]] = move = math.log(part.nodes.odds[1 + g] / part.rest.odds[g])
+        error += group_error(part.nodes.total[1 + g], part.rest.odds[g], move)
+    return error
+
+
+@kernel
 def refit_nearby(tree: Tree, fit: Fit, columns: Ints, beta: Floats, error: float) -> Fit:
     """The logistic fit of ``columns``, which differ from ``fit``'s in a drug or two, to about ``error`` in 2 log L."""
     moving, slot, nearby = ints(tree.columns.count, 0), ints(tree.columns.count, -1), fit
@@ -160,10 +170,8 @@ def refit_nearby(tree: Tree, fit: Fit, columns: Ints, beta: Floats, error: float
             break
         offset = _expand_the_rest(part, fit, columns)
         nearby = maximise(part, columns, beta, LOGISTIC, error / 10)
-        nearby.value, groups_error = nearby.value + offset, 0.0 if part.model.exact or not part.sets.count else math.inf
-        for g in range(part.sets.count):
-            set_moves[part.rest.sets[g]] = own = math.log(part.nodes.odds[1 + g] / part.rest.odds[g])
-            groups_error += group_error(part.nodes.total[1 + g], part.rest.odds[g], own)
+        nearby.value += offset
+        groups_error = _note_set_moves(part, set_moves)
         beta = nearby.beta if groups_error < math.inf else beta
         if not groups_error <= error:
             break
