@@ -161,3 +161,10 @@ def one_each(report: NDArray[np.integer], reports: int, values: Column, *ranks: 
     known = values.is_valid().to_numpy(zero_copy_only=False).astype(np.int8)
     by_value = pc.rank(values, tiebreaker="dense").to_numpy().astype(np.int64)
     return taken(values, best_rows(report, reports, known, *ranks, by_value))
+
+
+def field_of_each(field: str, report: NDArray[np.integer], reports: int, values: Column) -> pa.Array:
+    """As ``one_each``. A report's onset is that of its first event."""
+    if field not in ("onset_days", "event_date"):
+        return one_each(report, reports, values)
+    return one_each(report, reports, values, -pc.rank(values, tiebreaker="dense").to_numpy().astype(np.int64))

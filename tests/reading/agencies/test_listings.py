@@ -231,6 +231,12 @@ def test_vigibase(tmp_path, files):
     }
 
 
+@pytest.mark.parametrize("links", [["3,5", "1,1", "99,99"], ["99,99", "1,1", "3,5", "0,364"]])
+def test_vigibase_gives_the_onset_of_the_first_event(tmp_path, links):
+    rows = "".join(f"1,{event},-,-,-,-,{days}\n" for event, days in enumerate(links))
+    assert cases(zipped(tmp_path / "a.zip", samples.VIGIBASE_CSV | {"LINK.csv": rows}))["91"]["onset_days"] == 1
+
+
 def test_vigibase_drops_a_report_that_another_replaces(tmp_path):
     reports = read_reports(zipped(tmp_path / "a.zip", samples.VIGIBASE_CSV | {"FOLLOWUP.csv": "92,91\n"}))
     assert (reports.ids.to_pylist(), reports.events.names) == (["92"], ("19000011",))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pvsignal.reading.formats.table import one_array
 from pvsignal.reading.options import NO_SEPARATOR, ReadOptions
-from pvsignal.reading.tables.case_values import case_columns, one_each
+from pvsignal.reading.tables.case_values import case_columns, field_of_each
 from pvsignal.reading.tables.cell_values import Column
 from pvsignal.reading.tables.cells import split_names
 from pvsignal.reading.tables.ids import number_ids
@@ -101,4 +101,4 @@ def _field(name: str, tables: list[Rows], reports: list[NDArray[np.int32]], size
     values, report = pa.concat_arrays(chunks), np.concatenate(owners)
     if not len(values):
         return pa.nulls(size, values.type)
-    return earliest(report, size, values) if name in ("received", "event_date") else one_each(report, size, values)
+    return earliest(report, size, values) if name == "received" else field_of_each(name, report, size, values)

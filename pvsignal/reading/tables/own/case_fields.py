@@ -15,7 +15,7 @@ from pvsignal.reading.tables.case_values import (
     HEAVIEST,
     amounts,
     countries,
-    one_each,
+    field_of_each,
     reported_days,
     reporters,
     stated,
@@ -53,7 +53,6 @@ _CRITERIA = (
         for each in ("death", "hospitalization", "lifethreatening", "disabling", "congenitalanomali", "other")
     ),
 )
-_EARLIEST = ("onset_days", "event_date")
 _YES = "yes|y|true|t|1|serious|fatal|died|dead|death|ja|oui|si|sí|sim|はい|有|重篤"
 _NO = "no|n|false|f|0|2|non-serious|non serious|nonserious|not serious|non-fatal|nonfatal|not fatal|alive|nein|nee|non"
 _TRUTH = dict.fromkeys(_YES.split("|"), True) | dict.fromkeys(f"{_NO}|não|いいえ|無|非重篤".split("|"), False)
@@ -115,9 +114,7 @@ def _field(field: str, parts: list[Part], reports: int, options: ReadOptions) ->
                 values.append(met)
     if not values:
         return None
-    stacked = pa.concat_arrays(values)
-    first = [-pc.rank(stacked, tiebreaker="dense").to_numpy().astype(np.int64)] if field in _EARLIEST else []
-    found = one_each(np.concatenate(rows), reports, stacked, *first)
+    found = field_of_each(field, np.concatenate(rows), reports, pa.concat_arrays(values))
     return found.fill_null("no") if complete else found  # FAERS lists outcomes only for the serious reports
 
 
