@@ -6,7 +6,7 @@ import logging
 import os
 import tempfile
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -118,7 +118,7 @@ def run_scan(
         last = publish.finish(folder, announce)
         with _fitter(request) as fitter, warnings_held() as held:
             reports = request.read()
-            news = last is None or last.run.get("inputs") != reports.audit.as_json()["inputs"]
+            news = last is None or last.run.get("inputs") != [asdict(each) for each in reports.audit.inputs]
             screen = (ScreenWithPairs if request.interactions else Screen)(reports, request.settings, certain=news)
             known.note_unmatched(reports.events.names, reports.drugs.names)
             skipped, _ = match_terms(request.skipped, reports.events.names, "--skip-events")

@@ -108,8 +108,7 @@ class Patterns:
 
 def exactly(values: Any, dtype: type) -> NDArray[Any]:
     """``values`` in the form that kernels take, copied only if need be."""
-    array: NDArray[Any] = np.asarray(values, dtype)
-    return array if array.flags.carray else array.copy()
+    return np.require(values, dtype, ["C", "W", "A"])
 
 
 def collapse(

@@ -198,7 +198,8 @@ def end_trial(tree: Tree) -> None:
 def split_for_one_model(tree: Tree, columns: Ints) -> None:
     """Split a new tree on these drugs without keeping rows or blocks, which is quicker. No other drug can follow."""
     node_of, stratum, home_of = tree.rows.marks, tree.source.stratum, tree.homes.of_stratum
-    first_home, weights, tree.rows.left_behind = tree.homes.first, tree.source.weights, True
+    first_home, weights = tree.homes.first, tree.source.weights
+    tree.rows.left_behind = True
     for column in columns:
         tree.columns.split_on[column], patterns = 1, patterns_of(tree, tree.columns.drug[column])
         nodes, reports = resized_indexes(patterns, 0, len(patterns)), resized_floats(weights, 0, len(patterns))

@@ -46,17 +46,20 @@ class Beyond:
 def _in_pages(tree: Tree, nodes: Indexes) -> tuple[Indexes, Ints]:
     """The nodes, and where each page of them starts."""
     sets, set_of = tree.sets.count, tree.sets.of_node
-    start, ordered = ints((sets if sets else len(nodes) // PAGE + 1) + 2, 0), resized_indexes(nodes, 0, len(nodes))
-    for page in range(0 if sets else len(start)):
-        start[page] = min(page * PAGE, len(nodes))
-    for n in range(len(nodes) if sets else 0):
-        start[set_of[nodes[n]] + 2] += 1
+    if not sets:
+        start = ints(len(nodes) // PAGE + 2, 0)
+        for page in range(len(start)):
+            start[page] = min(page * PAGE, len(nodes))
+        return nodes, start
+    start, ordered = ints(sets + 2, 0), resized_indexes(nodes, 0, len(nodes))
+    for node in nodes:
+        start[set_of[node] + 2] += 1
     for g in range(sets):
         start[g + 2] += start[g + 1]
-    for n in range(len(nodes) if sets else 0):
-        ordered[start[set_of[nodes[n]] + 1]] = nodes[n]
-        start[set_of[nodes[n]] + 1] += 1
-    return ordered if sets else nodes, start[:-1]
+    for node in nodes:
+        ordered[start[set_of[node] + 1]] = node
+        start[set_of[node] + 1] += 1
+    return ordered, start[:-1]
 
 
 @summing_kernel

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pvsignal.model.fitting.likelihood import softplus
-from pvsignal.model.jit.matrices import cholesky, inverse, solve, subtract_product, whiten
+from pvsignal.model.jit.matrices import cholesky, inverse, solve, subtract_product, subtract_squares, whiten
 
 
 @pytest.mark.parametrize("size", [1, 2, 3, 4, 5, 9, 16, 17, 40, 70])
@@ -37,3 +37,13 @@ def test_softplus_is_right_to_rounding():
     odds = np.append(10.0 ** np.linspace(-100, 100, 2001), np.random.default_rng(0).uniform(0, 4, 2000))
     np.testing.assert_allclose([softplus(one) for one in odds], np.log1p(odds), rtol=1e-15)
     assert softplus(0.0) == 0
+
+
+@pytest.mark.parametrize("size", [1, 3, 8, 13, 64, 65, 70, 139])
+def test_subtracting_squares_gives_both_halves(size):
+    rng = np.random.default_rng(size)
+    rows, scales, target = rng.normal(size=(11, size)), rng.normal(size=11), rng.normal(size=(size, size))
+    target = target + target.T
+    expected = target - rows.T @ (rows * scales[:, None])
+    subtract_squares(target, rows, scales)
+    np.testing.assert_allclose(target, expected, atol=1e-12)
