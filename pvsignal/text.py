@@ -11,4 +11,6 @@ FORMULA = "[ ]*[-=+@－＝＋＠]"
 
 def visible(text: str) -> str:
     r"""Spell out the characters that would act rather than show: an escape code becomes the four letters ``\x1b``."""
+    if text.isprintable():
+        return text
     return re.sub(UNSEEN, lambda found: found[0].encode("unicode_escape").decode(), text)

@@ -141,7 +141,7 @@ def _mend_pipe() -> None:
 
 def _tune_interpreter() -> None:
     """Together these save about half a second of every command."""
-    gc.set_threshold(100_000)  # the imports make many objects, and no garbage
+    gc.set_threshold(1_000_000)  # the imports make many objects, and no garbage
     atexit.register(gc.freeze)  # nor need they be searched for cycles at the end
     sys.setswitchinterval(1e-4)  # an event takes a millisecond, and its thread must not then wait five for the GIL
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")  # idle threads spin for 2^this cycles: 0.1 s each by default

@@ -14,7 +14,7 @@ from pvsignal.model.data.patterns import Patterns, exactly
 from pvsignal.model.data.records import Tree
 from pvsignal.model.data.tree import new_tree
 from pvsignal.model.fitting.likelihood import fit_baseline
-from pvsignal.model.jit.arrays import floats, ints
+from pvsignal.model.jit.arrays import floats
 from pvsignal.model.jit.compiled import Floats, Indexes, Ints, kernel, named_fields
 from pvsignal.model.lasso.path import Rules, knots_of, walk_path
 
@@ -51,19 +51,18 @@ class Request(NamedTuple):
 @kernel
 def run_event(
     tree: Tree, event: Event, rules: Rules, request: Request
-) -> tuple[Rows, Floats, int, bool, tuple[Floats, Floats, Ints, Ints, Floats, Floats]]:
+) -> tuple[Rows, Floats, int, bool, tuple[Floats, Floats, Ints, Ints, Floats, Floats] | None]:
     """Every use of the engine goes through this one kernel, so that it is compiled once."""
     start_event(tree, event, math.inf if len(request.given) else rules.min_cases, request.given)
-    baseline, rows, expected, converged = fit_baseline(tree), new_rows(0), floats(0, 0.0), True
+    baseline, expected = fit_baseline(tree), floats(0, 0.0)
     if len(request.given):
-        rows, none = try_model(tree, baseline, request.given, request.guesses, rules), ints(0, 0)
-        return rows, expected, 0, converged, (expected, expected, none, none, expected, expected)
+        return try_model(tree, baseline, request.given, request.guesses, rules), expected, 0, True, None
     walk = walk_path(tree, baseline, rules)
-    if not rules.path_only:
-        choice = choose(tree, walk.best, rules)
-        rows, expected = summarise(tree, walk, choice, rules, request.wanted, request.scored)
-        converged = choice.fit.converged
-    return rows, expected, walk.ending, converged, knots_of(tree, walk)
+    if rules.path_only:
+        return new_rows(0), expected, walk.ending, True, knots_of(tree, walk)
+    choice = choose(tree, walk.best, rules)
+    rows, expected = summarise(tree, walk, choice, rules, request.wanted, request.scored)
+    return rows, expected, walk.ending, choice.fit.converged, None
 
 
 class Engine:
@@ -93,6 +92,7 @@ class Engine:
         """Every knot of the exact path, until the criterion is clearly past its minimum or ``to_the_end``."""
         rules = self._rules._replace(path_only=True, to_the_end=bool(to_the_end))
         _, _, ending, _, knots = run_event(self.tree, for_kernels(event), rules, Request())
+        assert knots is not None
         return Path(*knots, ending)
 
 

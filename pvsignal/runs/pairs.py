@@ -32,7 +32,7 @@ def key_of(name: str) -> str:
 
 def unguarded(cell: str) -> str:
     """Without the apostrophe that keeps a spreadsheet from taking it for a formula."""
-    return re.sub(f"^'(?={FORMULA})", "", cell)
+    return cell[1:] if cell.startswith("'") and re.match(FORMULA, cell[1:]) else cell
 
 
 def splits(key: str) -> list[tuple[str, str]]:

@@ -84,8 +84,9 @@ class Screen:
         adjusted = np.full(len(cells.values), np.nan)
         summaries: dict[int, Rows] = {}
         statuses, notes = [], []
-        for place, (event, alarms) in enumerate(zip(numbers.tolist(), self._ror_signals(numbers, cells), strict=True)):
-            status, note, span = "skipped", study.why_skipped(event), slice(*cells.starts[place : place + 2])
+        each = zip(numbers.tolist(), self._ror_signals(numbers, cells), cells.spans(), strict=True)
+        for place, (event, alarms, span) in enumerate(each):
+            status, note = "skipped", study.why_skipped(event)
             if note is None:
                 try:
                     summary, note = self._summarise(event, alarms, cells.columns[span] if scores else asked)
@@ -137,7 +138,7 @@ class Screen:
         study, event_cases = self.study, np.repeat(self.study.event_cases[events], np.diff(cells.starts))
         low = reporting_odds_ratio(cells.values, study.drug_reports[cells.columns], event_cases, study.total)[1]
         alarms = cells.where(is_ror_signal(study, cells.values, low))
-        return np.split(alarms.columns, alarms.starts[1:])[:-1]
+        return [alarms.columns[span] for span in alarms.spans()]
 
     def _summarise(self, event: int, alarms: Indexes, scored: Indexes) -> tuple[Summary, str | None]:
         if getattr(self._threads, "engine", None) is None:

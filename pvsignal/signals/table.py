@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 from scipy import special
 
-from pvsignal.model.choice.rows import ROW, Rows
+from pvsignal.model.choice.rows import Rows, joined_rows
 from pvsignal.model.data.patterns import Sparse
 from pvsignal.model.jit.compiled import Flags, Floats, Ints
 from pvsignal.reports.names import SEPARATOR
@@ -69,7 +69,7 @@ def signal_table(
 
     A row without a ``delta`` stands for a pair that was asked for, and that the model's summary has no row for.
     """
-    rows = np.frombuffer(b"".join(one.tobytes() for one in summaries.values()), ROW)
+    rows = joined_rows(summaries.values())
     place = np.repeat(np.fromiter(summaries, np.int64), [len(one) for one in summaries.values()])
     source, drug, twins = _with_twins(rows["drug"], study)
     rows, place = rows.take(source), place[source]

@@ -1,5 +1,6 @@
 """What the engine says of each drug. NaN stands for a figure that does not exist."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,11 @@ def new_rows(count: int) -> Rows:
         for place in range(MOST_CAUSES):
             row.causes[place] = -1
     return rows
+
+
+def joined_rows(parts: Iterable[Rows]) -> Rows:
+    """numpy's own way would compare the fields of every part."""
+    return np.frombuffer(b"".join(part.tobytes() for part in parts), ROW)
 
 
 def blank_rows(drugs: np.ndarray, expected: np.ndarray) -> Rows:

@@ -1,7 +1,8 @@
 """Reports collapsed into their distinct patterns: a set of drugs within one stratum of the confounders."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,8 +29,11 @@ class Sparse(NamedTuple):
         return self._replace(values=whole) if np.array_equal(whole, self.values) else self
 
     def row(self, i: int) -> tuple[Indexes, Floats]:
-        span = slice(self.starts[i], self.starts[i + 1])
+        span = slice(self.starts.item(i), self.starts.item(i + 1))
         return exactly(self.columns[span], np.uint32), exactly(self.values[span], np.float64)
+
+    def spans(self) -> Iterator[slice]:
+        return starmap(slice, pairwise(self.starts.tolist()))
 
     def sums(self) -> Floats:
         sums, filled = np.zeros(len(self.starts) - 1), np.diff(self.starts) > 0
@@ -108,7 +112,8 @@ class Patterns:
 
 def exactly(values: Any, dtype: type) -> NDArray[Any]:
     """``values`` in the form that kernels take, copied only if need be."""
-    return np.require(values, dtype, ["C", "W", "A"])
+    array: NDArray[Any] = np.asarray(values, dtype, "C")
+    return array if array.flags.behaved else array.copy()
 
 
 def collapse(
@@ -202,12 +207,21 @@ def count_cases(
         order, names = np.lexsort((weights, pattern_of)), np.empty(len(weights), np.uint32)
         names[order] = np.arange(len(order))
     bounds = sparse.transpose(starts, events.view(np.uint32), event_count, exactly(names, np.uint32), found)
-    for start, stop in pairwise(bounds.tolist()):
-        found[start:stop].sort()
-    cases: Any
     if weights is None:
-        cases = sparse.count_repeats(bounds, found)
-    else:
-        found, cases = pattern_of[order][found], exactly(weights[order][found], np.float64)
-        sparse.sum_repeats(bounds, found, cases)
+        return count_listed(bounds, found).compact()
+    _sort_rows(bounds, found)
+    found, cases = pattern_of[order][found], exactly(weights[order][found], np.float64)
+    sparse.sum_repeats(bounds, found, cases)
     return Sparse(bounds, found[: bounds[-1]].copy(), cases[: bounds[-1]]).compact()
+
+
+def count_listed(starts: Ints, columns: Indexes) -> Sparse:
+    """How often each row lists each column, as whole numbers. It uses up both arrays."""
+    _sort_rows(starts, columns)
+    counts: Any = sparse.count_repeats(starts, columns)
+    return Sparse(starts, columns[: starts[-1]].copy(), counts[: starts[-1]])
+
+
+def _sort_rows(starts: Ints, columns: Indexes) -> None:
+    for start, stop in pairwise(starts.tolist()):
+        columns[start:stop].sort()

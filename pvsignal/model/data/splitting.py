@@ -198,18 +198,22 @@ def end_trial(tree: Tree) -> None:
 def split_for_one_model(tree: Tree, columns: Ints) -> None:
     """Split a new tree on these drugs without keeping rows or blocks, which is quicker. No other drug can follow."""
     node_of, stratum, home_of = tree.rows.marks, tree.source.stratum, tree.homes.of_stratum
-    first_home, weights = tree.homes.first, tree.source.weights
+    first_home, weights, starts = tree.homes.first, tree.source.weights, tree.source.drug_starts
+    unused = np.uint32(first_home + tree.homes.count - 1 if tree.homes.stratum[-1] < 0 else tree.nodes.count)
     tree.rows.left_behind = True
     for column in columns:
-        tree.columns.split_on[column], patterns = 1, patterns_of(tree, tree.columns.drug[column])
-        nodes, reports = resized_indexes(patterns, 0, len(patterns)), resized_floats(weights, 0, len(patterns))
-        for i in range(len(patterns)):
-            own, home = node_of[patterns[i]], np.uint32(first_home + home_of[stratum[patterns[i]]])
-            nodes[i], reports[i] = own if own else home, weights[patterns[i]]
-        first = add_children(tree, column, nodes)
-        _hand_down(tree, tree.nodes.total, first, nodes, reports)
-        for i in range(len(patterns)):
-            node_of[patterns[i]] = nodes[i]
+        tree.columns.split_on[column], drug, count = 1, tree.columns.drug[column], np.uint64(0)
+        patterns = tree.source.members[starts[drug] : starts[drug + 1]]
+        kept, nodes = resized_indexes(patterns, 0, len(patterns)), resized_indexes(patterns, 0, len(patterns))
+        reports = resized_floats(weights, 0, len(patterns))
+        for pattern in patterns:
+            own, home = node_of[pattern], np.uint32(first_home + home_of[stratum[pattern]])
+            kept[count], nodes[count], reports[count] = pattern, max(own, home), weights[pattern]
+            count += np.uint64(home != unused)
+        first = add_children(tree, column, nodes[:count])
+        _hand_down(tree, tree.nodes.total, first, nodes, reports[:count])
+        for i in range(count):
+            node_of[kept[i]] = nodes[i]
     cases = tree.nodes.cases
     for node in range(first_home + tree.homes.count):
         cases[node] = 0.0

@@ -41,17 +41,18 @@ def gather(tree: Tree) -> tuple[Floats, Matrix]:
     sums, products, slotted, shared = floats(size, 0.0), matrix(size, size), tree.model.columns, tree.model.shared
     mean, weight, column, slot = tree.nodes.mean, tree.nodes.weight, tree.nodes.column, tree.model.slot
     tree.sets.sums = by_set = matrix(sets, size)
+    for j in range(size):
+        shared[slotted[j]] = 0.0
     while end > 1:
         first, total, square = _hand_up(tree.nodes, end)  # the run's values are by now sums over whole subtrees
         own = column[first]
         i = slot[own]
         if i >= 0:
-            for j in range(size):
-                shared[slotted[j]] = 0.0
             _share_out(tree.nodes, first, end, shared)
             sums[i], shared[own] = sums[i] + total, square
             for j in range(size):
                 products[i, j] += shared[slotted[j]]
+                shared[slotted[j]] = 0.0
             for node in range(np.uint64(first), np.uint64(end if sets else first)):
                 by_set[set_of[node], np.uint64(i)] += weight[node]
         end = first

@@ -44,22 +44,23 @@ def false_probabilities(pairs: Evidence, event_rates: Floats, drug_reports: Floa
     event, cases, stand_in = pairs.event[notable], pairs.cases[notable], pairs.stand_in[notable]
     expected = np.maximum(poisson_equivalent(cases, pairs.gain[notable]), 1e-300)
     factors, band = _bayes_factors(cases, expected), _BAND[_on_grid(expected)]
-    tried, power = _pairs_tried(event_rates, drug_reports[drug_reports >= min_cases]), _power(min_cases)
+    rates, rate_of = np.unique(event_rates, return_inverse=True)
+    tried, power = _pairs_tried(rates, drug_reports[drug_reports >= min_cases]), _power(min_cases)
 
     # einsum rather than @, whose rounding can depend on the number of threads.
     by_band, by_event, context = np.ones(_BAND.max() + 1), np.ones(len(event_rates)), np.ones(len(cases))
-    by_size = 1 / _SIZES / (1 + np.einsum("eg,gs->s", tried, power))
+    by_size = 1 / _SIZES / (1 + np.einsum("r,rg,gs->s", np.bincount(rate_of), tried, power))
     mixed, true = np.empty(len(cases)), np.empty(len(cases))
     for _ in range(_ROUNDS):
         credit = _judge(factors, by_size, context, stand_in, mixed, true)
-        on_grid = np.einsum("e,eg->g", by_event, tried)
+        on_grid = np.einsum("r,rg->g", np.bincount(rate_of, by_event), tried)
         chances = 1 + np.einsum("g,gs->s", on_grid * by_band[_BAND], power)
         before = by_size
         by_size = (before * credit + 1 / _SIZES) / chances
         notable_share = np.einsum("gs,s->g", power, by_size)
         context.fill(1)
         by_band = _factor(band, true, np.bincount(_BAND, on_grid * notable_share).astype(float), context)
-        by_event = _factor(event, true, np.einsum("eg,g->e", tried, by_band[_BAND] * notable_share), context)
+        by_event = _factor(event, true, np.einsum("rg,g->r", tried, by_band[_BAND] * notable_share)[rate_of], context)
     own = np.einsum("ps,ps,s->p", factors, factors, before / chances) * true / mixed  # its part in by_size
     against = 1 / (context * (np.einsum("ps,s->p", factors, by_size) - own)) + stand_in
     false[notable] = against / (1 + against)
@@ -112,7 +113,7 @@ def _on_grid(expected: Floats) -> Ints:
 
 
 def _pairs_tried(event_rates: Floats, drug_reports: Floats) -> Matrix:
-    """Events x grid: how many drugs have that many cases expected, by the margins."""
+    """Rates x grid: how many drugs have that many cases expected, by the margins."""
     edges = 2 ** (_LOG2_GRID[1:] - 0.125) / event_rates[:, None]
     below = np.searchsorted(np.sort(drug_reports), edges)
     return np.diff(below, axis=1, prepend=0, append=len(drug_reports)).astype(float)

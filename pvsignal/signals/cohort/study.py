@@ -59,7 +59,7 @@ class Study:
         return Rules(refined, price, settings.min_cases if refined else 0, settings.positive_only)
 
     def why_skipped(self, event: int) -> str | None:
-        cases = self.event_cases[event]
+        cases = self.event_cases.item(event)
         if cases < self.settings.min_cases * (1 - ROUNDING):
             return f"{cases:g} case{'' if cases == 1 else 's'}, fewer than --min-cases {self.settings.min_cases}"
         if cases >= self.total * (1 - ROUNDING):

@@ -3,14 +3,15 @@
 The event's model is refitted within the strata. It is not chosen anew, which would cost as much as a second scan.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from pvsignal.model.choice.removals import SEPARATED
-from pvsignal.model.choice.rows import ROW
+from pvsignal.model.choice.rows import joined_rows
 from pvsignal.model.data.event import Event
-from pvsignal.model.data.patterns import Patterns, collapse, exactly
+from pvsignal.model.data.patterns import Patterns, Sparse, collapse, count_listed, exactly
 from pvsignal.model.data.sparse import keep_columns
 from pvsignal.model.engine import Engine
 from pvsignal.model.jit.compiled import Floats, Indexes, Ints
@@ -61,20 +62,12 @@ def confounded(
     """``models`` has the drugs of the models of the signals' events, and ``cases`` has those events' cases."""
     twin = study.patterns.twin
     models = models.take(twin[models.drug] == models.drug)
-    keys = cases.place << 32 | strata.pattern_of.take(cases.report)
-    if study.settings.weight_col:
-        cells, cell = np.unique(keys, return_inverse=True)
-        counts = np.bincount(cell, cases.weight)
-    else:  # several times quicker
-        cells, counts = np.unique(keys, return_counts=True)
-    in_cell, patterns = counts.astype(float), (cells & 0xFFFFFFFF).astype(np.uint32)
-    places = np.unique(signals.place)
-    spans = (zip(*np.searchsorted(by, [places, places + 1]), strict=True) for by in (models.place, cells >> 32))
-    refitted, drugs = np.zeros(len(models.drug), ROW), models.drug.astype(np.uint32)
-    for (first, end), (start, stop) in zip(*spans, strict=True):
-        shift = study.shifts.of(models.event[first], twin)
-        event = Event(patterns[start:stop], in_cell[start:stop], shift)
-        refitted[first:end] = engine.refit(event, drugs[first:end], models.rows["beta"][first:end])
+    places, drugs, guesses = np.unique(signals.place), models.drug.astype(np.uint32), models.rows["beta"].copy()
+    by_pattern, refits = _by_pattern(cases, strata.pattern_of, places[-1] + 1, bool(study.settings.weight_col)), []
+    for place, first, end in np.array([places, *np.searchsorted(models.place, [places, places + 1])]).T.tolist():
+        event = Event(*by_pattern.row(place), study.shifts.of(models.event.item(first), twin))
+        refits.append(engine.refit(event, drugs[first:end], guesses[first:end]))
+    refitted = joined_rows(refits)
     order = np.argsort(keys := models.place << 32 | models.drug)
     own = order[np.searchsorted(keys[order], signals.place << 32 | twin[signals.drug])]
     beta, delta = refitted["beta"][own], refitted["delta"][own]
@@ -87,5 +80,14 @@ def confounded(
     }
 
 
+def _by_pattern(cases: Listed, pattern_of: Indexes, places: int, weighted: bool) -> Sparse:
+    patterns = pattern_of.take(cases.report)
+    if not weighted:  # several times quicker
+        return count_listed(np.searchsorted(cases.place, np.arange(places + 1)), patterns)
+    cells, cell = np.unique(cases.place << 32 | patterns, return_inverse=True)
+    starts = np.searchsorted(cells, np.arange(places + 1) << 32)
+    return Sparse(starts, cells.astype(np.uint32), np.bincount(cell, cases.weight).astype(float))
+
+
 def _rough(value: float) -> float | None:
-    return float(f"{value:.3g}") if np.isfinite(value) else None
+    return float(f"{value:.3g}") if math.isfinite(value) else None

@@ -18,8 +18,9 @@ def repeats(owner: Ints, patient: Codes, weight: Floats, owners: int) -> Floats:
 
 def reported_again(cases: Listed, patient: Codes) -> Listed:
     """The cases whose patient may have another report among them."""
-    others = patient[cases.report]
-    return cases.take(np.isin(others, others[others != cases.report], kind="table"))
+    others, repeated = patient.take(cases.report), np.zeros(len(patient), bool)
+    repeated[others[others != cases.report]] = True
+    return cases.take(np.flatnonzero(repeated.take(others)))
 
 
 def duplicated(study: Study, signals: Pairs, own: Floats, of_event: Floats) -> Raised:
