@@ -7,6 +7,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pvsignal.errors import InputError
 from pvsignal.render.queue_words import (
     Row,
     cases_of,
@@ -25,6 +26,7 @@ from pvsignal.review.figures import ARRIVED, Filter, figures_of
 from pvsignal.review.queue import NEW, RAISED, narrowed, whole_queue
 from pvsignal.review.reopening import DIED
 from pvsignal.runs.folder import Saved, Scan, as_scan
+from pvsignal.runs.interactions import drug_names
 from pvsignal.runs.pairs import INTERACTION, pairs_of
 from pvsignal.signals.settings import as_names
 from pvsignal.text import visible
@@ -33,13 +35,25 @@ MOST = 10
 
 
 def review_digest(
-    scan: Saved, *, drug: Filter = None, event: Filter = None, max_q: float | None = None, doubts: Filter = None
+    scan: Saved,
+    *,
+    drug: Filter = None,
+    event: Filter = None,
+    max_q: float | None = None,
+    doubts: Filter = None,
+    with_drug: str | None = None,
+    top: int = MOST,
 ) -> str:
-    """What this scan brought to ``review_queue``, as the text of a short mail, which is empty if that is nothing."""
+    """What this scan brought to ``review_queue``, as the text of a short mail, which is empty if that is nothing.
+
+    It spells out the first ``top`` pairs, and counts the rest.
+    """
+    if not (isinstance(top, int) and top >= 1):
+        raise InputError(f"top is {top!r}; expected a whole number of 1 or more.")
     opened = as_scan(scan)
-    drug, event = as_names(drug), as_names(event)
+    drug, event = drug_names(drug, with_drug), as_names(event)
     queue = narrowed(opened, whole_queue(opened), drug, event, max_q, doubts)
-    return "".join(f"{visible(line)}\n" for line in digest(opened, queue, opened._folder, MOST, drug, event))
+    return "".join(f"{visible(line)}\n" for line in digest(opened, queue, opened._folder, top, drug, event))
 
 
 def digest(
@@ -47,13 +61,13 @@ def digest(
 ) -> list[str]:
     """Nothing if the scan brought no news, so that cron sends no mail. The first scan's news is its whole queue.
 
-    For a product that is asked about, a new fatal case is news even outside the queue.
+    A new fatal case is news even outside the queue.
     """
     run = scan.run
     fresh = pc.or_(queue["news"], not run["replaced"])
     news, waiting = queue.filter(fresh), queue.filter(pc.invert(fresh))
     deaths = other_deaths(deaths_outside(scan, queue, drug, event, only_new=True), run, bool(drug))
-    if not (len(news) or (drug and deaths)):
+    if not (len(news) or deaths):
         return unfitted(run)
     since = f"New means since {scan_before(run)}." if run["replaced"] else "It is the first in its folder."
     lines = [

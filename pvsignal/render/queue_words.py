@@ -50,18 +50,20 @@ def trust(scan: Scan) -> list[str]:
 
 
 def make_up(queue: pa.Table) -> str:
-    """'3 new signals, 1 reopened and 120 other signals'. Each pair counts once."""
-    marks = [has_reason(queue, word) for word in (REOPENED, NEW, RETURNED, WATCHED, DIED, LOST)]
-    kinds = np.bincount(np.select(marks, range(6), 6), minlength=7)
-    reopened, new, returned, watched, died, lost, waiting = kinds.tolist()
+    """'3 new signals, 1 reopened and 120 other signals'. Each pair counts once, and a lost one always as lost."""
+    marks = {word: has_reason(queue, word) for word in (LOST, REOPENED, NEW, RETURNED, WATCHED, DIED)}
+    kinds = np.bincount(np.select(list(marks.values()), range(6), 6), minlength=7)
+    lost, reopened, new, returned, watched, died, waiting = kinds.tolist()
+    news = {REOPENED: "reopened", WATCHED: "with cases of a watched event", DIED: "with a new fatal case"}
+    besides = listed([f"{both:,} {words}" for why, words in news.items() if (both := (marks[LOST] & marks[why]).sum())])
     parts = [
         (new, counted(new, "new signal")),
         (returned, counted(returned, "returned signal")),
-        (reopened, f"{reopened:,} reopened"),
-        (watched, f"{watched:,} with cases of a watched event"),
-        (died, f"{died:,} undecided with a new fatal case"),
+        (reopened, f"{reopened:,} {news[REOPENED]}"),
+        (watched, f"{watched:,} {news[WATCHED]}"),
+        (died, f"{died:,} undecided {news[DIED]}"),
         (waiting, f"{counted(waiting, 'signal')} waiting for a decision"),
-        (lost, f"{counted(lost, 'signal')} lost before anyone decided"),
+        (lost, f"{counted(lost, 'signal')} lost before anyone decided" + f" ({besides})" * bool(besides)),
     ]
     return listed([words for number, words in parts if number])
 

@@ -15,6 +15,7 @@ from pvsignal.reports.names import column_key, listed, name_key, quoted
 from pvsignal.review.figures import Filter, Names, figures_of, named
 from pvsignal.review.log import DECISIONS, NUMBERS, OF_THE_DAY, SCHEMA, Decision, appending, number, read_log, stamp
 from pvsignal.runs.folder import Saved, Scan, as_scan
+from pvsignal.runs.interactions import drug_names
 from pvsignal.runs.pairs import EVERY_EVENT, concerning, known_of, pair_of, pairs_of
 from pvsignal.signals.table import to_frame
 from pvsignal.text import visible
@@ -29,11 +30,21 @@ _OTHER_SPELLINGS = {"labeled": "labelled"}
 _SEEN = ("last_decision", "last_at")  # the pair's latest decision when the table was saved
 
 
-def decide(scan: Saved, event: str, drug: str, decision: str, *, note: str = "", by: str | None = None) -> None:
+def decide(
+    scan: Saved,
+    event: str,
+    drug: str,
+    decision: str,
+    *,
+    note: str = "",
+    by: str | None = None,
+    with_drug: str | None = None,
+) -> None:
     """Record ``validated``, ``refuted``, ``labelled`` or ``watching`` for a pair, with the figures of this scan.
 
-    ``by`` is who decided; by default, the user's login name.
+    ``by`` is who decided; by default, the user's login name. With ``with_drug`` it is about the two drugs' interaction.
     """
+    [drug] = drug_names([drug], with_drug)
     record(as_scan(scan), {"": {"event": event, "drug": drug, "decision": decision, "note": note or ""}}, by)
 
 
@@ -59,9 +70,11 @@ def import_decisions(scan: Saved, table: SideTable, *, by: str | None = None) ->
     return len(added)
 
 
-def decisions(scan: Saved, *, drug: Filter = None, event: Filter = None) -> "pd.DataFrame":
+def decisions(
+    scan: Saved, *, drug: Filter = None, event: Filter = None, with_drug: str | None = None
+) -> "pd.DataFrame":
     """Every decision, oldest first, with who made it, when, why and on which figures. Known pairs come first."""
-    return to_frame(history(as_scan(scan), drug, event))
+    return to_frame(history(as_scan(scan), drug_names(drug, with_drug), event))
 
 
 def history(scan: Scan, drug: Filter, event: Filter) -> pa.Table:

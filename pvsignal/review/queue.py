@@ -16,7 +16,7 @@ from pvsignal.review.figures import ARRIVED, Filter, figures_of, named
 from pvsignal.review.log import Decision, read_log
 from pvsignal.review.reopening import DIED, FATAL, REOPENED, WATCHED, just_came, unseen
 from pvsignal.runs.folder import Saved, Scan, as_scan, has_table, parquet_file
-from pvsignal.runs.interactions import interactions_of
+from pvsignal.runs.interactions import drug_names, interactions_of
 from pvsignal.runs.pairs import Known, Pair, concerning, key_of, keys_of, known_of, pair_of, pairs_of
 from pvsignal.runs.plan import LEFT_OUT
 from pvsignal.signals.doubts.examiner import DOUBTS
@@ -35,16 +35,22 @@ _LAST = {"last_decision": "decision", "last_note": "note", "last_by": "decided_b
 
 
 def review_queue(
-    scan: Saved, *, drug: Filter = None, event: Filter = None, max_q: float | None = None, doubts: Filter = None
+    scan: Saved,
+    *,
+    drug: Filter = None,
+    event: Filter = None,
+    max_q: float | None = None,
+    doubts: Filter = None,
+    with_drug: str | None = None,
 ) -> "pd.DataFrame":
     """The pairs that need a person, the most pressing first, as ``pvsignal review`` gives them.
 
     ``doubts`` keeps the signals with one of these doubts, or with ``"none"``. Neither it nor ``max_q`` hides a watched
     event or a decision that a death has reopened. ``news`` marks what this scan brought. The columns ``decision`` and
-    ``note`` are empty, to be filled for ``import_decisions``.
+    ``note`` are empty, to be filled for ``import_decisions``. ``with_drug`` names its interaction with one ``drug``.
     """
     opened = as_scan(scan)
-    return to_frame(narrowed(opened, whole_queue(opened), drug, event, max_q, doubts))
+    return to_frame(narrowed(opened, whole_queue(opened), drug_names(drug, with_drug), event, max_q, doubts))
 
 
 def whole_queue(scan: Scan, log: list[Decision] | None = None) -> pa.Table:

@@ -11,16 +11,28 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pvsignal.errors import InputError
 from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.names import JOINT, name_key
 from pvsignal.runs.folder import Scan, read_table
 from pvsignal.runs.pairs import INTERACTION, key_of, splits
+from pvsignal.signals.settings import as_names
 
 _AS_SIGNAL = {"extra_odds_ratio": "odds_ratio", "extra_low": "ci_low", "extra_high": "ci_high"}
 
 
 def interaction_name(drug: str, with_drug: str) -> str:
     return JOINT.join(sorted((drug, with_drug), key=name_key)) + INTERACTION
+
+
+def drug_names(drug: str | Iterable[str] | None, with_drug: str | None) -> list[str]:
+    """The drugs that were asked for; or, given ``with_drug``, the name of the interaction of the two."""
+    names = as_names(drug) or []
+    if with_drug is None:
+        return names
+    if len(names) != 1:
+        raise InputError(f"--with-drug goes with one --drug, and there are {len(names)}. Name the pair's other drug.")
+    return [interaction_name(names[0], with_drug)]
 
 
 def as_signals(interactions: pa.Table) -> pa.Table:

@@ -282,12 +282,35 @@ def test_deaths_outside_the_queue_are_named(folder, tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert all(line in text for text in (shown("--drug", "drug a"), review_digest(folder, drug="Drug A")))
     assert line.replace(", with Asphyxia", "") in page
-    assert "have come since the scan of 2021-01-04 for Drug A." in shown() and "Outside" not in shown(
-        "--drug", "Drug B"
-    )
+    for text in (shown(), review_digest(folder), review_digest(folder, event="Asphyxia")):
+        assert "have come since the scan of 2021-01-04 for Drug A." in text
+    assert "Outside" not in shown("--drug", "Drug B") and review_digest(folder, event=PAIR[0]) == ""
     rescan(folder, death, batch(week(2), {OTHER: 1}))
     assert "Drug A has fatal cases, with Asphyxia." in shown("--drug", "Drug A")
-    assert review_digest(folder, drug="Drug A") == ""
+    assert review_digest(folder, drug="Drug A") == review_digest(folder) == ""
+
+
+@pytest.mark.parametrize(
+    ("fatal", "watch", "news"),
+    [
+        (True, None, "1 with a new fatal case"),
+        (False, OTHER[0], "1 with cases of a watched event"),
+        (True, OTHER[0], "1 with cases of a watched event and 1 with a new fatal case"),
+    ],
+)
+def test_a_lost_signal_counts_as_lost_whatever_else_is_new(folder, fatal, watch, news):
+    crowd = batch(week(1), {("Fever", f"Drug {letter}"): 28 for letter in "ACDEF"})
+    found = rescan(folder, crowd, batch(week(1), {OTHER: 1}, fatal), watch=watch)
+    assert found.run["counts"]["lost"] == 1
+    assert f"1 signal lost before anyone decided ({news})." in review_digest(folder)
+
+
+def test_python_shortens_the_digest_as_the_command_does(folder):
+    text = review_digest(folder, top=1)
+    assert text == invoke("review", folder, "--format", "digest", "--top", 1).stdout
+    assert "\n1. " in text and "\n2. " not in text and "\n2. " in review_digest(folder)
+    with pytest.raises(InputError, match="top is 0"):
+        review_digest(folder, top=0)
 
 
 def test_a_drug_that_the_scan_lacks_may_have_had_no_report_yet(folder):

@@ -67,6 +67,19 @@ def test_an_interaction_is_followed_decided_and_reopened_as_a_signal_is(table, t
     assert ("lost", "E", FG) in listed(scanned(table, tmp_path, FIRST_YEAR).changes)
 
 
+def test_python_names_an_interaction_by_its_two_drugs(table, tmp_path):
+    scanned(table, tmp_path)
+    pair = {"drug": "b", "with_drug": "a"}
+    assert list(pvsignal.review_queue(tmp_path, **pair).drug) == [AB]
+    assert f"1. {AB}" in (text := pvsignal.review_digest(tmp_path, **pair)) and "2. " not in text
+    pvsignal.decide(tmp_path, "E", "B", "watching")
+    pvsignal.decide(tmp_path, "E", "b", "refuted", with_drug="a")
+    assert pvsignal.decisions(tmp_path, **pair)[["drug", "decision"]].to_numpy().tolist() == [[AB, "refuted"]]
+    for drugs in (None, ["A", "F"]):
+        with pytest.raises(InputError, match="goes with one"):
+            pvsignal.review_queue(tmp_path, drug=drugs, with_drug="B")
+
+
 def test_a_scan_that_does_not_look_loses_no_interaction_and_leaves_no_stale_table(table, tmp_path, caplog):
     scanned(table, tmp_path, FIRST_YEAR)
     assert theirs(scanned(table, tmp_path, interactions=False).changes).empty
