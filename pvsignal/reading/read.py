@@ -137,7 +137,7 @@ def _read(
             lists = [table for table in tables if isinstance(table, DeletedCases)]
             audit.clues.deleted = read_deleted(lists, options)
             own = {kind: [table for table in chosen if table not in lists] for kind, chosen in kinds.items()}
-            reports = pooled({kind: kind.read(chosen, options, audit) for kind, chosen in own.items()})
+            reports = pooled(_each_source(own, options, audit))
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowCapacityError) as error:
             raise InputError(
                 f"The input has cells that cannot be taken as text ({quoted(error, 100)}). Save its ids and names as "
@@ -152,6 +152,18 @@ def _read(
         if table.text and not table.audit.rows:
             log.warning("%s has no rows. If it should, download or export it again.", table.label)
     return reports
+
+
+def _each_source(tables: dict[Agency, list[Table]], options: ReadOptions, audit: Audit) -> dict[Agency, Reports]:
+    """A deleted case that several sources have under one database's number is one case, and its repeats."""
+    read, removed = {}, list[tuple[str | None, str]]()
+    for kind, own in tables.items():
+        read[kind] = kind.read(own, options, audit)
+        removed += [(kind.numbering, case) for case in audit.clues.removed]
+        audit.clues.removed = []
+    audit.deleted_removed = len(set(removed))
+    audit.duplicates_removed += len(removed) - audit.deleted_removed
+    return read
 
 
 def read_side_table(source: SideTable) -> "pd.DataFrame":

@@ -50,6 +50,7 @@ class Clues:
     """What a source lets the later steps of a reading know. It is no part of the account, and is not kept."""
 
     deleted: Any = ()  # the case numbers on FDA's lists of deleted cases
+    removed: list[str] = field(default_factory=list)  # the deleted or nullified cases of the source being read
     isrs: Any = ()  # the numbers of FAERS's reports up to 2012Q3, which are not those of their cases
     products: Counter[tuple[str, str]] = field(default_factory=Counter)  # the rows with each name and its ingredients
 

@@ -142,6 +142,28 @@ def test_deleted_cases_leave_every_source_with_faers_s_numbers(tmp_path, source,
     assert reports.events.names == ("Headache",)
 
 
+@pytest.mark.parametrize("with_ascii", [False, True])
+def test_a_deleted_case_in_several_sources_is_one_deleted_case(tmp_path, with_ascii):
+    patient = {"drug": [{"medicinalproduct": "A"}], "reaction": [{"reactionmeddrapt": "Rash"}]}
+    write(tmp_path / "1_ADR20Q2.xml", r2_file(r2_report(12, **FDA), r2_report(21, **FDA)))
+    write(tmp_path / "a.json", json.dumps([{"safetyreportid": str(n), "patient": patient} for n in (12, 13, 31)]))
+    write(tmp_path / "Deleted/DELETE20Q1.txt", "12\n13\n14\n")
+    if with_ascii:
+        quarter(tmp_path, "20Q1", faers_tables([(10 * n + 1, n, ["KORVANE"], ["Headache"], {}) for n in (11, 12)]))
+    audit = read_reports(tmp_path).audit
+    assert (audit.reports, audit.deleted_removed, audit.duplicates_removed) == (2 + with_ascii, 2, 1 + with_ascii)
+
+
+@pytest.mark.parametrize(("header", "deleted"), [(FDA, 1), ({}, 2)])
+def test_a_nullified_case_is_a_deleted_one_only_under_the_same_database_s_number(tmp_path, header, deleted):
+    name = "1_ADR20Q2.xml" if header else "a.xml"
+    write(tmp_path / name, r2_file(r2_report(12, casenullification=1, **header), r2_report(21, **header)))
+    write(tmp_path / "Deleted/DELETE20Q1.txt", "12\n")
+    quarter(tmp_path, "20Q1", faers_tables([(10 * n + 1, n, ["KORVANE"], ["Headache"], {}) for n in (11, 12)]))
+    audit = read_reports(tmp_path).audit
+    assert (audit.reports, audit.deleted_removed, audit.duplicates_removed) == (2, deleted, 2 - deleted)
+
+
 def test_a_source_may_lose_all_its_cases_beside_another(tmp_path):
     write(tmp_path / "1_ADR20Q2.xml", r2_file(r2_report(12, **FDA)))
     write(tmp_path / "Deleted/DELETE20Q1.txt", "12\n")

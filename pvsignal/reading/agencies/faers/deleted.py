@@ -46,6 +46,7 @@ def read_deleted(lists: Iterable[DeletedCases], options: ReadOptions) -> Numbers
 
 
 def without_deleted(reports: Reports) -> Reports:
-    listed = pc.is_in(whole_numbers(reports.ids), pa.array(reports.audit.clues.deleted, pa.int64()))
-    reports.audit.deleted_removed += listed.true_count
+    numbers, clues = whole_numbers(reports.ids), reports.audit.clues
+    listed = pc.is_in(numbers, pa.array(clues.deleted, pa.int64()))
+    clues.removed += map(str, numbers.filter(listed).to_pylist())
     return reports.only(~np.asarray(listed)) if listed.true_count else reports

@@ -38,7 +38,7 @@ def latest_cases(quarters: list[Quarter], options: ReadOptions, audit: Audit) ->
     # A report that is the latest of several cases counts once, under the highest.
     holder = highest(report[last[alive]], len(keys), np.flatnonzero(alive))
     kept = np.sort(holder[holder >= 0])
-    audit.deleted_removed += int(np.count_nonzero(~alive))
+    audit.clues.removed += map(str, cases[~alive].tolist())
     audit.duplicates_removed += len(versions) - len(kept) - int(np.count_nonzero(~alive))
 
     rows = last[kept]

@@ -101,7 +101,7 @@ def read_records(
         )
     alive = np.flatnonzero(~void)
     audit.duplicates_removed += len(rows) - len(ids)
-    audit.deleted_removed += len(ids) - len(alive)
+    audit.clues.removed += ids.filter(void).to_pylist()
     received = earliest(report, len(ids), agency_dates(rows[date_field])).take(alive)
     ids, rows = ids.take(alive), rows.take(last[alive]).combine_chunks()
 

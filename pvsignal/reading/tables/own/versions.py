@@ -28,10 +28,8 @@ def without_nullified(ids: pa.Array, parts: list[Part], audit: Audit) -> tuple[p
         void[part.report[_numbers(part, part.columns.nullification) == 1]] = True
     if not void.any():
         return ids, parts
-    audit.deleted_removed += int(void.sum())
-    log.warning(
-        "Cases that are nullified are left out: %s (%s).", f"{void.sum():,}", listed(ids.filter(void).to_pylist(), 5)
-    )
+    audit.clues.removed += (nullified := ids.filter(void).to_pylist())
+    log.warning("Cases that are nullified are left out: %s (%s).", f"{len(nullified):,}", listed(nullified, 5))
     return ids.filter(~void), _only(parts, np.flatnonzero(~void), len(ids))
 
 
