@@ -3,9 +3,25 @@
 import contextlib
 import logging
 import threading
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 log = logging.getLogger("pvsignal")
+
+
+@contextlib.contextmanager
+def messages_but(earlier: Collection[str] = ()) -> Iterator[set[str]]:
+    """Collects the messages that are logged meanwhile, and drops those that were given ``earlier``."""
+    said: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        said.add(message := record.getMessage())
+        return message not in earlier
+
+    log.addFilter(is_new)
+    try:
+        yield said
+    finally:
+        log.removeFilter(is_new)
 
 
 class HeldWarnings(logging.Filter):

@@ -7,6 +7,7 @@ import click
 from pvsignal.cli.messages import common_options, log
 from pvsignal.cli.output import OutputFile, check_not_read
 from pvsignal.cli.reading import Inputs, reading_options
+from pvsignal.logs import messages_but
 from pvsignal.reading.options import ReadOptions
 from pvsignal.signals.settings import Settings
 
@@ -25,7 +26,8 @@ def command(inputs: Inputs, output: Path, index: bool) -> None:
     from pvsignal.render.words import counted
 
     check_not_read(output)
-    reports = inputs.read()
+    with messages_but() as notes:
+        reports = inputs.read()
     reports.to_parquet(output)
     sizes = {"report": len(reports), "drug": len(reports.drugs.names), "event": len(reports.events.names)}
     log.info("Wrote %s: %s.", output, ", ".join(counted(size, noun) for noun, size in sizes.items()))
@@ -33,4 +35,5 @@ def command(inputs: Inputs, output: Path, index: bool) -> None:
         from pvsignal.cli.index import write_index
 
         del reports
-        write_index(str(output), ReadOptions(), Settings())
+        with messages_but(notes):
+            write_index(str(output), ReadOptions(), Settings())

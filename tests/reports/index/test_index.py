@@ -171,6 +171,13 @@ def test_convert_can_index_and_only_parquet_can_be(table, monkeypatch):
     assert [name for name in os.listdir() if "pvi" in name] == ["c.parquet.pvi"]
 
 
+def test_indexing_gives_each_note_once_and_keeps_it_for_later(table):
+    Path("few.csv").write_text("id,drugs,events\n1,A,Rash\n2,B,\n3,A,Itch\n4,B,Rash\n")
+    note = "1 have no event"
+    assert said(["convert", "-o", "c.parquet", "--index"], table="few.csv")[1].count(note) == 1
+    assert note in said(["events"], table="c.parquet")[1]
+
+
 def test_a_fit_of_many_reports_mentions_the_index(table, monkeypatch):
     monkeypatch.setattr("pvsignal.cli.reading._MANY_REPORTS", 1000)
     assert "no index. `pvsignal index t.parquet`" in said(COMMANDS[0])[1]
