@@ -92,10 +92,14 @@ def dated(summary: Summary) -> list[Level]:
     return [row for row in summary.get("received", ()) if row["level"] is not None]
 
 
+def period_months(name: str) -> int:
+    return {"-": 1, "Q": 3, "": 12}[name[4:5]]
+
+
 def period_number(name: str) -> int:
     """Periods of one length that follow each other have numbers that do."""
     year, part = int(name[:4]), int(name[5:] or 1) - 1
-    return year * {"-": 12, "Q": 4, "": 1}[name[4:5]] + part
+    return year * 12 // period_months(name) + part
 
 
 def stretch(first: str, last: str) -> str:

@@ -72,6 +72,28 @@ def test_the_terminal_has_the_summary(pair, width):
     assert max(map(len, shown.splitlines())) <= int(width)
 
 
+@pytest.mark.parametrize(
+    ("months", "expected"),
+    [
+        (3, {"Feb 2001": 1, "Mar 2001": 1, "Apr 2001": 1}),
+        (13, {"2001Q1": 2, "2001Q2": 3, "2001Q3": 3, "2001Q4": 3, "2002Q1": 2}),
+        (48, {"2001": 11, "2002": 12, "2003": 12, "2004": 12, "2005": 1}),
+        (155, {"2001": 11, **{f"{year}–{year + 1}": 24 for year in range(2002, 2014, 2)}}),
+    ],
+)
+def test_the_terminal_counts_by_periods_of_one_length(pair, months, expected):
+    received = pd.date_range("2001-02-01", periods=months, freq="MS")
+    pd.DataFrame({"drugs": "A", "events": "E", "received": received}).to_csv(pair[1], index_label="report_id")
+    shown = invoke(*pair, "--format", "table", COLUMNS="60").stdout.partition("Received")[2]
+    assert {name: int(cases) for name, cases in re.findall(r"^ (\S.*?) +(\d+) +\d+%", shown, re.M)} == expected
+
+
+def test_a_folded_name_keeps_its_indent(pair):
+    pair[1].write_text(REPORTS.replace("E;Rash", "E;Gastrointestinal haemorrhage"))
+    shown = invoke(*pair, "--format", "table", COLUMNS="40").stdout
+    assert re.search(r"^ Gastrointestinal +2 .*\n haemorrhage", shown, re.M)
+
+
 def test_one_patient_reported_twice_is_marked():
     frame = pvsignal.read_reports(SAMPLE).to_frame()
     drugs, events = (sorted({name for names in frame[kind] for name in names})[:7] for kind in ("drugs", "events"))

@@ -11,9 +11,11 @@ from pvsignal.render import case_words
 from pvsignal.render.case_words import NOT_GIVEN, TOPICS, Level, Summary, share
 from pvsignal.render.terminal.console import GAP, PROSE_WIDTH, grid, literal, say
 from pvsignal.render.words import count, listed
+from pvsignal.reports.periods import period_name
 from pvsignal.signals.settings import Settings
 
-_PERIODS_APART = 4  # the periods with most cases have rows of their own, and those between them share one
+_STEPS = (1, 3, 12, 24, 60, 120)  # months
+_MOST_PERIODS = 12
 _TWO_COLUMNS = 78
 _MOST_NAMES = 5
 _RANKED = ("drugs", "events", "indications", "country", "reporter")
@@ -68,12 +70,18 @@ def _rows(summary: Summary, topic: str) -> list[Level]:
     rows = case_words.levels(summary, topic)
     if topic != "received" or not rows:
         return rows[:_MOST_NAMES] if topic in _RANKED else rows
-    periods = case_words.dated(summary)
-    apart = [row["level"] for row in sorted(periods, key=lambda row: -row["cases"])[:_PERIODS_APART] if row["cases"]]
-    runs = [list(run) for _, run in groupby(periods, lambda row: row["level"] in apart and row["level"])]
-    merged: list[Level] = [
-        {"level": case_words.stretch(run[0]["level"], run[-1]["level"])}
-        | {side: sum(row[side] for row in run) for side in ("cases", "others")}
-        for run in runs
-    ]
-    return merged + [row for row in rows if row["level"] == NOT_GIVEN]
+    return _even_periods(case_words.dated(summary)) + [row for row in rows if row["level"] == NOT_GIVEN]
+
+
+def _even_periods(rows: list[Level]) -> list[Level]:
+    """Joined into periods of one length, the shortest of which few are needed."""
+    own = case_words.period_months(rows[0]["level"])
+    starts = [own * case_words.period_number(row["level"]) for row in rows]
+    few = (step for step in _STEPS if step >= own and len({start // step for start in starts}) <= _MOST_PERIODS)
+    step = next(few, _STEPS[-1])
+    unit, joined = min(step, 12), list[Level]()
+    for number, run in groupby(zip(starts, rows, strict=True), lambda one: one[0] // step):
+        ends = max(number * step, starts[0]), min((number + 1) * step - 1, starts[-1])
+        name, parts = case_words.stretch(*(period_name(end // unit, unit) for end in ends)), [row for _, row in run]
+        joined.append({"level": name} | {side: sum(row[side] for row in parts) for side in ("cases", "others")})
+    return joined

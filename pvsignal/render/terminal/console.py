@@ -10,6 +10,7 @@ from typing import IO, TYPE_CHECKING, Any
 from rich import box
 from rich.cells import cell_len
 from rich.console import Console
+from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
@@ -95,9 +96,15 @@ def aligned_grids(console: Console, tables: Sequence[Columns], figures: Sequence
             title = Text("\n".join(visible(line) for line in heading.split("\n")))
             table.add_column(title, justify="right" if heading in figures else "left", overflow="fold", width=width)
         for row in zip(*columns.values(), strict=True):
-            table.add_row(*row)
+            table.add_row(*map(_indented, row))
         grids.append(table)
     return grids
+
+
+def _indented(cell: Text) -> Text | Padding:
+    """Leading spaces indent every line of a cell that is folded."""
+    indent = len(cell) - len(cell.plain.lstrip(" "))
+    return Padding.indent(cell[indent:], indent) if indent else cell
 
 
 def _records(columns: Mapping[str, Sequence[Text]]) -> Table:
