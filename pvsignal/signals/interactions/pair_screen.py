@@ -25,7 +25,7 @@ from pvsignal.signals.interactions.figures import (
     turned,
 )
 from pvsignal.signals.interactions.regression import Regression, Term
-from pvsignal.signals.interactions.screening import Pairs, event_pairs, expected_cases, pairs_tried
+from pvsignal.signals.interactions.screening import Pairs, comparators, event_pairs, expected_cases, pairs_tried
 from pvsignal.signals.interactions.search import Model, Search
 from pvsignal.signals.measures.omega import omega
 from pvsignal.signals.reasons import CLOSE_IN_BIC
@@ -51,7 +51,11 @@ class PairScreen:
             raise NoEstimateError("the likelihood of its model has no maximum that could be found")
         chosen = summary.rows[summary.rows["in_model"]]
         drugs: dict[Term, float] = {(int(row["drug"]),): float(np.nan_to_num(row["beta"])) for row in chosen}
-        return Search(study, Model(Regression(study.patterns, *given), drugs), pairs)
+        tied = comparators(study, drugs, pairs)
+        drugs = {drug: beta for drug, beta in drugs.items() if drug not in tied.values()}
+        search = Search(study, Model(Regression(study.patterns, *given), drugs), pairs)
+        search.rivals |= {pair: (drug, 0.0) for pair, drug in tied.items() if pair in search.margins}
+        return search
 
     def attempt(self, event: int, drugs: Sequence[int] = (), all_pairs: bool = False) -> list[Row] | str:
         """The event's rows, or why it failed: the other events go on."""

@@ -1,6 +1,7 @@
 """Which pairs are tried, what each must pay, and which of an event's are worth a fit."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from pvsignal.model.data.tree import ROUNDING
 from pvsignal.model.jit.compiled import Floats, Indexes, Ints, Matrix
 from pvsignal.signals.cohort.study import Study
 from pvsignal.signals.interactions.counting import count_pairs, expect_pairs, rough_evidence
-from pvsignal.signals.interactions.regression import Fit, Regression, Term
+from pvsignal.signals.interactions.regression import Fit, Regression, Term, members
 
 LEVEL = 0.2  # a bound on the chance that an event has a false pair, which all the pairs tried share
 ALWAYS = 0.9  # a drug that comes with another on this share of its reports is no partner for it
@@ -82,6 +83,22 @@ def _count(study: Study, rows: Indexes, weights: Floats, values: Floats | None =
     patterns, least = study.patterns, study.settings.min_cases * (1 - ROUNDING)
     values = weights if values is None else values
     return count_pairs(patterns.starts, patterns.drugs, rows, weights, values, len(study.drug_names), least)
+
+
+def comparators(study: Study, drugs: Iterable[Term], pairs: Pairs) -> dict[Term, Term]:
+    """By pair, the one of ``drugs`` that is on exactly the reports with neither of the two, such as 'Other'.
+
+    Beside the pair's own drugs, that drug and the product say the same, so either leaves the other no evidence.
+    """
+    patterns, sizes = study.patterns, {drug: study.drug_reports[drug].round(6) for drug in drugs}
+    neither = pairs.groups(pairs.reports, study.drug_reports, study.total)[:, 3].round(6)
+    alike = np.isin(neither, list(sizes.values()))
+    return {
+        pair: drug
+        for pair, size in zip(pairs.take(alike).terms(), neither[alike], strict=True)
+        for drug in sizes
+        if sizes[drug] == size and not any(patterns.weights[members(patterns, (*drug, own))].any() for own in pair)
+    }
 
 
 def hopeful(study: Study, regression: Regression, fit: Fit, pairs: Pairs) -> Pairs:

@@ -36,6 +36,29 @@ def test_pairs_that_travel_with_a_true_pair_or_a_culprit_raise_omega_but_are_no_
     assert pvsignal.explain(table, "E", "G", with_drug="F")["causes"][0]["name"] == "D"
 
 
+def four_cells(**cells):
+    """Each keyword spells the drugs of some reports, and gives their cases and their number."""
+    rows = [(list(drugs), "E" if n < cases else "Other") for drugs, (cases, size) in cells.items() for n in range(size)]
+    return pd.DataFrame(rows, columns=["drugs", "events"]).rename_axis("report_id").reset_index()
+
+
+def test_a_drug_on_exactly_the_other_reports_is_the_pairs_rival_and_does_not_hide_it():
+    table = four_cells(C=(10, 1000), A=(5, 500), B=(5, 500), AB=(40, 100))
+    [found] = pvsignal.interactions(table, "E").to_dict("records")
+    for row in (found, pvsignal.explain(table, "E", "A", with_drug="B")):
+        assert (row["drug"], row["with_drug"], row["status"], row["rival"]) == ("A", "B", "signal", "C")
+        assert "stand-in" in row["doubts"] and row["extra_odds_ratio"] == pytest.approx(40 / 60 * 99, rel=1e-3)
+
+
+def test_such_a_drug_makes_no_pair_by_its_own_effect():
+    assert pvsignal.interactions(four_cells(C=(300, 1000), A=(5, 500), B=(5, 500), AB=(4, 300)), "E").empty
+
+
+def test_a_culprit_with_as_many_reports_as_have_neither_drug_is_still_allowed_for():
+    table = four_cells(C=(360, 900), D=(1, 100), A=(5, 500), B=(5, 500), ABC=(40, 100), AB=(1, 100))
+    assert pvsignal.interactions(table, "E").empty
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_pair_loses_to_a_drug_that_the_model_lacks(seed, monkeypatch):
     given, rng = exposures(seed)
