@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -46,16 +47,17 @@ class Screen:
     """All that the events of one table share. It can be pickled, and then holds no ids.
 
     For ``few`` events it is quicker not to prepare for them all. If it is ``certain`` that many will be fitted, the
-    duplicates are sought first, while little else takes memory. The results are the same.
+    duplicates are sought early, while little else takes memory. The results are the same.
     """
 
     def __init__(self, reports: Reports, settings: Settings, *, few: bool = False, certain: bool = False) -> None:
-        patients = patients_of(reports, settings).fullest if certain and settings.duplicates != "merge" else None
-        self.study = study = prepare_study(reports, settings)
+        early = certain and settings.duplicates != "merge"
+        patients = cache(lambda: patients_of(reports, settings).fullest if early else None)
+        self.study = study = prepare_study(reports, settings, first=patients)
         self.event_names, self.event_cases = study.event_names, study.event_cases
         self.total = int(study.total) if study.whole else study.total
         self.counts, self.prior = reports.kept("pairs", study_key(settings), lambda: _count_pairs(study))
-        self.background = Background(reports, study, few, patients)
+        self.background = Background(reports, study, few, patients())
         self._threads = PerThread()
 
     def describe(self) -> dict[str, Any]:

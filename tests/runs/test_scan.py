@@ -10,7 +10,7 @@ import pytest
 from pvsignal import InputError, Settings, fit, read_reports, scan
 from pvsignal.runs import scan as scan_module
 from pvsignal.runs.folder import open_scan
-from pvsignal.signals.cohort import selection
+from pvsignal.signals.cohort import selection, study
 from tests.runs.support import AFTER, BEFORE, EVENTS, invoke, simulated, tables
 
 
@@ -197,3 +197,29 @@ def test_duplicates_are_sought_once_at_most(duplicates, weeks, tmp_path, monkeyp
     assert len(searches) == 1
     assert scan(weeks.first, tmp_path / "scan", Settings(duplicates=duplicates)).unchanged
     assert len(searches) == 1 + (duplicates == "merge")
+
+
+@pytest.mark.parametrize("duplicates", ["keep", "merge"])
+@pytest.mark.parametrize(
+    ("wrong", "words"),
+    [
+        ({"adjust": "auto,sxe"}, "no column 'sxe'"),
+        ({"age_bands": [40]}, "nothing to do"),
+        ({"weight_col": "wieght"}, "no column 'wieght'"),
+        ({"where": {"sxe": "F"}}, "no column 'sxe'"),
+        ({"among": "Nothing"}, "'Nothing'"),
+        ({"prior": pd.DataFrame({"drug": ["Nothing"], "shift": [1]})}, "'Nothing'"),
+    ],
+)
+def test_mistyped_settings_are_refused_before_duplicates_are_sought(wrong, words, duplicates, weeks, monkeypatch):
+    monkeypatch.setattr(selection, "patients", lambda *given: pytest.fail("the search came first"))
+    with pytest.raises(InputError, match=words):
+        scan(weeks.first, settings=Settings(duplicates=duplicates, **wrong))
+
+
+def test_duplicates_are_sought_before_the_patterns_take_memory(weeks, monkeypatch):
+    steps, search, collapse = [], selection.patients, study.collapse
+    monkeypatch.setattr(selection, "patients", lambda *given: steps.append("search") or search(*given))
+    monkeypatch.setattr(study, "collapse", lambda *given: steps.append("patterns") or collapse(*given))
+    scan(weeks.first)
+    assert steps == ["search", "patterns"]

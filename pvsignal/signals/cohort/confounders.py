@@ -55,13 +55,21 @@ def named_columns(reports: Reports, settings: Settings) -> list[str]:
     return [name for name in settings.adjust if own or name.casefold() != AUTO]
 
 
+def check_adjustment(reports: Reports, settings: Settings) -> None:
+    """Refuse what can be told from the columns' names alone."""
+    names = named_columns(reports, settings)
+    asked = len(names) < len(settings.adjust)
+    for name in (*names, *(name for name in ("age", "sex", "received") if asked and name in reports.unusable)):
+        reports.column(name)
+    if settings.age_bands and not asked and "age" not in map(covariate_name, names):
+        raise InputError("--age-bands has nothing to do unless age is allowed for. Add --adjust auto or --adjust age.")
+
+
 def confounders(reports: Reports, settings: Settings, weights: Floats | None, *, auto: bool = False) -> Confounders:
     """With ``auto``, as if the settings had it too, passing over a column that cannot be read."""
     names = named_columns(reports, settings)
     asked = len(names) < len(settings.adjust)
     named = {name: _levels(reports.column(name), name, settings.age_bands or AGE_CUTS) for name in names}
-    if settings.age_bands and not asked and "age" not in map(covariate_name, names):
-        raise InputError("--age-bands has nothing to do unless age is allowed for. Add --adjust auto or --adjust age.")
     columns = list(named.values())
     combined = len(combinations(np.stack(columns).T, len(reports))[1]) if named else 1
     room = MOST_CO_REPORT_CELLS // max(len(reports.drugs.names), 1)
@@ -73,9 +81,9 @@ def confounders(reports: Reports, settings: Settings, weights: Floats | None, *,
     if not (auto or asked):
         taken = {covariate_name(name) or column_key(name) for name in names}
         taken |= {"year"} if taken & {"received", "quarter", "month"} else set()
-        unused = [name for name, values in _usual(reports, False).items() if name not in taken and _varies(values)]
+        unused = [name for name, values in _usual(reports).items() if name not in taken and _varies(values)]
         return Confounders(Adjustment(tuple(names), tuple(unused)), np.stack(columns).T if named else None, named)
-    usual = _usual(reports, asked) | {name: reports.column(name) for name in _present(reports, ["source"])}
+    usual = _usual(reports) | {name: reports.column(name) for name in _present(reports, ["source"])}
     if settings.age_bands and "age" not in usual:
         reports.column("age")  # which says what the reports have instead
     fine = {name: _ordered(values, name, settings.age_bands or FINE_AGE_CUTS) for name, values in usual.items()}
@@ -94,11 +102,8 @@ def _present(reports: Reports, names: Sequence[str]) -> list[str]:
     return [name for name in names if name in map(column_key, reports.covariates.column_names)]
 
 
-def _usual(reports: Reports, strictly: bool) -> dict[str, pa.Array]:
-    """Age, sex and year, as far as the reports have them. ``strictly``, one that cannot be read is an error."""
-    for name in ("age", "sex", "received") if strictly else ():
-        if name in reports.unusable:
-            raise InputError(reports.unusable[name])
+def _usual(reports: Reports) -> dict[str, pa.Array]:
+    """Age, sex and year, as far as the reports have them."""
     found = {name: reports.column(name) for name in _present(reports, ["age", "sex", "year"])}
     if "year" not in found and (dates := dating(reports)):
         found["year"] = pc.year(dates.days)

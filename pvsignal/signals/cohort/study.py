@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,7 +17,7 @@ from pvsignal.model.jit.compiled import Flags, Floats
 from pvsignal.model.lasso.path import Rules
 from pvsignal.reports.names import listed
 from pvsignal.reports.reports import Reports
-from pvsignal.signals.cohort.confounders import Adjustment, confounders, in_words
+from pvsignal.signals.cohort.confounders import Adjustment, check_adjustment, confounders, in_words
 from pvsignal.signals.cohort.margins import Margins, count_margins
 from pvsignal.signals.cohort.priors import Shifts, read_shifts, require_hull
 from pvsignal.signals.cohort.selection import chosen_reports, report_weights, selection_key
@@ -79,14 +80,19 @@ def study_key(settings: Settings) -> list[object]:
     return [*selection_key(settings), settings.adjust, settings.age_bands]
 
 
-def prepare_study(reports: Reports, settings: Settings) -> Study:
+def prepare_study(reports: Reports, settings: Settings, first: Callable[[], object] = lambda: None) -> Study:
+    """``first`` is called once the settings have been checked, before any array is built."""
     shifts = read_shifts(settings.prior, reports)
-    counts = reports.kept("study", study_key(settings), lambda: _counted(reports, settings))
+    counts = reports.kept("study", study_key(settings), lambda: _counted(reports, settings, first))
     return Study(settings, reports.drugs.names, reports.events.names, shifts=shifts, **counts)
 
 
-def _counted(reports: Reports, settings: Settings) -> dict[str, Any]:
+def _counted(reports: Reports, settings: Settings, first: Callable[[], object]) -> dict[str, Any]:
+    check_adjustment(reports, settings)  # now, as choosing the reports can take a long search for duplicates
+    if settings.weight_col is not None:
+        reports.column(settings.weight_col)
     chosen = chosen_reports(reports, settings)
+    first()
     reports = reports if chosen is None else reports.take(chosen)
     drugs, events = reports.drugs, reports.events
     weights = report_weights(reports, settings.weight_col)
