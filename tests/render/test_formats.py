@@ -37,7 +37,7 @@ def test_xlsx_has_a_frozen_header_filters_real_numbers_and_no_formulas():
     assert re.search('<pane ySplit="1"[^>]*state="frozen"', sheet) and '<autoFilter ref="A1:C5"' in sheet
     assert not re.search("<f[ >]|<hyperlink", sheet)
     book.seek(0)
-    rows = CalamineWorkbook.from_filelike(book).get_sheet_by_index(0).to_python()
+    rows = CalamineWorkbook.from_filelike(book).get_sheet_by_index(0, load_merged_cells=False).to_python()
     assert rows[1:] == [[name, ratio, date(2021, 3, 4)] for name, ratio in zip(names, [0.1, "", "", -2], strict=True)]
 
 

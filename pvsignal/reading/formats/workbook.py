@@ -1,5 +1,6 @@
 """Excel workbooks: each visible sheet that has something on it is a table."""
 
+import functools
 import io
 import logging
 import re
@@ -65,7 +66,8 @@ def open_workbook(member: Member, archive: zipfile.ZipFile | None, known: Collec
         sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         sheets = [sheet for sheet in sheets if sheet.name not in (SUMMARY_SHEET, SETTINGS_SHEET)]
         shown = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
-        filled = {name: rows for name in shown if (rows := _rows(book.get_sheet_by_name(name), member.label))}
+        load = functools.partial(book.get_sheet_by_name, load_merged_cells=True)
+        filled = {name: rows for name in shown if (rows := _rows(load(name), member.label))}
     if hidden := [sheet.name for sheet in sheets if sheet.name not in shown]:
         log.info("%s has hidden sheets, which were not read: %s. Unhide any that count.", member.label, listed(hidden))
     if not filled:
@@ -81,7 +83,7 @@ def _rows(sheet: "CalamineSheet", label: str) -> list[list[str]]:
     """The cells as text, or no rows for an empty sheet. A cell that is merged downwards holds for each of its rows."""
     rows = [[cell_text(cell) or "" for cell in row] for row in sheet.to_python(skip_empty_area=False)]
     used, covered = [any(row) for row in rows], 0
-    for (top, column), (bottom, _) in sheet.merged_cell_ranges or ():
+    for (top, column), (bottom, _) in sheet.merged_cell_ranges:
         if top < len(rows) and column < len(rows[top]):
             below = range(top + 1, min(bottom + 1, len(rows)))
             if (covered := covered + len(below)) > len(rows) * len(rows[top]):

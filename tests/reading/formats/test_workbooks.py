@@ -9,6 +9,7 @@ from pvsignal import inspect
 from tests.reading.support import contents, values
 
 
+@pytest.mark.filterwarnings("error::DeprecationWarning")  # calamine will load merged cells only when asked
 def test_a_cell_that_is_merged_downwards_holds_for_each_row(tmp_path):
     with xlsxwriter.Workbook(tmp_path / "a.xlsx") as book:
         sheet = book.add_worksheet()
