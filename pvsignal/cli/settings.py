@@ -112,7 +112,7 @@ _OPTIONS = [
         type=click.Choice(DUPLICATES),
         default=Settings.duplicates,
         show_default=True,
-        help="'merge' counts each probable patient once, by the fullest of their reports.",
+        help="'merge' counts each probable patient once, by their gravest and fullest report.",
     ),
     same_patient_option,
 ]

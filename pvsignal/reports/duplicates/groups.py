@@ -1,18 +1,22 @@
 """From linked pairs to groups that cannot chain.
 
 The fullest report that is still free founds a group. It takes the reports linked to it, and then those linked to
-them, and no more. A report that contradicts a member, or that a reviewer has parted from one, stays out.
+them, and no more. A report that contradicts a member, or that a reviewer has parted from one, stays out. The
+group is then known by its gravest report, so that counting a patient once cannot hide a death.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from pvsignal.model.jit.arrays import ints
 from pvsignal.model.jit.compiled import Codes, Floats, Ints, kernel
 from pvsignal.reports.duplicates.evidence import neighbours
 from pvsignal.reports.duplicates.marks import NEVER, RULES, UNKNOWN
 from pvsignal.reports.duplicates.traits import Traits, disagreement
+from pvsignal.reports.reports import Reports
 
 STEPS = 2
 FREE = -1
@@ -23,8 +27,8 @@ class Groups:
     """The reports that are in a group, by rising row."""
 
     rows: Ints
-    kept: Ints  # the row of the group's fullest report
-    matched: Ints  # the row of the report that brought it in; for the kept report, the first that it brought in
+    kept: Ints  # the row of the group's gravest report; of several, the fullest
+    matched: Ints  # the row of the report that brought it in; for the founder, the first that it brought in
     score: Floats  # of that pair, or NaN where a reviewer joined them
 
     def patients(self, size: int) -> Ints:
@@ -33,7 +37,19 @@ class Groups:
         return patient
 
 
-def form_groups(traits: Traits, first: Ints, second: Ints, score: Floats, rings: Ints, apart: Ints) -> Groups:
+def gravity(reports: Reports, rows: Ints) -> Ints:
+    """2 for a fatal report, 1 for any other serious one, and else 0."""
+    grave = np.zeros(len(rows), np.int64)
+    for level, name in enumerate(("serious", "fatal"), start=1):
+        if name in reports.covariates.column_names:
+            answers = reports.covariates[name].take(rows).cast(pa.string())
+            grave[pc.equal(answers, "yes").fill_null(False).to_numpy()] = level
+    return grave
+
+
+def form_groups(
+    reports: Reports, traits: Traits, first: Ints, second: Ints, score: Floats, rings: Ints, apart: Ints
+) -> Groups:
     rows = np.unique(np.concatenate([first, second, rings.ravel()]))
     apart = apart[np.isin(apart, rows).all(axis=1)]
     first, second, rings, apart = (np.searchsorted(rows, each) for each in (first, second, rings, apart))
@@ -45,7 +61,9 @@ def form_groups(traits: Traits, first: Ints, second: Ints, score: Floats, rings:
     fullest = np.lexsort((-np.count_nonzero(marks != UNKNOWN, axis=1), -traits.names[rows]))
     kept, matched, merit = np.full(len(rows), FREE), np.full(len(rows), FREE), np.full(len(rows), np.nan)
     _gather(fullest, starts, partners, score[pairs], ring, *parted, marks.ravel(), traits.rules, kept, matched, merit)
-    grouped = matched != FREE
+    best = fullest[np.argsort(-gravity(reports, rows)[fullest], kind="stable")]
+    founders, places = np.unique(kept[best], return_index=True)
+    kept, grouped = best[places][np.searchsorted(founders, kept)], matched != FREE
     return Groups(rows[grouped], rows[kept[grouped]], rows[matched[grouped]], merit[grouped])
 
 

@@ -14,7 +14,7 @@ FEW = 0.02  # of the reports: for more, a search of them all is as quick
 
 
 def patients(reports: Reports, overrulings: Overrulings | None = None, among: Flags | None = None) -> Ints:
-    """A number for each report, equal for the reports of one probable patient: the row of the fullest of them.
+    """A number for each report, equal for the reports of one probable patient: the row of the one that is kept.
 
     With the mask ``among`` only those reports' numbers are right, and they are the same as without it.
     """
@@ -30,7 +30,7 @@ def find_groups(reports: Reports, overrulings: Overrulings | None = None, among:
     wanted[rings.ravel()] = True
     first, second, score = _links(traits, wanted)
     allowed = ~(np.isin(first, alone) | np.isin(second, alone))
-    return form_groups(traits, first[allowed], second[allowed], score[allowed], rings, apart)
+    return form_groups(reports, traits, first[allowed], second[allowed], score[allowed], rings, apart)
 
 
 def _links(traits: Traits, wanted: Flags) -> tuple[Ints, Ints, Floats]:

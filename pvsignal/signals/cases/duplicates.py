@@ -33,8 +33,8 @@ def duplicates(
 ) -> "pd.DataFrame":
     """Reports that are probably one patient, a row each, with what it shares with the report that it was matched to.
 
-    ``group`` is the id of the patient's fullest report, which is the one ``kept``. ``event`` and ``drug`` leave only
-    the groups in which a report has them. ``as_of`` and ``same_patient`` are as in ``Settings``.
+    ``group`` is the id of the report that is ``kept``: the patient's gravest, and of those the fullest. ``event`` and
+    ``drug`` leave only the groups in which a report has them. ``as_of`` and ``same_patient`` are as in ``Settings``.
     """
     settings = Settings(as_of=as_of, same_patient=same_patient)
     return to_frame(duplicate_table(read_reports(source), settings, event, drug))

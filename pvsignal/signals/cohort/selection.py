@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from pvsignal.errors import InputError
 from pvsignal.reports.case_fields import field_of
+from pvsignal.reports.duplicates.groups import gravity
 from pvsignal.reports.duplicates.search import patients
 from pvsignal.reports.names import column_key, listed, quoted
 from pvsignal.reports.reports import Reports
@@ -29,7 +30,7 @@ log = logging.getLogger("pvsignal")
 
 
 class Patients(NamedTuple):
-    fullest: NDArray[np.int32]  # by report: the row of its patient's fullest report
+    fullest: NDArray[np.int32]  # by report: the row of the fullest of its patient's gravest reports
     repeats: NDArray[np.int64]  # the rows for which that is another
 
 
@@ -89,12 +90,13 @@ def patients_of(reports: Reports, settings: Settings, wanted: Mask | NDArray[np.
 
 
 def _once_each(reports: Reports, settings: Settings, keep: Mask, patient: NDArray[np.int32]) -> Mask:
-    """Of the kept reports, each patient's fullest. Where that one is left out or weighs nothing, the next stands in."""
+    """One of each patient's kept reports. Where the usual one is left out or weighs nothing, the next stands in."""
     once = np.bincount(patient)[patient] == 1
     places, rows = np.flatnonzero(~once), np.flatnonzero(keep)[~once]
     names = (reports.drugs.sizes() + reports.events.sizes())[rows]
     weights = report_weights(reports.take(keep), settings.weight_col) if settings.weight_col else np.ones(len(once))
-    order = places[np.lexsort((-names, rows != patient[places], cast(NDArray[np.float64], weights)[places] == 0))]
+    weightless = cast(NDArray[np.float64], weights)[places] == 0
+    order = places[np.lexsort((-names, -gravity(reports, rows), rows != patient[places], weightless))]
     once[order[np.unique(patient[order], return_index=True)[1]]] = True
     return cast(Mask, once)
 

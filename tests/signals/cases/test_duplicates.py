@@ -137,3 +137,22 @@ def test_known_answers_on_public_reports():
     merged = select_reports(vaers, MERGE).to_frame()
     assert len(merged) > 0.99 * len(vaers)
     assert sum("RV" in row.drugs and "Intussusception" in row.events for row in merged.itertuples()) >= 115
+
+
+@pytest.mark.parametrize(
+    ("serious", "fatal", "options", "kept"),
+    [
+        ([], [], {}, "x4"),
+        (["x3"], [], {}, "x3"),
+        (["x1", "x3"], [], {}, "x1"),
+        (["x3", "x4"], ["x3"], {}, "x3"),
+        (["x3", "x4"], ["x3", "x4"], {"where": {"sex": "F"}}, "x3"),
+    ],
+)
+def test_the_gravest_report_stands_for_the_patient(serious, fatal, options, kept):
+    table = TABLE.assign(serious=TABLE.report_id.isin(serious), fatal=TABLE.report_id.isin(fatal))
+    settings = Settings(duplicates="merge", **options)
+    assert pvsignal.cases(table, "Cataract", "Culprit", settings).report_id.tolist() == [kept]
+    if not options:
+        listing = pvsignal.duplicates(table, drug="Culprit")
+        assert set(listing.group) == set(listing.report_id[listing.kept]) == {kept} and len(listing) == len(COPIES)
