@@ -11,13 +11,13 @@ from pvsignal.errors import InputError
 from pvsignal.render.queue_words import (
     Row,
     cases_of,
+    gaps,
     last_decision,
     make_up,
     other_deaths,
     q_value,
     scan_before,
     trust,
-    unfitted,
 )
 from pvsignal.render.words import count, counted, estimate, listed
 from pvsignal.reports.names import SEPARATOR
@@ -68,12 +68,12 @@ def digest(
     news, waiting = queue.filter(fresh), queue.filter(pc.invert(fresh))
     deaths = other_deaths(deaths_outside(scan, queue, drug, event, only_new=True), run, bool(drug))
     if not (len(news) or deaths):
-        return unfitted(run)
+        return gaps(run)
     since = f"New means since {scan_before(run)}." if run["replaced"] else "It is the first in its folder."
     lines = [
         f"Drug-safety scan of {run['date']}: {counted(run['counts']['reports'], 'report')}. {since}",
         f"To review: {make_up(news) or 'nothing new in the queue'}.",
-        *unfitted(run),
+        *gaps(run),
     ]
     arrivals = figures_of(scan, pairs_of(news)).select(ARRIVED).to_pylist()
     rows = sorted(zip(news.to_pylist(), arrivals, strict=True), key=lambda one: _is_repeat(*one))

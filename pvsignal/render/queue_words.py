@@ -34,9 +34,16 @@ def scan_before(run: Row) -> str:
     return f"the scan of {run['previous_date']}" if run.get("previous_date") else "the scan before"
 
 
-def unfitted(run: Row) -> list[str]:
+def gaps(run: Row) -> list[str]:
+    """What no queue can show."""
     failed = run["counts"]["failed"]
-    return [f"{counted(failed, 'event')} could not be fitted, so signals may be missing."] if failed else []
+    said = [f"{counted(failed, 'event')} could not be fitted, so signals may be missing."] if failed else []
+    return said + unpaired_deaths(run)
+
+
+def unpaired_deaths(run: Row) -> list[str]:
+    new = run["counts"].get("new_unpaired_deaths")
+    return [f"The queue cannot show {counted(new, 'new fatal report')} with no drug or no event."] if new else []
 
 
 def trust(scan: Scan) -> list[str]:
@@ -65,7 +72,7 @@ def make_up(queue: pa.Table) -> str:
         (waiting, f"{counted(waiting, 'signal')} waiting for a decision"),
         (lost, f"{counted(lost, 'signal')} lost before anyone decided" + f" ({besides})" * bool(besides)),
     ]
-    return listed([words for number, words in parts if number])
+    return listed([words for number, words in parts if number], len(parts))
 
 
 def deaths_of(row: Row, run: Row) -> str:

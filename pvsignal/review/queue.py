@@ -17,7 +17,8 @@ from pvsignal.review.log import Decision, read_log
 from pvsignal.review.reopening import DIED, FATAL, REOPENED, WATCHED, just_came, unseen
 from pvsignal.runs.folder import Saved, Scan, as_scan, has_table, parquet_file
 from pvsignal.runs.interactions import drug_names, interactions_of
-from pvsignal.runs.pairs import Known, Pair, concerning, key_of, keys_of, known_of, pair_of, pairs_of
+from pvsignal.runs.news.cases import is_quiet
+from pvsignal.runs.pairs import Known, Pair, concerning, key_of, keys_of, known_of, numbers_of, pair_of, pairs_of
 from pvsignal.runs.plan import LEFT_OUT
 from pvsignal.signals.doubts.examiner import DOUBTS
 from pvsignal.signals.settings import as_names
@@ -57,9 +58,7 @@ def whole_queue(scan: Scan, log: list[Decision] | None = None) -> pa.Table:
     """By the decisions of the scan's folder, unless others are given."""
     log = read_log(scan._folder) if log is None else log
     known, decided = known_of(scan), {pair_of(row): row for row in log}
-    arrivals: dict[Pair, list[dict[str, Any]]] = defaultdict(list)
-    for row in parquet_file(scan, "arrivals").read().to_pylist() if has_table(scan, "arrivals") else ():
-        arrivals[pair_of(row)].append(row)
+    arrivals = _arrivals(scan, decided)
     open_signals, spelt, became = _signals(scan)
     pairs = list({**open_signals, **arrivals, **decided})
     figures = figures_of(scan, pairs)
@@ -107,6 +106,18 @@ def whole_queue(scan: Scan, log: list[Decision] | None = None) -> pa.Table:
     )
     table = table.filter(table["reason"].is_valid())
     return table.take(_order(table))
+
+
+def _arrivals(scan: Scan, decided: dict[Pair, Decision]) -> dict[Pair, list[dict[str, Any]]]:
+    """Each pair's rows of arrivals.parquet. The quiet ones count only for a pair that has been decided."""
+    found: dict[Pair, list[dict[str, Any]]] = defaultdict(list)
+    if has_table(scan, "arrivals"):
+        table = parquet_file(scan, "arrivals").read()
+        events, drugs = (numbers_of(table[kind], [row[kind] for row in decided.values()]) for kind in ("event", "drug"))
+        for row in table.filter(~is_quiet(table) | ((events >= 0) & (drugs >= 0))).to_pylist():
+            if not row.get("quiet") or pair_of(row) in decided:
+                found[pair_of(row)].append(row)
+    return found
 
 
 def _came_after(now: dict[str, Any], decision: Decision) -> bool:

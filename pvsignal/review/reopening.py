@@ -40,8 +40,11 @@ def unseen(now: Row, decision: Row | None, arrivals: Iterable[Row], watched: boo
         )
     then, cases = decision["cases"] or 0, now["cases"] or 0
     more = max(more, round(cases - then, 6))
-    if more or decision["fatal_cases"] is not None:  # where the earlier count is unknown, any of them may be new
-        fatal = max(fatal, round((now["fatal_cases"] or 0) - (decision["fatal_cases"] or 0), 6))
+    if decision["fatal_cases"] is not None:
+        fatal = max(fatal, round((now["fatal_cases"] or 0) - decision["fatal_cases"], 6))
+    else:  # and where a scan could not tell which deaths were new, any new case may be one
+        untold = any(row["new_fatal_cases"] is None for row in (now, *since))
+        fatal = max(fatal, min(more, now["fatal_cases" if untold else "new_fatal_cases"] or 0))
     met = {
         FATAL: fatal > 0,
         GREW: _has_grown(then, cases, decision),

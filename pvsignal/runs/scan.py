@@ -25,6 +25,7 @@ from pvsignal.runs.fingerprint import code_versions, fingerprint
 from pvsignal.runs.folder import FORMAT_VERSION, Scan, damaged_tables, in_memory, open_scan
 from pvsignal.runs.news.baseline import content_of, discard_other_baselines, look_back
 from pvsignal.runs.news.cases import case_tables
+from pvsignal.runs.news.counts import count_unpaired_deaths
 from pvsignal.runs.pairs import Known, read_known
 from pvsignal.runs.parts import PartStore, PartTables
 from pvsignal.runs.plan import Part, Plan, make_plan
@@ -149,6 +150,7 @@ def run_scan(
                     if request.interactions:
                         interactions = in_order(pa.concat_tables(store.load(part).interactions for part in plan.parts))
                     cases = case_tables(screen, reports, signals, interactions, past.earlier, known, run)
+                    run["counts"] |= count_unpaired_deaths(reports, past.earlier, run)
                     write_summaries(staged, signals, interactions, events, past, known, cases, run)
         stale = set() if request.interactions else publish.own_requested(last)
         del last, past  # closes the files that are about to be replaced

@@ -19,7 +19,7 @@ from pvsignal.errors import InputError
 from pvsignal.files import atomic_write, check_writable
 from pvsignal.reading.read import Source
 from pvsignal.render.interaction_words import SCALE
-from pvsignal.render.queue_words import DOUBT_MEANINGS, NEW_CASES, make_up, scan_before, trust
+from pvsignal.render.queue_words import DOUBT_MEANINGS, NEW_CASES, make_up, scan_before, trust, unpaired_deaths
 from pvsignal.render.report.data import of_drugs, packed, pairs_to_show
 from pvsignal.render.report.products import FEWEST_SUMMARISED, details, product_table, scores_to_show, summary_rows
 from pvsignal.render.verdicts import BORDERLINE, IDLE_NOTES, STRONG, TITLES
@@ -157,6 +157,7 @@ def _facts(run: dict[str, Any], events: pa.Table) -> dict[str, Any]:
         "watched": listed(run.get("watch", {}).get("events", []), 8),
         "unwatched": listed(run.get("watch", {}).get("unmatched", []), 8),
         "failed": events.filter(pc.field("status") == "failed").to_pylist(),
+        "unpaired_deaths": unpaired_deaths(run),
         "skipped": reasons.most_common() if len(reasons) <= _FEW_REASONS else [],
         "reading": {label: reading[key] for key, label in _READING.items() if key in reading},
         "settings": settings

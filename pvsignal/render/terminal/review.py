@@ -4,7 +4,7 @@ import pyarrow as pa
 from rich.console import Console
 from rich.text import Text
 
-from pvsignal.render.queue_words import NEW_CASES, Row, last_decision, make_up, q_value, trust, unfitted
+from pvsignal.render.queue_words import NEW_CASES, Row, gaps, last_decision, make_up, q_value, trust
 from pvsignal.render.terminal.console import grid, literal, say
 from pvsignal.render.words import count, figure, interval
 from pvsignal.runs.folder import Scan
@@ -20,7 +20,7 @@ def draw_queue(console: Console, scan: Scan, queue: pa.Table, unfiltered: int, m
     hidden = f" The filters hide {count(unfiltered - len(queue))} more." * (unfiltered > len(queue))
     found = f"{make_up(queue)}." if len(queue) else "nothing to review."
     say(console, literal(f"Queue of {scan.run['date']}", "bold") + literal(f": {found}{hidden}"))
-    for warning in unfitted(scan.run):
+    for warning in gaps(scan.run):
         say(console, literal(warning, "red"))
     for sentence in deaths:
         say(console, literal(sentence))

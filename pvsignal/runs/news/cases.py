@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.reports import Reports
@@ -46,9 +47,12 @@ def case_tables(
         watched,
         {pair for table in (signals, *current) for pair in pairs_of(table)} & known.reasons.keys(),
         date.fromisoformat(run["date"]),
+        first=old is None,
     )
     arrivals = pa.concat_tables([arrivals] if earlier is None else [earlier, arrivals], promote_options="permissive")
-    pairs = pa.concat_tables([table.select(["event", "drug"]) for table in (signals, arrivals)])
+    pairs = pa.concat_tables(
+        [table.select(["event", "drug"]) for table in (signals, arrivals.filter(~is_quiet(arrivals)))]
+    )
     codes = numbers_of(pairs["drug"], cohort.drugs.names) << 32 | numbers_of(pairs["event"], cohort.events.names)
     drugs, events = np.divmod(np.unique(codes[codes >= 0]), 1 << 32)
     summaries = summarise_cases(cohort, events, drugs, most_names=MOST_NAMES, most_periods=MOST_PERIODS)
@@ -91,17 +95,36 @@ def _without(reports: Reports, drug: int) -> Reports:
     )
 
 
-def _arrivals(counts: pa.Table, watched: Sequence[str], known: set[tuple[str, str]], day: date) -> pa.Table:
+def _arrivals(
+    counts: pa.Table, watched: Sequence[str], known: set[tuple[str, str]], day: date, first: bool
+) -> pa.Table:
     """The cases that a person must see whatever the statistics say: those of watched events, and the fatal ones of
-    signals that are known."""
-    fresh = counts.filter(pc.greater(counts["new_cases"], 0)) if watched or known else counts.slice(0, 0)
-    is_watched = numbers_of(fresh["event"], watched) >= 0
-    fatal = pc.greater(fresh["new_fatal_cases"], 0).fill_null(False).to_numpy().copy()
+    signals that are known.
+
+    Other deaths are ``quiet``, and only reopen a decision. A pair's total would not show one that came while an earlier
+    fatal report left the input. Where the scan cannot tell which deaths are new, their number is null.
+    """
+    died = pc.coalesce(pc.field("new_fatal_cases"), pc.field("new_fatal_cases" if first else "fatal_cases")) > 0
+    fresh = counts.filter(died | (pc.field("new_cases") > 0) if watched else died)
+    arrived, fatal = (
+        pc.greater(fresh[name], 0).fill_null(False).to_numpy().copy() for name in ("new_cases", "new_fatal_cases")
+    )
+    is_watched = arrived & (numbers_of(fresh["event"], watched) >= 0)
+    fatal &= numbers_of(fresh["drug"], [drug for _, drug in known]) >= 0
     fatal[fatal] = [pair in known for pair in pairs_of(fresh.filter(pa.array(fatal)))]
-    columns = {
-        **{name: fresh[name].cast(pa.string()) for name in ("event", "drug")},
-        "date": pa.repeat(pa.scalar(day, pa.date32()), len(fresh)),
-        **{name: fresh[name] for name in ("new_cases", "new_fatal_cases")},
-        "watched": is_watched,
-    }
-    return pa.table(columns).filter(pa.array(is_watched | fatal))
+    fresh = fresh.append_column("watched", pa.array(is_watched)).append_column("quiet", pa.array(~(is_watched | fatal)))
+    fresh = fresh.filter(died | pc.field("watched"))
+    return pa.table(
+        {
+            **{name: fresh[name].cast(pa.string()) for name in ("event", "drug")},
+            "date": pa.repeat(pa.scalar(day, pa.date32()), len(fresh)),
+            **{name: fresh[name] for name in ("new_cases", "new_fatal_cases", "watched", "quiet")},
+        }
+    )
+
+
+def is_quiet(arrivals: pa.Table) -> NDArray[np.bool_]:
+    """Rows that were written without the column are not."""
+    if "quiet" not in arrivals.column_names:
+        return np.zeros(len(arrivals), bool)
+    return np.asarray(arrivals["quiet"].fill_null(False).to_numpy(), bool)

@@ -57,6 +57,20 @@ def count_interactions(
     return _counted(study, cohort, *pairs, cases, old, run, all_before=False)
 
 
+def count_unpaired_deaths(cohort: Reports, old: Findings | None, run: dict[str, Any]) -> dict[str, int]:
+    """The fatal reports that lack a drug or an event, and so are in no pair; and those that are new, as above."""
+    if (fatal := _marked(cohort, "fatal")) is None:
+        return {}
+    unpaired = fatal & ((cohort.drugs.sizes() == 0) | (cohort.events.sizes() == 0))
+    now, new = int(unpaired.sum()), 0
+    if old is not None:
+        recent = _received_within(cohort, old.run.get("date"), run["date"])
+        if recent is None or counted_alike(old.run, run):
+            new = now - old.run.get("counts", {}).get("unpaired_deaths", 0 if recent is None else now)
+        new = max(new, 0 if recent is None else int((unpaired & recent).sum()))
+    return {"unpaired_deaths": now, "new_unpaired_deaths": new}
+
+
 def _counted(
     study: Study,
     cohort: Reports,
