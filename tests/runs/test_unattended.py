@@ -19,8 +19,8 @@ PAGE = (Path(__file__).parents[2] / "docs" / "automation.md").read_text(encoding
 BIN = Path(sys.executable).parent
 BARE = {"PATH": "/usr/bin:/bin", "HOME": os.devnull, "PYTHONPATH": str(ROOT)}
 # Another choice of BLAS kernels would round the last digit differently from the scans made in this process.
-BARE |= {name: value for name, value in os.environ.items() if name.startswith("OPENBLAS_")}
-BARE |= {name: os.environ[name] for name in ["NUMBA_CACHE_DIR"] if name in os.environ}
+BLAS = {name: value for name, value in os.environ.items() if name.startswith("OPENBLAS_")}
+BARE |= BLAS | {name: os.environ[name] for name in ["NUMBA_CACHE_DIR"] if name in os.environ}
 
 
 def recipe(label):
@@ -74,7 +74,7 @@ def test_twenty_first_runs_at_once_from_a_read_only_install_with_no_home(weeks, 
     for source in site.rglob("__init__.py"):
         source.with_name("__pycache__").touch()  # no one can write under a file, not even root
     scratch.mkdir()
-    env = {"PATH": BARE["PATH"], "HOME": os.devnull, "PYTHONPATH": str(site), "TMPDIR": str(scratch)}
+    env = BLAS | {"PATH": BARE["PATH"], "HOME": os.devnull, "PYTHONPATH": str(site), "TMPDIR": str(scratch)}
     arguments = ["fit", weeks.first, "--event", "Ödem"]
     command = [site / "bin" / "pvsignal", *arguments]
     with contextlib.ExitStack() as stack:
