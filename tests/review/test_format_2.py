@@ -31,7 +31,8 @@ def test_it_is_read(stored, first_scan, tmp_path):
 
 def test_it_is_carried_on(stored):
     before, watched = open_scan(stored).changes[["change", "event", "drug", "new_cases"]], batch(LATER, {WATCHED: 1})
-    again = scan(reports_until(LATER, watched), stored, jobs=1, watch="liver *", known=KNOWN)
+    shuffled = reports_until(LATER, watched)[::-1]  # so that only the counts can show that it is a rescan
+    again = scan(shuffled, stored, jobs=1, watch="liver *", known=KNOWN)
     assert len(before) and again.changes[list(before)].equals(before) and reasons(review_queue(stored)) == QUEUE
     decide(stored, *WATCHED, "watching", by="a test")
     scan(reports_until(LATER, watched, batch(week(2), {PAIR: 1})), stored, jobs=1, watch="liver *", known=KNOWN)

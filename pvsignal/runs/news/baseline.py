@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvsignal.errors import InputError
+from pvsignal.reports.mentions import SLICE
 from pvsignal.reports.names import name_key
 from pvsignal.runs.changes import BEFORE, compare, warn_if_unlike
 from pvsignal.runs.findings import FIGURES, SIGNAL_COLUMNS, Findings, findings_of
@@ -84,13 +85,16 @@ def look_back(folder: Path, last: Scan | None, run: dict[str, Any], screen: Scre
 
 
 def content_of(screen: Screen) -> str:
-    """A hash of every pair's cases, which is the same whatever the files' names, format and spelling."""
+    """A hash of every pair's cases, which is the same whatever the files' names, format and spelling.
+
+    Folders store it, so it must not change with the types in which counts are held.
+    """
     study = screen.study
     names = [[name_key(name) for name in names] for names in (study.event_names, study.drug_names)]
     digest = hashlib.sha256(json.dumps([screen.total, names]).encode())
-    starts, drugs, cases = screen.counts
-    for numbers in (starts, drugs, np.asarray(cases, float), study.drug_reports):
-        digest.update((numbers if study.whole else np.round(numbers, 6)).data)
+    for numbers in (*screen.counts, study.drug_reports):
+        for start in range(0, len(numbers), SLICE):
+            digest.update(np.round(numbers[start : start + SLICE].astype(float), 6).data)
     return digest.hexdigest()[:32]
 
 
