@@ -15,9 +15,9 @@ from pvsignal.review.decisions import BY_THE_LIST
 from pvsignal.review.figures import ARRIVED, Filter, figures_of, named
 from pvsignal.review.log import Decision, read_log
 from pvsignal.review.reopening import DIED, FATAL, REOPENED, WATCHED, just_came, unseen
+from pvsignal.runs.findings import is_quiet
 from pvsignal.runs.folder import Saved, Scan, as_scan, has_table, parquet_file
 from pvsignal.runs.interactions import drug_names, interactions_of
-from pvsignal.runs.news.cases import is_quiet
 from pvsignal.runs.pairs import Known, Pair, concerning, key_of, keys_of, known_of, numbers_of, pair_of, pairs_of
 from pvsignal.runs.plan import LEFT_OUT
 from pvsignal.signals.doubts.examiner import DOUBTS

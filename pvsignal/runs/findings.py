@@ -7,9 +7,11 @@ from functools import cached_property, partial
 from itertools import chain
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 
 from pvsignal.runs.folder import Scan, has_table, parquet_file, read_table
 from pvsignal.runs.interactions import interactions_of
@@ -127,3 +129,10 @@ def next_history(last: Findings | None, new: Findings, earlier: Findings | None)
     lapsed = pc.and_not(pa.array([keys[row] in waiting for row in rows], pa.bool_()), standing)
     gone = gone.select(SIGNAL_COLUMNS).append_column("standing", standing).append_column("lapsed", lapsed)
     return pa.concat_tables([history, gone], promote_options="permissive")
+
+
+def is_quiet(arrivals: pa.Table) -> NDArray[np.bool_]:
+    """By row: whether it only reopens a decision. Rows that were written without the column do more."""
+    if "quiet" not in arrivals.column_names:
+        return np.zeros(len(arrivals), bool)
+    return np.asarray(arrivals["quiet"].fill_null(False).to_numpy(), bool)

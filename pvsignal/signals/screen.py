@@ -52,7 +52,7 @@ class Screen:
 
     def __init__(self, reports: Reports, settings: Settings, *, few: bool = False, certain: bool = False) -> None:
         early = certain and settings.duplicates != "merge"
-        patients = cache(lambda: patients_of(reports, settings).fullest if early else None)
+        patients = cache(lambda: patients_of(reports, settings).kept if early else None)
         self.study = study = prepare_study(reports, settings, first=patients)
         self.event_names, self.event_cases = study.event_names, study.event_cases
         self.total = int(study.total) if study.whole else study.total

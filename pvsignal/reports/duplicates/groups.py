@@ -8,14 +8,13 @@ group is then known by its gravest report, so that counting a patient once canno
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from pvsignal.model.jit.arrays import ints
 from pvsignal.model.jit.compiled import Codes, Floats, Ints, kernel
 from pvsignal.reports.duplicates.evidence import neighbours
 from pvsignal.reports.duplicates.marks import NEVER, RULES, UNKNOWN
 from pvsignal.reports.duplicates.traits import Traits, disagreement
+from pvsignal.reports.outcomes import gravity
 from pvsignal.reports.reports import Reports
 
 STEPS = 2
@@ -37,16 +36,6 @@ class Groups:
         return patient
 
 
-def gravity(reports: Reports, rows: Ints) -> Ints:
-    """2 for a fatal report, 1 for any other serious one, and else 0."""
-    grave = np.zeros(len(rows), np.int64)
-    for level, name in enumerate(("serious", "fatal"), start=1):
-        if name in reports.covariates.column_names:
-            answers = reports.covariates[name].take(rows).cast(pa.string())
-            grave[pc.equal(answers, "yes").fill_null(False).to_numpy()] = level
-    return grave
-
-
 def form_groups(
     reports: Reports, traits: Traits, first: Ints, second: Ints, score: Floats, rings: Ints, apart: Ints
 ) -> Groups:
@@ -61,7 +50,7 @@ def form_groups(
     fullest = np.lexsort((-np.count_nonzero(marks != UNKNOWN, axis=1), -traits.names[rows]))
     kept, matched, merit = np.full(len(rows), FREE), np.full(len(rows), FREE), np.full(len(rows), np.nan)
     _gather(fullest, starts, partners, score[pairs], ring, *parted, marks.ravel(), traits.rules, kept, matched, merit)
-    best = fullest[np.argsort(-gravity(reports, rows)[fullest], kind="stable")]
+    best = fullest[np.argsort(-gravity(reports.covariates, rows)[fullest], kind="stable")]
     founders, places = np.unique(kept[best], return_index=True)
     kept, grouped = best[places][np.searchsorted(founders, kept)], matched != FREE
     return Groups(rows[grouped], rows[kept[grouped]], rows[matched[grouped]], merit[grouped])

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.reports import Reports
-from pvsignal.runs.findings import Findings
+from pvsignal.runs.findings import Findings, is_quiet
 from pvsignal.runs.interactions import as_signals, drugs_of, interaction_name, rows_with_both
 from pvsignal.runs.news.counts import count_interactions, count_pairs
 from pvsignal.runs.pairs import INTERACTION, Known, numbers_of, pairs_of
@@ -43,11 +42,10 @@ def case_tables(
         )
     earlier = None if old is None else old.arrivals()
     arrivals = _arrivals(
-        counts,
+        counts.slice(0, 0) if old is None else counts,  # in a first scan nothing is new
         watched,
         {pair for table in (signals, *current) for pair in pairs_of(table)} & known.reasons.keys(),
         date.fromisoformat(run["date"]),
-        first=old is None,
     )
     arrivals = pa.concat_tables([arrivals] if earlier is None else [earlier, arrivals], promote_options="permissive")
     pairs = pa.concat_tables(
@@ -95,16 +93,14 @@ def _without(reports: Reports, drug: int) -> Reports:
     )
 
 
-def _arrivals(
-    counts: pa.Table, watched: Sequence[str], known: set[tuple[str, str]], day: date, first: bool
-) -> pa.Table:
+def _arrivals(counts: pa.Table, watched: Sequence[str], known: set[tuple[str, str]], day: date) -> pa.Table:
     """The cases that a person must see whatever the statistics say: those of watched events, and the fatal ones of
     signals that are known.
 
     Other deaths are ``quiet``, and only reopen a decision. A pair's total would not show one that came while an earlier
     fatal report left the input. Where the scan cannot tell which deaths are new, their number is null.
     """
-    died = pc.coalesce(pc.field("new_fatal_cases"), pc.field("new_fatal_cases" if first else "fatal_cases")) > 0
+    died = pc.coalesce(pc.field("new_fatal_cases"), pc.field("fatal_cases")) > 0
     fresh = counts.filter(died | (pc.field("new_cases") > 0) if watched else died)
     arrived, fatal = (
         pc.greater(fresh[name], 0).fill_null(False).to_numpy().copy() for name in ("new_cases", "new_fatal_cases")
@@ -121,10 +117,3 @@ def _arrivals(
             **{name: fresh[name] for name in ("new_cases", "new_fatal_cases", "watched", "quiet")},
         }
     )
-
-
-def is_quiet(arrivals: pa.Table) -> NDArray[np.bool_]:
-    """Rows that were written without the column are not."""
-    if "quiet" not in arrivals.column_names:
-        return np.zeros(len(arrivals), bool)
-    return np.asarray(arrivals["quiet"].fill_null(False).to_numpy(), bool)

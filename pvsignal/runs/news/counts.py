@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from pvsignal.reports.mentions import Mentions
+from pvsignal.reports.outcomes import UNKNOWN, YES, answers_to
 from pvsignal.reports.reports import Reports
 from pvsignal.runs.changes import counted_alike
 from pvsignal.runs.findings import Findings
@@ -121,11 +122,8 @@ def _counted(
 
 def _marked(reports: Reports, field: str) -> Chosen:
     """The reports that say yes; None if no report says yes or no."""
-    if field not in reports.covariates.column_names:
-        return None
-    values = reports.covariates[field].cast(pa.string())
-    yes, no = (pc.equal(values, word).fill_null(False).to_numpy() for word in ("yes", "no"))
-    return yes if yes.any() or no.any() else None
+    answers = answers_to(field, reports.covariates)
+    return None if answers is None or (answers == UNKNOWN).all() else answers == YES
 
 
 def _received_within(reports: Reports, after: str | None, until: str) -> Chosen:

@@ -90,9 +90,9 @@ def find_cases(
         (summary,) = summarise_cases(*own, most_names=8, most_periods=_MOST_PERIODS).to_pylist()
         summary["drugs"] = [row for row in summary["drugs"] if row["level"] not in names]
     summary["drug"] = JOINT.join(names)
-    fullest = patient[rows]  # by which `pvsignal duplicates` names a group
-    repeated = (fullest != rows) | np.isin(rows, patient[among_chosen(repeats, chosen)])
-    return Cases(_listing(reports.at(rows), reports.ids.take(pa.array(fullest, mask=~repeated))), summary)
+    kept = patient[rows]  # by which `pvsignal duplicates` names a group
+    repeated = (kept != rows) | np.isin(rows, patient[among_chosen(repeats, chosen)])
+    return Cases(_listing(reports.at(rows), reports.ids.take(pa.array(kept, mask=~repeated))), summary)
 
 
 def case_ids(reports: Reports, event: int, drugs: list[int], chosen: Mask | None) -> list[str]:

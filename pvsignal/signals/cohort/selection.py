@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from pvsignal.errors import InputError
 from pvsignal.reports.case_fields import field_of
-from pvsignal.reports.duplicates.groups import gravity
 from pvsignal.reports.duplicates.search import patients
 from pvsignal.reports.names import column_key, listed, quoted
+from pvsignal.reports.outcomes import gravity
 from pvsignal.reports.reports import Reports
 from pvsignal.signals.cohort.dating import required_dating
 from pvsignal.signals.cohort.keys import value_key
@@ -30,7 +30,7 @@ log = logging.getLogger("pvsignal")
 
 
 class Patients(NamedTuple):
-    fullest: NDArray[np.int32]  # by report: the row of the fullest of its patient's gravest reports
+    kept: NDArray[np.int32]  # by report: the row of the report that stands for its patient
     repeats: NDArray[np.int64]  # the rows for which that is another
 
 
@@ -53,7 +53,7 @@ def chosen_reports(reports: Reports, settings: Settings) -> Mask | None:
         checked_overrulings(settings.same_patient, reports)
         keep = _chosen(reports, settings)
         if settings.duplicates == "merge":
-            patient = patients_of(reports, settings, keep).fullest[keep]
+            patient = patients_of(reports, settings, keep).kept[keep]
             keep[keep] = once = _once_each(reports, settings, keep, patient)
             counts = (f"{number:,}" for number in (len(once) - once.sum(), len(once), once.sum()))
             log.info("Merged %s of %s reports as duplicates, leaving %s. `pvsignal duplicates` lists them.", *counts)
@@ -80,11 +80,11 @@ def patients_of(reports: Reports, settings: Settings, wanted: Mask | NDArray[np.
             known = _received_by(reports, cast(date, settings.as_of), known, warn=False)
         among[slice(None) if wanted is None or reports.store.keeps("patients", key) else wanted] = True
         if known.all():
-            fullest = patients(reports, overrulings, among)
+            kept = patients(reports, overrulings, among)
         else:
-            fullest, rows = np.arange(len(reports)), np.flatnonzero(known)
-            fullest[rows] = rows[patients(reports.take(known), overrulings, among[known])]
-        return Patients(fullest.astype(np.int32), np.flatnonzero(fullest != np.arange(len(reports))))
+            kept, rows = np.arange(len(reports)), np.flatnonzero(known)
+            kept[rows] = rows[patients(reports.take(known), overrulings, among[known])]
+        return Patients(kept.astype(np.int32), np.flatnonzero(kept != np.arange(len(reports))))
 
     return reports.kept("patients", key, search)
 
@@ -96,7 +96,7 @@ def _once_each(reports: Reports, settings: Settings, keep: Mask, patient: NDArra
     names = (reports.drugs.sizes() + reports.events.sizes())[rows]
     weights = report_weights(reports.take(keep), settings.weight_col) if settings.weight_col else np.ones(len(once))
     weightless = cast(NDArray[np.float64], weights)[places] == 0
-    order = places[np.lexsort((-names, -gravity(reports, rows), rows != patient[places], weightless))]
+    order = places[np.lexsort((-names, -gravity(reports.covariates, rows), rows != patient[places], weightless))]
     once[order[np.unique(patient[order], return_index=True)[1]]] = True
     return cast(Mask, once)
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from pvsignal.model.jit.compiled import Codes, Ints
 from pvsignal.reports.mentions import Mentions
+from pvsignal.reports.outcomes import outcomes_of
 from pvsignal.reports.reports import Reports
 from pvsignal.signals.cohort.selection import patients_of, selection_key
 from pvsignal.signals.cohort.study import Study, study_key
 from pvsignal.signals.doubts.burst import Spread, spreads_of
 from pvsignal.signals.doubts.confounded import Stratified, stratify
 from pvsignal.signals.doubts.indication import Indications, indications_of
-from pvsignal.signals.doubts.outcomes import outcomes_of
 from pvsignal.signals.doubts.pairs import Listed
 
 Part = TypeVar("Part")
@@ -64,7 +64,7 @@ class Background:
         return Listed(place, report, weight := weights[report]).take(weight > 0)
 
     def outcomes(self) -> dict[str, np.ndarray]:
-        return self._once("outcomes", None, lambda: outcomes_of(self._reports))
+        return self._once("outcomes", None, lambda: outcomes_of(self._reports.covariates))
 
     def spreads(self) -> list[Spread]:
         study = self.study
@@ -79,8 +79,8 @@ class Background:
         if settings.duplicates == "merge":
             return None
         if self.few:
-            return patients_of(self._reports, settings, among).fullest
-        return self._held("patients", lambda: patients_of(self._reports, settings).fullest)
+            return patients_of(self._reports, settings, among).kept
+        return self._held("patients", lambda: patients_of(self._reports, settings).kept)
 
     def strata(self, drugs: Ints | None = None) -> Stratified | None:
         """For models of at least these drugs. None if there is nothing more to allow for."""

@@ -11,13 +11,14 @@ import pyarrow as pa
 from pvsignal.model.engine import Engine
 from pvsignal.model.jit.compiled import Floats, Ints
 from pvsignal.reports.names import SEPARATOR
+from pvsignal.reports.outcomes import OUTCOMES
 from pvsignal.signals.cores import thread_count
 from pvsignal.signals.doubts.background import Background
 from pvsignal.signals.doubts.burst import bursts
 from pvsignal.signals.doubts.confounded import confounded
 from pvsignal.signals.doubts.indication import indicated
 from pvsignal.signals.doubts.model import below_average, stand_ins
-from pvsignal.signals.doubts.outcomes import OUTCOMES, count_outcome
+from pvsignal.signals.doubts.outcomes import count_outcome
 from pvsignal.signals.doubts.pairs import Behind, Listed, Pairs, Raised
 from pvsignal.signals.doubts.patients import duplicated, repeats, reported_again
 from pvsignal.signals.status import SIGNAL

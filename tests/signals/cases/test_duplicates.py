@@ -91,7 +91,7 @@ def test_a_patient_is_not_lost_with_their_fullest_report(options):
     assert [each for each in ids if each.startswith("x")] == ["x1"]
     for each in (settings, Settings(**options)):
         rows = among_chosen(np.arange(len(reports)), chosen_reports(reports, each))
-        assert len(set(patients_of(reports, each).fullest[rows])) == len(ids)
+        assert len(set(patients_of(reports, each).kept[rows])) == len(ids)
 
 
 def test_the_list_can_be_marked_and_given_back(reports, path, tmp_path, caplog):
