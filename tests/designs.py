@@ -4,8 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from pvsignal import Settings
 from pvsignal.model.data.event import Event
 from pvsignal.model.data.patterns import collapse, count_cases
+
+UNADJUSTED = Settings(adjust="none", duplicates="keep")  # as the dense versions here take the reports
 
 
 def random_design(seed, reports=3000, drugs=14, effects=5, rate=-3.0):

@@ -46,8 +46,8 @@ def command(
 ) -> None:
     """Find the signals of an event, or of a drug.
 
-    A signal is a drug that is reported with the event more often than the other drugs on the same reports can
-    explain. On real reports add --adjust auto, or age, sex and year can make false signals.
+    A signal is a drug that is reported with the event more often than on other reports like its own,
+    allowing for the drugs that are given with it.
     """
     from pvsignal.render.terminal.progress import progress_bar
     from pvsignal.signals.fit import fit_events

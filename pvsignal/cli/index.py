@@ -9,7 +9,7 @@ from pvsignal.reading.options import ReadOptions
 from pvsignal.signals.settings import Settings
 
 
-@click.command("index", epilog="Example: pvsignal index reports.parquet --adjust auto")
+@click.command("index", epilog="Example: pvsignal index reports.parquet")
 @common_options
 @settings_options
 @reading_options

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from pvsignal.runs.folder import Scan
 
 
-@click.command("scan", epilog="Example: pvsignal scan reports.parquet -o results/ --adjust auto")
+@click.command("scan", epilog="Example: pvsignal scan reports.parquet -o results/")
 @click.option(
     "-o", "--output", "folder", metavar="DIR", required=True, type=click.Path(path_type=Path), help="The scan's folder."
 )

@@ -78,12 +78,10 @@ _OPTIONS = [
         metavar="COL,...",
         multiple=True,
         callback=_columns,
-        help="Also allow for these columns. 'auto' takes all that the reports have of age, sex, year, source and "
-        "number of drugs, in fine strata: use it on real reports.",
+        help="Also allow for these columns. Reports are always compared within strata of what they have of age, sex, "
+        "year, country, source, type of report and number of drugs ('auto'), unless one of the names is 'none'.",
     ),
-    click.option(
-        "--age-bands", metavar="AGE,...", help="For --adjust: the ages at which bands begin, such as 0.5,2,65."
-    ),
+    click.option("--age-bands", metavar="AGE,...", help="The ages at which strata may part, such as 0.5,2,65."),
     click.option("--positive-only", is_flag=True, help="Let only drugs that raise the odds into the model."),
     click.option(
         "--prior",

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from pvsignal.render.words import count, counted, figure, listed
+from pvsignal.render.words import count, counted, figure
 from pvsignal.signals.settings import Settings
 
 Figures = dict[str, Any]
@@ -19,17 +19,6 @@ def doubt_sentences(found: Figures, settings: Settings) -> Iterator[tuple[str, s
     """From what ``explain`` found: each doubt, and its sentence."""
     for doubt, figures in found["doubt_figures"].items():
         yield doubt, _SENTENCES[doubt](found, figures, settings)
-
-
-def _confounded(found: Figures, it: Figures, settings: Settings) -> str:
-    said = f"With {listed(it['allowed_for'], 9)} allowed for as well, "
-    if it["odds_ratio"] is None:
-        said += "the reports no longer determine its odds ratio"
-    else:
-        said += f"its odds ratio goes from {figure(found['odds_ratio'])} to {figure(it['odds_ratio'])}"
-        if it["odds_ratio"] > 1:
-            said += f" and its evidence from {figure(found['delta_bic'])} to {figure(it['delta_bic'])}"
-    return f"{said}, and it would not be a signal. Look again with --adjust auto."
 
 
 def _duplicates(found: Figures, it: Figures, settings: Settings) -> str:
@@ -88,7 +77,6 @@ def _share(part: float, whole: float) -> str:
 
 
 _SENTENCES = {
-    "confounded": _confounded,
     "duplicates": _duplicates,
     "indication": _indication,
     "burst": _burst,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from pvsignal.render.words import by_chance, count, counted, figure, listed, not_allowed_for
+from pvsignal.render.words import by_chance, count, counted, figure, listed
 from pvsignal.review.decisions import BY_THE_LIST
 from pvsignal.review.queue import LOST, NEW, RETURNED, has_reason
 from pvsignal.review.reopening import DIED, REOPENED, WATCHED
@@ -20,7 +20,7 @@ NEW_CASES = (
 )
 
 DOUBT_MEANINGS = {
-    "confounded": "It would not be a signal with age, sex, year and the number of drugs allowed for.",
+    "confounded": "It cannot be told from age, year or the like, as the drug has no like reports to be compared with.",
     "duplicates": "It would not be a signal with each probable patient counted once.",
     "indication": "The drug's reports give this event as a reason for taking it.",
     "burst": "Its cases are bunched in time or place, as after publicity or a lawsuit.",
@@ -47,13 +47,12 @@ def unpaired_deaths(run: Row) -> list[str]:
 
 
 def trust(scan: Scan) -> list[str]:
-    """How many of the scan's signals raise no doubt, how many are chance, and what was not allowed for."""
+    """How many of the scan's signals raise no doubt, and how many are chance."""
     counts = scan.run["counts"]
     found, chance = counted(counts["signals"], "signal"), by_chance(counts)
     if counts["signals"] and "without_doubts" in counts:
         found += f" ({count(counts['without_doubts'])} with no doubt raised)"
-    unused = not_allowed_for(scan.run.get("adjustment", {}).get("unused", ()))
-    return list(filter(None, [chance and f"The scan has {found}. {chance}", unused]))
+    return [f"The scan has {found}. {chance}"] if chance else []
 
 
 def make_up(queue: pa.Table) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
 from pvsignal.reports.conditions import in_words
-from pvsignal.signals.settings import AUTO, Settings
+from pvsignal.signals.settings import Settings
 
 
 def figure(value: float | None) -> str:
@@ -66,17 +66,15 @@ def scope(settings: Settings) -> str:
     return subgroup + received + merged + (f", weighted by {settings.weight_col}" if settings.weight_col else "")
 
 
-def adjusted_for(settings: Settings, used: Sequence[str] | None = None) -> str:
-    """'the other drugs on the same reports, and for age and sex'. Where it is known, ``used`` spells out ``auto``."""
-    if used is None:
-        auto = "what the reports have of age, sex, year, source and number of drugs"
-        used = [name for name in settings.adjust if name != AUTO] + [auto] * (AUTO in settings.adjust)
+def adjusted_for(used: Sequence[str]) -> str:
+    """'the other drugs on the same reports, and for age and sex'."""
     return "the other drugs on the same reports" + (f", and for {listed(used, len(used))}" if used else "")
 
 
-def not_allowed_for(unused: Sequence[str]) -> str:
-    """The one line for reports whose age, sex or dates could confound, and were not used; or nothing."""
-    return f"Not allowed for: {listed(unused)}. That can make false signals; add --adjust auto." if unused else ""
+def asked_for(settings: Settings) -> list[str]:
+    """What the settings allow for, where it is not known what the reports had."""
+    strata = ["what the reports record of age, sex, year and the like"] if settings.stratified else []
+    return [*settings.adjusted_columns, *strata]
 
 
 def by_chance(counts: Mapping[str, Any]) -> str | None:

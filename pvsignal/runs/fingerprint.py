@@ -14,7 +14,6 @@ import pvsignal
 from pvsignal.reports.duplicates.marks import marks_of
 from pvsignal.reports.reports import Reports
 from pvsignal.signals.cases.topics import BANDED, WORDED
-from pvsignal.signals.cohort.confounders import named_columns
 from pvsignal.signals.settings import Settings
 
 _LIBRARIES = ("numba", "numpy", "pyarrow", "scipy")
@@ -53,7 +52,7 @@ def fingerprint(reports: Reports, settings: Settings, facts: dict[str, Any]) -> 
     for mentions in (reports.drugs, reports.events, *(reports.lists[name] for name in sorted(reports.lists))):
         digest.update(mentions.starts.data)
         digest.update(mentions.codes.data)
-    used = [*named_columns(reports, settings), *settings.where, *filter(None, [settings.weight_col])]
+    used = settings.columns
     used += [name for name in _DESCRIBING if name in reports.covariates.column_names]
     for name in used:
         # Not the column's own buffers, in which the bytes under a missing value are arbitrary.

@@ -23,7 +23,6 @@ from pvsignal.runs.pairs import Known
 from pvsignal.runs.parts import PartTables
 from pvsignal.signals.chance.q_values import Chance
 from pvsignal.signals.cohort.study import Study
-from pvsignal.signals.table import after_note
 
 _GROUP_ROWS = 16_384  # the fewest rows in a Parquet row group, but for the last
 
@@ -63,13 +62,14 @@ def write_summaries(
 ) -> None:
     """Write the other tables, and last run.json, which is ``run`` with the counts and the checksums."""
 
-    def marks(rows: pa.Table) -> dict[str, pa.Array]:
-        return {"first_seen": first_seen(rows, past.last, date.fromisoformat(run["date"])), "known": known.mark(rows)}
+    def marked(table: pa.Table, pairs: pa.Table) -> pa.Table:
+        since = first_seen(pairs, past.last, date.fromisoformat(run["date"]))
+        return table.append_column("first_seen", since).append_column("known", known.mark(pairs))
 
-    tables = {"signals": after_note(signals, marks(signals))}
+    tables = {"signals": marked(signals, signals)}
     followed = [tables["signals"]]
     if interactions is not None:
-        tables["interactions"] = after_note(interactions, marks(as_signals(interactions)))
+        tables["interactions"] = marked(interactions, as_signals(interactions))
         followed.append(as_signals(tables["interactions"]))
     with pa.OSFile(os.fsencode(staged / "pairs.parquet")) as file:
         pairs = pq.ParquetFile(file)

@@ -20,7 +20,7 @@ from pvsignal.signals.cores import thread_count
 from pvsignal.signals.screen import FEW_EVENTS, Fitted, Screen
 from pvsignal.signals.settings import Settings, as_names, or_default
 from pvsignal.signals.stability import selection_shares
-from pvsignal.signals.table import after_note, to_frame
+from pvsignal.signals.table import to_frame
 from pvsignal.threads import Pool
 
 if TYPE_CHECKING:
@@ -108,7 +108,7 @@ def fit_events(
         rows = event_of == event
         shares = selection_shares(screen.study, event, bootstrap, seed, done)
         stability[rows] = shares[lowers[rows].astype(int), drug_of[rows]]
-    return replace(fitted, pairs=after_note(fitted.pairs, {"stability": pa.array(stability)}))
+    return replace(fitted, pairs=fitted.pairs.append_column("stability", pa.array(stability)))
 
 
 def only_drugs(pairs: pa.Table, names: list[str]) -> pa.Table:

@@ -3,14 +3,14 @@
 import logging
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import ArrayLike
 
-from pvsignal.errors import InputError, NoEstimateError
+from pvsignal.errors import NoEstimateError
 from pvsignal.model.lasso.path import NO_SOLUTION, PAST_MINIMUM, Rules
 from pvsignal.paper.algorithms import Approximate, Exact, approximate_path, exact_path
 from pvsignal.paper.design import Design, as_design
@@ -104,14 +104,13 @@ def event_path(
     number = reports.events.find(name, "event")
     pairs = None if similarity is None else read_similarity(similarity, reports)
     study, name = prepare_study(reports, settings), reports.events.names[number]
-    if study.patterns.profiled and options.algorithm != "exact":
-        raise InputError(
-            f"The {options.algorithm} path has no form for --adjust auto. Name columns, or take the exact one."
-        )
+    patterns = study.patterns
+    if options.algorithm != "exact":  # these have no risk sets, so each stratum gets a column as a named level does
+        patterns = replace(patterns, profiled=False)
     try:
         if reason := study.why_skipped(number):
             raise NoEstimateError(f"{reason}.")
-        design = Design(study.patterns, study.event(number), study.drug_names)
+        design = Design(patterns, study.event(number), study.drug_names)
         return _follow(name, design, study.method, options, pairs)
     except NoEstimateError as error:
         raise NoEstimateError(f"{name} has no path: {error}") from None

@@ -119,8 +119,7 @@ class Screen:
             "note": pa.array(notes, pa.string()),
         }
         scored = score_table(study, cells, self.prior, numbers, adjusted, found) if scores else None
-        table, doubts = examine(self.background, found, numbers, self._threads, only_signals)
-        self._free_trees(numbers)
+        table, doubts = examine(self.background, found, numbers, only_signals)
         return Fitted(table, pa.table(outcomes), self.total, study.adjustment, scored, doubts)
 
     def summary(self, event: int, drug: int) -> Summary:
@@ -131,7 +130,7 @@ class Screen:
 
     def _free_trees(self, events: np.ndarray) -> None:
         """A tree keeps the room that its largest event took. A scan's largest come in parts of a few events, and their
-        search and their doubts then do not hold that room at the same time."""
+        doubts then do not need room beside it."""
         if len(events) < FEW_EVENTS:
             vars(self._threads).clear()
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 AUTO = "auto"
+NONE = "none"
 METHODS = ("refined", "plain")
 CRITERIA = ("bic", "ebic")
 DUPLICATES = ("keep", "merge")
@@ -25,6 +26,7 @@ DUPLICATES = ("keep", "merge")
 class Settings:
     """How events are fitted. Each field is the command-line option of the same name.
 
+    ``adjust`` names columns to allow for beside the strata of ``auto``; with ``"none"`` among them, instead of those.
     ``where`` maps a column to a condition or a list of them, each written as on the command line: ``"F"``,
     ``"18..44"``, ``">=65"``, ``"!=US"``. ``among`` is a list of drugs. ``prior`` is a file or a DataFrame
     with the columns ``drug``, ``shift`` and, optionally, ``event``; ``same_patient`` is one with
@@ -34,7 +36,7 @@ class Settings:
     method: Literal["refined", "plain"] = "refined"
     criterion: Literal["bic", "ebic"] = "bic"
     min_cases: int = 3
-    adjust: Sequence[str] = ()
+    adjust: Sequence[str] = (AUTO,)
     positive_only: bool = False
     prior: "str | os.PathLike[str] | pd.DataFrame | None" = None
     weight_col: str | None = None
@@ -53,10 +55,7 @@ class Settings:
             raise InputError(f"min_cases is {self.min_cases!r}; expected a whole number of 1 or more.")
         if not isinstance(self.where, Mapping):
             raise InputError(f"where is {self.where!r}; expected a mapping such as {{'sex': 'F'}}.")
-        if not isinstance(self.adjust, Iterable):
-            raise InputError(f"adjust is {self.adjust!r}; expected columns such as ['age', 'sex'].")
-        columns = self.adjust.split(",") if isinstance(self.adjust, str) else self.adjust
-        object.__setattr__(self, "adjust", tuple(sorted({c.strip() for c in columns if c.strip()})))
+        object.__setattr__(self, "adjust", _as_adjustment(self.adjust))
         object.__setattr__(self, "age_bands", _as_cuts(self.age_bands))
         object.__setattr__(self, "min_cases", int(self.min_cases))
         object.__setattr__(self, "as_of", _as_date(self.as_of))
@@ -66,7 +65,16 @@ class Settings:
     @property
     def columns(self) -> list[str]:
         """The columns of the reports that these settings name."""
-        return [*self.adjust, *self.where, *filter(None, [self.weight_col])]
+        return [*self.adjusted_columns, *self.where, *filter(None, [self.weight_col])]
+
+    @property
+    def stratified(self) -> bool:
+        """Whether reports are compared within the strata of ``auto``."""
+        return AUTO in self.adjust
+
+    @property
+    def adjusted_columns(self) -> list[str]:
+        return [name for name in self.adjust if name not in (AUTO, NONE)]
 
 
 def or_default(settings: Settings | None) -> Settings:
@@ -78,6 +86,18 @@ def or_default(settings: Settings | None) -> Settings:
 def as_names(given: str | Iterable[str] | None) -> list[str] | None:
     """Wherever Python takes several names, it also takes one."""
     return None if given is None else [given] if isinstance(given, str) else list(given)
+
+
+def _as_adjustment(given: object) -> tuple[str, ...]:
+    """Sorted, and with exactly one of ``auto`` and ``none``, so that equal settings compare equal."""
+    if not isinstance(given, Iterable):
+        raise InputError(f"adjust is {given!r}; expected columns such as ['site'], or 'none'.")
+    names = {name.strip() for name in (given.split(",") if isinstance(given, str) else given)} - {""}
+    keywords = {name.casefold() for name in names} & {AUTO, NONE}
+    if len(keywords) > 1:
+        raise InputError("--adjust has both auto and none. Leave one out.")
+    columns = {name for name in names if name.casefold() not in keywords}
+    return tuple(sorted(columns | (keywords or {AUTO})))
 
 
 def _as_cuts(given: Iterable[object] | None) -> tuple[float, ...] | None:

@@ -55,13 +55,6 @@ def to_frame(table: pa.Table) -> "pd.DataFrame":
     return table.to_pandas(types_mapper=kinds.get)
 
 
-def after_note(table: pa.Table, columns: Mapping[str, pa.Array]) -> pa.Table:
-    """Add columns that scripts know by their place: after ``note``, and before the columns that came later."""
-    for place, (name, column) in enumerate(columns.items(), table.column_names.index("note") + 1):
-        table = table.add_column(place, name, column)
-    return table
-
-
 def signal_table(
     study: Study, counts: Sparse, prior: GammaPrior, events: Ints, summaries: Mapping[int, Rows]
 ) -> Assembled:

@@ -35,7 +35,7 @@ def reports(tmp_path_factory):
     ],
 )
 def test_the_verdict_in_plain_words_at_80_columns(reports, drug, phrases):
-    result = invoke("explain", reports, "--event", "E", "--drug", drug, "--format", "table")
+    result = invoke("explain", reports, "--event", "E", "--drug", drug, "--adjust", "none", "--format", "table")
     assert result.exit_code == 0, result.output
     assert max(map(len, result.stdout.splitlines())) <= 80
     for phrase in phrases:
@@ -43,9 +43,9 @@ def test_the_verdict_in_plain_words_at_80_columns(reports, drug, phrases):
 
 
 def test_json_is_what_python_gives_and_a_pipe_gets_the_same_as_items():
-    arguments = "explain", SAMPLE, "--event", "Hip fracture", "--drug", "Finasteride", "--adjust", "age"
+    arguments = "explain", SAMPLE, "--event", "Hip fracture", "--drug", "Finasteride", "--adjust", "none,age"
     found = json.loads(invoke(*arguments, "--format", "json").stdout)
-    assert found == pvsignal.explain(SAMPLE, "Hip fracture", "Finasteride", pvsignal.Settings(adjust="age"))
+    assert found == pvsignal.explain(SAMPLE, "Hip fracture", "Finasteride", pvsignal.Settings(adjust="none,age"))
     assert (found["steps"][0]["kind"], found["steps"][0]["name"]) == ("confounders", "age")
     assert f"table.cases,{found['table']['cases']}" in invoke(*arguments).stdout.splitlines()
 

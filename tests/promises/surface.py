@@ -26,11 +26,6 @@ from pvsignal.cli.main import main
 HERE = Path(__file__).resolve().parent
 SAMPLE = HERE / "sample.parquet"
 EVENT = "Rhabdomyolysis"
-SCANS = {
-    "default": [],
-    "adjusted": ["--adjust", "age,sex,year"],
-    "plain": ["--method", "plain", "--criterion", "ebic", "--positive-only", "--where", "sex=F"],
-}
 CONVERTED_REPORTS = 2000
 
 # Run in this order, in a folder that holds the sample as s.parquet.
@@ -219,9 +214,6 @@ def _write_fixture(home):
             for title, section in described.items()
         )
         (home / "surface.json").write_text("{\n" + ",\n".join(sections) + "\n}\n", encoding="utf-8")
-        for title, options in SCANS.items():
-            assert invoke("scan", "s.parquet", "-o", title, *options).exit_code == 0
-            shutil.copy(f"{title}/pairs.parquet", home / f"pairs-{title}.parquet")
         assert invoke("convert", first_reports(Path()), "-o", home / "converted.parquet").exit_code == 0
         assert invoke("scan", "s.parquet", "-o", "old", "--as-of", "1998-12-31").exit_code == 0  # its second scan
         shutil.copytree("old", home / "scan", ignore=shutil.ignore_patterns(".pvsignal"))

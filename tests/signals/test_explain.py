@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pvsignal import NoEstimateError, Settings, explain, fit
-from tests.designs import as_frame, awkward_design, counted_reports, dense_fit, random_design
+from tests.designs import UNADJUSTED, as_frame, awkward_design, counted_reports, dense_fit, random_design
 
 BYSTANDER = {
     **{("A", True): 100, ("A", False): 900, ("A B", True): 50, ("A B", False): 450},
@@ -14,7 +14,7 @@ BYSTANDER = {
 
 def test_a_bystander():
     frame = counted_reports(BYSTANDER)
-    found = explain(frame, "e", "b")
+    found = explain(frame, "e", "b", UNADJUSTED)
     assert (found["event"], found["drug"], found["status"], found["explained_by"]) == ("E", "B", "explained", "A")
     assert found["table"] == {"cases": 55, "drug_only": 950, "event_only": 200, "neither": 10_900}
     assert found["ror"] == pytest.approx(55 * 10_900 / (950 * 200))
@@ -31,7 +31,7 @@ def test_a_bystander():
 
 def test_a_drug_that_another_hides_is_unmasked():
     groups = {("A", True): 2000, ("A", False): 2000, ("B", True): 40, ("B", False): 460}
-    found = explain(counted_reports(groups | {("", True): 100, ("", False): 10_000}), "E", "B")
+    found = explain(counted_reports(groups | {("", True): 100, ("", False): 10_000}), "E", "B", UNADJUSTED)
     assert found["status"] == "signal" and found["unmasked"] and found["ror"] < 1
     assert [(step["kind"], step["name"]) for step in found["steps"]] == [("background", "A")]
     assert found["odds_ratio"] == pytest.approx(40 / 460 * 100, rel=1e-4)
@@ -47,10 +47,11 @@ def test_twins_and_near_twins_are_named_from_either_side():
 
     margin = 2 * (value((30, 170), (50, 5004)) - value((30, 174), (50, 5000)))
     similar = [
-        (one["drug"], one["same_reports"], one["delta_bic"]) for one in explain(frame, "E", "A")["similar_drugs"]
+        (one["drug"], one["same_reports"], one["delta_bic"])
+        for one in explain(frame, "E", "A", UNADJUSTED)["similar_drugs"]
     ]
     assert similar == [("T", True, 0), ("B", False, pytest.approx(margin, abs=0.01))]
-    similar = [(one["drug"], one["delta_bic"]) for one in explain(frame, "E", "B")["similar_drugs"]]
+    similar = [(one["drug"], one["delta_bic"]) for one in explain(frame, "E", "B", UNADJUSTED)["similar_drugs"]]
     assert similar == [(drug, pytest.approx(-margin, abs=0.01)) for drug in "AT"]
 
 
@@ -58,14 +59,17 @@ def test_twins_and_near_twins_are_named_from_either_side():
 def test_every_step_and_margin_is_that_of_a_dense_refit(seed):
     x, y = random_design(seed, rate=-2.0)
     frame = as_frame(x, y)
-    model = [int(drug[1:]) for drug in fit(frame, "E", all_drugs=True).query("status in ('signal', 'adjustment')").drug]
+    model = [
+        int(drug[1:])
+        for drug in fit(frame, "E", UNADJUSTED, all_drugs=True).query("status in ('signal', 'adjustment')").drug
+    ]
 
     def refit(drugs):
         return dense_fit(np.column_stack([x[:, drugs], np.ones(len(y))]), y)
 
     checked = 0
     for drug in np.flatnonzero(x[y].any(axis=0) & x[~y].any(axis=0)):
-        found, others = explain(frame, "E", f"d{drug:02d}"), [j for j in model if j != drug]
+        found, others = explain(frame, "E", f"d{drug:02d}", UNADJUSTED), [j for j in model if j != drug]
         margin = 2 * (refit([drug, *others])[1] - refit(others)[1]) - np.log(len(y))
         assert found["delta_bic"] == pytest.approx(margin, abs=0.5, rel=0.02)
         assert found["steps"][-1]["odds_ratio"] == found["odds_ratio"]

@@ -1,5 +1,7 @@
 """What real reports bring: each gets a right answer or a stated reason."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,13 +12,13 @@ import pvsignal
 from pvsignal import InputError, NoEstimateError, Settings, read_reports
 from pvsignal.model.engine import Engine
 from pvsignal.signals.screen import Screen
-from tests.designs import as_frame, awkward_design, counted_reports, random_design
+from tests.designs import UNADJUSTED, as_frame, awkward_design, counted_reports, random_design
 
 BACKGROUND = {("other", False): 5000, ("other", True): 50}
 
 
 def table(groups, **settings):
-    rows = pvsignal.fit(counted_reports(groups), "E", Settings(**settings), all_drugs=True)
+    rows = pvsignal.fit(counted_reports(groups), "E", replace(UNADJUSTED, **settings), all_drugs=True)
     assert np.isfinite(rows.select_dtypes("number").fillna(0).to_numpy(float)).all()
     return rows.set_index("drug")
 
@@ -171,8 +173,8 @@ def test_adjusted_odds_ratios_agree_with_statsmodels():
     x[:, 0] = rng.random(8000) < 0.1
     y = (rng.random(8000) < np.where(age >= 65, 0.15, 0.01) * np.where(x[:, 0], 4, 1)) & ~(age < 2)
     frame = as_frame(x, y, age=age, sex=sex)
-    assert "d01" in pvsignal.fit(frame, "E").drug.tolist()
-    rows = pvsignal.fit(frame, "E", Settings(adjust=["age", "sex"]), all_drugs=True).set_index("drug")
+    assert "d01" in pvsignal.fit(frame, "E", UNADJUSTED).drug.tolist()
+    rows = pvsignal.fit(frame, "E", replace(UNADJUSTED, adjust="none,age,sex"), all_drugs=True).set_index("drug")
     assert (rows.status["d01"], rows.explained_by["d01"]) == ("explained", "age")
 
     model = rows[rows.status.isin(["signal", "adjustment"])]

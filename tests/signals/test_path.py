@@ -1,13 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from pvsignal import InputError, NoEstimateError, Settings, estimate_path, fit, lasso_path
+from pvsignal import InputError, NoEstimateError, estimate_path, fit, lasso_path
 from pvsignal.paper.path_options import ALGORITHMS
-from tests.designs import as_frame, dense_fit, indicators, random_design
+from tests.designs import UNADJUSTED, as_frame, dense_fit, indicators, random_design
 from tests.paper.designs import by_knot, violations
 
-PLAIN = Settings(method="plain")
+PLAIN = replace(UNADJUSTED, method="plain")
 X, Y = random_design(1, drugs=8, effects=3)
 NAMES = [f"d{j:02d}" for j in range(8)]
 REPORTS = as_frame(X, Y)
@@ -31,7 +33,7 @@ def test_reports_and_arrays_give_one_path(algorithm):
 @pytest.mark.parametrize("algorithm", ["exact", "backward", "independent"])
 @pytest.mark.parametrize("method", ["plain", "refined"])
 def test_bic_is_that_of_a_dense_refit(method, algorithm):
-    path = lasso_path(REPORTS, "E", Settings(method=method), algorithm=algorithm)
+    path = lasso_path(REPORTS, "E", replace(UNADJUSTED, method=method), algorithm=algorithm)
     for beta, bic in zip(by_knot(path, NAMES)[1], path.groupby("knot").bic.first(), strict=True):
         value = dense_fit(np.c_[np.ones(len(Y)), X[:, beta != 0]], Y, method == "plain")[1]
         assert bic == pytest.approx(np.count_nonzero(beta) * np.log(len(Y)) - 2 * value, abs=0.01)
@@ -44,12 +46,12 @@ def test_knots_are_numbered_as_fits_entry_step():
 
 
 @pytest.mark.parametrize("algorithm", ["backward", "forward"])
-@pytest.mark.parametrize("options", [{}, {"positive_only": True}, {"adjust": "site,sex"}])
+@pytest.mark.parametrize("options", [{}, {"positive_only": True}, {"adjust": "none,site,sex"}, {"adjust": "auto"}])
 def test_small_steps_approach_the_exact_path_under_every_setting(algorithm, options):
     rng = np.random.default_rng(0)
     site = np.where(X[:, 0] & (rng.random(len(Y)) < 0.7), 0, rng.integers(3, size=len(Y)))
     site[np.flatnonzero(Y)[-3:]], site[np.flatnonzero(~Y)[-40:]] = 3, 4  # only cases; no cases
-    reports, settings = as_frame(X, Y, site=site, sex=rng.choice(["F", "M"], len(Y))), Settings(**options)
+    reports, settings = as_frame(X, Y, site=site, sex=rng.choice(["F", "M"], len(Y))), replace(UNADJUSTED, **options)
     exact, ours = lasso_path(reports, "E", settings), lasso_path(reports, "E", settings, algorithm=algorithm, steps=40)
     assert ours.violation.max() < 0.01 * ours.t[0]
     assert by_knot(ours, NAMES)[1][-1] == pytest.approx(by_knot(exact, NAMES)[1][-1], abs=0.03)
@@ -58,7 +60,7 @@ def test_small_steps_approach_the_exact_path_under_every_setting(algorithm, opti
 
 def test_the_violation_is_taken_with_the_confounders_refitted():
     site = np.where(X[:, 0], 0, np.arange(len(Y)) % 3)
-    path = lasso_path(as_frame(X, Y, site=site), "E", Settings(method="plain", adjust="site"), algorithm="independent")
+    path = lasso_path(as_frame(X, Y, site=site), "E", replace(PLAIN, adjust="none,site"), algorithm="independent")
     (*_, t), (*_, beta) = by_knot(path, NAMES)
     base = indicators(site[:, None], len(Y))
     gap = X.T @ (Y - ~Y * np.exp(X @ beta + base @ dense_fit(base, Y, True, X @ beta)[0])) / Y.sum()
@@ -81,9 +83,7 @@ def test_a_drug_that_fails_only_within_the_confounders_levels_is_named(caplog):
     rows = np.repeat(
         [[1, 1, 0], [1, 1, 1], [0, 1, 0], [1, 0, 1], [0, 0, 0], [0, 0, 1]], [8, 1, 20, 30, 400, 400], axis=0
     )
-    lasso_path(
-        as_frame(rows[:, :1], rows[:, 1], site=rows[:, 2]), "E", Settings(method="plain", adjust="site"), full=True
-    )
+    lasso_path(as_frame(rows[:, :1], rows[:, 1], site=rows[:, 2]), "E", replace(PLAIN, adjust="none,site"), full=True)
     assert "the strong overlap fails for 'd00'." in caplog.text
 
 

@@ -22,7 +22,7 @@ from pvsignal.render.plots.sheet import (
     tick,
 )
 from pvsignal.render.verdicts import TITLES, Row, Verdicts, notes_of, verdicts_by_event
-from pvsignal.render.words import adjusted_for, count, counted, estimate, figure, scope
+from pvsignal.render.words import adjusted_for, asked_for, count, counted, estimate, figure, scope
 from pvsignal.signals.settings import Settings
 
 if TYPE_CHECKING:
@@ -71,7 +71,8 @@ def plot_forest(
     rows = [row for one in verdicts.values() for group in one.rows.values() for row in group]
     each = "event" if by == "drug" else "drug"
     settings = settings or Settings()
-    fitted = f"{scope(settings) and ' among reports'}{scope(settings)}. Adjusted for {adjusted_for(settings)}."
+    allowed = adjusted_for(asked_for(settings))
+    fitted = f"{scope(settings) and ' among reports'}{scope(settings)}. Adjusted for {allowed}."
     names = [fitted, *verdicts, *(row[each] + (row["explained_by"] or "") for row in rows)]
     with sheet_for(path, names) as sheet:
         panels = {event: _lines(sheet, one, each) for event, one in verdicts.items()}

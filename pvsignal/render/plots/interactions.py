@@ -10,7 +10,7 @@ from pvsignal.render.interaction_words import groups, is_separated, pair_name, r
 from pvsignal.render.plots.forest import AXIS, draw_interval, odds_axes
 from pvsignal.render.plots.sheet import BLUE, GREY, INK, MARGIN, VERMILION, Sheet, sheet_for
 from pvsignal.render.verdicts import Row
-from pvsignal.render.words import adjusted_for, figure, scope
+from pvsignal.render.words import adjusted_for, asked_for, figure, scope
 from pvsignal.signals.settings import Settings
 
 if TYPE_CHECKING:
@@ -34,7 +34,8 @@ def plot_interactions(
     if len(rows) > MOST_PAIRS:
         log.info("The plot shows the first %d of %s interactions.", MOST_PAIRS, f"{len(rows):,}")
     rows, height = rows[:MOST_PAIRS], _HEAD + 4 * _ROW + _FOOT
-    fitted = f"{scope(settings) and ' Among reports' + scope(settings) + '.'} Adjusted for {adjusted_for(settings)}."
+    allowed = adjusted_for(asked_for(settings))
+    fitted = f"{scope(settings) and ' Among reports' + scope(settings) + '.'} Adjusted for {allowed}."
     with sheet_for(path, [fitted, *(pair_name(row) + row["event"] for row in rows)]) as sheet:
         sheet.resize(2 * MARGIN + _NAME_ROOM + _COUNTS + AXIS + 2 * _GAP + _RATIO, max(height * len(rows), 0.5))
         if not rows:

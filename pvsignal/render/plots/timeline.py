@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from pvsignal.files import to_arrow
 from pvsignal.render.plots.sheet import BLUE, FAINT, GREY, INK, LINE, MARGIN, VERMILION, Sheet, sheet_for, tick
 from pvsignal.render.verdicts import Row
-from pvsignal.render.words import adjusted_for, counted, figure, scope
+from pvsignal.render.words import adjusted_for, asked_for, counted, figure, scope
 from pvsignal.signals.settings import Settings
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ def plot_timeline(
     days = sorted({*days, *(str(end) for end in ends if days and str(end) > days[0])})
     settings = settings or Settings()
     caption = f"Each period is fitted on the reports so far{scope(replace(settings, as_of=None))}. "
-    caption += f"Adjusted for {adjusted_for(settings)}."
+    caption += f"Adjusted for {adjusted_for(asked_for(settings))}."
     with sheet_for(path, [caption, *panels, *(lane for lanes in panels.values() for lane in lanes)]) as sheet:
         labels = {lane: sheet.label(lane, _NAME_ROOM, lines=2) for lanes in panels.values() for lane in lanes}
         left = MARGIN + max([0.5, *map(sheet.width, labels.values())]) + 0.5

@@ -147,7 +147,7 @@ def _facts(run: dict[str, Any], events: pa.Table) -> dict[str, Any]:
     """What the page says about the scan as a whole."""
     reading, settings = run.get("reading", {}), run["settings"]
     reasons = Counter(events.filter(pc.field("status") == "skipped")["note"].to_pylist())
-    used = run.get("adjustment", {}).get("used") or settings.get("adjust") or []
+    used = run["adjustment"]["used"] if "adjustment" in run else settings["adjust"]
     selection = Settings(**{name: settings[name] for name in ("where", "among") if settings.get(name)})
     return {
         "run": run,

@@ -17,7 +17,6 @@ from pvsignal.render.words import (
     figure,
     interval,
     listed,
-    not_allowed_for,
     scope,
 )
 from pvsignal.signals.settings import Settings
@@ -51,7 +50,7 @@ def draw_explanation(console: Console, found: Explanation, settings: Settings) -
         console.print()
         console.print(grid(console, steps, list(steps)[1:]))
     paragraphs = _split(found), _sharing(found), _background(found), _margin(found, settings), *_similar(found)
-    for paragraph in filter(None, (*paragraphs, _cases(found), not_allowed_for(found["adjustment"]["unused"]))):
+    for paragraph in filter(None, (*paragraphs, _cases(found))):
         console.print()
         say(console, literal(paragraph))
 
@@ -108,7 +107,7 @@ def _ratios(found: Explanation, settings: Settings) -> Iterator[str]:
     if found["odds_ratio"] is None:
         yield f"It has {found['note'][found['note'].index('no odds ratio') :].split('; ')[0]}."
         return
-    yield f"Allowing for {adjusted_for(settings, found['adjustment']['used'])}, the odds ratio is {estimate(found)}."
+    yield f"Allowing for {adjusted_for(found['adjustment']['used'])}, the odds ratio is {estimate(found)}."
     if "separated" in (found["note"] or ""):
         yield "The data set no bound to it on one side, so its size is rough."
 

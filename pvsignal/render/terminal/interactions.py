@@ -12,7 +12,7 @@ from pvsignal.render.interaction_words import SCALE, groups, is_separated, pair_
 from pvsignal.render.terminal.console import PROSE_WIDTH, grid, literal, say
 from pvsignal.render.terminal.explanation import draw_doubts, first_ids
 from pvsignal.render.verdicts import BORDERLINE, Row, grade
-from pvsignal.render.words import adjusted_for, count, counted, figure, listed, not_allowed_for, scope
+from pvsignal.render.words import adjusted_for, count, counted, figure, listed, scope
 from pvsignal.signals.settings import Settings
 
 if TYPE_CHECKING:
@@ -42,12 +42,10 @@ def draw_interactions(console: Console, found: "Found", drugs: Sequence[str] = (
             console.print("\n", literal(heading, "bold"), sep="")
             console.print(_others(console, others.slice(0, SHOWN).to_pylist()))
             _more(console, others.num_rows)
-    allowed = f"Odds ratios allow for {adjusted_for(study.settings, study.adjustment.used)}."
+    allowed = f"Odds ratios allow for {adjusted_for(study.adjustment.used)}."
     limits = "Effects that only add up or multiply are not listed, and a pair needs more cases than a drug does."
     console.print()
     say(console, literal(f"{SCALE} {allowed} {limits}" if rows else limits, "dim"))
-    if rows and study.adjustment.unused:
-        say(console, literal(not_allowed_for(study.adjustment.unused), "yellow"))
 
 
 def _draw_signals(console: Console, rows: list[Row]) -> None:
@@ -102,7 +100,7 @@ def draw_pair_explanation(console: Console, found: Row, settings: Settings) -> N
     }
     console.print("", grid(console, {"Drugs": [group.name for group in four], **figures}, list(figures)))
     paragraphs = _sizes(found, settings), _expected(found), _margin(found), _omega(found), _cases(found)
-    for paragraph in filter(None, (*map(" ".join, paragraphs), not_allowed_for(found["adjustment"]["unused"]))):
+    for paragraph in filter(None, map(" ".join, paragraphs)):
         console.print()
         say(console, literal(paragraph))
 
@@ -140,7 +138,7 @@ def _sizes(found: Row, settings: Settings) -> Iterator[str]:
     yield f"The extra odds ratio is {ratio(found, 'extra')}: 1 would mean that their odds ratios multiply."
     bounds = f"{figure(found['reri_low'])} to {figure(found['reri_high'])}"
     yield f"On the additive scale the excess is {figure(found['reri'])} ({bounds}): 0 would mean that they add up."
-    yield f"These allow for {adjusted_for(settings, found['adjustment']['used'])}."
+    yield f"These allow for {adjusted_for(found['adjustment']['used'])}."
     if is_separated(found):
         yield "A group has no cases, or only cases, so these sizes are rough."
 

@@ -8,7 +8,7 @@ from rich.text import Text
 from pvsignal.render.terminal.console import aligned_grids, literal, say
 from pvsignal.render.terminal.signals import evidence, key, undoubted
 from pvsignal.render.verdicts import Row, is_ror_alarm, notes_of
-from pvsignal.render.words import count, counted, figure, interval, not_allowed_for, scope
+from pvsignal.render.words import count, counted, figure, interval, scope
 from pvsignal.signals.cohort.confounders import Adjustment
 from pvsignal.signals.settings import Settings
 from pvsignal.signals.table import PARTLY
@@ -54,9 +54,7 @@ def draw_products(
         say(console, literal(f"No event has a case with it among the reports{scope(settings)}."))
         return
     expected = "Adj. expected is the cases that the model gives the drug's reports without an effect of its own."
-    say(console, literal(f"{expected} {key(settings, adjustment, False)}", "dim"))
-    if adjustment.unused:
-        say(console, literal(not_allowed_for(adjustment.unused), "yellow"))
+    say(console, literal(f"{expected} {key(adjustment, False)}", "dim"))
 
 
 def _star(row: Row) -> str:

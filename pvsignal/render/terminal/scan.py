@@ -5,7 +5,7 @@ from typing import Any
 
 from pvsignal.render.doubt_words import without_doubts
 from pvsignal.render.queue_words import scan_before
-from pvsignal.render.words import by_chance, count, counted, listed, not_allowed_for
+from pvsignal.render.words import by_chance, count, counted, listed
 from pvsignal.runs.changes import KINDS
 
 
@@ -51,7 +51,6 @@ def scan_summary(run: dict[str, Any], folder: Path) -> str:
             *_doubts(counts),
             *_interactions(counts, folder),
             news,
-            *filter(None, [not_allowed_for(run.get("adjustment", {}).get("unused", ()))]),
             *_watching(run),
             f"To see what needs a person: pvsignal review {folder}",
         ]

@@ -16,7 +16,7 @@ from pvsignal.render.verdicts import (
     notes_of,
     verdicts_by_event,
 )
-from pvsignal.render.words import adjusted_for, count, counted, figure, interval, listed, not_allowed_for, scope
+from pvsignal.render.words import adjusted_for, count, counted, figure, interval, listed, scope
 from pvsignal.signals.cohort.confounders import Adjustment
 from pvsignal.signals.settings import Settings
 from pvsignal.signals.table import PARTLY
@@ -37,11 +37,11 @@ def draw_signals(
     events: "pa.Table",
     total: float,
     settings: Settings,
-    all_drugs: bool = False,
-    adjustment: Adjustment | None = None,
+    all_drugs: bool,
+    adjustment: Adjustment,
 ) -> None:
     """Draw each of ``events`` from its rows of ``pairs``, which holds every status whatever ``all_drugs`` says."""
-    verdicts, adjustment = verdicts_by_event(pairs), adjustment or Adjustment(tuple(settings.adjust))
+    verdicts = verdicts_by_event(pairs)
     for number, event in enumerate(events.to_pylist()):
         if number:
             console.print()
@@ -55,10 +55,8 @@ def draw_signals(
             say(console, literal(f"{event['status'].capitalize()}: {event['note']}"))
     if any(all_drugs or one.rows["signal"] or one.rows["explained"] for one in verdicts.values()):
         console.print()
-        adjusted = key(settings, adjustment, "stability" in pairs.column_names)
+        adjusted = key(adjustment, "stability" in pairs.column_names)
         say(console, literal(f"The crude ROR takes one drug at a time. {adjusted}", "dim"))
-    if adjustment.unused:
-        say(console, literal(not_allowed_for(adjustment.unused), "yellow"))
 
 
 def _draw_event(
@@ -184,10 +182,10 @@ def _others(verdicts: Verdicts, min_cases: int) -> list[str]:
     return [f"{title}: {listed(names)}." for title, names in lists.items() if names]
 
 
-def key(settings: Settings, adjustment: Adjustment, resampled: bool) -> str:
+def key(adjustment: Adjustment, resampled: bool) -> str:
     stable = " Stable is the share of resamples that select the drug." if resampled else ""
     return (
         "The adjusted odds ratio (Adj. OR) allows for "
-        f"{adjusted_for(settings, adjustment.used)}; 1 means no association. Evidence is the gain in BIC.{stable} "
+        f"{adjusted_for(adjustment.used)}; 1 means no association. Evidence is the gain in BIC.{stable} "
         "A signal is a reason to review cases, not proof of harm."
     )

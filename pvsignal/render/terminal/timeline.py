@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from rich.console import Console
 
 from pvsignal.render.terminal.console import grid, literal, say
-from pvsignal.render.words import count, counted, figure, listed, not_allowed_for, scope
+from pvsignal.render.words import count, counted, figure, listed, scope
 from pvsignal.signals.settings import Settings
 from pvsignal.signals.timeline import Timeline
 
@@ -38,8 +38,6 @@ def draw_timeline(console: Console, found: Timeline, every: str, settings: Setti
             say(console, literal(f"Never a signal: {listed(never, len(never))}."))
         console.print()
     console.print(literal(f"--format csv has the figures of every {every}, and --plot draws them.", "dim"))
-    if found.adjustment.unused:
-        say(console, literal(not_allowed_for(found.adjustment.unused), "yellow"))
 
 
 def _strongest(periods: dict[str, list[dict[str, Any]]]) -> dict[str, list[dict[str, Any]]]:

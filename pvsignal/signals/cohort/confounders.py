@@ -1,6 +1,6 @@
 """What is allowed for, and each report's level of it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,13 +17,15 @@ from pvsignal.reports.names import column_key, quoted
 from pvsignal.reports.reports import Reports
 from pvsignal.signals.cohort.dating import dating
 from pvsignal.signals.cohort.keys import distinct_keys
-from pvsignal.signals.settings import AUTO, Settings
+from pvsignal.signals.settings import Settings
 
 AGE_CUTS = (1, 2, 12, 18, 45, 65)
 # Where strata may part. Ages go by the month to 2, as vaccines do, by the year to 20, and then by five years.
 FINE_AGE_CUTS = (*(np.arange(1, 24) / 12 - 1e-3), *range(2, 20), *range(20, 100, 5))
 DRUG_COUNT_CUTS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 32, 40, 60)
 DRUG_COUNT = "number of drugs"
+# Columns that say where a report came from, with the words for each.
+CIRCUMSTANCES = {"source": "source", "country": "country", "report_type": "type of report"}
 MOST_LEVELS = 250
 
 
@@ -39,6 +41,10 @@ class Adjustment:
         """As JSON holds it."""
         return {"used": list(self.used), "unused": list(self.unused), "strata": self.strata}
 
+    @property
+    def has_strata(self) -> bool:
+        return (self.strata or 1) > 1
+
 
 @dataclass(frozen=True)
 class Confounders:
@@ -49,26 +55,20 @@ class Confounders:
     each: dict[str, Bytes]
 
 
-def named_columns(reports: Reports, settings: Settings) -> list[str]:
-    """All of --adjust but ``auto``, unless the reports have a column of that name."""
-    own = AUTO in map(column_key, reports.covariates.column_names)
-    return [name for name in settings.adjust if own or name.casefold() != AUTO]
-
-
 def check_adjustment(reports: Reports, settings: Settings) -> None:
     """Refuse what can be told from the columns' names alone."""
-    names = named_columns(reports, settings)
-    asked = len(names) < len(settings.adjust)
-    for name in (*names, *(name for name in ("age", "sex", "received") if asked and name in reports.unusable)):
+    for name in settings.adjusted_columns:
         reports.column(name)
-    if settings.age_bands and not asked and "age" not in map(covariate_name, names):
-        raise InputError("--age-bands has nothing to do unless age is allowed for. Add --adjust auto or --adjust age.")
+    for name in ("age", "sex", "received", *CIRCUMSTANCES):
+        if settings.stratified and name in reports.unusable:
+            raise InputError(f"{reports.unusable[name]} Results allow for this column, unless --adjust is none.")
+    uses_age = settings.stratified or "age" in map(covariate_name, settings.adjusted_columns)
+    if settings.age_bands and not uses_age:
+        raise InputError("--age-bands has nothing to do unless age is allowed for. Add age to --adjust.")
 
 
-def confounders(reports: Reports, settings: Settings, weights: Floats | None, *, auto: bool = False) -> Confounders:
-    """With ``auto``, as if the settings had it too, passing over a column that cannot be read."""
-    names = named_columns(reports, settings)
-    asked = len(names) < len(settings.adjust)
+def confounders(reports: Reports, settings: Settings, weights: Floats | None) -> Confounders:
+    names = settings.adjusted_columns
     named = {name: _levels(reports.column(name), name, settings.age_bands or AGE_CUTS) for name in names}
     columns = list(named.values())
     combined = len(combinations(np.stack(columns).T, len(reports))[1]) if named else 1
@@ -78,28 +78,47 @@ def confounders(reports: Reports, settings: Settings, weights: Floats | None, *,
             f"--adjust {','.join(names)} makes {combined:,} combinations of levels; with {len(reports.drugs.names):,} "
             f"drugs the most is {room:,}. Adjust for fewer or coarser columns."
         )
-    if not (auto or asked):
-        taken = {covariate_name(name) or column_key(name) for name in names}
-        taken |= {"year"} if taken & {"received", "quarter", "month"} else set()
-        unused = [name for name, values in _usual(reports).items() if name not in taken and _varies(values)]
-        return Confounders(Adjustment(tuple(names), tuple(unused)), np.stack(columns).T if named else None, named)
-    usual = _usual(reports) | {name: reports.column(name) for name in _present(reports, ["source"])}
+    if not settings.stratified:
+        adjustment = Adjustment(tuple(names), _passed_over(reports, names))
+        return Confounders(adjustment, _side_by_side(columns), named)
+
+    fine = _fine_levels(reports, settings)
+    given = np.stack([*fine.values()] or [np.zeros(len(reports), np.uint8)]).T
+    most = min(MOST_STRATA, room // combined)
+    strata = choose_strata(reports.drugs.starts, reports.drugs.codes, given, weights, most)
+    count = int(strata.max()) + 1
+    if count == 1:
+        return Confounders(Adjustment(tuple(names), (), 1), _side_by_side(columns), named)
+    return Confounders(Adjustment(tuple(fine | named), (), count), _side_by_side([strata, *columns]), fine | named)
+
+
+def _side_by_side(columns: list[Bytes]) -> Bytes | None:
+    return np.stack(columns).T if columns else None
+
+
+def _passed_over(reports: Reports, names: Sequence[str]) -> tuple[str, ...]:
+    """What the reports have of age, sex and year, and these named columns leave out."""
+    taken = {covariate_name(name) or column_key(name) for name in names}
+    if taken & {"received", "quarter", "month"}:
+        taken.add("year")
+    return tuple(name for name, values in _usual(reports).items() if name not in taken and _varies(values))
+
+
+def _fine_levels(reports: Reports, settings: Settings) -> dict[str, Bytes]:
+    """Each report's level of all that ``auto`` may cut on, as far as it varies."""
+    usual = _usual(reports)
     if settings.age_bands and "age" not in usual:
         reports.column("age")  # which says what the reports have instead
     fine = {name: _ordered(values, name, settings.age_bands or FINE_AGE_CUTS) for name, values in usual.items()}
+    for name in _present(reports, CIRCUMSTANCES):
+        fine[CIRCUMSTANCES[name]] = _ordered(reports.column(name), name, ())
     by_size = np.searchsorted(DRUG_COUNT_CUTS, np.arange(DRUG_COUNT_CUTS[-1] + 1), "right").astype(np.uint8)
     fine[DRUG_COUNT] = by_size.take(reports.drugs.sizes(), mode="clip")
-    fine = {name: level for name, level in fine.items() if level.min() < level.max()}
-    given = np.stack([*fine.values()] or [np.zeros(len(reports), np.uint8)]).T
-    strata = choose_strata(
-        reports.drugs.starts, reports.drugs.codes, given, weights, min(MOST_STRATA, room // combined)
-    )
-    adjustment = Adjustment(tuple(fine | named), (), int(strata.max()) + 1)
-    return Confounders(adjustment, np.stack([strata, *columns]).T, fine | named)
+    return {name: level for name, level in fine.items() if level.min() < level.max()}
 
 
-def _present(reports: Reports, names: Sequence[str]) -> list[str]:
-    return [name for name in names if name in map(column_key, reports.covariates.column_names)]
+def _present(reports: Reports, names: Iterable[str]) -> list[str]:
+    return [name for name in names if column_key(name) in map(column_key, reports.covariates.column_names)]
 
 
 def _usual(reports: Reports) -> dict[str, pa.Array]:
@@ -146,9 +165,5 @@ def _levels(values: pa.Array, name: str, age_cuts: Sequence[float]) -> Bytes:
 
 def in_words(adjustment: Adjustment) -> str:
     """What ``auto`` did."""
-    *first, last = adjustment.used or ["nothing"]
-    if adjustment.strata == 1:
-        return (
-            "--adjust auto made no strata: the reports are too few, or their drugs do not differ by what they record."
-        )
+    *first, last = adjustment.used
     return f"Allowing for {', '.join(first)}{' and ' * bool(first)}{last}, in {adjustment.strata:,} strata."

@@ -99,7 +99,8 @@ def _counted(reports: Reports, settings: Settings, first: Callable[[], object]) 
     if weights is not None and (zeros := np.count_nonzero(weights == 0)):
         log.warning("Reports with weight 0 do not count: %s.", f"{zeros:,}")
     allowed = confounders(reports, settings, weights)
-    if profiled := allowed.adjustment.strata is not None:
+    profiled = allowed.adjustment.has_strata
+    if profiled:
         log.info("%s", in_words(allowed.adjustment))
     patterns, pattern_of = collapse(drugs.starts, drugs.codes, len(drugs.names), allowed.levels, weights, profiled)
     cases = count_cases(events.starts, events.codes, len(events.names), pattern_of, weights)

@@ -11,9 +11,8 @@ from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.outcomes import outcomes_of
 from pvsignal.reports.reports import Reports
 from pvsignal.signals.cohort.selection import patients_of, selection_key
-from pvsignal.signals.cohort.study import Study, study_key
+from pvsignal.signals.cohort.study import Study
 from pvsignal.signals.doubts.burst import Spread, spreads_of
-from pvsignal.signals.doubts.confounded import Stratified, stratify
 from pvsignal.signals.doubts.indication import Indications, indications_of
 from pvsignal.signals.doubts.pairs import Listed
 
@@ -34,7 +33,7 @@ class Background:
     def prepare(self) -> None:
         """Make every part, for the index or for another process."""
         self.few = False
-        self.outcomes(), self.spreads(), self.patients(), self.strata(), self.names("events")
+        self.outcomes(), self.spreads(), self.patients(), self.names("events")
         if self.indications():
             self.names("indications")
 
@@ -81,16 +80,6 @@ class Background:
         if self.few:
             return patients_of(self._reports, settings, among).kept
         return self._held("patients", lambda: patients_of(self._reports, settings).kept)
-
-    def strata(self, drugs: Ints | None = None) -> Stratified | None:
-        """For models of at least these drugs. None if there is nothing more to allow for."""
-        study, settings = self.study, self.study.settings
-        if study.adjustment.strata is not None:
-            return None
-        key = study_key(settings)
-        if self.few and not self._reports.store.keeps("stratified", key):
-            return stratify(self._reports, settings, study.weights, drugs)
-        return self._once("stratified", key, lambda: stratify(self._reports, settings, study.weights))
 
     @property
     def _key(self) -> object:

@@ -1,21 +1,18 @@
 """A signal table's last columns: ``doubts``, ``distinct_cases``, ``serious_cases`` and ``fatal_cases``."""
 
 import functools
-import threading
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from pvsignal.model.engine import Engine
 from pvsignal.model.jit.compiled import Floats, Ints
 from pvsignal.reports.names import SEPARATOR
 from pvsignal.reports.outcomes import OUTCOMES
 from pvsignal.signals.cores import thread_count
 from pvsignal.signals.doubts.background import Background
 from pvsignal.signals.doubts.burst import bursts
-from pvsignal.signals.doubts.confounded import confounded
 from pvsignal.signals.doubts.indication import indicated
 from pvsignal.signals.doubts.model import below_average, stand_ins
 from pvsignal.signals.doubts.outcomes import count_outcome
@@ -34,10 +31,8 @@ class Examined(NamedTuple):
     figures: Figures
 
 
-def examine(
-    background: Background, found: Assembled, events: Ints, thread: threading.local, only_signals: bool = False
-) -> Examined:
-    """Add the columns to the table of these events. ``thread`` is where each thread keeps its engine.
+def examine(background: Background, found: Assembled, events: Ints, only_signals: bool = False) -> Examined:
+    """Add the columns to the table of these events.
 
     With ``only_signals`` they are empty in the other rows, so an event without a signal needs no search for duplicates.
     """
@@ -51,7 +46,7 @@ def examine(
     with ThreadPoolExecutor(1) as pool:  # for a few events the search for duplicates is half of the work
         search = functools.partial(_repeats, background, pairs, cases, len(events))
         searched = pool.submit(search).result if background.few and thread_count(None) > 1 else search
-        raised = _doubts(background, signals, pairs, cases, thread) if len(rows) else {}
+        raised = _doubts(background, signals, cases) if len(rows) else {}
         own, of_event = searched()
     raised["duplicates"] = duplicated(study, signals, own[rows], of_event[signals.place])
 
@@ -68,12 +63,9 @@ def examine(
     return Examined(table, figures)
 
 
-def _doubts(
-    background: Background, signals: Pairs, pairs: Pairs, cases: Listed, thread: threading.local
-) -> dict[str, Raised]:
+def _doubts(background: Background, signals: Pairs, cases: Listed) -> dict[str, Raised]:
     """All but ``duplicates``."""
     raised = {
-        "confounded": _confounded(background, signals, pairs, cases, thread),
         "stand-in": stand_ins(background.study, signals),
         "below average": below_average(background.study, signals),
     }
@@ -100,19 +92,6 @@ def _outcomes(background: Background, pairs: Pairs, cases: Listed) -> dict[str, 
         behind = cases.of(pairs, background.drugs)
         counts |= {name: count_outcome(each, behind) for name, each in answers.items()}
     return counts
-
-
-def _confounded(background: Background, signals: Pairs, pairs: Pairs, cases: Listed, thread: threading.local) -> Raised:
-    models = pairs.take(pairs.rows["in_model"] & np.isin(pairs.place, signals.place))
-    if (strata := background.strata(models.drug)) is None:
-        return {}
-    if getattr(thread, "patterns", None) is not strata.patterns:
-        thread.patterns, thread.refitter = strata.patterns, Engine(strata.patterns, background.study.method)
-    cases = cases.take(np.isin(cases.place, signals.place, kind="table"))
-    background.let_go()
-    raised = confounded(background.study, strata, thread.refitter, signals, models, cases)
-    background.let_go()
-    return raised
 
 
 def _indicated(background: Background, signals: Pairs, cases: Behind) -> Raised:

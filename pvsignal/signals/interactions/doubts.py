@@ -13,9 +13,9 @@ from pvsignal.signals.doubts.indication import indicated
 from pvsignal.signals.doubts.outcomes import count_outcome
 from pvsignal.signals.doubts.pairs import Behind, Listed, Pairs
 from pvsignal.signals.doubts.patients import repeats
-from pvsignal.signals.interactions.figures import Row, estimates
-from pvsignal.signals.interactions.regression import Regression, Term
-from pvsignal.signals.interactions.search import Model, stands
+from pvsignal.signals.interactions.figures import Row
+from pvsignal.signals.interactions.regression import Term
+from pvsignal.signals.interactions.search import stands
 from pvsignal.signals.status import has_enough_cases, poisson_equivalent
 
 Figures = dict[str, Any]
@@ -26,11 +26,10 @@ _FIRST = np.zeros(1, np.int64)
 class Examiner:
     """For the pairs of one event's model."""
 
-    def __init__(self, background: Background, event: int, model: Model) -> None:
-        self.background, self.study, self.event, self.model = background, background.study, event, model
+    def __init__(self, background: Background, event: int) -> None:
+        self.background, self.study, self.event = background, background.study, event
         self.cases = background.listing("events", _FIRST, np.array([event]))
         self._patients = background.patients(self.cases.report)
-        self._stratified: tuple[tuple[str, ...], Model] | None = None
 
     def examine(self, pair: Term, row: Row) -> Row:
         """The row's last columns, and ``doubt_figures``. Only a signal has doubts."""
@@ -48,7 +47,6 @@ class Examiner:
             return found | {"doubt_figures": {}}
         alone = Pairs(_FIRST, np.array([self.event]), _FIRST, np.array([row["cases"]], float), np.zeros(1, ROW))
         raised = {
-            "confounded": self._confounded(pair, row),
             "duplicates": self._duplicated(row, found["distinct_cases"]),
             "indication": self._indicated(alone, cases, rows, weights),
             "burst": self._burst(alone, cases, rows, weights),
@@ -56,28 +54,6 @@ class Examiner:
         }
         raised = {doubt: figures for doubt, figures in raised.items() if figures}
         return found | {"doubts": "; ".join(raised) or None, "doubt_figures": raised}
-
-    def _confounded(self, pair: Term, row: Row) -> Figures | None:
-        """The model is refitted in the strata of --adjust auto, and not chosen anew."""
-        if self._stratified is None:
-            terms = self.model.terms()
-            if (strata := self.background.strata(np.unique([drug for term in terms for drug in term]))) is None:
-                return None
-            cased, which = np.unique(strata.pattern_of[self.cases.report], return_inverse=True)
-            cases, shift = (
-                np.bincount(which, self.cases.weight),
-                self.study.shifts.of(self.event, self.study.patterns.twin),
-            )
-            regression = Regression(strata.patterns, cased, cases.astype(float), shift)
-            model = Model(regression, {term: self.model.fit.beta[term] for term in terms})
-            model.choose(self.model.chosen)
-            self._stratified = strata.allowed_for, model
-        allowed_for, model = self._stratified
-        margin = model.evidence(pair, model.terms(pair)) - row["price"]
-        if stands(row["cases"], margin, row["price"]):
-            return None
-        ratio = estimates(model, pair, row).get("extra_odds_ratio")
-        return {"allowed_for": list(allowed_for), "odds_ratio": ratio, "delta_bic": margin}
 
     def _duplicated(self, row: Row, patients: float) -> Figures | None:
         """As for a drug, nothing is refitted: the evidence is put as observed against expected cases."""

@@ -105,7 +105,7 @@ class PairScreen:
                 row |= estimates(model, pair, row) | {"expected_adjusted": row["expected_adjusted"]}
                 row["delta_bic"] = row["price"] and model.evidence(pair, model.terms()) - row["price"]
             if fitted or pair in search.margins:
-                examiner = examiner or Examiner(self.background, event, model)
+                examiner = examiner or Examiner(self.background, event)
                 row |= examiner.examine(pair, row)
         return rows
 

@@ -16,7 +16,7 @@ from pvsignal.signals.screen import Screen
 from tests.cli.running import SAMPLE, invoke
 from tests.reading.support import faers_tables, quarter
 from tests.render.support import ODD_NAMES
-from tests.review.support import FIRST, LATER, PAIR, reports_until
+from tests.review.support import LATER, PAIR, reports_until
 from tests.runs.test_publish import VERSION_1
 
 
@@ -167,12 +167,8 @@ def test_a_folder_of_format_1_and_a_log_that_is_not_ours(tmp_path):
     assert "Signals since the scan before: 1 new" in page.text
 
 
-def test_the_page_says_what_was_and_was_not_allowed_for(sample, tmp_path):
-    assert "Not allowed for: age, sex and year" in sample.page.read_text(encoding="utf-8")
-    adjusted = scan(reports_until(FIRST), settings=Settings(adjust="auto"), jobs=1)
-    write_report(adjusted, tmp_path / "report.html")
-    page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "Allowed for, besides the other drugs: sex" in page and "Not allowed for" not in page
+def test_the_page_says_what_was_allowed_for(sample):
+    assert "Allowed for, besides the other drugs: age, sex, year" in sample.page.read_text(encoding="utf-8")
 
 
 def test_the_queue_the_digest_and_the_page_give_and_filter_by_doubts_and_chance(sample):

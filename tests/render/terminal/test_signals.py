@@ -2,15 +2,16 @@ import pytest
 
 from pvsignal import Settings
 from pvsignal.render.terminal.signals import draw_signals
+from pvsignal.signals.cohort.confounders import Adjustment
 from tests.render.support import drawn, row, table
 
 EVENT = {"event": "Rash", "cases": 300, "status": "ok", "note": None}
 
 
 def lines_of(*rows, event=EVENT, all_drugs=False, **settings):
-    return drawn(
-        lambda console: draw_signals(console, table(*rows), table(event), 9000, Settings(**settings), all_drugs)
-    )
+    given = Settings(**settings)
+    adjustment = Adjustment(tuple(given.adjusted_columns))
+    return drawn(lambda console: draw_signals(console, table(*rows), table(event), 9000, given, all_drugs, adjustment))
 
 
 def text_of(*rows, **options):

@@ -30,9 +30,9 @@ def signals(frame, **settings):
 @pytest.mark.parametrize("seed", range(3))
 def test_it_clears_a_vaccine_that_one_band_for_all_infants_blames(seed):
     frame = infants(seed)
-    assert signals(frame) == signals(frame, adjust="age") == {"d00", "d01"}
-    assert signals(frame, adjust="auto") == signals(frame, adjust=["auto", "site"]) == {"d01"}
-    assert signals(frame, adjust="age", age_bands=[0.3]) == {"d01"}
+    assert signals(frame, adjust="none") == signals(frame, adjust="none,age") == {"d00", "d01"}
+    assert signals(frame) == signals(frame, adjust="site") == {"d01"}
+    assert signals(frame, adjust="none,age", age_bands=[0.3]) == {"d01"}
 
 
 def test_it_says_what_it_used_and_names_the_confounder(caplog):

@@ -18,7 +18,6 @@ from tests.test_real_data import SHARED, TABLES
 
 COLUMNS = ["doubts", "distinct_cases", "serious_cases", "fatal_cases"]
 HOLLOW = {
-    "confounded": ("Fall", "Elderly"),
     "duplicates": ("Cataract", "Copied"),
     "indication": ("Gout", "Treating"),
     "burst": ("Cancer", "Sued"),
@@ -75,9 +74,7 @@ def test_each_hollow_signal_has_its_doubt_and_the_sound_one_has_none(fitted):
     assert fitted.doubts[fitted.status != "signal"].isna().all()
 
 
-@pytest.mark.parametrize(
-    ("doubt", "option"), [("confounded", {"adjust": "auto"}), ("duplicates", {"duplicates": "merge"})]
-)
+@pytest.mark.parametrize(("doubt", "option"), [("duplicates", {"duplicates": "merge"})])
 def test_the_remedy_takes_away_the_signal_and_the_doubt(reports, doubt, option):
     signals = pvsignal.fit(reports, EVENTS, Settings(**option))
     assert HOLLOW[doubt][1] not in set(signals.drug) and "Sound" in set(signals.drug)
@@ -154,7 +151,6 @@ def test_the_terminal_and_explain_say_them(reports, tmp_path):
     shown = said("fit", path, "--event", "Cataract", "--event", "Bleeding")
     assert "doubt: duplicates" in shown and "Signals without doubts: 0 of 1." in shown and "No doubt is raised" in shown
     sentences = {
-        "confounded": "allowed for as well, its odds ratio goes from",
         "duplicates": "Its 4 cases are probably 1 patient, and a signal needs 3.",
         "indication": "Gout is given as a reason for treatment on",
         "burst": "publicity follows true signals too",
@@ -172,7 +168,6 @@ def test_known_doubts_on_public_reports():
     assert "duplicates" in doubts(TABLES / "faers-multidrug.parquet", "Cataract", "Ibudilast")
     vaers = pvsignal.read_reports(SHARED / "data" / "native" / "vaers")
     assert doubts(vaers, "Intussusception", "RV") == ["burst"]
-    assert "confounded" in doubts(vaers, "Sudden infant death syndrome", "OPV")
     row = pvsignal.fit(vaers, "Intussusception", drug="RV").iloc[0]
     assert (row.serious_cases, row.fatal_cases) == (117, 1)
 

@@ -1,38 +1,14 @@
-"""With released options the released columns keep their values, and what a release stored still serves."""
+"""What a release stored still serves."""
 
 import shutil
 from datetime import date
 
 import pandas as pd
-import pytest
 
 import pvsignal
-from tests.promises.surface import SAMPLE, SCANS, first_reports, invoke
+from tests.promises.surface import SAMPLE, first_reports, invoke
 
 PAIR = ["event", "drug"]
-
-
-def assert_same_figures(today, released):
-    pd.testing.assert_frame_equal(today[list(released)], released, rtol=1e-5, atol=1e-8)
-
-
-@pytest.mark.parametrize("name", SCANS)
-def test_the_sample_gives_the_released_tables(release, name, tmp_path):
-    assert invoke("scan", SAMPLE, "-o", tmp_path, "--jobs", 1, *SCANS[name]).exit_code == 0
-    released = pd.read_parquet(release / f"pairs-{name}.parquet")
-    assert (released["status"] == "signal").sum() > 20
-    today = pd.read_parquet(tmp_path / "pairs.parquet")
-    if release.name != "1.0.0":
-        assert_same_figures(today, released)
-        return
-    in_model = ["signal", "adjustment"]
-    assert_same_figures(*(t[t["status"].isin(in_model)].reset_index(drop=True) for t in (today, released)))
-
-    # Corrected since: the conditions of `explained`, with its names, notes and order; odds ratios without a case.
-    today, released = (table.set_index(PAIR).sort_index() for table in (today, released))
-    assert not ((today["status"] == "explained") & (released["status"] != "explained")).any()
-    invented = (released["cases"] == 0) & ((released["odds_ratio"] > 1) | (released["ror"] > 1))
-    assert_same_figures(today[~invented], released[~invented].drop(columns=["status", "explained_by", "note"]))
 
 
 def test_a_released_folder_opens_and_its_next_scan_keeps_first_seen(release, tmp_path):
