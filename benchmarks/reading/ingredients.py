@@ -1,4 +1,4 @@
-"""How well --ingredients does on FAERS rows whose ingredient it has not seen.
+"""How well the ingredients of FAERS rows are found when they are hidden.
 
     python -m benchmarks.reading.ingredients faers_ascii_2022Q4.zip [--seeds 10] [--errors]
 
@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pvsignal.reading.ingredients.learning import Formulary
+from pvsignal.reports.ingredients.formulary import Formulary
 from pvsignal.reports.names import name_key
 
 
@@ -43,10 +43,11 @@ def held_out(rows: pd.DataFrame, seed: int) -> Score:
     errors: Counter[tuple[str, str, str]] = Counter()
     for (name, truth), count in hidden.items():
         parts = [formulary.ingredients(part) for part in name.split("\\")]
+        truth = truth if formulary.drugs(truth) else ""
         if all(parts):
             given, judged = given + count, judged + count * bool(truth)
             guess = {name_key(each) for part in parts for each in part}
-            if truth and guess != {name_key(formulary.stated(part)) for part in truth.split("\\")}:
+            if truth and guess != set(map(name_key, formulary.drugs(truth))):
                 errors[name, " + ".join(sorted(guess)), truth] = count
     return Score(given / hidden.total(), 1 - errors.total() / judged, errors)
 

@@ -61,7 +61,8 @@ def _load(path: str) -> dict[str, Any]:
 
 def _parameters(command: click.Command | None) -> dict[str, click.Parameter]:
     params = [param for param in (command.params if command else ()) if param is not config_option]
-    named = {flag[2:]: param for param in params for flag in param.opts if flag.startswith("--")}
+    flags = [(flag, param) for param in params for flag in (*param.opts, *param.secondary_opts)]
+    named = {flag[2:]: param for flag, param in flags if flag.startswith("--")}
     inputs = [param for param in params if param.metavar == "INPUT..."]
     return named | ({"inputs": inputs[0]} if inputs else {})
 
@@ -87,7 +88,8 @@ def _words(param: click.Parameter, key: str, value: Any, path: str) -> Iterator[
     if isinstance(param, click.Option) and param.is_flag:
         if not isinstance(value, bool):
             raise refuse("true or false")
-        yield from [f"--{key}"] * value
+        opposite = param.secondary_opts if f"--{key}" in param.opts else param.opts
+        yield from [f"--{key}"] if value else opposite[-1:]
         return
     values = _as_list(value)
     if isinstance(value, Mapping) and "=" in (param.metavar or ""):

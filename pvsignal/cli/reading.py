@@ -92,13 +92,16 @@ _PARAMETERS = (
         help="'suspect' leaves out concomitant drugs.",
     ),
     click.option(
-        "--ingredients", is_flag=True, help="Turn brands and salts into their ingredients, as FAERS gives them."
+        "--ingredients/--no-ingredients",
+        default=True,
+        show_default=True,
+        help="Count brands and salts as their ingredients, and placeholders such as UNK as no drug.",
     ),
     click.option(
         "--save-drug-map",
         metavar="FILE",
         type=_PATH,
-        help="Save what --ingredients has learnt as a .csv file, to edit and to give to --drug-map.",
+        help="Save each name's ingredients as a .csv file, to edit and to give to --drug-map.",
     ),
     click.option("--drug-map", metavar="FILE", type=_PATH, help="Two columns: a drug, and its ingredient or class."),
     click.option(

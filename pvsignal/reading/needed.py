@@ -5,12 +5,12 @@ from collections.abc import Collection
 from pvsignal.reading.formats.table import Table
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.own.case_fields import field_keys
-from pvsignal.reports.case_fields import CASE_FIELDS
+from pvsignal.reports.case_fields import CASE_FIELDS, UNNAMED
 from pvsignal.reports.names import column_key
 
 # For the strata, the counts of serious and fatal cases, the doubts, and the search for duplicates.
 _ALWAYS = {"report_id", "drugs", "events", "role", "received", "year", "quarter", "month", "age", "sex", "source"}
-_ALWAYS |= {"auto", "indications", *CASE_FIELDS.keys() - {"onset_days", "reporter"}}
+_ALWAYS |= {"auto", "indications", UNNAMED, *CASE_FIELDS.keys() - {"onset_days", "reporter"}}
 
 
 def keep_needed(tables: list[Table], named: Collection[str], options: ReadOptions) -> None:

@@ -40,7 +40,7 @@ class ReadOptions:
     event_separator: str | None = None
     encoding: str | None = None
     roles: str = "all"
-    ingredients: bool = False
+    ingredients: bool = True
     save_drug_map: str | os.PathLike[str] | None = None
     drug_map: "SideTable | None" = None
     event_groups: "SideTable | None" = None
@@ -66,7 +66,7 @@ class ReadOptions:
         if self.meddra_level and self.event_groups is None:
             raise InputError("--meddra-level needs your MedDRA folder; give it with --event-groups.")
         if self.save_drug_map is not None and not self.ingredients:
-            raise InputError("--save-drug-map needs --ingredients, which makes the map. Give both.")
+            raise InputError("--save-drug-map saves the ingredients, so it cannot go with --no-ingredients. Give one.")
         if self.save_drug_map is not None and not os.fspath(self.save_drug_map).lower().endswith(".csv"):
             raise InputError(
                 f"--save-drug-map is {os.fspath(self.save_drug_map)!r}; expected a name that ends in .csv."

@@ -19,7 +19,7 @@ from pvsignal.reading.formats.archives import Progress, Sources
 from pvsignal.reading.formats.columnar import Frame
 from pvsignal.reading.formats.input_files import STDIN, changed
 from pvsignal.reading.formats.table import Table
-from pvsignal.reading.ingredients.mapping import as_ingredients
+from pvsignal.reading.ingredients import as_ingredients, note_converted, with_placeholders
 from pvsignal.reading.needed import keep_needed
 from pvsignal.reading.options import ReadOptions, SideTable
 from pvsignal.reading.plausibility import judge
@@ -61,7 +61,7 @@ def read_reports(
     event_separator: str | None = None,
     encoding: str | None = None,
     roles: str = "all",
-    ingredients: bool = False,
+    ingredients: bool = True,
     save_drug_map: str | os.PathLike[str] | None = None,
     drug_map: "SideTable | None" = None,
     event_groups: "SideTable | None" = None,
@@ -100,6 +100,9 @@ def read_with(
     store = store or (store_beside(items) if options.save_drug_map is None else Store())
     given = {name: _as_json(value) for name, value in options.given().items()}
     given.pop("save_drug_map", None)  # it decides nothing of what is read
+    given.pop("ingredients", None)
+    if options.ingredients:  # in every stored table and scan, names are as given unless the options say so
+        given["ingredients"] = True
     with Sources(side := Audit()) as sources:
         drug_names = read_vocabulary("drug_map", options, sources)
         event_names = read_vocabulary("event_groups", options, sources)
@@ -131,6 +134,7 @@ def _read(
         tables = [table for chosen in kinds.values() for table in chosen]
         if for_fit is not None:
             keep_needed(tables, for_fit, options)
+        note_converted(tables, options, audit)
         sources.expect(table.member for table in tables if table.member and table.text)
         audit.source, audit.tables = " + ".join(kind.name for kind in kinds), [table.audit for table in tables]
         try:
@@ -237,7 +241,9 @@ def _finished(reports: Reports, drugs: Vocabulary | None, events: Vocabulary | N
         audit.incomplete_removed = int(np.count_nonzero(~complete))
         reports = reports.only(complete)
     if options.ingredients:
-        reports = as_ingredients(reports, drugs.targets if drugs else (), options.save_drug_map)
+        reports = as_ingredients(reports, drugs.keys() if drugs else (), options)
+    else:
+        reports = with_placeholders(reports)
     audit.clues = Clues()
     unmapped = reports.events
     for kind, vocabulary in (("drugs", drugs), ("events", events)):

@@ -32,6 +32,11 @@ class Vocabulary:
     coded: Mapping[str, str] = field(default_factory=dict)  # the name of each code
     header: tuple[str, str] | None = None
 
+    def keys(self) -> set[str]:
+        """Of all the names in the table, on either side."""
+        targets = {target for row in self.targets.values() for target in row}
+        return {*self.targets, *map(name_key, (*targets, *(self.header or ())))}
+
     def named(self, mentions: Mentions) -> Mentions:
         """With names in place of codes."""
         if not any(name in self.coded for name in mentions.names):

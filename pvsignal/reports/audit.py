@@ -4,6 +4,8 @@ from collections import Counter
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+from pvsignal.reports.ingredients.synonyms import Synonyms
+
 NAMED_ROWS = 1_000  # for each file; the counts go on
 
 
@@ -72,15 +74,19 @@ class Audit:
     not_administered_removed: int = 0
     options: dict[str, Any] = field(default_factory=dict)
     vocabulary: dict[str, dict[str, Any]] = field(default_factory=dict)
+    placeholders: dict[str, Any] = field(default_factory=dict)  # their names; the reports with no other drug
     inputs: list[Input] = field(default_factory=list)
     tables: list[TableAudit] = field(default_factory=list)
     ignored: list[dict[str, str]] = field(default_factory=list)
     clues: Clues = field(default_factory=Clues, repr=False, compare=False)
+    synonyms: Synonyms | None = field(default=None, repr=False, compare=False)  # None if names are as given
 
     def as_json(self) -> dict[str, Any]:
-        found = asdict(replace(self, clues=Clues()))
-        del found["clues"]
-        details = {key: found.pop(key) for key in ("options", "vocabulary", "inputs", "tables", "ignored")}
+        found = asdict(replace(self, clues=Clues(), synonyms=None))
+        del found["clues"], found["synonyms"]
+        details = {
+            key: found.pop(key) for key in ("options", "vocabulary", "placeholders", "inputs", "tables", "ignored")
+        }
         rows = {
             key: sum(table[key] for table in details["tables"]) for key in ("rows", "rows_repaired", "rows_skipped")
         }

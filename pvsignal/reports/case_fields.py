@@ -11,6 +11,7 @@ CASE_FIELDS = {
     "onset_days": pa.float64(),
     "country": pa.string(),  # ISO 3166 alpha-2, where the name is known
     "reporter": pa.string(),
+    "report_type": pa.string(),  # spontaneous, study or other
     "event_date": pa.date32(),
     "weight_kg": pa.float64(),
     "state": pa.string(),
@@ -23,7 +24,8 @@ CASE_FIELDS = {
 # What a line listing shows first of each case.
 LEADING = ("received", "age", "sex", "serious", "fatal", "onset_days", "country", "reporter")
 # Any number of names for each report. Each list numbers its own names.
-CASE_LISTS = ("indications", "suspect_drugs")
+UNNAMED = "unnamed_drugs"  # the placeholders, such as UNK, that stood among a report's drugs
+CASE_LISTS = ("indications", "suspect_drugs", UNNAMED)
 # After the name of a user's column that has a field's name but other words, such as Y and N.
 AS_WRITTEN = " (as written)"
 

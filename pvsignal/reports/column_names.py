@@ -50,6 +50,7 @@ _FURTHER = {
     "role": "drugroles roles drugcharacterisation drugcharacterizations characterization",
     "all_drugs": "alldrugs drugsall alldrugnames allmedications allmedicines allproducts allsubstances",
     "indications": "indications indication indicationpt drugindication drugindications indipt reasonforuse",
+    "brand": "medicinalproduct drugname product products productname productnames brand brands brandname tradename",
     "version": "caseversion safetyreportversion reportversion",
     "count": "count counts n n11 nij freq frequency cases ncases casecount numberofcases reports nreports reportcount "
     "numberofreports numreports numcases observed",

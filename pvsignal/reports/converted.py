@@ -14,10 +14,12 @@ from pvsignal.errors import InputError
 from pvsignal.files import atomic_write
 from pvsignal.reports.audit import Audit
 from pvsignal.reports.case_fields import CASE_FIELDS
+from pvsignal.reports.ingredients.synonyms import Synonyms
 from pvsignal.reports.names import quoted
 
 FORMAT_VERSION = 1
 _KEY = "pvsignal"
+_BRANDS = "pvsignal brands"  # there if the drugs are ingredients; apart from the JSON, as it can be long
 _GROUP_ROWS = 1 << 20
 _SELDOM_REPEATED = {"sender_number", "authority_number"}
 
@@ -29,6 +31,9 @@ class Converted:
     files: frozenset[str]
     roles: str
     has_case_fields: bool  # all that could be made of its other columns
+    source: str  # the database whose brands it lacks, or 'table'
+    synonyms: Synonyms | None  # None if its drugs have yet to be made ingredients
+    is_renamed: bool  # whether that changed any
 
 
 def write_converted(
@@ -36,10 +41,12 @@ def write_converted(
 ) -> None:
     """Write the table whole or not at all. ``rows(start, stop)`` gives a range of its ``length`` rows."""
     audit = reading.as_json()
+    changed = audit["vocabulary"].get("ingredients", {}).get("names_changed")
     about = {
         "format_version": FORMAT_VERSION,
         "pvsignal_version": __version__,
         "case_fields": True,
+        "renamed": reading.synonyms is not None and changed != 0,
         **{key: audit[key] for key in ("source", "options", "inputs")},
     }
     schema = rows(0, 0).schema
@@ -62,11 +69,14 @@ def write_converted(
         for start in range(0, length, _GROUP_ROWS):
             writer.write_table(rows(start, start + _GROUP_ROWS), row_group_size=_GROUP_ROWS)
         writer.add_key_value_metadata({_KEY: json.dumps(about)})
+        if reading.synonyms is not None:
+            writer.add_key_value_metadata({_BRANDS: reading.synonyms.brands})
 
 
 def converted_from(metadata: Mapping[bytes, bytes] | None, where: str) -> Converted | None:
     """What a converted file says about itself; None for any other Parquet file."""
-    text = (metadata or {}).get(_KEY.encode())
+    metadata = metadata or {}
+    text = metadata.get(_KEY.encode())
     if text is None:
         return None
     try:
@@ -74,7 +84,11 @@ def converted_from(metadata: Mapping[bytes, bytes] | None, where: str) -> Conver
         version = about["format_version"]
         if version == FORMAT_VERSION:
             files = frozenset(os.path.basename(each["path"]) for each in about["inputs"] if each["use"] == "reports")
-            return Converted(files, about["options"].get("roles", "all"), "case_fields" in about)
+            brands = metadata.get(_BRANDS.encode())
+            synonyms = None if brands is None else Synonyms(brands.decode())
+            roles = about["options"].get("roles", "all")
+            source = "table" if about["options"].get("ingredients") else about.get("source", "table")
+            return Converted(files, roles, "case_fields" in about, source, synonyms, about.get("renamed", False))
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
         raise InputError(f"{where}: its pvsignal metadata is damaged. Convert the source again.") from None
     newer = isinstance(version, int) and version > FORMAT_VERSION

@@ -1,5 +1,7 @@
 """``Mentions``, and how (report, spelling) pairs become them. Only distinct spellings are ever touched in Python."""
 
+import logging
+import re
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -11,12 +13,15 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pvsignal.errors import InputError
+from pvsignal.reports.ingredients.synonyms import Synonyms
 from pvsignal.reports.names import SEPARATOR, listed, name_key, quoted, tidy
 from pvsignal.reports.spelling import nearest
 from pvsignal.text import visible
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+log = logging.getLogger("pvsignal")
 
 SLICE = 1 << 17  # of a long array, so that the copies made of it stay in the processor's cache
 
@@ -38,6 +43,7 @@ class Mentions:
     on row order. Report i lists ``codes[starts[i]:starts[i + 1]]``, rising and without repeats. ``beside`` has the
     events' names if these are drugs, and the reverse, so that an error can say when the two were mixed up. An
     index adds ``by_name``, the same in compressed columns: where each name's reports start, and their rows.
+    Drugs have ``synonyms``, unless their names are as they were given.
     """
 
     names: tuple[str, ...]
@@ -45,9 +51,56 @@ class Mentions:
     codes: NDArray[np.int32]
     beside: tuple[str, ...] = ()
     by_name: tuple[NDArray[np.int64], NDArray[np.int32]] | None = None
+    synonyms: Synonyms | None = None
 
     def find(self, name: str, kind: str) -> int:
         """The number of a name, in any spelling. ``kind`` (drug or event) words the error."""
+        number = self._number(name)
+        if number is not None:
+            return number
+        meant = self.meant(name)
+        if not meant:
+            raise InputError(f"{quoted(name)} is a placeholder, not a drug. --no-ingredients keeps it as one.")
+        if len(meant) > 1:
+            raise InputError(f"{quoted(name)} is a combination of {listed(meant)}. Name one of them.")
+        number = self._number(meant[0])
+        if number is not None:
+            log.info("%s counts as its ingredient, %s.", quoted(name), quoted(self.names[number]))
+            return number
+        missing = f"No {kind} is called {quoted(name)} among the {len(self.names):,} in the input."
+        raise InputError(f"{missing} {self.advice(name, kind)}")
+
+    def meant(self, name: str) -> tuple[str, ...]:
+        """What a name that a user gives, or an earlier scan has, is called here.
+
+        That is several names for a combination, and none for a placeholder. A name need not be on any report.
+        """
+        names = (name,) if self.synonyms is None or self._number(name) is not None else self.synonyms.ingredients(name)
+        numbers = map(self._number, names)
+        return tuple(own if number is None else self.names[number] for own, number in zip(names, numbers, strict=True))
+
+    def find_all(self, names: Iterable[str], kind: str) -> list[int]:
+        """As ``find``, for a list in which a combination stands for its ingredients. Each number comes once."""
+        numbers = []
+        for name in names:
+            meant = self.meant(name)
+            numbers += [self.find(each, kind) for each in (meant if len(meant) > 1 else [name])]
+        return list(dict.fromkeys(numbers))
+
+    def tell_of_relatives(self, numbers: Sequence[int]) -> None:
+        """Whoever asks about HALOPERIDOL must not take the answer to cover HALOPERIDOL DECANOATE."""
+        for number in numbers:
+            words = re.compile(rf"(?<![\w-]){re.escape(self.names[number])}(?![\w(-])", re.I)
+            others = [other for other, name in enumerate(self.names) if other not in numbers and words.search(name)]
+            if others:
+                counts = self.counts()
+                others.sort(key=lambda other: -counts[other])
+                log.info(
+                    "%s does not include %s. Add any with --drug, or join them with --drug-map.",
+                    *(quoted(self.names[number]), listed((self.names[other] for other in others), 5)),
+                )
+
+    def _number(self, name: str) -> int | None:
         key = name_key(name)
         number = bisect_left(self.names, key, key=name_key)
         if number < len(self.names) and name_key(self.names[number]) == key:
@@ -55,8 +108,7 @@ class Mentions:
         for number, each in enumerate(self.names if "\\" in name else ()):  # as `pvsignal events` prints it
             if name_key(visible(each)) == key:
                 return number
-        missing = f"No {kind} is called {quoted(name)} among the {len(self.names):,} in the input."
-        raise InputError(f"{missing} {self.advice(name, kind)}")
+        return None
 
     def advice(self, name: str, kind: str) -> str:
         """What to try in place of a name that is not there."""

@@ -47,7 +47,7 @@ class Reports:
     store: Store = field(default_factory=Store, init=False)  # so a subset, or any changed copy, has no index
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "drugs", replace(self.drugs, beside=self.events.names))
+        object.__setattr__(self, "drugs", replace(self.drugs, beside=self.events.names, synonyms=self.audit.synonyms))
         object.__setattr__(self, "events", replace(self.events, beside=self.drugs.names))
 
     def __len__(self) -> int:

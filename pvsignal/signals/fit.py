@@ -81,7 +81,8 @@ def fit_events(
         if not isinstance(value, Integral) or value < 0:
             raise InputError(f"{name} is {value!r}; expected a whole number of 0 or more.")
     events = list(dict.fromkeys(reports.events.find(name, "event") for name in names or ()))
-    drugs = list(dict.fromkeys(reports.drugs.find(name, "drug") for name in drug_names or ()))
+    drugs = reports.drugs.find_all(drug_names or (), "drug")
+    reports.drugs.tell_of_relatives(drugs)
     screen = Screen(reports, settings, few=0 < len(events) <= FEW_EVENTS)
     warn_of_fatal_reports(reports, events, screen.study.chosen)
     if names is None:

@@ -88,7 +88,7 @@ def fit_timeline(
     if every not in MONTHS:
         raise InputError(f"every is {every!r}; expected one of {', '.join(MONTHS)}.")
     events = list(dict.fromkeys(reports.events.find(name, "event") for name in names or ()))
-    drugs = list(dict.fromkeys(reports.drugs.find(name, "drug") for name in drug_names or ()))
+    drugs = reports.drugs.find_all(drug_names or (), "drug")
     dates = required_dating(reports)
     if MONTHS[every] < dates.months:
         raise InputError(

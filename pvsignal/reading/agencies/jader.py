@@ -13,6 +13,7 @@ from pvsignal.reading.agencies.agency import Agency
 from pvsignal.reading.formats.table import Table, as_text, encoded
 from pvsignal.reading.options import NO_SEPARATOR, ReadOptions
 from pvsignal.reading.tables import case_values as values
+from pvsignal.reading.tables.brands import product_rows
 from pvsignal.reading.tables.cell_values import SEXES, Column, as_dates, looked_up, whole_numbers
 from pvsignal.reading.tables.columns import Columns, chosen_column
 from pvsignal.reading.tables.dates import period_end
@@ -27,7 +28,8 @@ from pvsignal.reports.reports import Reports
 CASE, VERSION, DRUG, ROLE, EVENT = "識別番号", "報告回数", "医薬品一般名", "医薬品の関与", "有害事象"
 SEX, AGE, QUARTER = "性別", "年齢", "報告年度四半期"
 INDICATION, START, OUTCOME, ONSET, REPORTER = "使用理由", "投与開始日", "転帰", "有害事象の発現日", "報告者の資格"
-_CASE_COLUMNS = {"fatal": OUTCOME, "onset_days": START, "reporter": REPORTER, "event_date": ONSET}
+BRAND, TYPE = "医薬品販売名", "報告の種類"
+_CASE_COLUMNS = {"report_type": TYPE, "fatal": OUTCOME, "onset_days": START, "reporter": REPORTER, "event_date": ONSET}
 
 # The middle of each band that has limits. Words such as 成人 (adult) and 高齢者 (elderly) give no age.
 _AGES = {"新生児": 0.0, "乳児": 0.5, "10歳未満": 5.0, **{f"{start}歳代": start + 5.0 for start in range(10, 130, 10)}}
@@ -52,7 +54,7 @@ def read_jader(tables: list[Table], options: ReadOptions, audit: Audit) -> Repor
             raise InputError(f"{tables[0].label} is from JADER, but no {name} table is among the inputs. Add it.")
     for table in tables:
         table.assume("cp932")
-    also = [VERSION, *_CASE_COLUMNS.values()]
+    also = [VERSION, BRAND, *_CASE_COLUMNS.values()]
     ids, parts = load([(table, _columns(table, options)) for table in tables], options, also=also)
     for table in tables:
         table.audit.columns |= {meaning: table.keys[key] for meaning, key in _CASE_COLUMNS.items() if key in table.keys}
@@ -74,10 +76,15 @@ def read_jader(tables: list[Table], options: ReadOptions, audit: Audit) -> Repor
         lists["indications"] = build_mentions([Pairs.of(report, encoded(reasons))], len(ids))
     if any(part.columns.role for part in drugs):
         lists["suspect_drugs"] = _drugs(suspect, len(ids), options)
+    if options.ingredients and column_key(options.drug_col or DRUG) == DRUG:
+        for (brand, name), count in product_rows(_cells(drugs, BRAND)[1], _cells(drugs, DRUG)[1]).items():
+            audit.clues.products[brand, "\\".join(_ingredients(name))] += count
     if options.roles == "suspect":
         drugs = [part.suspect(audit) for part in drugs]
     terms = [piece.moved(part.report) for part in events for piece in part.names("event", NO_SEPARATOR)]
-    fields = {"reporter": covariates.pop("reporter", None), **_course(suspect, events, len(ids))}
+    fields = {name: covariates.pop(name, None) for name in ("reporter", "report_type")} | _course(
+        suspect, events, len(ids)
+    )
     table = pa.table(covariates | values.case_columns(fields))
     return Reports(ids, _drugs(drugs, len(ids), options), build_mentions(terms, len(ids)), table, audit, lists=lists)
 
@@ -153,8 +160,9 @@ def _covariates(parts: list[tuple[Part, NDArray[np.int64]]], reports: int, optio
     report = np.concatenate([part.report for part, _ in parts])
     last = best_rows(report, reports, np.concatenate([versions for _, versions in parts]))
     others = {name: taken(rows[name], last) for name in ("age", "sex", "age_band")}
-    if any(REPORTER in part.table.keys for part, _ in parts):
-        others["reporter"] = taken(values.reporters(_cells([part for part, _ in parts], REPORTER)[1]), last)
+    for field, key, rule in (("reporter", REPORTER, values.reporters), ("report_type", TYPE, values.report_types)):
+        if any(key in part.table.keys for part, _ in parts):
+            others[field] = taken(rule(_cells([part for part, _ in parts], key)[1]), last)
     return {"received": earliest(report, reports, rows["received"]), **others}
 
 

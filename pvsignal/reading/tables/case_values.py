@@ -39,6 +39,12 @@ _REPORTERS = {
     "lawyer": "4|lw|弁護士",
     "consumer": "5|cn|patient|consumer or other non health professional|消費者|消費者等",
 }
+# E2B's codes, which VigiBase shares, and the words of the other sources. A study is any organised collection.
+_REPORT_TYPES = {
+    "study": r"^[25]$|\b(sdy|pms|psp)\b|(?<!non.)(stud(y|ies)|\bsolicited)|trial|registry|program|monitoring|試験",
+    "spontaneous": r"^(1|hp|csm|fgn|lit|uf|cr|dt|oth)$|spontan|unsolicited|literature|published|non.study|自発",
+    "other": r"^(3|other|その他)$",
+}
 
 
 def case_columns(columns: Mapping[str, Column | None]) -> dict[str, Column]:
@@ -104,6 +110,20 @@ def reporters(column: Column) -> pa.Array:
 
     cells = encoded(column)
     words = [text and reporter(text) for text in stated(cells.dictionary).to_pylist()]
+    return pa.array(words, pa.string()).take(cells.indices)
+
+
+def report_types(column: Column) -> pa.Array:
+    """Spontaneous, study or other. Of several, a study counts; other words stay as they are."""
+
+    def report_type(text: str) -> str | None:
+        key = name_key(text).removesuffix(".0")
+        if key == "4" or key.startswith("not available"):
+            return None
+        return next((word for word, pattern in _REPORT_TYPES.items() if re.search(pattern, key)), tidy(text))
+
+    cells = encoded(column)
+    words = [text and report_type(text) for text in stated(cells.dictionary).to_pylist()]
     return pa.array(words, pa.string()).take(cells.indices)
 
 

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from pvsignal.errors import InputError
 from pvsignal.reading.formats.table import Table
 from pvsignal.reading.options import ReadOptions
+from pvsignal.reading.tables.brands import taught_by
 from pvsignal.reading.tables.columns import Columns, recognise
 from pvsignal.reading.tables.covariates import gather_covariates
 from pvsignal.reading.tables.joining import Part, load, missing_column
@@ -29,7 +30,7 @@ from pvsignal.reading.tables.own.repeats import Repeats
 from pvsignal.reading.tables.own.rivals import warn_of_rivals, warn_of_strangers
 from pvsignal.reading.tables.own.versions import latest_versions, with_fallbacks, without_nullified
 from pvsignal.reports.audit import Audit
-from pvsignal.reports.case_fields import AS_WRITTEN, CASE_LISTS
+from pvsignal.reports.case_fields import AS_WRITTEN, CASE_LISTS, UNNAMED
 from pvsignal.reports.mentions import Mentions, Pairs, build_mentions
 from pvsignal.reports.names import column_key, listed, quoted
 from pvsignal.reports.reports import Reports
@@ -44,7 +45,9 @@ def read_plain(tables: list[Table], options: ReadOptions, audit: Audit) -> Repor
     _warn_of_overlap(parts, ids)
     counts = counts_of(parts, len(ids), options)
     warn_of_idle_separators(parts, options)
-    parts = [with_true_lists(with_indicators(with_fallbacks(part, audit), options)) for part in parts]
+    for part in parts:
+        audit.clues.products.update(taught_by(part, options))
+    parts = [with_true_lists(with_indicators(with_fallbacks(part, options, audit), options)) for part in parts]
     for part in parts:
         warn_of_rivals(part, options)
     warn_of_strangers(parts, len(ids))
@@ -80,7 +83,8 @@ def _names(parts: list[Part], reports: int, options: ReadOptions, audit: Audit) 
             drugs = suspect
         elif options.roles == "suspect" and drugs:
             _require_only_suspect(part.table)
-        own = {"drugs": drugs, "events": events, "indications": listed_in(part, "indications", options)}
+        own = {"drugs": drugs, "events": events}
+        own |= {name: listed_in(part, name, options) for name in ("indications", UNNAMED)}
         if with_roles:  # a table that gives none rules out none of its drugs
             own["suspect_drugs"] = drugs if suspect is None else suspect
         in_order = len(part.report) == reports and (part.report[1:] > part.report[:-1]).all()

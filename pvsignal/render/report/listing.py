@@ -58,7 +58,7 @@ def _as_scanned(scan: Scan, source: Source) -> Reports:
         raise InputError(
             "The scan merged reports by a --same-patient file, which it does not keep. Use `pvsignal cases`."
         )
-    options = scan.run.get("reading", {}).get("options", {})
+    options = {"ingredients": False} | scan.run.get("reading", {}).get("options", {})
     reports = source if isinstance(source, Reports) else read_reports(source, **options)
     chosen = {name: value for name in _SELECTING if (value := scan.run["settings"].get(name))}
     return select_reports(reports, Settings(**chosen))

@@ -94,11 +94,18 @@ def _values(name: str, account: Account) -> str:
 def _notes(account: Account) -> Iterator[str]:
     yield from account["unusable"].values()
     for option, mapped in account["vocabulary"].items():
+        if option == "ingredients":
+            if mapped["names_changed"]:
+                yield f"Brands and salts that count as their ingredients: {count(mapped['names_changed'])}."
+            continue
         commonest = f" (commonest: {listed(mapped['commonest_unmapped'][:3])})" if mapped["names_unmapped"] else ""
         yield (
             f"--{option.replace('_', '-')} mapped {counted(mapped['names_mapped'], 'name')} and kept "
             f"{count(mapped['names_unmapped'])} as they were{commonest}."
         )
+    if unnamed := account["placeholders"]:
+        deaths = f" Fatal: {listed(unnamed['fatal'])}." if unnamed["fatal"] else ""
+        yield f"No drugs: {listed(unnamed['names'])}. Reports with no other drug: {count(unnamed['reports'])}.{deaths}"
     for fate in ("repaired", "skipped"):
         for row in account[fate][:_SHOWN]:
             yield f"{fate.capitalize()} {row['file']}, line {row['line']}: {row['reason']}."

@@ -109,7 +109,7 @@ def _chosen(reports: Reports, settings: Settings) -> Mask:
     if not keep.any():
         raise InputError(f"No report meets all the conditions on {listed(settings.where)}. Leave one out.")
     if settings.among:
-        keep &= reports.drugs.listing([reports.drugs.find(name, "drug") for name in settings.among])
+        keep &= reports.drugs.listing(reports.drugs.find_all(settings.among, "drug"))
         if not keep.any():
             raise InputError(f"No report that meets --where lists any of {listed(settings.among)}. Leave one out.")
     if settings.as_of is None:

@@ -68,7 +68,7 @@ def find_interactions(
     progress: Callable[[int, int], None] | None = None,
 ) -> Found:
     asked = list(dict.fromkeys(reports.events.find(name, "event") for name in event_names))
-    drugs, threads = [reports.drugs.find(name, "drug") for name in drug_names], thread_count(jobs)
+    drugs, threads = reports.drugs.find_all(drug_names, "drug"), thread_count(jobs)
     study = prepare_study(reports, settings)
     screen, names = PairScreen(Background(reports, study, few=bool(asked))), study.event_names
     for event in asked:

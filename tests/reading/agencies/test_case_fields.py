@@ -229,8 +229,8 @@ def test_a_fit_loads_only_the_columns_that_it_needs(tmp_path):
 
 
 def test_inspect_names_what_was_not_read(tmp_path):
-    account = inspect(faers(tmp_path, RPSR="primaryid$caseid$rpsr_cod\n12$1$HP\n"))
-    assert [each["file"][-12:] for each in account["ignored"]] == ["RPSR20Q2.txt"]
+    account = inspect(faers(tmp_path, STAT="Counts of records\n"))
+    assert [each["file"][-12:] for each in account["ignored"]] == ["STAT20Q2.txt"]
     unread = {table["content"]: table["columns_not_read"] for table in account["tables"]}
     assert (unread["events"], unread["therapy dates"]) == (["drug_rec_act"], ["caseid", "end_dt"])
     assert account["lists"]["indications"] == {"names": 2, "missing": 2}

@@ -254,7 +254,7 @@ def test_what_a_folder_of_quarters_lacks_is_said(tmp_path, caplog):
     quarter(tmp_path, "13Q2", faers_tables(THREE))
     write(tmp_path / "DELETE13Q2.txt", "")
     assert contents(tmp_path) == CLEAN
-    for note in ("lack '2012Q4', '2013Q1'.", "DELETE13Q2.txt has no rows", "--ingredients"):
+    for note in ("lack '2012Q4', '2013Q1'.", "DELETE13Q2.txt has no rows"):
         assert note in caplog.text
 
 

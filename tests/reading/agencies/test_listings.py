@@ -223,9 +223,10 @@ def test_vigibase(tmp_path, files):
         **{"drugs": ["880002", "Korvane", "Lumitol"], "events": ["Headache", "Shock"], "received": date(2019, 4, 4)},
         **{"age": pytest.approx((28 / 365.25 + 2) / 2), "sex": "M", "age_band": "28 days to 23 months"},
         **{"serious": "yes", "fatal": "yes", "onset_days": 4, "reporter": "pharmacist", "suspected_duplicate": "no"},
-        **{"indications": ["Gout"], "suspect_drugs": ["Korvane", "Lumitol"]},
+        **{"indications": ["Gout"], "suspect_drugs": ["Korvane", "Lumitol"], "report_type": "spontaneous"},
     }
     assert found["92"] == {
+        "report_type": "spontaneous",
         **{"drugs": ["Korvane", "Lumitol"], "events": ["Headache"], "received": date(2020, 6, 6), "serious": "no"},
         **{"fatal": "no", "suspected_duplicate": "yes", "suspect_drugs": ["Korvane", "Lumitol"]},
     }

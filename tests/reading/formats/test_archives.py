@@ -48,7 +48,7 @@ def test_other_files_in_a_folder_are_listed_but_a_broken_download_is_an_error(tm
     write(tmp_path / "results" / "run.json", "{}")
     write(tmp_path / "results" / "signals.parquet", "PAR1")
     account = inspect(tmp_path)
-    assert (account["reports"], len(account["ignored"]), len(account["inputs"])) == (1, 3, 3)
+    assert (account["reports"], len(account["ignored"]), len(account["inputs"])) == (1, 2, 4)
     write(tmp_path / "faers_ascii_2015q2.zip", "<html>Not found</html>")
     with pytest.raises(InputError, match=r"2015q2\.zip is a web page"):
         read_reports(tmp_path)

@@ -39,7 +39,7 @@ def test_sound_reports_get_no_word(caplog):
         ({"event": lambda i: f"{EVENTS[i % 3]} ({i % 7}d)"}, "remark in brackets", "--event-groups"),
         ({"drug": lambda i: " + ".join(TRIPLES[i % 20])}, "joined by '+'", '--drug-separator "+"'),
         ({"event": lambda i: f"Felt odd on day {i}"}, "only once", "--event-col"),
-        ({"drug": lambda i: "-" if i % 2 else DRUGS[i % 6]}, "'-' was read as a drug (in 30", "--drug-col"),
+        ({"drug": lambda i: "nil" if i % 2 else DRUGS[i % 6]}, "'nil' was read as a drug (in 30", "--drug-col"),
         ({"drug": lambda i: [0, 0, 17, 23][i % 4]}, "'0' was read as a drug", "--drug-col"),
         ({"drug": lambda i: EVENTS[i % 6]}, "same names", "--event-col"),
         ({"age": lambda i: "unknown"}, "No report has a value for 'age'", "--age-col"),

@@ -50,6 +50,7 @@ def _record(case: Element) -> Record:
         "authoritynumb" if by_regulator else "companynumb": ids.get(f"{_ICH}.3.2"),
         "receivedate": _day(_at(case, "effectiveTime/low")),
         "receiptdate": _day(_at(case, "availabilityTime")),
+        "reporttype": _value(marks["1"], "code"),  # C.1.3
         "casenullification": _value(marks["3"], "code"),  # C.1.11.1; 2 is an amendment
         **_seriousness(observed["29"]),
         "occurcountry": next(filter(None, (each["country"] for each in reactions)), ""),

@@ -1,4 +1,4 @@
-"""FAERS's tables with many rows for a report, read into compact arrays: DRUG, REAC, INDI, OUTC and THER."""
+"""FAERS's tables with many rows for a report, read into compact arrays: DRUG, REAC, INDI, OUTC, RPSR and THER."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -13,8 +13,9 @@ from pvsignal.errors import InputError
 from pvsignal.reading.agencies.faers.quarters import TABLE_NAMES, quarter_of
 from pvsignal.reading.formats.table import Table, as_text, encoded
 from pvsignal.reading.options import NO_SEPARATOR, ReadOptions
-from pvsignal.reading.tables.case_values import NO_DAY, day_marks, first_marks
-from pvsignal.reading.tables.cell_values import Column, looked_up, whole_numbers
+from pvsignal.reading.tables.brands import is_unstated, product_rows
+from pvsignal.reading.tables.case_values import NO_DAY, day_marks, first_marks, report_types
+from pvsignal.reading.tables.cell_values import looked_up, whole_numbers
 from pvsignal.reading.tables.columns import chosen_column
 from pvsignal.reading.tables.roles import NOT_GIVEN, PRIMARY, SUSPECT, is_suspect, role_ranks
 from pvsignal.reading.tables.row_groups import number_keys, runs
@@ -43,7 +44,7 @@ class Drugs:
     doses: tuple[NDArray[np.int32], Numbers, NDArray[np.int8]]
     concomitant: int  # rows left out
     not_given: int
-    products: Counter[tuple[str, str]]  # only for --ingredients
+    products: Counter[tuple[str, str]]
 
 
 def places(known: Numbers, keys: Numbers) -> Numbers:
@@ -137,13 +138,13 @@ def read_drugs(table: Table, options: ReadOptions) -> Drugs:
     only_suspect = options.roles == "suspect"
     columns["role"] = chosen_column(table.header, "role_cod", table.label) if only_suspect else table.column("rolecod")
     columns["drug_number"] = table.column("drugseq")
-    if options.ingredients and table.column("prodai") and table.column("drugname"):
+    if options.ingredients and columns.get("drug_if_empty"):  # whoever names the column of brands wants brands
         columns |= {"product": table.column("drugname"), "ingredients": table.column("prodai")}
     names, roles, numbers, products = _Names(table), [], [], Counter[tuple[str, str]]()
     for data, key in keyed(table, columns):
         cells = _text(data["drug"])
         if columns.get("drug_if_empty"):
-            cells = pc.if_else(_is_blank(cells), _text(data["drug_if_empty"]), cells)
+            cells = pc.if_else(is_unstated(cells, options.ingredients), _text(data["drug_if_empty"]), cells)
         names.add(key, data["case"], cells)
         if "product" in columns:
             products.update(product_rows(data["product"], data["ingredients"]))
@@ -176,6 +177,16 @@ def read_outcomes(table: Table) -> tuple[Numbers, NDArray[np.bool_]]:
     return np.concatenate(keys), np.concatenate(deaths)
 
 
+def read_sources(table: Table) -> tuple[Numbers, NDArray[np.bool_]]:
+    """The keys of the rows that give a report's source, and which of them are studies."""
+    keys, studies = [], []
+    for data, key in keyed(table, {"report_type": table.column("rpsrcod")}):
+        types = report_types(data["report_type"])
+        keys.append(key[np.asarray(types.is_valid())])
+        studies.append(np.asarray(pc.equal(types.drop_null(), "study")))
+    return np.concatenate(keys), np.concatenate(studies)
+
+
 def read_starts(table: Table) -> tuple[Numbers, Numbers, NDArray[np.int32]]:
     """For each course of therapy: its report's key, its drug's number, and the mark of its first day."""
     columns = {"drug_number": table.column("dsgdrugseq", "drugseq"), "onset_days": table.column("startdt")}
@@ -206,14 +217,6 @@ def ingredients(drugs: Pairs, options: ReadOptions) -> Pairs:
     drugs = replace(drugs, spellings=pc.replace_substring_regex(drugs.spellings, FULL_STOP, r"\1\2"))
     separator = options.separator("drug") or "\\"
     return drugs if separator == NO_SEPARATOR else drugs.expanded(pc.split_pattern(drugs.spellings, separator))
-
-
-def product_rows(names: Column, substances: Column) -> dict[tuple[str, str], int]:
-    """How many rows give each product's name beside its ingredients."""
-    rows = pa.table({"name": _text(names), "substances": _text(substances)})
-    rows = rows.filter(pc.invert(_is_blank(rows["substances"])))
-    counted = rows.group_by(rows.column_names, use_threads=False).aggregate([([], "count_all")]).to_pydict()
-    return dict(zip(zip(counted["name"], counted["substances"], strict=True), counted["count_all"], strict=True))
 
 
 def _with_names(listing: Listing, table: Table, options: ReadOptions) -> Listing:

@@ -27,6 +27,7 @@ from pvsignal.reports.audit import Audit
 log = logging.getLogger("pvsignal")
 
 _LEVELS = pa.dictionary(pa.int32(), pa.string())
+_TYPES = ["spontaneous", "study"]
 # A key is twice the report's id, plus one for the numbering that began in 2012Q4.
 VERSIONS = pa.schema(
     {
@@ -96,6 +97,7 @@ def read_quarter(number: int, tables: list[Table], options: ReadOptions, alone: 
         "events": partial(listings.read_events, options=options),
         "outcomes": listings.read_outcomes,
         "indications": listings.read_indications,
+        "sources": listings.read_sources,
         "therapy dates": listings.read_starts,
     }
 
@@ -137,6 +139,11 @@ def read_quarter(number: int, tables: list[Table], options: ReadOptions, alone: 
             serious[rows], fatal[rows[deaths]] = True, True
         for name, truth in (("serious", serious), ("fatal", fatal)):
             versions = versions.append_column(name, pa.array(truth[report], mask=~(serious[report] | complete)))
+    if held["sources"]:
+        own, studies = map(np.concatenate, zip(*held["sources"], strict=True))
+        types = pa.array(np.isin(keys, own[studies]).astype(np.int32)[report], mask=~np.isin(keys, own)[report])
+        if types.null_count < len(types):
+            versions = versions.append_column("report_type", pa.DictionaryArray.from_arrays(types, _TYPES))
     if held["therapy dates"] and "event_date" in versions.column_names:
         owner, drug_number, start = map(np.concatenate, zip(*held["therapy dates"], strict=True))
         courses = owner, drug_number, start

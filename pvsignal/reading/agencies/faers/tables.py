@@ -24,8 +24,13 @@ from pvsignal.reports.reports import Reports
 
 log = logging.getLogger("pvsignal")
 
-_DETAILS = {"outcomes": ("outccod", "outccode"), "indications": ("indipt",), "therapy dates": ("startdt",)}
-_OTHER_TABLES = (*chain.from_iterable(_DETAILS.values()), "rpsrcod", "dsgdrugseq")
+_DETAILS = {
+    "outcomes": ("outccod", "outccode"),
+    "indications": ("indipt",),
+    "therapy dates": ("startdt",),
+    "sources": ("rpsrcod",),
+}
+_OTHER_TABLES = (*chain.from_iterable(_DETAILS.values()), "dsgdrugseq")
 
 
 def open_faers(member: Member, options: ReadOptions) -> list[Table] | None:
@@ -88,7 +93,7 @@ def read_faers(tables: list[Table], options: ReadOptions, audit: Audit) -> Repor
     if options.drug_map is None and not options.ingredients and len(named) > 1:
         log.warning(
             "FAERS names products up to 2014Q2 and ingredients from 2014Q3, so one drug may go by several names. "
-            "--ingredients joins them."
+            "Leave out --no-ingredients to join them."
         )
     return latest_cases(quarters, options, audit)
 

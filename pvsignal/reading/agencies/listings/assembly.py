@@ -17,10 +17,11 @@ from pvsignal.reading.tables.ids import number_ids
 from pvsignal.reading.tables.row_groups import day_numbers, earliest, highest
 from pvsignal.reports.audit import Audit
 from pvsignal.reports.case_fields import CASE_FIELDS
-from pvsignal.reports.mentions import Mentions, Pairs, build_mentions
+from pvsignal.reports.mentions import Mentions, Pairs, build_mentions, tally
 from pvsignal.reports.reports import Reports
 
 SUSPECT, CONCOMITANT, EVENT, INDICATION = "suspect", "concomitant", "event", "indication"
+BRAND = "brand"  # a product's name, a tab, and its ingredients
 
 Names = list[tuple[str, Pairs]]  # of each kind above, by row
 
@@ -58,6 +59,10 @@ def assemble(tables: list[Rows], options: ReadOptions, audit: Audit) -> Reports:
     def mentions(*kinds: str) -> Mentions:
         return build_mentions(pieces(*kinds), len(ids))
 
+    for pairs in (pairs for rows in tables for kind, pairs in rows.names if kind == BRAND):
+        for text, count in zip(pairs.spellings.to_pylist(), tally(pairs.codes, len(pairs.spellings)), strict=True):
+            brand, _, substances = text.rpartition("\t")
+            audit.clues.products[brand, substances] += int(count)
     lists = {"indications": mentions(INDICATION)} if pieces(INDICATION) else {}
     drugs = lists["suspect_drugs"] = mentions(SUSPECT)
     if options.roles == "suspect":

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from pvsignal.reading.agencies.agency import Agency
 from pvsignal.reading.agencies.listings.assembly import EVENT, INDICATION, Rows, assemble
-from pvsignal.reading.agencies.listings.cells import UNCLEAR, Cells, in_role
+from pvsignal.reading.agencies.listings.cells import UNCLEAR, Cells, brand_of, in_role
 from pvsignal.reading.agencies.listings.extracts import flag_duplicates, one_of_each
 from pvsignal.reading.agencies.listings.wording import answer, kilograms
 from pvsignal.reading.formats.archives import Member
@@ -29,7 +29,7 @@ _FILES = {
         "reports",
         {"id": 1, "number": 2, "version": 3, "updated": 4, "received": 5, "sender_number": 6, "sex": 11, "age": 14}
         | {"outcome": 18, "weight": 20, "weight_unit": 21, "serious": 27, "death": 29, "reporter": 35}
-        | {"authority_number": 41, "company_number": 42},
+        | {"report_type": 8, "authority_number": 41, "company_number": 42},
     ),
     "report_drug": ("drugs", {"id": 2, "product": 3, "drug": 4, "role": 5}),
     "reactions": ("events", {"id": 2, "event": 6}),
@@ -110,6 +110,7 @@ def _reports(cells: Cells) -> Rows:
         "fatal": cells.values("death outcome serious", _fatal, pa.string()),
         "country": pa.repeat("CA", len(cells.ids)),
         "reporter": cells.reporters(),
+        "report_type": cells.report_types(),
         "weight_kg": cells.values("weight weight_unit", kilograms, pa.float64()),
         "sender_number": cells.values("sender_number company_number", lambda a, b: b or a or None, pa.string()),
         "authority_number": cells.text("authority_number"),
@@ -132,7 +133,8 @@ def _drug_rule(ingredients: Cells) -> Callable[[str, str, str], list[tuple[str, 
 
     def rule(role: str, product: str, name: str) -> list[tuple[str, str]]:
         role = "concomitant" if "treat" in role.lower() else role
-        return in_role(role, within.get(_number(product), [name]))
+        substances = within.get(_number(product), [])
+        return in_role(role, substances or [name]) + brand_of(name, substances)
 
     return rule
 

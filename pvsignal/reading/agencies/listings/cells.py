@@ -13,12 +13,12 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pvsignal.errors import InputError
-from pvsignal.reading.agencies.listings.assembly import SUSPECT, Names
+from pvsignal.reading.agencies.listings.assembly import BRAND, SUSPECT, Names
 from pvsignal.reading.agencies.listings.wording import MisfitError, age_of, is_missing, reporter_words, role_of, sex_of
 from pvsignal.reading.formats.table import TOLERATED, Table, as_text, encoded
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.ages import IMPOSSIBLE, NO_UNIT, warn_of_ages
-from pvsignal.reading.tables.case_values import reported_days, reporters, stated
+from pvsignal.reading.tables.case_values import report_types, reported_days, reporters, stated
 from pvsignal.reading.tables.cell_values import OLDEST, Column, as_dates
 from pvsignal.reading.tables.columns import chosen_column
 from pvsignal.reading.tables.ids import as_numbers, clean_ids
@@ -142,6 +142,9 @@ class Cells:
         words = self.values("reporter", reporter_words, pa.string())
         return None if words is None else reporters(words)
 
+    def report_types(self) -> Column | None:
+        return self.text("report_type", report_types)
+
     def dates(self, meaning: str, usual: str) -> Column | None:
         if meaning not in self.columns:
             return None
@@ -185,3 +188,8 @@ def in_role(role: str, names: Iterable[str]) -> list[tuple[str, str]]:
     except MisfitError:
         return [(UNCLEAR, role), *((SUSPECT, name) for name in names)]
     return [(kind, name) for name in names] if kind else []
+
+
+def brand_of(brand: str, substances: list[str]) -> list[tuple[str, str]]:
+    """What a rule gives where a product's name stands beside its ingredients."""
+    return [(BRAND, f"{brand}\t" + "\\".join(substances))] if substances else []

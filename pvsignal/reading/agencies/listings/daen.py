@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from pvsignal.errors import InputError
 from pvsignal.reading.agencies.agency import Agency
 from pvsignal.reading.agencies.listings.assembly import EVENT, Rows, assemble
-from pvsignal.reading.agencies.listings.cells import UNCLEAR, Cells, columns_in, headings, in_role, split
+from pvsignal.reading.agencies.listings.cells import UNCLEAR, Cells, brand_of, columns_in, headings, in_role, split
 from pvsignal.reading.agencies.listings.wording import is_missing, last_bracket
 from pvsignal.reading.formats.table import Table, as_text
 from pvsignal.reading.options import ReadOptions
@@ -76,9 +76,9 @@ def _medicines(cell: str) -> Iterator[tuple[str, str]]:
         if not found or re.search(r"(?i) [-–] (not )?suspected\b", product):
             yield UNCLEAR, item
         trade_name, bracket = last_bracket(product, "[]" if product.endswith("]") else "()")
-        yield from in_role(
-            found[2] if found else "", _named(re.split(r";(?![^(]*\))", bracket)) or _named([trade_name])
-        )
+        substances = _named(re.split(r";(?![^(]*\))", bracket))
+        yield from brand_of(trade_name, substances)
+        yield from in_role(found[2] if found else "", substances or _named([trade_name]))
 
 
 def _named(names: list[str]) -> list[str]:

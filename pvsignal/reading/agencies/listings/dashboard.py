@@ -9,12 +9,13 @@ import pyarrow as pa
 from pvsignal.reading.agencies.agency import Agency
 from pvsignal.reading.agencies.faers.deleted import without_deleted
 from pvsignal.reading.agencies.listings.assembly import CONCOMITANT, EVENT, INDICATION, SUSPECT, Rows, assemble
-from pvsignal.reading.agencies.listings.cells import Cells, columns_in, headings, split
+from pvsignal.reading.agencies.listings.cells import Cells, brand_of, columns_in, headings, split
 from pvsignal.reading.agencies.listings.wording import answer, kilograms
 from pvsignal.reading.formats.table import Table
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.case_values import countries
 from pvsignal.reports.audit import Audit
+from pvsignal.reports.ingredients.products import is_placeholder
 from pvsignal.reports.names import without_full_stop
 from pvsignal.reports.reports import Reports
 
@@ -33,6 +34,7 @@ _LAYOUT = {
     "fatal": "outcomes",
     "country": "countrywhereeventoccurred",
     "reporter": "reportertype",
+    "report_type": "reportsource",
     "event_date": "eventdate",
     "weight_kg": "patientweight",
     "sender": "sender",
@@ -55,7 +57,7 @@ def _read(tables: list[Table], options: ReadOptions, audit: Audit) -> Reports:
 
 def _rows(cells: Cells) -> Rows:
     suspect = " ".join(each for each in ("drug", "drug_if_empty") if each in cells.columns)
-    names = cells.names(suspect, lambda *own: _drugs(SUSPECT, next(filter(None, own), "")))
+    names = cells.names(suspect, partial(_suspects, vague_too=cells.options.ingredients))
     names += cells.names("concomitant", partial(_drugs, CONCOMITANT))
     names += cells.names("event", split(EVENT, ";")) + cells.names("indications", split(INDICATION, ";"))
     fields = {
@@ -66,11 +68,29 @@ def _rows(cells: Cells) -> Rows:
         "fatal": cells.values("fatal", partial(answer, yes="died|death"), pa.string()),
         "country": cells.text("country", countries),
         "reporter": cells.reporters(),
+        "report_type": cells.values("report_type", _report_type, pa.string()),
         "event_date": cells.reported_dates("event_date", "mdy"),
         "weight_kg": cells.values("weight_kg", kilograms, pa.float64()),
         **{name: cells.text(name) for name in ("sender", "sender_number", "literature")},
     }
     return Rows(cells.ids, names, fields, dated=cells.dates("updated", "mdy"))
+
+
+def _report_type(sources: str) -> str | None:
+    """The column lists FAERS's sources, such as 'Health Professional;Study'."""
+    if not sources:
+        return None
+    return "study" if "study" in sources.lower() else "spontaneous"
+
+
+def _suspects(substances: str, brands: str = "", *, vague_too: bool) -> Iterator[tuple[str, str]]:
+    """The two lists are in no common order, so only a lone product teaches its brand."""
+    is_lone = ";" not in substances + brands
+    if brands and (not substances or (vague_too and is_lone and is_placeholder(substances))):
+        substances = brands
+    elif brands and is_lone:
+        yield from brand_of(brands, [substances])
+    yield from _drugs(SUSPECT, substances)
 
 
 def _drugs(kind: str, cell: str) -> Iterator[tuple[str, str]]:

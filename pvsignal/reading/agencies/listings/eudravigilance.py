@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from pvsignal.errors import InputError
 from pvsignal.reading.agencies.agency import Agency
 from pvsignal.reading.agencies.listings.assembly import EVENT, INDICATION, SUSPECT, Rows, assemble
-from pvsignal.reading.agencies.listings.cells import UNCLEAR, Cells, columns_in, headings, in_role
+from pvsignal.reading.agencies.listings.cells import UNCLEAR, Cells, brand_of, columns_in, headings, in_role
 from pvsignal.reading.agencies.listings.rowset import open_rowset
 from pvsignal.reading.agencies.listings.wording import is_missing, last_bracket, middle_of
 from pvsignal.reading.agencies.worldwide import warn_of_shared_numbers
@@ -32,6 +32,7 @@ _LAYOUT = {
     "sex": "patientsex",
     "region": "primarysourcecountryforregulatorypurposes",
     "reporter": "primarysourcequalification",
+    "report_type": "reporttype",
     "literature": "literaturereference",
     "sender_number": "worldwideuniquecaseid*",  # in the listings that companies get
 }
@@ -100,6 +101,7 @@ def _rows(cells: Cells) -> Rows:
         "serious": cells.values("event", _serious, pa.string()),
         "fatal": cells.values("event", _fatal, pa.string()),
         "reporter": cells.reporters(),
+        "report_type": cells.report_types(),
         "literature": cells.text("literature"),
         "sender_number": cells.text("sender_number"),
         "country": cells.values("sender_number", _country, pa.string()),
@@ -151,7 +153,9 @@ def _drugs(cell: str) -> Iterator[tuple[str, str]]:
             yield from ((UNCLEAR, item), (SUSPECT, item))
             continue
         brand, bracket = last_bracket(item[: found.start()], "[]")
-        if named := in_role(found[1], _substances(bracket) or [brand]):
+        substances = _substances(bracket)
+        yield from brand_of(brand, substances)
+        if named := in_role(found[1], substances or [brand]):
             yield from (*named, *((INDICATION, term) for term in between_commas(found[2])))
 
 

@@ -25,6 +25,7 @@ from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.case_values import amounts
 from pvsignal.reading.tables.cell_values import OLDEST, whole_numbers
 from pvsignal.reports.audit import Audit
+from pvsignal.reports.names import column_key
 from pvsignal.reports.reports import Reports
 
 log = logging.getLogger("pvsignal")
@@ -32,7 +33,7 @@ log = logging.getLogger("pvsignal")
 # For each file its content, and its first fields with their widths. IND and LINK begin with the drug's row, and MP is
 # WHODrug's table of products.
 _FILES = {
-    "demo": ("reports", {"id": 11, "age": 1, "sex": 1, "updated": 8, "type": 1, "region": 1, "received": 8}),
+    "demo": ("reports", {"id": 11, "age": 1, "sex": 1, "updated": 8, "report_type": 1, "region": 1, "received": 8}),
     "drug": ("drugs", {"id": 11, "row": 11, "product": 11, "drug": 6, "salt": 2, "brand": 3, "route": 2, "role": 1}),
     "adr": ("events", {"id": 11, "row": 11, "event": 8}),
     "out": ("outcomes", {"id": 11, "criterion": 2, "serious": 1}),
@@ -43,7 +44,7 @@ _FILES = {
     "suspectedduplicates": ("duplicates", {"id": 11, "duplicate": 11}),
     "mp": ("names", {"id": 10, "code": 35, "drug": 6, "salt": 2, "brand": 3, "a": 10, "b": 10, "c": 1, "name": 1500}),
 }
-_UNUSED = {"type", "region", "product", "salt", "brand", "route", "adr", "a", "b", "c", "d"}
+_UNUSED = {"region", "product", "salt", "brand", "route", "adr", "a", "b", "c", "d"}
 _NEEDED = {"reports": "DEMO", "drugs": "DRUG", "events": "ADR"}
 _CODE_LISTS = "agegroup|dechallenge2?|frequency|gender|notifier|outcome|rechallenge2?|region|repbasis|reporttype|"
 _CODE_LISTS += "routeofadm|seriousness|sizeunit"
@@ -84,7 +85,9 @@ def _read(tables: list[Table], options: ReadOptions, audit: Audit) -> Reports:
     if not names and options.drug_map is None:
         log.warning("VigiBase gives drug record numbers. To name them, add WHODrug's MP table to the inputs.")
     read = {
-        content: Cells(table, content, {key: key for key in table.header if key and key not in _UNUSED}, options)
+        content: Cells(
+            table, content, {key: column_key(key) for key in table.header if key and key not in _UNUSED}, options
+        )
         for content, table in found.items()
     }
     drugs, events = read["drugs"], read["events"]
@@ -115,6 +118,7 @@ def _reports(cells: Cells) -> Rows:
         "received": cells.dates("received", "ymd"),
         "age": cells.values("age", _coded(_AGES, middle_of), pa.float64(), "an age group of 1 to 9"),
         "sex": cells.values("sex", _coded({"1": "M", "2": "F"}), pa.string(), "1, 2 or 9"),
+        "report_type": cells.report_types(),
         "age_band": cells.values("age", _AGES.get, pa.string()),
     }
     return Rows(cells.ids, [], fields, dated=cells.dates("updated", "ymd"))

@@ -34,6 +34,7 @@ _CASES = {
     "fatal": "fatal seriousnesscriteria",
     "country": "countryofprimarysource",
     "reporter": "reporterqualification",
+    "report_type": "reporttype",
     "weight_kg": "weightkg",
     "sender_number": "worldwideuniquecaseid*",
 }
@@ -94,6 +95,7 @@ def _rows(cells: Cells) -> Rows:
         "fatal": cells.values("fatal", partial(answer, yes=r"(?m)^y|death"), pa.string()),
         "country": cells.text("country", countries),
         "reporter": cells.reporters(),
+        "report_type": cells.report_types(),
         "weight_kg": cells.values("weight_kg", kilograms, pa.float64()),
         "sender_number": cells.text("sender_number"),
     }

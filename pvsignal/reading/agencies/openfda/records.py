@@ -12,13 +12,14 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pvsignal.errors import InputError
-from pvsignal.reading.agencies.faers.listings import ingredients, product_rows
+from pvsignal.reading.agencies.faers.listings import ingredients
 from pvsignal.reading.formats.json_records import AT_ONCE, Record
 from pvsignal.reading.formats.limits import check_cell
 from pvsignal.reading.formats.table import Table, cell_text
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables import case_values as values
 from pvsignal.reading.tables.ages import lost_ages, warn_of_ages
+from pvsignal.reading.tables.brands import is_unstated, product_rows
 from pvsignal.reading.tables.cell_values import Column, agency_dates, looked_up, years
 from pvsignal.reading.tables.ids import number_ids
 from pvsignal.reading.tables.roles import NOT_GIVEN, SUSPECT, is_suspect, role_ranks
@@ -34,7 +35,7 @@ _CRITERIA = ("death", "lifethreatening", "hospitalization", "disabling", "congen
 _OWN = (
     *("safetyreportid", "safetyreportversion", "receivedate", "receiptdate", "casenullification", "serious"),
     *(f"seriousness{criterion}" for criterion in _CRITERIA),
-    *("occurcountry", "primarysourcecountry", "companynumb", "authoritynumb"),
+    *("occurcountry", "primarysourcecountry", "companynumb", "authoritynumb", "reporttype"),
 )
 _PATIENT = ("patientonsetage", "patientonsetageunit", "patientsex", "patientweight")
 _SOURCE = ("reportercountry", "qualification", "literaturereference")
@@ -59,6 +60,7 @@ _TAKEN_FROM = {
     "onset_days": "drugstartdate",
     "country": "occurcountry",
     "reporter": "qualification",
+    "report_type": "reporttype",
     "indications": "drugindication",
 }
 _EVENT_DATE = re.compile(r"CASE EVENT DATE: (\d+)")  # all that FDA publishes of the narrative
@@ -107,9 +109,10 @@ def read_records(
 
     holder, products = _items(rows, "medicinalproduct")
     substances, roles = (_items(rows, name)[1] for name in ("activesubstancename", "drugcharacterization"))
-    names = products if drug_field == "medicinalproduct" else pc.if_else(pc.equal(substances, ""), products, substances)
-    if options.ingredients:
-        audit.clues.products.update(product_rows(products, substances))
+    names = products
+    if drug_field != "medicinalproduct":  # whoever names the field of brands wants brands
+        names = pc.if_else(is_unstated(substances, options.ingredients), products, substances)
+        audit.clues.products.update(product_rows(products, substances) if options.ingredients else {})
     rank = role_ranks(roles)
     given, suspect = rank != NOT_GIVEN, rank >= SUSPECT
     audit.not_administered_removed += int(np.count_nonzero(~given))
@@ -161,6 +164,7 @@ def _case_fields(rows: pa.Table, starts: NDArray[np.int32]) -> dict[str, Column]
             "onset_days": values.days_between(starts, began),
             "country": pc.coalesce(*places),
             "reporter": values.reporters(rows["qualification"]),
+            "report_type": values.report_types(rows["reporttype"]),
             "event_date": values.whole_days(began),
             "weight_kg": values.kilograms(rows["patientweight"]),
             "sender": values.stated(rows["sender"]),

@@ -16,6 +16,7 @@ from pvsignal.reading.tables.case_values import (
     amounts,
     countries,
     field_of_each,
+    report_types,
     reported_days,
     reporters,
     stated,
@@ -37,6 +38,7 @@ _NAMES = {
     "country": "occurcountry occrcountry countrycode eventcountry reportercountry primarysourcecountry "
     "primarysourcereportercountry",
     "reporter": "reportertype reporterqualification primarysourcequalification qualification occpcod",
+    "report_type": "typeofreport rpsrcod",
     "event_date": "eventdt onsetdate dateofonset reactionstartdate aestdtc",
     "weight_kg": "bodyweightkg patientweightkg patientweight wtinkgs",
     "lot": "lotnumber lotno batchnumber batchno vaxlot",
@@ -86,7 +88,7 @@ def _is_field(field: str, column: pa.ChunkedArray) -> bool:
         return set(pc.unique(column).to_pylist()) <= {"yes", "no", None}
     if field == "onset_days":
         return (pc.min(column).as_py() or 0) >= 0
-    if field in ("country", "reporter"):
+    if field in ("country", "reporter", "report_type"):
         distinct = pc.unique(column)
         return bool(_plain(field, distinct).equals(distinct))
     return True
@@ -155,6 +157,10 @@ def _plain(field: str, texts: pa.Array) -> pa.Array:
         return amounts(pc.replace_substring_regex(as_text(texts), r"(?i)\s*kgs?\s*$", ""), HEAVIEST)
     if field == "country" and not pc.any(pc.match_substring_regex(as_text(texts), "^([^N].|N[^A])$")).as_py():
         texts = stated(texts)  # among countries' names, NA is not Namibia
+    if field == "report_type":
+        types = report_types(texts)
+        # 'Initial' or 'Expedited' is another kind of type, and no fit should allow for it unasked.
+        return types if {"spontaneous", "study"} & set(types.to_pylist()) else pa.nulls(len(types), pa.string())
     return {"country": countries, "reporter": reporters}.get(field, stated)(texts)
 
 

@@ -4,6 +4,7 @@ import re
 
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.columns import Columns
+from pvsignal.reports.case_fields import UNNAMED
 from pvsignal.reports.column_names import FURTHER
 from pvsignal.reports.names import column_key
 
@@ -50,6 +51,8 @@ def _add_names(columns: Columns, keys: dict[str, str], options: ReadOptions) -> 
         columns.lists["suspect_drugs"] = suspect[0]
     if (name := _first(keys, *FURTHER["indications"])) and name not in plain:
         columns.lists["indications"] = name
+    if column_key(UNNAMED) in keys:
+        columns.lists[UNNAMED] = keys[column_key(UNNAMED)]
 
 
 def _add_patient(columns: Columns, keys: dict[str, str]) -> None:

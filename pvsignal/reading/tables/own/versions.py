@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from pvsignal.reading.formats.table import as_text
 from pvsignal.reading.options import ReadOptions
+from pvsignal.reading.tables.brands import is_unstated
 from pvsignal.reading.tables.case_values import one_each
 from pvsignal.reading.tables.cell_values import whole_numbers
 from pvsignal.reading.tables.ids import clean_ids, number_ids
@@ -85,12 +86,12 @@ def _cases(ids: pa.Array, parts: list[Part]) -> pa.Array:
     return pc.coalesce(cases, pc.binary_join_element_wise(column_key(holders[0][0].columns.id or ""), ids, "-"))
 
 
-def with_fallbacks(part: Part, audit: Audit) -> Part:
+def with_fallbacks(part: Part, options: ReadOptions, audit: Audit) -> Part:
     """Products where no ingredient is given, the latest date where the first is not, and no drug that was not given."""
     for name, other in part.columns.fallbacks.items():
         if not pa.types.is_nested(part.data[name].type) and not pa.types.is_nested(part.data[other].type):
             cells = as_text(part.data[name])
-            empty = pc.match_substring_regex(cells, r"^\s*(NA|nan|NaN)?\s*$").fill_null(True)
+            empty = is_unstated(cells, vague_too=options.ingredients)
             part = part.having(name, pc.if_else(empty, as_text(part.data[other]), cells))
     role = part.columns.role
     if (

@@ -1,1 +1,0 @@
-"""``--ingredients``: from brands, strengths, forms and salts to what the medicine is."""

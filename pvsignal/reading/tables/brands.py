@@ -1,0 +1,63 @@
+"""The rows that give a product's name beside its ingredients, from which brands are learnt."""
+
+from collections import Counter
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pvsignal.reading.formats.table import as_text, encoded, is_list, is_text
+from pvsignal.reading.options import ReadOptions
+from pvsignal.reading.tables.cell_values import Column
+from pvsignal.reading.tables.joining import Part
+from pvsignal.reports.column_names import FURTHER
+from pvsignal.reports.names import column_key, name_key
+
+# What FDA writes for an ingredient that its dictionary lacks. The product's name then says more.
+_VAGUE = r"(?i)^\s*(unspecified ingredient|investigational product)\.?\s*$"
+
+
+def product_rows(names: Column, substances: Column) -> Counter[tuple[str, str]]:
+    """How many rows give each product's name beside its ingredients."""
+    rows = pa.table({"name": as_text(names).fill_null(""), "substances": as_text(substances).fill_null("")})
+    counted = rows.group_by(rows.column_names, use_threads=False).aggregate([([], "count_all")])
+    counted = counted.filter(pc.invert(is_unstated(counted["substances"], vague_too=True))).to_pydict()
+    pairs = zip(counted["name"], counted["substances"], strict=True)
+    return Counter(dict(zip(pairs, counted["count_all"], strict=True)))
+
+
+def is_unstated(substances: Column, vague_too: bool) -> Column:
+    """By row: whether the product's name must stand in for its ingredients."""
+    cells = encoded(substances)
+    pattern = r"^\s*(NA|nan|NaN)?\s*$" + (f"|{_VAGUE}" if vague_too else "")
+    return pc.match_substring_regex(cells.dictionary, pattern).take(cells.indices).fill_null(True)
+
+
+def taught_by(part: Part, options: ReadOptions) -> Counter[tuple[str, str]]:
+    """In a user's table with a column of products beside that of drugs: the rows that have just one of each."""
+    others = {column_key(name): name for name in part.data.column_names if name not in part.columns.drug}
+    brand = next((others[key] for key in FURTHER["brand"] if key in others), None)
+    if not options.ingredients or not brand or len(part.columns.drug) != 1 or part.table.converted:
+        return Counter()
+    [drug] = part.columns.drug
+    if column_key(drug) in FURTHER["brand"]:
+        return Counter()
+    rows = product_rows(_lone_names(part.data[brand]), _lone_names(part.data[drug]))
+    # Where the ingredient was missing, the table's maker may have copied the product's name.
+    taught: Counter[str] = Counter()
+    for (name, substances), count in rows.items():
+        taught[name_key(name)] += count if name_key(name) != name_key(substances) else -count
+    copied = [pair for pair in rows if name_key(pair[0]) == name_key(pair[1]) and taught[name_key(pair[0])] > 0]
+    return Counter({pair: rows[pair] for pair in rows.keys() - set(copied) if pair[0]})
+
+
+def _lone_names(column: pa.ChunkedArray) -> Column:
+    """Null where a cell lists several names, or may do."""
+    if is_list(column.type) and is_text(column.type.value_type):
+        sizes = pc.list_value_length(column).fill_null(0).to_numpy()
+        return as_text(pc.list_flatten(column)).take(pa.array(np.cumsum(sizes) - 1, mask=sizes != 1))
+    if not is_text(column.type):
+        return pa.nulls(len(column), pa.string())
+    cells = encoded(column)
+    is_list_like = pc.match_substring_regex(cells.dictionary, r"[;|,\n]|^\s*(\[|c\()")
+    return pc.if_else(is_list_like, None, cells.dictionary).take(cells.indices)

@@ -1,0 +1,1 @@
+"""One drug, one name: from brands, strengths, forms and salts to what the medicine is."""
