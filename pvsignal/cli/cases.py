@@ -23,8 +23,9 @@ from pvsignal.signals.settings import Settings
 def command(
     inputs: Inputs, event: str, drug: str, with_drug: str | None, plot: Path | None, settings: Settings, output: Output
 ) -> None:
-    """List the reports that have a drug and an event, one a row.
+    """List the reports behind a drug and an event, one a row.
 
+    All of a patient's reports are listed, with their duplicate_group.
     A terminal shows their summary instead, beside the drug's other reports. A workbook has both. Nothing is fitted, so
     of the settings only those that choose reports matter.
     """

@@ -29,7 +29,7 @@ def command(inputs: Inputs, output: Path, index: bool) -> None:
     with messages_but() as notes:
         reports = inputs.read()
     reports.to_parquet(output)
-    sizes = {"report": len(reports), "drug": len(reports.drugs.names), "event": len(reports.events.names)}
+    sizes = {"report": len(reports), "drug": len(reports.drugs.names), "event": len(reports.terms.names)}
     log.info("Wrote %s: %s.", output, ", ".join(counted(size, noun) for noun, size in sizes.items()))
     if index:
         from pvsignal.cli.index import write_index

@@ -22,8 +22,8 @@ def command(
 ) -> None:
     """List the reports that are probably one patient.
 
-    Each row shows what a report shares with the one that it was matched to. The kept report is the one that counts
-    under --duplicates merge. Reports that have no duplicate are not listed.
+    Each row shows what a report shares with the one that it was matched to. Other commands count each group once,
+    with the drugs and events of all its reports. Reports that have no duplicate are not listed.
     """
     from pvsignal.render.terminal.duplicates import draw_duplicates
     from pvsignal.signals.cases.duplicates import duplicate_table

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import click
 
+from pvsignal.cli.messages import log
 from pvsignal.cli.names import Command
 from pvsignal.cli.output import Output, output_options
 from pvsignal.cli.reading import Inputs, reading_options
@@ -39,7 +40,10 @@ def command(inputs: Inputs, output: Output, least: int, match: str | None) -> No
 def list_names(inputs: Inputs, output: Output, kind: str, least: int, match: str | None) -> None:
     from pvsignal.reading.overview import name_table
 
-    table = name_table(getattr(inputs.read(), f"{kind}s"), kind, least, match)
+    reports = inputs.read()
+    table = name_table(reports.terms if kind == "event" else reports.drugs, kind, least, match)
+    if kind == "event" and reports.fatal_event:
+        log.info("'%s' is no reported term, but can be given as an event too.", reports.fatal_event)
     if output.piped:
         output.lines(table[kind].to_pylist())
     else:

@@ -70,9 +70,19 @@ def command(
         from pvsignal.render.terminal.signals import draw_signals
 
         if drugs:
-            draw_products(console, fitted.pairs, fitted.total, settings, fitted.adjustment, all_drugs or bool(events))
+            every_row = all_drugs or bool(events)
+            draw_products(console, fitted.pairs, fitted.total, settings, fitted.adjustment, every_row, fitted.unchecked)
         else:
-            draw_signals(console, fitted.pairs, fitted.events, fitted.total, settings, all_drugs, fitted.adjustment)
+            draw_signals(
+                console,
+                fitted.pairs,
+                fitted.events,
+                fitted.total,
+                settings,
+                all_drugs,
+                fitted.adjustment,
+                fitted.unchecked,
+            )
 
     # The plot comes first, so that it is drawn even if the reader of the table closes the pipe.
     if plot:

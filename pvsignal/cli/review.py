@@ -34,8 +34,9 @@ EXAMPLE = 'pvsignal review results/ --drug Warfarin --event Rash --decision refu
     "--doubts",
     metavar="WORD",
     multiple=True,
-    help="Only signals with this doubt: confounded, duplicates, indication, burst, stand-in, 'below average' or none. "
-    "Repeat it for more. Like --max-q, it hides no watched event, or decision that a death reopened.",
+    help="Only signals with this doubt: confounded, duplicates, indication, burst, late, 'not suspected', stand-in, "
+    "'below average' or none. Repeat it for more. "
+    "Like --max-q, it hides no watched event, or decision that a death reopened.",
 )
 @click.option("--top", metavar="N", type=click.IntRange(min=1), help="Only the first N.  [default: 20 on a terminal]")
 @click.option(

@@ -110,7 +110,7 @@ _OPTIONS = [
         type=click.Choice(DUPLICATES),
         default=Settings.duplicates,
         show_default=True,
-        help="'merge' counts each probable patient once, by their gravest and fullest report.",
+        help="'merge' counts each probable patient once, with all that their reports say. 'keep' counts every report.",
     ),
     same_patient_option,
 ]

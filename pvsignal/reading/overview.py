@@ -23,11 +23,11 @@ log = logging.getLogger("pvsignal")
 
 
 def events(source: Source, *, min_cases: int = 1, match: str | None = None) -> "pd.DataFrame":
-    """The events, commonest first: ``event`` and ``cases``.
+    """The events, commonest first: ``event`` and ``cases``. ``Fatal outcome`` is no term, and is not listed.
 
     ``match`` keeps those that contain a text, in any case, with or without accents, in British or American spelling.
     """
-    return name_table(read_reports(source).events, "event", min_cases, match).to_pandas()
+    return name_table(read_reports(source).terms, "event", min_cases, match).to_pandas()
 
 
 def drugs(source: Source, *, min_reports: int = 1, match: str | None = None) -> "pd.DataFrame":

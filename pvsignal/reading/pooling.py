@@ -77,7 +77,7 @@ def _check_disjoint(one: Agency, other: Agency, read: dict[Agency, Reports]) -> 
     if len(shared):
         log.warning(
             "%s case numbers of senders, such as %s, are in both the %s and the %s input, so those cases count twice. "
-            "Give only one of the two, or use --duplicates merge.",
+            "Give only one of the two: merging duplicates may not find them all.",
             *(f"{len(shared):,}", quoted(shared[0].as_py()), other.name, one.name),
         )
 

@@ -28,6 +28,7 @@ from pvsignal.reading.side_tables import as_frame, side_columns, side_members
 from pvsignal.reading.sorting import sort_tables, tables_in
 from pvsignal.reading.vocabulary import Vocabulary, read_vocabulary
 from pvsignal.reports.audit import Audit, Clues
+from pvsignal.reports.deaths import with_fatal_outcome
 from pvsignal.reports.groups import with_groups
 from pvsignal.reports.index.store import Store, store_beside
 from pvsignal.reports.names import quoted
@@ -270,4 +271,4 @@ def _finished(reports: Reports, drugs: Vocabulary | None, events: Vocabulary | N
             f"{len(reports):,}",
             " and ".join(f"{count:,} have no {kind}" for kind, count in lacking.items() if count),
         )
-    return reports
+    return with_fatal_outcome(reports)

@@ -44,8 +44,10 @@ class Headline:
 
 def heading(summary: Summary, settings: Settings) -> tuple[str, str]:
     reports = counted(summary["cases"] + summary["others"], "report")
-    chosen = scope(replace(settings, weight_col=None))
+    chosen = scope(replace(settings, weight_col=None, duplicates="merge"))
     title = f"{summary['drug']} with {summary['event']}: {counted(summary['cases'], 'case')}"
+    if summary.get("case_reports", 0) > summary["cases"]:
+        title += f", from {counted(summary['case_reports'], 'report')}"
     parts = f": the {counted(summary['cases'], 'case')} and {counted(summary['others'], 'other')}"
     among = f" among those{chosen}" if chosen else ""
     return title, f"{summary['drug']} is on {reports}{among}{parts if summary['cases'] and summary['others'] else ''}."
@@ -128,7 +130,11 @@ def _headlines(summary: Summary) -> Iterator[Headline]:
     for topic in ("serious", "fatal"):
         rows = [row for row in summary.get(topic, ()) if row["level"] is not None]
         if any(row["cases"] for row in rows) and all(row["level"].casefold() in _YES | _NO for row in rows):
-            yield _part(TOPICS[topic], summary, [row for row in rows if row["level"].casefold() in _YES], rows)
+            yes = [row for row in rows if row["level"].casefold() in _YES]
+            line = _part(TOPICS[topic], summary, yes, rows)
+            if topic == "fatal" and summary.get("fatal_reports", 0) > sum(row["cases"] for row in yes):
+                line = replace(line, detail=f"{line.detail}; {counted(summary['fatal_reports'], 'fatal report')}")
+            yield line
     age = partial(_age, whole_years=any(row["level"] == INFANT for row in summary.get("age", ())))
     for topic, title, say in (("onset_days", "Median onset", _days), ("age", "Median age", age)):
         if (median := summary.get(f"median_{topic}")) and median["cases"] is not None:
@@ -138,10 +144,14 @@ def _headlines(summary: Summary) -> Iterator[Headline]:
     if (run := busiest(summary)) and len(dated(summary)) > 1:
         part = _part("Most came in", summary, run, dated(summary))
         yield replace(part, figure=stretch(run[0]["level"], run[-1]["level"]), detail=f"{part.figure}, {part.detail}")
-    if repeats := summary.get("duplicates"):
+    repeats = summary.get("duplicates")
+    merged = summary.get("case_reports", 0) - summary["cases"]
+    if merged > 0:
+        yield Headline("Merged duplicates", count(merged), f"of {counted(summary['case_reports'], 'report')}", "")
+    elif repeats:
         patients = counted(summary["cases"] - repeats["cases"], "patient")
         among = f"in {counted(summary['cases'], 'case')}"
-        others = share(repeats["others"], summary["others"])
+        others = share(repeats["others"], summary["others"]) if repeats["others"] else ""
         detail = f"{share(repeats['cases'], summary['cases'])}, so {patients}" if repeats["cases"] else among
         yield Headline(
             "Probable duplicates", count(repeats["cases"]) if repeats["cases"] else "none found", detail, others

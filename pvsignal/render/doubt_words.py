@@ -1,18 +1,40 @@
 """Each doubt about a signal in a sentence, with its numbers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-from pvsignal.render.words import count, counted, figure
+from pvsignal.render.words import count, counted, figure, listed
 from pvsignal.signals.settings import Settings
 
 Figures = dict[str, Any]
 
 
-def without_doubts(signals: int, undoubted: int) -> str:
+# What the reports must say for each doubt to be checked.
+_NEEDS = {
+    "indication": "indications",
+    "burst": "differing dates or places",
+    "late": "dates of both onset and receipt",
+    "not suspected": "drug roles",
+}
+
+
+def without_doubts(signals: int, undoubted: int, unchecked: Sequence[str] = ()) -> str:
     if undoubted == signals:
-        return f"No doubt is raised about {'this signal' if signals == 1 else 'these signals'}."
-    return f"Signals without doubts: {count(undoubted)} of {count(signals)}. `pvsignal explain` spells out each doubt."
+        said = f"No doubt is raised about {'this signal' if signals == 1 else 'these signals'}"
+        said += " by the checks that could run." if unchecked else "."
+    else:
+        said = f"Signals without doubts: {count(undoubted)} of {count(signals)}."
+        said += " `pvsignal explain` spells out each doubt."
+    return " ".join([said, *not_checked(unchecked)])
+
+
+def not_checked(unchecked: Sequence[str]) -> list[str]:
+    """A sentence on the doubts that could not be looked for, if there are any."""
+    if not unchecked:
+        return []
+    doubts = listed([f"'{doubt}'" for doubt in unchecked])
+    needs = listed([f"no {_NEEDS[doubt]}" for doubt in unchecked])
+    return [f"Not checked: {doubts}, as the reports give {needs}."]
 
 
 def doubt_sentences(found: Figures, settings: Settings) -> Iterator[tuple[str, str]]:
@@ -53,6 +75,24 @@ def _burst(found: Figures, it: Figures, settings: Settings) -> str:
     )
 
 
+def _late(found: Figures, it: Figures, settings: Settings) -> str:
+    return (
+        f"{_share(it['cases'], it['of_cases'])} dated cases were reported over a year after they began, against "
+        f"{_share(it['others'], it['of_others'])} other dated reports of {found['drug']}. Publicity or a claim for "
+        "compensation can bring in old cases, but an illness that is slow to be diagnosed is reported late too. Check "
+        "the dates in the records, and whether the prompt cases alone would make a signal."
+    )
+
+
+def _not_suspected(found: Figures, it: Figures, settings: Settings) -> str:
+    drug = "either drug" if "with_drug" in found else found["drug"]
+    return (
+        f"Reporters suspect {drug} in {count(it['cases']) if it['cases'] else 'none'} of the "
+        f"{counted(it['of_cases'], 'case')} that name a suspect drug. It may only mark the kind of patient, or go with "
+        "the drug that they do suspect. But reporters seldom suspect a reaction that nobody has described yet."
+    )
+
+
 def _stand_in(found: Figures, it: Figures, settings: Settings) -> str:
     if it["same_reports"]:
         how = f"is on exactly the same {counted(found['table']['cases'] + found['table']['drug_only'], 'report')}"
@@ -80,6 +120,8 @@ _SENTENCES = {
     "duplicates": _duplicates,
     "indication": _indication,
     "burst": _burst,
+    "late": _late,
+    "not suspected": _not_suspected,
     "stand-in": _stand_in,
     "below average": _below_average,
 }

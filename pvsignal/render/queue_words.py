@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from pvsignal.render.doubt_words import not_checked
 from pvsignal.render.words import by_chance, count, counted, figure, listed
 from pvsignal.review.decisions import BY_THE_LIST
 from pvsignal.review.queue import LOST, NEW, RETURNED, has_reason
@@ -24,6 +25,8 @@ DOUBT_MEANINGS = {
     "duplicates": "It would not be a signal with each probable patient counted once.",
     "indication": "The drug's reports give this event as a reason for taking it.",
     "burst": "Its cases are bunched in time or place, as after publicity or a lawsuit.",
+    "late": "Most of its cases were reported over a year after they began, unlike the drug's other reports.",
+    "not suspected": "The reporters of its cases hardly ever name this drug as a suspect.",
     "stand-in": "A drug that is given with this one fits about as well in its place.",
     "below average": "It has fewer cases than chance gives, and stands out only against drugs outside the model.",
 }
@@ -47,12 +50,13 @@ def unpaired_deaths(run: Row) -> list[str]:
 
 
 def trust(scan: Scan) -> list[str]:
-    """How many of the scan's signals raise no doubt, and how many are chance."""
+    """How many of the scan's signals raise no doubt, how many are chance, and what was not checked."""
     counts = scan.run["counts"]
     found, chance = counted(counts["signals"], "signal"), by_chance(counts)
     if counts["signals"] and "without_doubts" in counts:
         found += f" ({count(counts['without_doubts'])} with no doubt raised)"
-    return [f"The scan has {found}. {chance}"] if chance else []
+    unchecked = not_checked(scan.run.get("unchecked_doubts", ()))
+    return [f"The scan has {found}. {chance}", *unchecked] if chance else unchecked
 
 
 def make_up(queue: pa.Table) -> str:

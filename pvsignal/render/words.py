@@ -62,8 +62,8 @@ def scope(settings: Settings) -> str:
     subgroup += " and".join(f" with {part}" for part in parts if part not in dated)
     subgroup += "".join(f" {part.replace('= ', 'on ', 1)}{' and' * bool(settings.as_of)}" for part in dated)
     received = f" received by {settings.as_of}" if settings.as_of else ""
-    merged = " (duplicates merged)" if settings.duplicates == "merge" else ""
-    return subgroup + received + merged + (f", weighted by {settings.weight_col}" if settings.weight_col else "")
+    kept = " (duplicates kept)" if settings.duplicates == "keep" else ""
+    return subgroup + received + kept + (f", weighted by {settings.weight_col}" if settings.weight_col else "")
 
 
 def adjusted_for(used: Sequence[str]) -> str:
@@ -82,10 +82,14 @@ def by_chance(counts: Mapping[str, Any]) -> str | None:
     signals, chance = counts["signals"], counts.get("chance")
     if not signals or chance is None:
         return None
-    owed = "owed to chance or to a companion drug"
+    owed = "chance or a companion drug"
+    rest = "A signal that is not chance can still come from bias, such as the illness being treated or publicity."
     if signals == 1:
-        return f"It {'may well be' if chance else 'is unlikely to be'} {owed}."
+        return f"It {'may well be' if chance else 'is unlikely to be'} owed to {owed}. {rest}"
     if chance >= 0.95 * signals:
-        return f"Nearly all of them may be {owed}."
-    share = f"About {count(chance)}" if chance else "Fewer than 1"
-    return f"{share} of them {'are' if chance > 1 else 'is'} expected to be {owed}; see q_value."
+        return f"Nearly all of them may be owed to {owed}."
+    share = f"about {count(chance)}" if chance else "fewer than 1"
+    return (
+        f"Chance or a companion drug would alone give {share} of them; see q_value. That does not make the rest "
+        "reactions: many signals come from bias, such as the illness being treated or publicity."
+    )

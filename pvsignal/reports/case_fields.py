@@ -26,6 +26,10 @@ LEADING = ("received", "age", "sex", "serious", "fatal", "onset_days", "country"
 # Any number of names for each report. Each list numbers its own names.
 UNNAMED = "unnamed_drugs"  # the placeholders, such as UNK, that stood among a report's drugs
 CASE_LISTS = ("indications", "suspect_drugs", UNNAMED)
+# Equal on the reports that the source declares to be one case.
+LINKED_CASE = "linked_case"
+# Present on the reports that were made from a count. Those of one row are all alike, and are different patients.
+TABULATED = "tabulated"
 # After the name of a user's column that has a field's name but other words, such as Y and N.
 AS_WRITTEN = " (as written)"
 

@@ -10,6 +10,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pvsignal.errors import InputError
+from pvsignal.reports.deaths import FATAL_OUTCOME
+from pvsignal.reports.list_edits import without_mentions
 from pvsignal.reports.mentions import Mentions, Pairs, build_mentions
 from pvsignal.reports.names import listed, name_key, quoted
 from pvsignal.reports.reports import Reports
@@ -17,7 +19,6 @@ from pvsignal.reports.reports import Reports
 log = logging.getLogger("pvsignal")
 
 _OUTCOME = re.compile(r"(fatal|serious) ?= ?yes")
-_DEATH = ("death", "deaths", "died", "死亡")
 
 
 def with_groups(
@@ -25,12 +26,14 @@ def with_groups(
 ) -> Mentions:
     """A term may be named as it was reported (``unmapped``), or as --event-groups has left it.
 
-    ``fatal=yes`` and ``serious=yes`` may stand among the terms.
+    ``fatal=yes`` and ``serious=yes`` may stand among the terms, and ``Fatal outcome`` means the first.
     """
     sources = [events] if unmapped.names == events.names else [events, unmapped]
     pieces, taken = [Pairs.within(events)], {name_key(name): code for code, name in enumerate(events.names)}
     for name, terms in groups.items():
         outcomes = {term: found[1] for term in terms if (found := _OUTCOME.fullmatch(name_key(term)))}
+        if name_key(FATAL_OUTCOME) not in taken:
+            outcomes |= {term: "fatal" for term in terms if name_key(term) == name_key(FATAL_OUTCOME)}
         marked = np.zeros(len(events.starts) - 1, bool)
         for outcome in outcomes.values():
             if covariates is None or outcome not in covariates.column_names:
@@ -53,25 +56,12 @@ def with_groups(
 
 
 def reported_terms(reports: Reports) -> Mentions:
-    """The events without the groups, which nobody reported. Names keep their numbers."""
-    events, groups = reports.events, {name_key(name) for name in reports.audit.options.get("group", ())}
-    if not groups:
+    """The events without the groups and the fatal outcome, which nobody reported. Names keep their numbers."""
+    events = reports.events
+    made = {name_key(name) for name in (*reports.audit.options.get("group", ()), reports.fatal_event) if name}
+    if not made:
         return events
-    kept = np.array([name_key(name) not in groups for name in events.names])[events.codes]
-    return Mentions(events.names, np.append(0, np.cumsum(kept))[events.starts], events.codes[kept])
-
-
-def warn_of_fatal_reports(reports: Reports, events: Sequence[int], chosen: NDArray[np.bool_] | None) -> None:
-    """Death is mostly recorded as an outcome, and seldom as a term."""
-    for event in events if "fatal" in reports.covariates.column_names else ():
-        if name_key(name := reports.events.names[event]) in _DEATH:
-            fatal = _marked(reports.covariates, "fatal") & (True if chosen is None else chosen)
-            if lacking := np.count_nonzero(fatal & ~reports.events.listing([event])):
-                log.warning(
-                    "%s reports are fatal, and %s of them lack the term %s, so they are no cases here. To fit them "
-                    'all, give --group "Fatal=%s;fatal=yes" --event Fatal. --where fatal=yes keeps only those reports.',
-                    *(f"{np.count_nonzero(fatal):,}", f"{lacking:,}", quoted(name), name),
-                )
+    return without_mentions(events, [code for code, name in enumerate(events.names) if name_key(name) in made])
 
 
 def _marked(covariates: pa.Table, outcome: str) -> NDArray[np.bool_]:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 OUTCOMES = ("serious", "fatal")  # the graver last
 UNKNOWN, YES = -1, 1
+FATAL = len(OUTCOMES)  # the gravity of a fatal report
 
 
 def answers_to(name: str, covariates: pa.Table) -> NDArray[np.int8] | None:

@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,6 +18,7 @@ from pvsignal.reports.case_fields import AS_WRITTEN, as_written
 from pvsignal.reports.column_names import covariate_name
 from pvsignal.reports.converted import write_converted
 from pvsignal.reports.index.store import Store, Value
+from pvsignal.reports.list_edits import without_mentions
 from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.names import column_key, listed, quoted
 
@@ -34,7 +36,8 @@ class Reports:
     order. ``covariates`` has one row per report: ``received`` (date32), ``age`` (years, float64) and ``sex`` where the
     input gives them, the case fields, and any further columns of the input. ``lists`` has ``indications`` and
     ``suspect_drugs`` where the input gives them. ``unusable`` says why a column could not be read without guessing;
-    that is an error only for whoever asks for the column.
+    that is an error only for whoever asks for the column. Where the reports record outcomes, ``events`` has one more
+    than was reported, which ``fatal_event`` names.
     """
 
     ids: pa.Array
@@ -44,6 +47,7 @@ class Reports:
     audit: Audit = field(default_factory=Audit)
     unusable: Mapping[str, str] = field(default_factory=dict)
     lists: Mapping[str, Mentions] = field(default_factory=dict)
+    fatal_event: str | None = None
     store: Store = field(default_factory=Store, init=False)  # so a subset, or any changed copy, has no index
 
     def __post_init__(self) -> None:
@@ -54,11 +58,21 @@ class Reports:
         return len(self.ids)
 
     def __repr__(self) -> str:
-        return f"<Reports: {len(self):,} reports, {len(self.drugs.names):,} drugs, {len(self.events.names):,} events>"
+        return f"<Reports: {len(self):,} reports, {len(self.drugs.names):,} drugs, {len(self.terms.names):,} events>"
+
+    @cached_property
+    def terms(self) -> Mentions:
+        """The events without the fatal outcome, and numbered without it: as they are listed, counted and saved."""
+        if self.fatal_event not in self.events.names:
+            return self.events
+        code = self.events.names.index(self.fatal_event)
+        rest = without_mentions(self.events, [code])
+        names = rest.names[:code] + rest.names[code + 1 :]
+        return Mentions(names, rest.starts, rest.codes - (rest.codes > code), self.drugs.names)
 
     def to_frame(self) -> "pd.DataFrame":
         """One row per report: ``report_id``, ``drugs`` and ``events`` (lists of names), then all else that is known."""
-        rows, lists = self._rows(0, len(self)), {"drugs": self.drugs, "events": self.events, **self.lists}
+        rows, lists = self._rows(0, len(self)), {"drugs": self.drugs, "events": self.terms, **self.lists}
         frame = rows.drop_columns(list(lists)).to_pandas(date_as_object=False)
         for column, mentions in lists.items():
             position = rows.column_names.index(column)
@@ -75,7 +89,7 @@ class Reports:
         write_converted(path, self._rows, len(self), self.audit)
 
     def _rows(self, start: int, stop: int) -> pa.Table:
-        lists = {"drugs": self.drugs.lists(start, stop), "events": self.events.lists(start, stop)}
+        lists = {"drugs": self.drugs.lists(start, stop), "events": self.terms.lists(start, stop)}
         covariates = {name: column[start:stop] for name, column in as_written(self.covariates).items()}
         further = {name: mentions.lists(start, stop) for name, mentions in self.lists.items()}
         return pa.table({"report_id": self.ids[start:stop], **lists, **covariates, **further})

@@ -6,7 +6,7 @@ import logging
 import os
 import tempfile
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -119,8 +119,7 @@ def run_scan(
         last = publish.finish(folder, announce)
         with _fitter(request) as fitter, warnings_held() as held:
             reports = request.read()
-            news = last is None or last.run.get("inputs") != [asdict(each) for each in reports.audit.inputs]
-            screen = (ScreenWithPairs if request.interactions else Screen)(reports, request.settings, certain=news)
+            screen = (ScreenWithPairs if request.interactions else Screen)(reports, request.settings)
             known.note_unmatched(reports.events.names, reports.drugs.names)
             skipped, _ = match_terms(request.skipped, reports.events.names, "--skip-events")
             plan = make_plan(reports.events, screen.study, request.events, skipped)
@@ -137,7 +136,7 @@ def run_scan(
                 run["date"] = _scan_date(reports, request.settings, store.started()).isoformat()
                 dated = request.settings.as_of is not None or "received" in reports.covariates.column_names
                 past = look_back(folder, last, run, screen, dated)
-                reports = reports if screen.study.chosen is None else reports.take(screen.study.chosen)
+                reports = screen.study.cohort.taken()
                 with (
                     publish.staging(folder) as staged,
                     contextlib.closing(_parts_in_order(screen, plan, store, fitter, follow)) as parts,
@@ -222,6 +221,7 @@ def _describe(reports: Reports, screen: Screen, request: Request, plan: Plan, kn
         "rescan_news": None,
         "caveats": [],
         "adjustment": screen.study.adjustment.described(),
+        "unchecked_doubts": screen.background.unchecked(),
         "counts": {"reports": screen.total},
         "inputs": inputs,
         "reading": reading,

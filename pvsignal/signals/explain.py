@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pvsignal.errors import NoEstimateError
 from pvsignal.model.jit.compiled import Floats
 from pvsignal.reading.read import Source, read_reports
+from pvsignal.reports.deaths import asked_event
 from pvsignal.reports.reports import Reports
 from pvsignal.signals.interactions.explain import explain_pair
 from pvsignal.signals.measures.pairwise import Z95
@@ -22,7 +23,7 @@ SELDOM = 0.05  # a drug on no more than this share of the cases and of the repor
 _FROM_THE_TABLE = ("status", "rank", "odds_ratio", "ci_low", "ci_high", "delta_bic", "explained_by", "note")
 _CRUDE = ("ror", "ror_low", "ror_high")
 _SCORES = ("expected_adjusted", "ic025_adjusted")
-_EXAMINED = ("doubts", "distinct_cases", "serious_cases", "fatal_cases")
+_EXAMINED = ("doubts", "distinct_cases", "serious_cases", "fatal_cases", "case_reports")
 SHARED = 1 / 3  # of the cases that a drug is compared with: another drug on this many colours the comparison
 
 
@@ -36,7 +37,7 @@ def explain(
     reports = read_reports(source)
     if with_drug is not None:
         return explain_pair(reports, event, drug, with_drug, or_default(settings))
-    pair = _Pair(reports, reports.events.find(event, "event"), reports.drugs.find(drug, "drug"), or_default(settings))
+    pair = _Pair(reports, asked_event(reports, event), reports.drugs.find(drug, "drug"), or_default(settings))
     verdict = pair.verdict()
     steps = pair.steps(verdict["odds_ratio"])
     movers = [number for number, step in steps if number is not None and step["kind"] == "co-reported"]
@@ -59,6 +60,8 @@ def explain(
         "sharing_the_effect": pair.sharing_the_effect(),
         **{column: pair.row[column] for column in _EXAMINED},
         "doubt_figures": pair.doubts,
+        "unchecked_doubts": list(pair.unchecked),
+        "merged_ids": pair.study.cohort.merged_ids(pair.own[pair.is_case]),
     }
 
 
@@ -75,7 +78,8 @@ class _Pair:
         self.reasons = Reasons(study, event, numbers, beta, int(self.twin[drug]))
 
         # From here on only the drug's own reports matter.
-        self.reports, self.own = reports, reports.drugs.rows(drug)
+        self.reports = reports = study.cohort.reports
+        self.own = reports.drugs.rows(drug)
         if study.weights is not None:
             self.own = self.own[study.weights[self.own] > 0]
         self.weights = None if study.weights is None else study.weights[self.own]
@@ -87,6 +91,7 @@ class _Pair:
         fitted = screen.fit([event], [drug])
         self.table = {row["drug"]: row for row in fitted.pairs.to_pylist()}
         self.doubts = fitted.doubts.get(list(self.table).index(self.names[drug]), {})
+        self.unchecked = fitted.unchecked
         self.row = self.table[self.names[drug]]
 
     def count(self, value: float) -> float:

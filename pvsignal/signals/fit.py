@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from pvsignal.errors import InputError, NoEstimateError
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.read import Source, read_with
-from pvsignal.reports.groups import warn_of_fatal_reports
+from pvsignal.reports.deaths import asked_events
 from pvsignal.reports.reports import Reports
 from pvsignal.signals.cores import thread_count
 from pvsignal.signals.screen import FEW_EVENTS, Fitted, Screen
@@ -80,11 +80,10 @@ def fit_events(
     for name, value in (("bootstrap", bootstrap), ("seed", seed)):
         if not isinstance(value, Integral) or value < 0:
             raise InputError(f"{name} is {value!r}; expected a whole number of 0 or more.")
-    events = list(dict.fromkeys(reports.events.find(name, "event") for name in names or ()))
+    events = asked_events(reports, names or ())
     drugs = reports.drugs.find_all(drug_names or (), "drug")
     reports.drugs.tell_of_relatives(drugs)
     screen = Screen(reports, settings, few=0 < len(events) <= FEW_EVENTS)
-    warn_of_fatal_reports(reports, events, screen.study.chosen)
     if names is None:
         fitted = _fit_products(screen, drugs, progress)
     else:

@@ -13,7 +13,7 @@ from pvsignal.reading.read import read_with
 from pvsignal.reports.index.pvi import SUFFIX, IndexWriter
 from pvsignal.reports.index.store import Store, store_beside
 from pvsignal.reports.reports import Reports
-from pvsignal.signals.cohort.selection import patients_of
+from pvsignal.signals.cohort.patients import patients_of
 from pvsignal.signals.screen import Screen
 from pvsignal.signals.settings import Settings, or_default
 

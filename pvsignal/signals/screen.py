@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,6 @@ from pvsignal.model.lasso.path import NO_SOLUTION
 from pvsignal.reports.reports import Reports
 from pvsignal.signals.cohort.confounders import Adjustment
 from pvsignal.signals.cohort.same_patient import read_overrulings
-from pvsignal.signals.cohort.selection import patients_of
 from pvsignal.signals.cohort.study import Study, prepare_study, study_key
 from pvsignal.signals.doubts.background import Background
 from pvsignal.signals.doubts.examiner import Figures, examine
@@ -41,23 +39,21 @@ class Fitted:
     adjustment: Adjustment
     scores: pa.Table | None = None
     doubts: Figures = field(default_factory=dict)
+    unchecked: Sequence[str] = ()  # the doubts that the reports have no column for
 
 
 class Screen:
     """All that the events of one table share. It can be pickled, and then holds no ids.
 
-    For ``few`` events it is quicker not to prepare for them all. If it is ``certain`` that many will be fitted, the
-    duplicates are sought early, while little else takes memory. The results are the same.
+    For ``few`` events it is quicker not to prepare for them all. The results are the same.
     """
 
-    def __init__(self, reports: Reports, settings: Settings, *, few: bool = False, certain: bool = False) -> None:
-        early = certain and settings.duplicates != "merge"
-        patients = cache(lambda: patients_of(reports, settings).kept if early else None)
-        self.study = study = prepare_study(reports, settings, first=patients)
+    def __init__(self, reports: Reports, settings: Settings, *, few: bool = False) -> None:
+        self.study = study = prepare_study(reports, settings)
         self.event_names, self.event_cases = study.event_names, study.event_cases
         self.total = int(study.total) if study.whole else study.total
         self.counts, self.prior = reports.kept("pairs", study_key(settings), lambda: _count_pairs(study))
-        self.background = Background(reports, study, few, patients())
+        self.background = Background(study, few)
         self._threads = PerThread()
 
     def describe(self) -> dict[str, Any]:
@@ -120,7 +116,8 @@ class Screen:
         }
         scored = score_table(study, cells, self.prior, numbers, adjusted, found) if scores else None
         table, doubts = examine(self.background, found, numbers, only_signals)
-        return Fitted(table, pa.table(outcomes), self.total, study.adjustment, scored, doubts)
+        unchecked = self.background.unchecked()
+        return Fitted(table, pa.table(outcomes), self.total, study.adjustment, scored, doubts, unchecked)
 
     def summary(self, event: int, drug: int) -> Summary:
         """One event's model, with one drug scored. It raises what ``fit`` would record."""

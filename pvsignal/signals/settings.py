@@ -44,7 +44,7 @@ class Settings:
     where: Mapping[str, object] = field(default_factory=dict)
     age_bands: Sequence[float] | None = None
     among: Sequence[str] | None = None
-    duplicates: Literal["keep", "merge"] = "keep"
+    duplicates: Literal["keep", "merge"] = "merge"
     same_patient: "str | os.PathLike[str] | pd.DataFrame | None" = None
 
     def __post_init__(self) -> None:

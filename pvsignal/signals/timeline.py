@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from pvsignal.errors import InputError, NoEstimateError
 from pvsignal.reading.read import Source, read_reports
+from pvsignal.reports.deaths import asked_events
 from pvsignal.reports.periods import MONTHS
 from pvsignal.reports.reports import Reports
 from pvsignal.signals.cohort.confounders import Adjustment
@@ -87,7 +88,7 @@ def fit_timeline(
 ) -> Timeline:
     if every not in MONTHS:
         raise InputError(f"every is {every!r}; expected one of {', '.join(MONTHS)}.")
-    events = list(dict.fromkeys(reports.events.find(name, "event") for name in names or ()))
+    events = asked_events(reports, names or ())
     drugs = reports.drugs.find_all(drug_names or (), "drug")
     dates = required_dating(reports)
     if MONTHS[every] < dates.months:

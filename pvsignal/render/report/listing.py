@@ -61,6 +61,7 @@ def _as_scanned(scan: Scan, source: Source) -> Reports:
     options = {"ingredients": False} | scan.run.get("reading", {}).get("options", {})
     reports = source if isinstance(source, Reports) else read_reports(source, **options)
     chosen = {name: value for name in _SELECTING if (value := scan.run["settings"].get(name))}
+    chosen.setdefault("duplicates", "keep")  # a folder that does not say counted every report
     return select_reports(reports, Settings(**chosen))
 
 

@@ -24,17 +24,22 @@ def draw_duplicates(console: Console, table: pa.Table) -> None:
         _draw_group(console, list(group))
     groups = pc.count_distinct(table["group"]).as_py()
     largest = f"These are the {MOST_GROUPS} largest of {count(groups)} groups. " if groups > MOST_GROUPS else ""
-    key = f"Reports are joined from a score of {LEAST_SCORE:g}. --format csv has every report and name."
+    key = f"Reports are joined from a score of {LEAST_SCORE:g}, or as the source or a reviewer has stated. "
+    key += "--format csv has every report and name."
     say(console, literal(largest + key, "dim"))
 
 
 def _draw_group(console: Console, group: list[dict[str, Any]]) -> None:
-    say(console, literal(f"{counted(len(group), 'report')}, of which {group[0]['report_id']} is kept", "bold"))
+    title = f"{counted(len(group), 'report')} of one patient, who is counted under {group[0]['report_id']}"
+    deaths = sum(row.get("fatal") == "yes" for row in group)
+    if deaths > 1:
+        title += f": {deaths:,} fatal reports count as 1 death"
+    say(console, literal(title, "bold"))
     shown = group[1 : 1 + MOST_REPORTS]
     columns = {
         "Report": [row["report_id"] for row in shown],
         "Matches": [row["matched_id"] for row in shown],
-        "Score": ["by hand" if row["score"] is None else f"{row['score']:.1f}" for row in shown],
+        "Score": ["stated" if row["score"] is None else f"{row['score']:.1f}" for row in shown],
         "Shares": [_traits(row, "shared") for row in shown],
         "Also has": [_traits(row, "unshared") for row in shown],
     }

@@ -6,7 +6,7 @@ from typing import Any
 from rich.console import Console
 from rich.text import Text
 
-from pvsignal.render.doubt_words import doubt_sentences, without_doubts
+from pvsignal.render.doubt_words import doubt_sentences, not_checked, without_doubts
 from pvsignal.render.terminal.console import grid, literal, say
 from pvsignal.render.verdicts import BORDERLINE, STRONG, grade, is_ror_alarm
 from pvsignal.render.words import (
@@ -19,6 +19,7 @@ from pvsignal.render.words import (
     listed,
     scope,
 )
+from pvsignal.signals.doubts.merged import FATAL_REPORTS
 from pvsignal.signals.settings import Settings
 from pvsignal.signals.table import PARTLY
 
@@ -34,8 +35,11 @@ def draw_explanation(console: Console, found: Explanation, settings: Settings) -
     say(console, Text.assemble(literal(title, "bold"), literal(total)))
     say(console, literal(_verdict(found, settings), "bold"))
     if found["status"] == "signal" and not found["doubt_figures"]:
-        say(console, literal(without_doubts(1, 1)))
+        say(console, literal(without_doubts(1, 1, found["unchecked_doubts"])))
     draw_doubts(console, doubt_sentences(found, settings))
+    if found["doubt_figures"]:
+        draw_unchecked(console, found["unchecked_doubts"])
+    draw_merged(console, found, cases)
     two_by_two = {
         "Reports": ["With the drug", "Without the drug"],
         "With the event": [count(cases), count(event_only)],
@@ -61,7 +65,22 @@ def draw_doubts(console: Console, doubts: Iterable[tuple[str, str]]) -> None:
         say(console, Text.assemble(literal(f"Doubt: {doubt}. ", "bold yellow"), literal(sentence)))
 
 
-def first_ids(ids: list[str]) -> str:
+def draw_unchecked(console: Console, unchecked: list[str]) -> None:
+    for sentence in not_checked(unchecked):
+        say(console, literal(sentence))
+
+
+def draw_merged(console: Console, found: Explanation, cases: float) -> None:
+    if not found["merged_ids"]:
+        return
+    said = f"Its {counted(found['case_reports'], 'report')} are probably {counted(cases, 'patient')}"
+    deaths = "".join(f", and {note}" for note in (found["note"] or "").split("; ") if FATAL_REPORTS in note)
+    say(console, literal(f"{said}{deaths}. `pvsignal duplicates` shows what the reports share."))
+
+
+def first_ids(found: Explanation) -> str:
+    merged = found["merged_ids"]
+    ids = [f"{each} (with {listed(merged[each])})" if each in merged else each for each in found["case_ids"]]
     more = f", and {len(ids) - IDS_SHOWN:,} more, which --format json lists" * (len(ids) > IDS_SHOWN)
     return ", ".join(ids[:IDS_SHOWN]) + more
 
@@ -204,7 +223,7 @@ def _similar(found: Explanation) -> Iterator[str]:
 
 
 def _cases(found: Explanation) -> str:
-    if not (ids := found["case_ids"]):
+    if not found["case_ids"]:
         return ""
     first = f"without {listed(_movers(found), 3, 'or')}" if _movers(found) else "with the fewest other drugs"
-    return f"Cases to review, first the ones {first}: {first_ids(ids)}."
+    return f"Cases to review, first the ones {first}: {first_ids(found)}."

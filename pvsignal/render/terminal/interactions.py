@@ -10,7 +10,7 @@ from rich.text import Text
 from pvsignal.render.doubt_words import doubt_sentences
 from pvsignal.render.interaction_words import SCALE, groups, is_separated, pair_name, ratio
 from pvsignal.render.terminal.console import PROSE_WIDTH, grid, literal, say
-from pvsignal.render.terminal.explanation import draw_doubts, first_ids
+from pvsignal.render.terminal.explanation import draw_doubts, draw_merged, draw_unchecked, first_ids
 from pvsignal.render.verdicts import BORDERLINE, Row, grade
 from pvsignal.render.words import adjusted_for, count, counted, figure, listed, scope
 from pvsignal.signals.settings import Settings
@@ -37,6 +37,7 @@ def draw_interactions(console: Console, found: "Found", drugs: Sequence[str] = (
         console.print()
         _draw_signals(console, rows)
         _more(console, signals.num_rows)
+        draw_unchecked(console, found.unchecked)
     for status, heading in _OTHERS.items():
         if (others := found.table.filter(pc.field("status") == status)).num_rows:
             console.print("\n", literal(heading, "bold"), sep="")
@@ -93,6 +94,9 @@ def draw_pair_explanation(console: Console, found: Row, settings: Settings) -> N
     say(console, Text.assemble(literal(f"{pair_name(found)} and {found['event']}", "bold"), literal(total)))
     say(console, literal(_verdict(found, settings), "bold"))
     draw_doubts(console, _doubts(found, settings))
+    if found["status"] == "signal":
+        draw_unchecked(console, found["unchecked_doubts"])
+    draw_merged(console, found, found["cases"])
     figures = {
         "Cases": [count(group.cases) for group in four],
         "Reports": [count(group.reports) for group in four],
@@ -169,5 +173,5 @@ def _omega(found: Row) -> Iterator[str]:
 
 
 def _cases(found: Row) -> Iterator[str]:
-    if ids := found["case_ids"]:
-        yield f"Cases to review: {first_ids(ids)}."
+    if found["case_ids"]:
+        yield f"Cases to review: {first_ids(found)}."

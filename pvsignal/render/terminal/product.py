@@ -1,5 +1,6 @@
 """A drug's events on a terminal: its signals, and what comes closest."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
@@ -21,7 +22,13 @@ _FIGURES = ("Cases", "Adj.\nexpected", "Adj.\nOR", "95% CI")
 
 
 def draw_products(
-    console: Console, pairs: "pa.Table", total: float, settings: Settings, adjustment: Adjustment, every_row: bool
+    console: Console,
+    pairs: "pa.Table",
+    total: float,
+    settings: Settings,
+    adjustment: Adjustment,
+    every_row: bool,
+    unchecked: Sequence[str] = (),
 ) -> None:
     products: dict[str, list[Row]] = {}
     for row in pairs.to_pylist():
@@ -46,7 +53,7 @@ def draw_products(
             if any(map(_star, parts[title])):
                 say(console, literal("* The data set no bound on one side, so these figures are rough."))
             if title == "Signals":
-                say(console, literal(undoubted(signals)))
+                say(console, literal(undoubted(signals, unchecked)))
         if more := len(others) - len(shown):
             console.print(f"and {more:,} more with a lower score, which --all lists")
         console.print()
@@ -89,6 +96,8 @@ def _verdict(row: Row, min_cases: int) -> str | Text:
         return evidence(row)
     if row["status"] == "explained":
         return f"explained by {row['explained_by']}"
+    if round(row["cases"], 9) < min_cases <= (row["case_reports"] or 0):
+        return f"too few cases: {count(row['case_reports'])} reports merged"
     if round(row["cases"], 9) < min_cases:
         return "too few cases" if row["cases"] else "no case"
     if row["expected_adjusted"] is None:

@@ -22,9 +22,12 @@ def _interactions(counts: dict[str, Any], folder: Path) -> list[str]:
     return [] if found is None else [f"{counted(found, 'interaction')}, in {folder / 'interactions.csv'}"]
 
 
-def _doubts(counts: dict[str, int]) -> list[str]:
+def _doubts(run: dict[str, Any]) -> list[str]:
+    counts = run["counts"]
     known = counts["signals"] and "without_doubts" in counts
-    return [without_doubts(counts["signals"], counts["without_doubts"])] if known else []
+    return (
+        [without_doubts(counts["signals"], counts["without_doubts"], run.get("unchecked_doubts", ()))] if known else []
+    )
 
 
 def scan_summary(run: dict[str, Any], folder: Path) -> str:
@@ -48,7 +51,7 @@ def scan_summary(run: dict[str, Any], folder: Path) -> str:
             f"{fitted} ({listed(others)})." if others else f"{fitted}.",
             f"{counted(counts['signals'], 'signal')}, in {folder / 'signals.csv'}",
             *filter(None, [by_chance(counts)]),
-            *_doubts(counts),
+            *_doubts(run),
             *_interactions(counts, folder),
             news,
             *_watching(run),

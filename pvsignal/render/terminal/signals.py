@@ -1,5 +1,6 @@
 """The signal table on a terminal: what signals, what a pairwise ratio would have blamed, and why they differ."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from rich.console import Console
@@ -39,6 +40,7 @@ def draw_signals(
     settings: Settings,
     all_drugs: bool,
     adjustment: Adjustment,
+    unchecked: Sequence[str] = (),
 ) -> None:
     """Draw each of ``events`` from its rows of ``pairs``, which holds every status whatever ``all_drugs`` says."""
     verdicts = verdicts_by_event(pairs)
@@ -48,7 +50,7 @@ def draw_signals(
         reports = f": {counted(event['cases'], 'case')} in {counted(total, 'report')}{scope(settings)}"
         say(console, Text.assemble(literal(event["event"], "bold"), literal(reports)))
         if event["status"] == "ok":
-            _draw_event(console, verdicts.get(event["event"], Verdicts()), settings, adjustment, all_drugs)
+            _draw_event(console, verdicts.get(event["event"], Verdicts()), settings, adjustment, all_drugs, unchecked)
             if event["note"]:
                 say(console, literal(f"Note: {event['note']}"))
         else:
@@ -60,7 +62,12 @@ def draw_signals(
 
 
 def _draw_event(
-    console: Console, verdicts: Verdicts, settings: Settings, adjustment: Adjustment, all_drugs: bool
+    console: Console,
+    verdicts: Verdicts,
+    settings: Settings,
+    adjustment: Adjustment,
+    all_drugs: bool,
+    unchecked: Sequence[str],
 ) -> None:
     say(console, literal(_summary(verdicts, settings, adjustment)))
     shown = dict(verdicts.groups())
@@ -77,7 +84,7 @@ def _draw_event(
         for footnote in _footnotes(rows):
             say(console, literal(footnote))
         if status == "signal":
-            say(console, literal(undoubted(rows)))
+            say(console, literal(undoubted(rows, unchecked)))
     if not all_drugs and (others := _others(verdicts, settings.min_cases)):
         console.print()
         for line in others:
@@ -143,8 +150,8 @@ def evidence(row: Row) -> Text:
     return Text.assemble(f"{grade(gain)} ({figure(gain)})", ("".join(doubts), "yellow"))
 
 
-def undoubted(signals: list[Row]) -> str:
-    return without_doubts(len(signals), sum(not row["doubts"] for row in signals))
+def undoubted(signals: list[Row], unchecked: Sequence[str]) -> str:
+    return without_doubts(len(signals), sum(not row["doubts"] for row in signals), unchecked)
 
 
 def _remarks(row: Row) -> list[str]:

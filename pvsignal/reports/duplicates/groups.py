@@ -2,7 +2,7 @@
 
 The fullest report that is still free founds a group. It takes the reports linked to it, and then those linked to
 them, and no more. A report that contradicts a member, or that a reviewer has parted from one, stays out. The
-group is then known by its gravest report, so that counting a patient once cannot hide a death.
+group is then known by its gravest report.
 """
 
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ class Groups:
     rows: Ints
     kept: Ints  # the row of the group's gravest report; of several, the fullest
     matched: Ints  # the row of the report that brought it in; for the founder, the first that it brought in
-    score: Floats  # of that pair, or NaN where a reviewer joined them
+    score: Floats  # of that pair, or NaN where the source or a reviewer joined them
 
     def patients(self, size: int) -> Ints:
         patient = np.arange(size)
@@ -82,7 +82,7 @@ def _gather(
             for p in range(starts[a], starts[a + 1]):
                 b = r = partners[p]
                 fits = kept[b] == FREE
-                while fits:  # b comes with all that a reviewer has joined to it
+                while fits:  # b comes with all that the source or a reviewer has joined to it
                     for m in range(size):
                         fits = fits and disagreement(marks, rules, members[m], r) > NEVER
                     for k in range(parted_starts[r], parted_starts[r + 1]):

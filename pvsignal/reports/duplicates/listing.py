@@ -10,6 +10,7 @@ from pvsignal.reports.duplicates.marks import PERIODS, UNKNOWN, column_of, marks
 from pvsignal.reports.groups import reported_terms
 from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.names import SEPARATOR
+from pvsignal.reports.outcomes import OUTCOMES
 from pvsignal.reports.reports import Reports
 
 
@@ -33,7 +34,11 @@ def group_table(reports: Reports, groups: Groups, among: Flags | None = None) ->
         "matched_id": reports.ids.take(matched),
     }
     shared = {f"shared_{name}": both[0] for name, both in compared.items()}
-    return pa.table(columns | shared | {f"unshared_{name}": both[1] for name, both in compared.items()})
+    unshared = {f"unshared_{name}": both[1] for name, both in compared.items()}
+    outcomes = {
+        name: reports.covariates[name].take(rows) for name in OUTCOMES if name in reports.covariates.column_names
+    }
+    return pa.table(columns | shared | unshared | outcomes)
 
 
 def _names(mentions: Mentions, rows: Ints, matched: Ints) -> list[pa.Array]:

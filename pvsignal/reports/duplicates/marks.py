@@ -67,6 +67,7 @@ class Mark:
     near: int = 0  # numbers this close...
     nearly: float = 0.0  # ...weigh this instead
     personal: bool = False  # whether it says something of the patient, rather than of a whole clinic or country
+    identifying: bool = False  # whether it is the number of a case
     # Between two reports of one batch:
     different_in_batch: float = 0.0  # what disagreement weighs besides
     unknown_in_batch: float = 0.0  # the weight of its missing from both
@@ -84,13 +85,15 @@ MARKS = (
     Mark("state", _text, 0.95, 3.0, -5.0),
     Mark("event_date", _day, 0.8, 6.0, NEVER, near=31, nearly=-3.0, personal=True),
     Mark("lot", _text, 0.7, 3.0, -2.0),
-    Mark("sender_number", _text, 0.5, 12.0, -2.0, personal=True, different_in_batch=SERIES),
-    Mark("authority_number", _text, 0.8, 12.0, -3.0, personal=True),
+    Mark("sender_number", _text, 0.5, 12.0, -2.0, personal=True, identifying=True, different_in_batch=SERIES),
+    Mark("authority_number", _text, 0.8, 12.0, -3.0, personal=True, identifying=True),
     Mark("literature", _text, 0.5, 3.0, 0.0),
 )
 # A batch is the reports of one sender, or else of one day. Like reports in it that have different numbers, or that
 # say nothing of the patient, are most often a series: the people of one clinic, outbreak or article.
-BATCHES = (Mark("sender", _text, 0.0, 0.0, 0.0), Mark("received", _day, 0.0, 0.0, 0.0))
+SENDER = Mark("sender", _text, 0.0, 0.0, 0.0)
+RECEIVED = Mark("received", _day, 0.0, 0.0, 0.0)
+BATCHES = (SENDER, RECEIVED)
 # When it came.
 PERIODS = (
     Mark("received", _quarter_of_day, 0.5, 3.0, -3.0, near=4, nearly=-0.5),
@@ -101,7 +104,7 @@ PERIODS = (
 
 def marks_of(reports: Reports) -> dict[Mark, Codes]:
     """The marks that the reports have, each with a number or ``UNKNOWN`` for every report. The batch comes last."""
-    found = {mark: numbers for mark in MARKS if (numbers := _numbers(reports, mark)) is not None}
+    found = {mark: numbers for mark in MARKS if (numbers := numbers_of(reports, mark)) is not None}
     found |= _first(reports, PERIODS)
     if any(mark.different_in_batch or mark.unknown_in_batch for mark in found):
         found |= _first(reports, BATCHES) or {BATCHES[0]: np.full(len(reports), UNKNOWN, np.int32)}
@@ -109,7 +112,7 @@ def marks_of(reports: Reports) -> dict[Mark, Codes]:
 
 
 def _first(reports: Reports, marks: tuple[Mark, ...]) -> dict[Mark, Codes]:
-    return next(({mark: numbers} for mark in marks if (numbers := _numbers(reports, mark)) is not None), {})
+    return next(({mark: numbers} for mark in marks if (numbers := numbers_of(reports, mark)) is not None), {})
 
 
 def column_of(reports: Reports, mark: Mark) -> pa.Array | None:
@@ -117,7 +120,7 @@ def column_of(reports: Reports, mark: Mark) -> pa.Array | None:
     return next((reports.covariates[name].combine_chunks() for name in named), None)
 
 
-def _numbers(reports: Reports, mark: Mark) -> Codes | None:
+def numbers_of(reports: Reports, mark: Mark) -> Codes | None:
     if (values := column_of(reports, mark)) is None:
         return None
     try:

@@ -34,10 +34,10 @@ class Overrulings:
         return dict(zip(ids.take(present).to_pylist(), present.tolist(), strict=True))
 
     def rows(self, ids: pa.Array) -> tuple[Ints, Ints, Ints]:
-        """The same by row, without the reports that are not there: rings of one patient, pairs, and single reports."""
+        """The same by row, without the reports that are not there: pairs of one patient, of two, and single reports."""
         row = self.row_of(ids)
         sets = [[row[each] for each in one if each in row] for one in self.same]
-        rings = [(one[k - 1], one[k]) for one in sets if len(one) > 1 for k in range(len(one))]
+        same = [(one[0], other) for one in sets for other in one[1:]]
         apart = [(row[a], row[b]) for a, b in self.different if a in row and b in row]
         alone = np.array([row[each] for each in self.alone if each in row], np.int64)
-        return np.array(rings, np.int64).reshape(-1, 2), np.array(apart, np.int64).reshape(-1, 2), alone
+        return np.array(same, np.int64).reshape(-1, 2), np.array(apart, np.int64).reshape(-1, 2), alone

@@ -48,8 +48,10 @@ class Traits:
     # For each mark:
     rules: Floats
     personal: int  # a bit for each kind of trait that is a personal mark
+    identifying: int  # and for each that is the number of a case
     # By number of drugs, and of events: the weight of a second report that stops at as many.
     stopping: tuple[Floats, Floats]
+    terms: Mentions  # each report's events, without those that nobody reported
 
     def __len__(self) -> int:
         return len(self.names)
@@ -106,7 +108,9 @@ def traits_of(reports: Reports) -> Traits:
         np.array([NAME_MOST, NAME_MOST, *(mark.most for mark in marks)])[kind],
         np.array([mark.rules for mark in marks], np.float64).ravel(),
         sum(mark.personal << kind for kind, mark in enumerate(marks, FIRST_MARK)),
+        sum(mark.identifying << kind for kind, mark in enumerate(marks, FIRST_MARK)),
         stopping,
+        events,
     )
 
 

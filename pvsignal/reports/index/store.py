@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from pvsignal.files import as_meant
 from pvsignal.reports.index.packing import packed, unpacked
@@ -28,6 +28,7 @@ class Store:
     writer: IndexWriter | None = None
     scope: object = None
     made: set[str] = field(default_factory=set)  # the names of what the index lacked
+    latest: dict[str, tuple[str, Any]] = field(default_factory=dict)  # by name: a label, and its value
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return Store, ()
@@ -37,8 +38,19 @@ class Store:
         return replace(self, scope=[self.scope, scope])
 
     def keeps(self, name: str, key: object) -> bool:
-        """Whether the value is in the index, or would go into it."""
-        return bool(self.writer or (self.index and self._label(name, key) in self.index.parts))
+        """Whether the value is in the index or in memory, or would go into the index."""
+        label = self._label(name, key)
+        in_memory = name in self.latest and self.latest[name][0] == label
+        return bool(in_memory or self.writer or (self.index and label in self.index.parts))
+
+    def remembered(self, name: str, key: object, make: Callable[[], Value]) -> Value:
+        """As ``kept``, for a small value that gives no messages. The latest of each name stays in memory."""
+        label = self._label(name, key)
+        latest = self.latest.get(name)
+        if latest is None or latest[0] != label:
+            latest = label, self.kept(name, key, make)
+            self.latest[name] = latest
+        return cast(Value, latest[1])
 
     def kept(self, name: str, key: object, make: Callable[[], Value]) -> Value:
         """What ``make`` returns, and the notes and warnings that it gives. The value must not be written to."""

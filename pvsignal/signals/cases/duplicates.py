@@ -1,6 +1,7 @@
 """The list of reports that are probably one patient."""
 
 import logging
+from dataclasses import replace
 from datetime import date
 from typing import TYPE_CHECKING
 
@@ -33,6 +34,7 @@ def duplicates(
 ) -> "pd.DataFrame":
     """Reports that are probably one patient, a row each, with what it shares with the report that it was matched to.
 
+    ``score`` is empty where the source or a reviewer joined the two.
     ``group`` is the id of the report that is ``kept``: the patient's gravest, and of those the fullest. ``event`` and
     ``drug`` leave only the groups in which a report has them. ``as_of`` and ``same_patient`` are as in ``Settings``.
     """
@@ -41,7 +43,8 @@ def duplicates(
 
 
 def duplicate_table(reports: Reports, settings: Settings, event: str | None, drug: str | None) -> pa.Table:
-    overrulings, reports = read_overrulings(settings.same_patient), select_reports(reports, settings)
+    overrulings = read_overrulings(settings.same_patient)
+    reports = select_reports(reports, replace(settings, duplicates="keep"))
     among = np.ones(len(reports), bool)
     for mentions, name, kind in ((reports.events, event, "event"), (reports.drugs, drug, "drug")):
         if name is not None:

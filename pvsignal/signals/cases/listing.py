@@ -12,12 +12,15 @@ import pyarrow.compute as pc
 from pvsignal.errors import InputError
 from pvsignal.reading.read import Source, read_reports
 from pvsignal.reports.case_fields import CASE_LISTS, LEADING, field_of
+from pvsignal.reports.deaths import asked_event
 from pvsignal.reports.groups import reported_terms
 from pvsignal.reports.names import JOINT, quoted
+from pvsignal.reports.outcomes import FATAL, gravity
 from pvsignal.reports.reports import Reports
 from pvsignal.signals.cases.summary import Ints, summarise_cases
 from pvsignal.signals.cohort.dating import dating
-from pvsignal.signals.cohort.selection import Mask, among_chosen, chosen_reports, patients_of
+from pvsignal.signals.cohort.patients import patients_of
+from pvsignal.signals.cohort.selection import Cohort, among_chosen, choose_cohort
 from pvsignal.signals.settings import Settings, or_default
 from pvsignal.signals.table import to_frame
 
@@ -38,8 +41,9 @@ class Cases:
 def cases(
     source: Source, event: str, drug: str, settings: Settings | None = None, *, with_drug: str | None = None
 ) -> "pd.DataFrame":
-    """The line listing: one row for each report with this drug and this event, in the order in which they came.
+    """The line listing: one row for each report behind this drug and this event, in the order in which they came.
 
+    A patient's reports are all listed, each as it was sent, and have the same ``duplicate_group``.
     ``with_drug`` keeps the reports that have that drug too. Of ``settings``, only those that choose reports matter.
     """
     return to_frame(
@@ -56,6 +60,8 @@ def case_summary(
     (``age``, ``sex``, ``serious``, ``fatal``, ``onset_days``, ``received``, ``country``, ``reporter``, ``drugs``,
     ``events``, ``indications``) is a list of ``level``, ``cases`` and ``others``; the level None means "not given".
     ``median_age``, ``median_onset_days`` and ``duplicates`` (the reports beyond one a patient) have both figures too.
+    A merged patient counts once in all of these. ``case_reports`` counts the reports behind the cases, and
+    ``fatal_reports`` those of them that are fatal.
     """
     return find_cases(read_reports(source), event, drug, or_default(settings), with_drug).summary
 
@@ -77,33 +83,40 @@ def find_cases(
     summarise: bool = True,
 ) -> Cases:
     """The summary takes a look at all the drug's reports. Without it, only its ``event`` and ``drug`` are given."""
-    event, drugs = reports.events.find(event_name, "event"), asked_drugs(reports, drug_name, with_name)
+    event = asked_event(reports, event_name)
+    drugs = asked_drugs(reports, drug_name, with_name)
     if settings.weight_col:
         log.info("Each case counts once here, whatever its weight.")
-    chosen = chosen_reports(reports, settings)
-    with_drug, rows = _rows_of(reports, event, drugs, chosen)
-    patient, repeats = patients_of(reports, settings, with_drug if summarise else rows)
+    cohort = choose_cohort(reports, settings)
+    with_drug, case_rows = _rows_of(cohort, event, drugs)
+    rows = np.union1d(case_rows, cohort.merged.row[np.isin(cohort.merged.into, case_rows)])
+    patient = patients_of(reports, settings, with_drug if summarise else rows)
     names = [reports.drugs.names[drug] for drug in drugs]
     summary: dict[str, Any] = {"event": reports.events.names[event]}
     if summarise:
-        own = reports.at(with_drug), [event], drugs[:1], patient[with_drug]
+        own = cohort.reports.at(with_drug), [event], drugs[:1], patient[with_drug]
         (summary,) = summarise_cases(*own, most_names=8, most_periods=_MOST_PERIODS).to_pylist()
         summary["drugs"] = [row for row in summary["drugs"] if row["level"] not in names]
+        summary["case_reports"] = len(rows)
+        if "fatal" in summary:
+            summary["fatal_reports"] = int(np.count_nonzero(gravity(reports.covariates, rows) == FATAL))
     summary["drug"] = JOINT.join(names)
-    kept = patient[rows]  # by which `pvsignal duplicates` names a group
-    repeated = (kept != rows) | np.isin(rows, patient[among_chosen(repeats, chosen)])
-    return Cases(_listing(reports.at(rows), reports.ids.take(pa.array(kept, mask=~repeated))), summary)
+    group = patient[rows]  # by which `pvsignal duplicates` names it
+    repeated = np.isin(group, patient[patient != np.arange(len(patient), dtype=np.int32)])
+    return Cases(_listing(reports.at(rows), reports.ids.take(pa.array(group, mask=~repeated))), summary)
 
 
-def case_ids(reports: Reports, event: int, drugs: list[int], chosen: Mask | None) -> list[str]:
-    """Those of the line listing, for a caller that has chosen its reports."""
-    found = reports.at(_rows_of(reports, event, drugs, chosen)[1])
-    return _as_they_came(found.ids, found).to_pylist()
+def case_ids(cohort: Cohort, event: int, drugs: list[int]) -> dict[str, Any]:
+    """``case_ids``, one for each case as they came; and ``merged_ids``, the further reports of those that have any."""
+    rows = _rows_of(cohort, event, drugs)[1]
+    found = cohort.reports.at(rows)
+    return {"case_ids": _as_they_came(found.ids, found).to_pylist(), "merged_ids": cohort.merged_ids(rows)}
 
 
-def _rows_of(reports: Reports, event: int, drugs: list[int], chosen: Mask | None) -> tuple[Ints, Ints]:
+def _rows_of(cohort: Cohort, event: int, drugs: list[int]) -> tuple[Ints, Ints]:
     """The chosen reports that have all the drugs, and the cases among them."""
-    with_drug = among_chosen(reduce(np.intersect1d, map(reports.drugs.rows, drugs)), chosen)
+    reports = cohort.reports
+    with_drug = among_chosen(reduce(np.intersect1d, map(reports.drugs.rows, drugs)), cohort.chosen)
     return with_drug, np.intersect1d(with_drug, reports.events.rows(event), assume_unique=True)
 
 

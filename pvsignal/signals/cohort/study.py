@@ -2,7 +2,6 @@
 
 import logging
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -20,7 +19,7 @@ from pvsignal.reports.reports import Reports
 from pvsignal.signals.cohort.confounders import Adjustment, check_adjustment, confounders, in_words
 from pvsignal.signals.cohort.margins import Margins, count_margins
 from pvsignal.signals.cohort.priors import Shifts, read_shifts, require_hull
-from pvsignal.signals.cohort.selection import chosen_reports, report_weights, selection_key
+from pvsignal.signals.cohort.selection import Cohort, choose_cohort, report_weights, selection_key
 from pvsignal.signals.settings import Settings
 
 EBIC_GAMMA = 0.25
@@ -46,6 +45,10 @@ class Study:
     margins: dict[str, Margins]  # by confounder
     chosen: Flags | None  # by report as read; None if all are
     weights: Floats | None  # likewise, with 0 for those not chosen; None if all count once
+    cohort: Cohort  # the reports themselves, which stay in this process
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "cohort"}
 
     @cached_property
     def drug_texts(self) -> pa.Array:
@@ -80,20 +83,17 @@ def study_key(settings: Settings) -> list[object]:
     return [*selection_key(settings), settings.adjust, settings.age_bands]
 
 
-def prepare_study(reports: Reports, settings: Settings, first: Callable[[], object] = lambda: None) -> Study:
-    """``first`` is called once the settings have been checked, before any array is built."""
+def prepare_study(reports: Reports, settings: Settings) -> Study:
     shifts = read_shifts(settings.prior, reports)
-    counts = reports.kept("study", study_key(settings), lambda: _counted(reports, settings, first))
-    return Study(settings, reports.drugs.names, reports.events.names, shifts=shifts, **counts)
-
-
-def _counted(reports: Reports, settings: Settings, first: Callable[[], object]) -> dict[str, Any]:
     check_adjustment(reports, settings)  # now, as choosing the reports can take a long search for duplicates
-    if settings.weight_col is not None:
-        reports.column(settings.weight_col)
-    chosen = chosen_reports(reports, settings)
-    first()
-    reports = reports if chosen is None else reports.take(chosen)
+    cohort = choose_cohort(reports, settings)
+    counts = reports.kept("study", study_key(settings), lambda: _counted(cohort, settings))
+    return Study(settings, reports.drugs.names, reports.events.names, shifts=shifts, cohort=cohort, **counts)
+
+
+def _counted(cohort: Cohort, settings: Settings) -> dict[str, Any]:
+    reports = cohort.taken()
+    chosen = cohort.chosen
     drugs, events = reports.drugs, reports.events
     weights = report_weights(reports, settings.weight_col)
     if weights is not None and (zeros := np.count_nonzero(weights == 0)):

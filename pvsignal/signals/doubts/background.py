@@ -9,12 +9,14 @@ import numpy as np
 from pvsignal.model.jit.compiled import Codes, Ints
 from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.outcomes import outcomes_of
-from pvsignal.reports.reports import Reports
-from pvsignal.signals.cohort.selection import patients_of, selection_key
+from pvsignal.signals.cohort.patients import patients_of
+from pvsignal.signals.cohort.selection import selection_key
 from pvsignal.signals.cohort.study import Study
 from pvsignal.signals.doubts.burst import Spread, spreads_of
 from pvsignal.signals.doubts.indication import Indications, indications_of
+from pvsignal.signals.doubts.late import Delays, delays_of
 from pvsignal.signals.doubts.pairs import Listed
+from pvsignal.signals.doubts.suspicion import Suspects, suspects_of
 
 Part = TypeVar("Part")
 
@@ -25,21 +27,28 @@ class Background:
     For ``few`` events the costly parts are made only as far as those events need them, with the same results.
     """
 
-    def __init__(self, reports: Reports, study: Study, few: bool, patients: Codes | None = None) -> None:
-        self.study, self.drugs, self._reports, self.few = study, reports.drugs, reports, few
-        self._parts: dict[str, Any] = {} if patients is None else {"patients": patients}
+    def __init__(self, study: Study, few: bool) -> None:
+        self.study = study
+        self.few = few
+        self._reports = study.cohort.reports
+        self.drugs = self._reports.drugs
+        self.merged = study.cohort.merged
+        self._parts: dict[str, Any] = {}
         self._lock = threading.RLock()
 
     def prepare(self) -> None:
         """Make every part, for the index or for another process."""
         self.few = False
-        self.outcomes(), self.spreads(), self.patients(), self.names("events")
+        self.unchecked()  # which makes the part of each doubt
+        self.outcomes()
+        self.patients()
+        self.names("events")
         if self.indications():
             self.names("indications")
 
     def __getstate__(self) -> dict[str, Any]:
         self.prepare()
-        return {"study": self.study, "drugs": self.drugs, "_parts": self._parts, "few": False}
+        return {"study": self.study, "drugs": self.drugs, "merged": self.merged, "_parts": self._parts, "few": False}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.RLock())
@@ -72,14 +81,30 @@ class Background:
     def indications(self) -> Indications | None:
         return self._once("indications", self._key, lambda: indications_of(self._reports, self.study.weights))
 
+    def delays(self) -> Delays | None:
+        return self._once("delays", self._key, lambda: delays_of(self._reports, self.study.weights))
+
+    def suspects(self) -> Suspects | None:
+        return self._held("suspects", lambda: suspects_of(self._reports))
+
+    def unchecked(self) -> list[str]:
+        """The doubts that cannot be raised, since the reports do not say what they rest on."""
+        needs = {
+            "indication": self.indications(),
+            "burst": self.spreads(),
+            "late": self.delays(),
+            "not suspected": self.suspects(),
+        }
+        return [doubt for doubt, part in needs.items() if not part]
+
     def patients(self, among: Ints | None = None) -> Codes | None:
         """By report, right at least for the rows ``among``. None where duplicates have been merged."""
         settings = self.study.settings
         if settings.duplicates == "merge":
             return None
         if self.few:
-            return patients_of(self._reports, settings, among).kept
-        return self._held("patients", lambda: patients_of(self._reports, settings).kept)
+            return patients_of(self._reports, settings, among)
+        return self._held("patients", lambda: patients_of(self._reports, settings))
 
     @property
     def _key(self) -> object:

@@ -1,4 +1,4 @@
-"""A signal table's last columns: ``doubts``, ``distinct_cases``, ``serious_cases`` and ``fatal_cases``."""
+"""A signal table's last columns: ``doubts``, and what its cases say of patients, outcomes and reports."""
 
 import functools
 from concurrent.futures import ThreadPoolExecutor
@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pvsignal.model.jit.compiled import Floats, Ints
 from pvsignal.reports.names import SEPARATOR
@@ -14,14 +15,17 @@ from pvsignal.signals.cores import thread_count
 from pvsignal.signals.doubts.background import Background
 from pvsignal.signals.doubts.burst import bursts
 from pvsignal.signals.doubts.indication import indicated
+from pvsignal.signals.doubts.late import reported_late
+from pvsignal.signals.doubts.merged import deaths_note, merged_behind
 from pvsignal.signals.doubts.model import below_average, stand_ins
 from pvsignal.signals.doubts.outcomes import count_outcome
 from pvsignal.signals.doubts.pairs import Behind, Listed, Pairs, Raised
 from pvsignal.signals.doubts.patients import duplicated, repeats, reported_again
+from pvsignal.signals.doubts.suspicion import unsuspected
 from pvsignal.signals.status import SIGNAL
 from pvsignal.signals.table import Assembled, count_array
 
-DOUBTS = ("confounded", "duplicates", "indication", "burst", "stand-in", "below average")
+DOUBTS = ("confounded", "duplicates", "indication", "burst", "late", "not suspected", "stand-in", "below average")
 
 Figures = dict[int, dict[str, dict[str, Any]]]  # by row of the table, and then by doubt
 
@@ -58,9 +62,28 @@ def examine(background: Background, found: Assembled, events: Ints, only_signals
     doubted[list(figures)] = range(len(figures))
     words = pa.array([SEPARATOR.join(doubts) for doubts in figures.values()], pa.string())
     table = found.table.append_column("doubts", words.take(pa.array(doubted, mask=doubted < 0)))
-    for name, counts in {"distinct": pairs.cases - own, **_outcomes(background, pairs, cases)}.items():
-        table = table.append_column(f"{name}_cases", count_array(study, np.where(wanted, counts, np.nan)))
-    return Examined(table, figures)
+    outcomes = _outcomes(background, pairs, cases)
+    of_merged = cases.take(np.isin(cases.report, background.merged.into))
+    further_reports, further_deaths = merged_behind(background.merged, of_merged.of(pairs, background.drugs))
+    columns = {
+        "distinct_cases": pairs.cases - own,
+        "serious_cases": outcomes["serious"],
+        "fatal_cases": outcomes["fatal"],
+        "case_reports": pairs.cases + further_reports,
+    }
+    for name, counts in columns.items():
+        table = table.append_column(name, count_array(study, np.where(wanted, counts, np.nan)))
+    return Examined(_with_deaths_noted(table, outcomes["fatal"], further_deaths * wanted), figures)
+
+
+def _with_deaths_noted(table: pa.Table, deaths: Floats, further: Floats) -> pa.Table:
+    rows = np.flatnonzero(further)
+    if not len(rows):
+        return table
+    notes = table["note"].combine_chunks()
+    longer = [deaths_note(notes[row].as_py(), deaths[row], further[row]) for row in rows]
+    notes = pc.replace_with_mask(notes, pa.array(further > 0), pa.array(longer, pa.string()))
+    return table.set_column(table.column_names.index("note"), "note", notes)
 
 
 def _doubts(background: Background, signals: Pairs, cases: Listed) -> dict[str, Raised]:
@@ -69,10 +92,15 @@ def _doubts(background: Background, signals: Pairs, cases: Listed) -> dict[str, 
         "stand-in": stand_ins(background.study, signals),
         "below average": below_average(background.study, signals),
     }
-    if background.spreads() or background.indications():
-        behind = cases.of(signals, background.drugs)
-        raised["indication"] = _indicated(background, signals, behind)
-        raised["burst"] = bursts(background.spreads(), signals, behind)
+    behind = cases.of(signals, background.drugs)
+    raised["indication"] = _indicated(background, signals, behind)
+    raised["burst"] = bursts(background.spreads(), signals, behind)
+    delays = background.delays()
+    if delays is not None:
+        raised["late"] = reported_late(delays.late, behind, *delays.drug_reports[:, signals.drug])
+    suspects = background.suspects()
+    if suspects is not None:
+        raised["not suspected"] = unsuspected(suspects, behind, [signals.drug])
     return raised
 
 

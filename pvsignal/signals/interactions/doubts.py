@@ -10,9 +10,12 @@ from pvsignal.model.jit.compiled import Floats, Ints
 from pvsignal.signals.doubts.background import Background
 from pvsignal.signals.doubts.burst import bursts
 from pvsignal.signals.doubts.indication import indicated
+from pvsignal.signals.doubts.late import LATE, UNDATED, reported_late
+from pvsignal.signals.doubts.merged import deaths_note, merged_behind
 from pvsignal.signals.doubts.outcomes import count_outcome
 from pvsignal.signals.doubts.pairs import Behind, Listed, Pairs
 from pvsignal.signals.doubts.patients import repeats
+from pvsignal.signals.doubts.suspicion import unsuspected
 from pvsignal.signals.interactions.figures import Row
 from pvsignal.signals.interactions.regression import Term
 from pvsignal.signals.interactions.search import stands
@@ -43,6 +46,10 @@ class Examiner:
             counts["distinct"] -= repeats(cases.pair, self._patients[cases.report], cases.weight, 1)[0]
         said = {name: count for name, count in counts.items() if np.isfinite(count)}
         found: Row = {f"{name}_cases": round(count) if study.whole else float(count) for name, count in said.items()}
+        (further_reports,), (further_deaths,) = merged_behind(self.background.merged, cases)
+        found["case_reports"] = row["cases"] + (round(further_reports) if study.whole else float(further_reports))
+        if further_deaths:
+            found["note"] = deaths_note(row.get("note"), counts["fatal"], further_deaths)
         if row["status"] != "signal":
             return found | {"doubt_figures": {}}
         alone = Pairs(_FIRST, np.array([self.event]), _FIRST, np.array([row["cases"]], float), np.zeros(1, ROW))
@@ -50,6 +57,8 @@ class Examiner:
             "duplicates": self._duplicated(row, found["distinct_cases"]),
             "indication": self._indicated(alone, cases, rows, weights),
             "burst": self._burst(alone, cases, rows, weights),
+            "late": self._late(cases, rows, weights),
+            "not suspected": self._unsuspected(pair, cases),
             "stand-in": row["rival"] and {"drug": row["rival"]},
         }
         raised = {doubt: figures for doubt, figures in raised.items() if figures}
@@ -82,6 +91,21 @@ class Examiner:
             counts = np.bincount(spread.level[rows], weights, len(spread.labels) + 1)
             spreads.append(spread._replace(row=_FIRST + 1, reports=np.array([counts, counts], float)))
         return bursts(spreads, alone, cases).get(0)
+
+    def _late(self, cases: Behind, rows: Ints, weights: Floats) -> Figures | None:
+        delays = self.background.delays()
+        if delays is None:
+            return None
+        own = delays.late[rows]
+        totals = np.array([[weights @ (own == LATE)], [weights @ (own != UNDATED)]])
+        return reported_late(delays.late, cases, *totals).get(0)
+
+    def _unsuspected(self, pair: Term, cases: Behind) -> Figures | None:
+        """Neither drug. That reporters suspect only one of the two is usual for an interaction that is not known."""
+        suspects = self.background.suspects()
+        if suspects is None:
+            return None
+        return unsuspected(suspects, cases, [np.array([drug]) for drug in pair]).get(0)
 
 
 def _among(listed: Listed, rows: Ints) -> Behind:

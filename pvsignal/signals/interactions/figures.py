@@ -32,7 +32,8 @@ def schema(whole: bool = True) -> pa.Schema:
     figures += ["reri", "reri_low", "reri_high", "expected_adjusted", "delta_bic", "price", "omega", "omega025"]
     kinds = dict.fromkeys(texts, pa.string()) | dict.fromkeys(counts, pa.int64() if whole else pa.float64())
     kinds |= dict.fromkeys(figures, pa.float64()) | dict.fromkeys(("rival", "note", "doubts"), pa.string())
-    return pa.schema(kinds | dict.fromkeys(("distinct_cases", "serious_cases", "fatal_cases"), kinds["cases"]))
+    examined = ("distinct_cases", "serious_cases", "fatal_cases", "case_reports")
+    return pa.schema(kinds | dict.fromkeys(examined, kinds["cases"]))
 
 
 def term_name(study: Study, term: Term) -> str:

@@ -32,6 +32,7 @@ class Found:
     tried: int  # pairs
     events: int  # that had enough cases
     failed: dict[str, str]  # by event, why
+    unchecked: list[str]  # the doubts that the reports have no column for
 
     def raise_failures(self) -> None:
         if self.failed:
@@ -70,7 +71,7 @@ def find_interactions(
     asked = list(dict.fromkeys(reports.events.find(name, "event") for name in event_names))
     drugs, threads = reports.drugs.find_all(drug_names, "drug"), thread_count(jobs)
     study = prepare_study(reports, settings)
-    screen, names = PairScreen(Background(reports, study, few=bool(asked))), study.event_names
+    screen, names = PairScreen(Background(study, few=bool(asked))), study.event_names
     for event in asked:
         if why := study.why_skipped(event):
             log.warning("%s was skipped: %s", names[event], why)
@@ -87,4 +88,4 @@ def find_interactions(
                 rows += found
             if progress:
                 progress(done, len(events))
-    return Found(screen.table(rows), study, len(screen.tried.keys), len(events), failed)
+    return Found(screen.table(rows), study, len(screen.tried.keys), len(events), failed, screen.background.unchecked())

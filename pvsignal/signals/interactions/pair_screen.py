@@ -136,8 +136,8 @@ class PairScreen:
 class ScreenWithPairs(Screen):
     """For a scan that looks for interactions too."""
 
-    def __init__(self, reports: Reports, settings: Settings, *, certain: bool = False) -> None:
-        super().__init__(reports, settings, certain=certain)
+    def __init__(self, reports: Reports, settings: Settings) -> None:
+        super().__init__(reports, settings)
         self._pairs = PairScreen(self.background)
 
     def fit_pairs(self, events: Sequence[int], fitted: Fitted) -> tuple[Fitted, pa.Table]:

@@ -28,6 +28,7 @@ def test_eudravigilance_as_xml(tmp_path):
 
 
 def test_eudravigilance_as_companies_get_it(tmp_path, caplog):
+    caplog.set_level("INFO", "pvsignal")
     numbers = ("Worldwide Unique Case Identification", "SE-MADEUP-1", "SE-MADEUP-1")
     rows = [[*row, number] for row, number in zip(samples.EUDRAVIGILANCE, numbers, strict=True)]
     found = cases(saved(tmp_path, rows))["EU-EC-2"]

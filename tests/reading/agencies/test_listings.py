@@ -198,7 +198,7 @@ def test_canada(tmp_path, encoding):
     assert found["81"] == {
         **{"drugs": ['CRÈME "FORTE"', "korvane", "lumitol"], "events": ["Shock"], "received": date(1966, 11, 30)},
         **{"age": 0.5, "sex": "M", "serious": "yes", "fatal": "yes", "country": "CA", "reporter": "consumer"},
-        **{"weight_kg": 4.99, "suspected_duplicate": "no", "indications": ["Gout"]},
+        **{"weight_kg": 4.99, "suspected_duplicate": "no", "linked_case": "Canada 81", "indications": ["Gout"]},
         "suspect_drugs": ["korvane", "lumitol"],
     }
     wanted = {"received": date(2024, 2, 1), "serious": "no", "sender_number": "X$1", "suspected_duplicate": "yes"}
@@ -223,12 +223,18 @@ def test_vigibase(tmp_path, files):
         **{"drugs": ["880002", "Korvane", "Lumitol"], "events": ["Headache", "Shock"], "received": date(2019, 4, 4)},
         **{"age": pytest.approx((28 / 365.25 + 2) / 2), "sex": "M", "age_band": "28 days to 23 months"},
         **{"serious": "yes", "fatal": "yes", "onset_days": 4, "reporter": "pharmacist", "suspected_duplicate": "no"},
+        **{"linked_case": "VigiBase 91"},
         **{"indications": ["Gout"], "suspect_drugs": ["Korvane", "Lumitol"], "report_type": "spontaneous"},
     }
     assert found["92"] == {
         "report_type": "spontaneous",
         **{"drugs": ["Korvane", "Lumitol"], "events": ["Headache"], "received": date(2020, 6, 6), "serious": "no"},
-        **{"fatal": "no", "suspected_duplicate": "yes", "suspect_drugs": ["Korvane", "Lumitol"]},
+        **{
+            "fatal": "no",
+            "suspected_duplicate": "yes",
+            "linked_case": "VigiBase 91",
+            "suspect_drugs": ["Korvane", "Lumitol"],
+        },
     }
 
 
@@ -240,7 +246,7 @@ def test_vigibase_gives_the_onset_of_the_first_event(tmp_path, links):
 
 def test_vigibase_drops_a_report_that_another_replaces(tmp_path):
     reports = read_reports(zipped(tmp_path / "a.zip", samples.VIGIBASE_CSV | {"FOLLOWUP.csv": "92,91\n"}))
-    assert (reports.ids.to_pylist(), reports.events.names) == (["92"], ("19000011",))
+    assert (reports.ids.to_pylist(), reports.terms.names) == (["92"], ("19000011",))
 
 
 @pytest.mark.parametrize(

@@ -105,7 +105,7 @@ def test_the_cases_of_a_new_signal_are_not_one_patient():
 
 
 def test_a_case_series_is_not_one_patient():
-    case = {"drugs": DRUGS[200:202], "events": EVENTS[150:152]}
+    case = {"drugs": DRUGS[200:203], "events": EVENTS[150:152]}
     assert labels(*(case | {"received": pd.Timestamp(2021, 3, day)} for day in (1, 5, 9))) == "aaa"
     assert labels(*3 * [case | {"received": pd.Timestamp(2021, 3, 1)}]) == "abc"
     numbered = [case | {"age": 50, "sender": "Firm", "sender_number": number} for number in ("1", "2", "3")]

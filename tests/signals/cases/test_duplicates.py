@@ -3,18 +3,17 @@
 import io
 import logging
 
-import numpy as np
 import pandas as pd
 import pytest
 
 import pvsignal
 from pvsignal import InputError, Settings
-from pvsignal.signals.cohort.selection import among_chosen, chosen_reports, patients_of, select_reports
+from pvsignal.signals.cohort.selection import select_reports
 from tests.cli.running import invoke
 from tests.reports.duplicates.test_search import BACKGROUND, DRUGS
 from tests.test_real_data import SHARED, TABLES
 
-MERGE = Settings(duplicates="merge")
+KEEP = Settings(duplicates="keep")
 PATIENT = {"drugs": ["Culprit", *DRUGS[200:208]], "events": ["Cataract", "e150"], "age": 61.0, "sex": "F"}
 COPIES = [
     PATIENT | {"report_id": "x1", "received": pd.Timestamp("2021-01-05")},
@@ -56,23 +55,20 @@ def test_the_command_prints_the_same_and_can_be_narrowed(reports, path):
     done = invoke("duplicates", path, "--event", "cataract", "--drug", "culprit")
     assert "Reports with culprit and cataract: 4. Probable patients: 1." in done.stderr
     assert pd.read_csv(io.StringIO(done.stdout)).report_id.tolist() == pvsignal.duplicates(reports).report_id.tolist()
-    assert "4 reports, of which x4 is kept" in invoke("duplicates", path, "--format", "table").stdout
+    assert "4 reports of one patient, who is counted under x4" in invoke("duplicates", path, "--format", "table").stdout
     assert "No reports look like" in invoke("duplicates", path, "--drug", "d0", "--format", "table").stdout
 
 
-def test_merging_is_fitting_the_kept_reports(reports, caplog):
-    assert "Culprit" in pvsignal.fit(reports, "Cataract").drug.tolist()
+def test_duplicates_are_merged_unless_they_are_kept(reports, caplog):
+    assert "Culprit" in pvsignal.fit(reports, "Cataract", KEEP).drug.tolist()
     with caplog.at_level(logging.INFO, "pvsignal"):
-        merged = pvsignal.fit(reports, "Cataract", MERGE, all_drugs=True)
+        assert "Culprit" not in pvsignal.fit(reports, "Cataract").drug.tolist()
     assert "Merged 3 of 3,004 reports" in caplog.text
-    by_hand = TABLE[~TABLE.report_id.isin(["x1", "x2", "x3"])]
-    pd.testing.assert_frame_equal(merged.iloc[:, :12], pvsignal.fit(by_hand, "Cataract", all_drugs=True).iloc[:, :12])
-    assert pvsignal.explain(reports, "Cataract", "Culprit", MERGE)["case_ids"] == ["x4"]
 
 
 def test_a_timeline_merges_in_every_period(reports):
-    assert "Culprit" in pvsignal.timeline(reports, "Cataract", every="year").drug.tolist()
-    assert "Culprit" not in pvsignal.timeline(reports, "Cataract", MERGE, every="year").drug.tolist()
+    assert "Culprit" in pvsignal.timeline(reports, "Cataract", KEEP, every="year").drug.tolist()
+    assert "Culprit" not in pvsignal.timeline(reports, "Cataract", every="year").drug.tolist()
 
 
 def test_as_of_sees_no_later_report(reports):
@@ -82,16 +78,14 @@ def test_as_of_sees_no_later_report(reports):
 
 
 @pytest.mark.parametrize(
-    "options", [{"as_of": "2021-06-30"}, {"where": {"sex": "F"}}, {"weight_col": "weight_given"}], ids=str
+    "options",
+    [{"as_of": "2021-06-30"}, {"where": {"received": "2021-01..2021-06"}}, {"weight_col": "weight_given"}],
+    ids=str,
 )
 def test_a_patient_is_not_lost_with_their_fullest_report(options):
     reports = pvsignal.read_reports(TABLE.assign(weight_given=(TABLE.report_id != "x4").astype(int)))
-    settings = Settings(duplicates="merge", **options)
-    ids = select_reports(reports, settings).ids.to_pylist()
-    assert [each for each in ids if each.startswith("x")] == ["x1"]
-    for each in (settings, Settings(**options)):
-        rows = among_chosen(np.arange(len(reports)), chosen_reports(reports, each))
-        assert len(set(patients_of(reports, each).kept[rows])) == len(ids)
+    found = pvsignal.explain(reports, "Cataract", "Culprit", Settings(**options))
+    assert found["case_ids"] == ["x1"] and found["table"]["cases"] == 1
 
 
 def test_the_list_can_be_marked_and_given_back(reports, path, tmp_path, caplog):
@@ -114,7 +108,7 @@ def test_the_list_can_be_marked_and_given_back(reports, path, tmp_path, caplog):
 )
 def test_a_faulty_file_is_refused(reports, table, message):
     with pytest.raises(InputError, match=message):
-        pvsignal.fit(reports, "Cataract", Settings(duplicates="merge", same_patient=table))
+        pvsignal.fit(reports, "Cataract", Settings(same_patient=table))
 
 
 def test_a_scan_is_redone_when_the_setting_or_the_file_changes(reports, tmp_path):
@@ -122,8 +116,8 @@ def test_a_scan_is_redone_when_the_setting_or_the_file_changes(reports, tmp_path
         return pvsignal.scan(reports, tmp_path / "scan", settings, events=["Cataract"], jobs=1)
 
     file = tmp_path / "same.csv"
-    overruled, sizes = Settings(duplicates="merge", same_patient=file), []
-    for settings, alone in ((Settings(), []), (MERGE, []), (overruled, ["x1"]), (overruled, ["x1", "x2"])):
+    overruled, sizes = Settings(same_patient=file), []
+    for settings, alone in ((KEEP, []), (Settings(), []), (overruled, ["x1"]), (overruled, ["x1", "x2"])):
         rulings(*((each, "", "no") for each in alone)).to_csv(file, index=False)
         sizes.append(scan(settings).run["counts"]["reports"])
     assert sizes == [3004, 3001, 3002, 3003] and scan(overruled).unchanged
@@ -134,7 +128,7 @@ def test_known_answers_on_public_reports():
     found = pvsignal.duplicates(TABLES / "faers-multidrug.parquet", event="Cataract", drug="Ibudilast")
     assert found.group.nunique() == 1 and len(found) >= 4
     vaers = pvsignal.read_reports(SHARED / "data" / "native" / "vaers")
-    merged = select_reports(vaers, MERGE).to_frame()
+    merged = select_reports(vaers, Settings()).to_frame()
     assert len(merged) > 0.99 * len(vaers)
     assert sum("RV" in row.drugs and "Intussusception" in row.events for row in merged.itertuples()) >= 115
 
@@ -146,13 +140,12 @@ def test_known_answers_on_public_reports():
         (["x3"], [], {}, "x3"),
         (["x1", "x3"], [], {}, "x1"),
         (["x3", "x4"], ["x3"], {}, "x3"),
-        (["x3", "x4"], ["x3", "x4"], {"where": {"sex": "F"}}, "x3"),
+        (["x3", "x4"], ["x3", "x4"], {"where": {"received": "2021-01..2021-06"}}, "x3"),
     ],
 )
 def test_the_gravest_report_stands_for_the_patient(serious, fatal, options, kept):
     table = TABLE.assign(serious=TABLE.report_id.isin(serious), fatal=TABLE.report_id.isin(fatal))
-    settings = Settings(duplicates="merge", **options)
-    assert pvsignal.cases(table, "Cataract", "Culprit", settings).report_id.tolist() == [kept]
+    assert pvsignal.explain(table, "Cataract", "Culprit", Settings(**options))["case_ids"] == [kept]
     if not options:
         listing = pvsignal.duplicates(table, drug="Culprit")
         assert set(listing.group) == set(listing.report_id[listing.kept]) == {kept} and len(listing) == len(COPIES)

@@ -16,7 +16,8 @@ from tests.cli.running import invoke
 from tests.reports.duplicates.test_search import DRUGS, background
 from tests.test_real_data import SHARED, TABLES
 
-COLUMNS = ["doubts", "distinct_cases", "serious_cases", "fatal_cases"]
+COLUMNS = ["doubts", "distinct_cases", "serious_cases", "fatal_cases", "case_reports"]
+KEEP = Settings(duplicates="keep")
 HOLLOW = {
     "duplicates": ("Cataract", "Copied"),
     "indication": ("Gout", "Treating"),
@@ -63,11 +64,11 @@ def reports():
 
 @pytest.fixture(scope="module")
 def fitted(reports):
-    return pvsignal.fit(reports, EVENTS, all_drugs=True).set_index(["event", "drug"])
+    return pvsignal.fit(reports, EVENTS, KEEP, all_drugs=True).set_index(["event", "drug"])
 
 
 def test_each_hollow_signal_has_its_doubt_and_the_sound_one_has_none(fitted):
-    assert list(fitted.columns[-4:]) == COLUMNS
+    assert list(fitted.columns[-len(COLUMNS) :]) == COLUMNS
     for doubt, pair in HOLLOW.items():
         assert doubt in fitted.doubts[pair].split("; ")
     assert fitted.status["Bleeding", "Sound"] == "signal" and pd.isna(fitted.doubts["Bleeding", "Sound"])
@@ -85,7 +86,7 @@ def test_the_remedy_takes_away_the_signal_and_the_doubt(reports, doubt, option):
     "options", [{}, {"where": {"sex": "F"}}, {"weight_col": "n"}, {"as_of": "2021-12-31"}], ids=str
 )
 def test_the_counts_are_those_of_the_reports_and_a_scan_agrees(reports, options):
-    settings = Settings(**options)
+    settings = Settings(duplicates="keep", **options)
     rows = pd.concat([pvsignal.fit(reports, event, settings, all_drugs=True) for event in sorted(EVENTS)])
     groups = pvsignal.duplicates(reports, as_of=settings.as_of).set_index("report_id").group
     table = TABLE.assign(
@@ -146,7 +147,7 @@ def test_the_terminal_and_explain_say_them(reports, tmp_path):
     reports.to_parquet(path := tmp_path / "reports.parquet")
 
     def said(*words):
-        return " ".join(invoke(*words, "--format", "table").stdout.split())
+        return " ".join(invoke(*words, "--duplicates", "keep", "--format", "table").stdout.split())
 
     shown = said("fit", path, "--event", "Cataract", "--event", "Bleeding")
     assert "doubt: duplicates" in shown and "Signals without doubts: 0 of 1." in shown and "No doubt is raised" in shown
@@ -162,10 +163,10 @@ def test_the_terminal_and_explain_say_them(reports, tmp_path):
 
 @pytest.mark.real_data
 def test_known_doubts_on_public_reports():
-    def doubts(source, event, drug):
-        return pvsignal.fit(source, event, drug=drug).doubts.fillna("")[0].split("; ")
+    def doubts(source, event, drug, settings=None):
+        return pvsignal.fit(source, event, settings, drug=drug).doubts.fillna("")[0].split("; ")
 
-    assert "duplicates" in doubts(TABLES / "faers-multidrug.parquet", "Cataract", "Ibudilast")
+    assert "duplicates" in doubts(TABLES / "faers-multidrug.parquet", "Cataract", "Ibudilast", KEEP)
     vaers = pvsignal.read_reports(SHARED / "data" / "native" / "vaers")
     assert doubts(vaers, "Intussusception", "RV") == ["burst"]
     row = pvsignal.fit(vaers, "Intussusception", drug="RV").iloc[0]
@@ -183,12 +184,14 @@ def test_known_doubts_on_public_reports():
 )
 @pytest.mark.parametrize("options", [{}, {"method": "plain", "adjust": "sex"}], ids=str)
 def test_columns_that_say_little_raise_no_error_and_no_false_doubt(columns, options):
-    signals = pvsignal.fit(TABLE.assign(**columns), ["Bleeding", "Cataract"], Settings(**options)).set_index("drug")
+    signals = pvsignal.fit(
+        TABLE.assign(**columns), ["Bleeding", "Cataract"], Settings(duplicates="keep", **options)
+    ).set_index("drug")
     assert pd.isna(signals.doubts["Sound"]) and "duplicates" in signals.doubts["Copied"]
 
 
 def test_a_scan_is_redone_when_only_a_field_of_the_duplicate_search_changes(tmp_path):
     for apart, patients in ((0, 1), (100, 4)):
         dates = pd.Timestamp("2019-01-01") + pd.to_timedelta(TABLE.index % 4 * apart, "D")
-        signals = pvsignal.scan(TABLE.assign(event_date=dates), tmp_path, events=["Cataract"], jobs=1).signals
+        signals = pvsignal.scan(TABLE.assign(event_date=dates), tmp_path, KEEP, events=["Cataract"], jobs=1).signals
         assert signals.set_index("drug").distinct_cases["Copied"] == patients

@@ -49,8 +49,8 @@ def test_a_patient_reported_many_times_makes_a_pair_that_is_doubted_and_goes_whe
     table = reports(given, draw(given, {}, rng), age=rng.integers(18, 90, len(given)))
     copy = {"drugs": ["A", "B"], "events": ["E", "Rare 1", "Rare 2", "Rare 3"], "age": 47}
     table = pd.concat([table, pd.DataFrame([copy] * 12)]).assign(report_id=np.arange(len(table) + 12))
-    found = pvsignal.interactions(table, "E")
+    found = pvsignal.interactions(table, "E", Settings(duplicates="keep"))
     assert pairs(found) == {"AB"} and list(found.doubts) == ["duplicates"]
     assert found.distinct_cases[0] == found.cases[0] - 11
-    assert f"Its {found.cases[0]} cases are probably" in said(table, tmp_path)
-    assert pvsignal.interactions(table, "E", Settings(duplicates="merge")).empty
+    assert f"Its {found.cases[0]} cases are probably" in said(table, tmp_path, "--duplicates", "keep")
+    assert pvsignal.interactions(table, "E").empty

@@ -11,7 +11,7 @@ from pvsignal.reading.agencies.agency import Agency
 from pvsignal.reading.agencies.e2b import r2, r3
 from pvsignal.reading.agencies.faers.deleted import without_deleted
 from pvsignal.reading.agencies.openfda.records import read_records
-from pvsignal.reading.agencies.worldwide import warn_of_shared_numbers
+from pvsignal.reading.agencies.worldwide import with_shared_numbers
 from pvsignal.reading.formats.archives import Member
 from pvsignal.reading.formats.json_records import Record
 from pvsignal.reading.formats.table import NotATableError, Table
@@ -61,8 +61,7 @@ def _records(table: Table) -> Iterator[tuple[int, Record]]:
 def _read_exports(tables: list[Table], options: ReadOptions, audit: Audit) -> Reports:
     reports = read_records(((table, _records(table)) for table in tables), options, audit)
     warn_of_codes(reports.events, options)
-    warn_of_shared_numbers(reports)
-    return reports
+    return with_shared_numbers(reports)
 
 
 def _read_quarters(tables: list[Table], options: ReadOptions, audit: Audit) -> Reports:

@@ -97,7 +97,9 @@ def _read(tables: list[Table], options: ReadOptions, audit: Audit) -> Reports:
     if reasons := read.get("indications"):
         rows.append(Rows(reasons.ids, reasons.names("indication", partial(_term, INDICATION), "a preferred term")))
     reports = assemble(rows, options, audit)
-    return flag_duplicates(reports, _duplicates(read["links"], read["reports"])) if "links" in read else reports
+    if "links" not in read:
+        return reports
+    return flag_duplicates(reports, "Canada", *_duplicates(read["links"], read["reports"]))
 
 
 def _reports(cells: Cells) -> Rows:
@@ -143,13 +145,16 @@ def _term(kind: str, text: str) -> list[tuple[str, str]]:
     return [(kind, text), *([(UNCLEAR, text)] if text and not re.search(r"[^\W\d]{2}", text) else [])]
 
 
-def _duplicates(links: Cells, reports: Cells) -> list[str]:
-    """Of two reports that are linked as duplicates, the one with the higher id."""
+def _duplicates(links: Cells, reports: Cells) -> tuple[pa.Array, pa.Array]:
+    """Of each two reports that are linked as duplicates, the lower id; and the higher."""
     numbers, ids = (map(_number, reports.data[name].to_pylist()) for name in ("number", "id"))
     id_of = dict(zip(numbers, ids, strict=True))
     linked = (row for row in links.data.to_pylist() if row["kind"].strip().lower() == "duplicate")
     pairs = ((_number(row["id"]), id_of.get(_number(row["number"]))) for row in linked)
-    return [max(own, other, key=lambda each: (len(each), each)) for own, other in pairs if other and other != own]
+    ordered = [
+        sorted([own, other], key=lambda each: (len(each), each)) for own, other in pairs if other and other != own
+    ]
+    return pa.array([pair[0] for pair in ordered], pa.string()), pa.array([pair[1] for pair in ordered], pa.string())
 
 
 def _number(text: str) -> str:

@@ -14,7 +14,7 @@ from pvsignal.reading.agencies.listings.assembly import EVENT, INDICATION, SUSPE
 from pvsignal.reading.agencies.listings.cells import UNCLEAR, Cells, brand_of, columns_in, headings, in_role
 from pvsignal.reading.agencies.listings.rowset import open_rowset
 from pvsignal.reading.agencies.listings.wording import is_missing, last_bracket, middle_of
-from pvsignal.reading.agencies.worldwide import warn_of_shared_numbers
+from pvsignal.reading.agencies.worldwide import with_shared_numbers
 from pvsignal.reading.formats.table import Table, as_text
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.cells import between_commas
@@ -73,8 +73,7 @@ def _read(tables: list[Table], options: ReadOptions, audit: Audit) -> Reports:
             )
     read = (Cells(table, "drugs and events", _LAYOUT, options, r"[\w-]*\d[\w-]*", _filled_down) for table in tables)
     reports = assemble(list(map(_rows, read)), options, audit)
-    warn_of_shared_numbers(reports)
-    return reports
+    return with_shared_numbers(reports)
 
 
 def _filled_down(data: pa.Table) -> pa.Table:

@@ -5,12 +5,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TypeVar
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvsignal.errors import InputError
 from pvsignal.reading.formats.table import Table
 from pvsignal.reading.tables.case_values import yes_no
+from pvsignal.reports.case_fields import LINKED_CASE
+from pvsignal.reports.linking import linked_sets
 from pvsignal.reports.reports import Reports
 
 log = logging.getLogger("pvsignal")
@@ -37,13 +40,23 @@ def one_of_each(tables: list[Table], kind: type[Own], source: str, needed: Mappi
     return found
 
 
-def flag_duplicates(reports: Reports, ids: pa.ChunkedArray | list[str]) -> Reports:
-    """The agency's own judgement, as a column. The reports stay."""
-    flagged = pc.is_in(reports.ids, pa.array(ids, pa.string()) if isinstance(ids, list) else ids.cast(pa.string()))
-    if count := pc.sum(flagged).as_py():
+def flag_duplicates(reports: Reports, source: str, originals: pa.Array, repeats: pa.Array) -> Reports:
+    """The agency's own judgement that ``repeats[i]`` is a duplicate of ``originals[i]``, as two columns.
+
+    The reports stay. Two duplicates of a report that the input lacks are still one case.
+    """
+    flagged = pc.is_in(reports.ids, repeats)
+    covariates = reports.covariates.append_column("suspected_duplicate", yes_no(flagged))
+    count = pc.sum(flagged).as_py()
+    if count:
         log.info(
-            "The agency marks %s reports as duplicates of others. They count; --where suspected_duplicate=no leaves "
-            "them out.",
+            "The agency marks %s reports as duplicates of others. They are merged, unless --duplicates is keep.",
             f"{count:,}",
         )
-    return replace(reports, covariates=reports.covariates.append_column("suspected_duplicate", yes_no(flagged)))
+        stated = pc.and_(originals.is_valid(), repeats.is_valid())
+        named = pa.concat_arrays([originals.filter(stated), repeats.filter(stated)])
+        ids = pc.unique(named).sort()
+        first = linked_sets(np.asarray(pc.index_in(named, ids), np.int64).reshape(2, -1).T)[1]
+        cases = pc.binary_join_element_wise(source, ids.take(first), " ")
+        covariates = covariates.append_column(LINKED_CASE, cases.take(pc.index_in(reports.ids, ids)))
+    return replace(reports, covariates=covariates)

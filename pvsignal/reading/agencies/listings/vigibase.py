@@ -101,7 +101,11 @@ def _read(tables: list[Table], options: ReadOptions, audit: Audit) -> Reports:
     warn_of_codes(reports.events, options)
     if follow_ups := read.get("follow-ups"):
         reports = _without_replaced(reports, follow_ups)
-    return flag_duplicates(reports, _numbers(read["duplicates"], "duplicate")) if "duplicates" in read else reports
+    if marks := read.get("duplicates"):
+        originals = as_text(marks.ids).combine_chunks()
+        repeats = pa.chunked_array(_numbers(marks, "duplicate")).combine_chunks()
+        reports = flag_duplicates(reports, "VigiBase", originals, repeats)
+    return reports
 
 
 def _coded(meanings: dict[str, str], then: Callable[[str], object] = str) -> Callable[[str], object]:

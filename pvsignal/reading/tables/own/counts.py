@@ -16,6 +16,7 @@ from pvsignal.reading.options import NO_COLUMN, ReadOptions
 from pvsignal.reading.tables.cell_values import whole_numbers
 from pvsignal.reading.tables.columns import chosen_column
 from pvsignal.reading.tables.joining import Part, missing_column
+from pvsignal.reports.case_fields import TABULATED
 from pvsignal.reports.column_names import FURTHER
 from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.names import column_key, listed, name_key, quoted
@@ -68,12 +69,14 @@ def repeated(reports: Reports, counts: NDArray[np.int64], names: list[str]) -> R
         return Mentions(mentions.names, lists.offsets.to_numpy().copy(), lists.values.to_numpy().copy()).in_use()
 
     ones, own = pa.repeat(1, len(source)), reports.covariates
+    columns = {name: own[name].take(source) for name in own.column_names} | dict.fromkeys(names, ones)
+    columns[TABULATED] = pa.repeat("yes", len(source))
     return replace(
         reports,
         ids=pa.array(np.arange(1, len(source) + 1)).cast(pa.string()),
         drugs=copies(reports.drugs),
         events=copies(reports.events),
-        covariates=pa.table({n: own[n].take(source) for n in own.column_names} | dict.fromkeys(names, ones)),
+        covariates=pa.table(columns),
         unusable={name: why for name, why in reports.unusable.items() if name not in names},
         lists={name: copies(mentions) for name, mentions in reports.lists.items()},
     )
