@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pvsignal.model.jit.compiled import Codes, Flags, Ints
-from pvsignal.reports.duplicates.marks import MARKS, RECEIVED, SENDER, UNKNOWN, numbers_of
+from pvsignal.reports.duplicates.marks import MARKS, PERIODS, RECEIVED, SENDER, UNKNOWN, numbers_of
 from pvsignal.reports.duplicates.traits import EVENT, Traits
 from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.reports import Reports
@@ -23,6 +23,9 @@ FEW_DRUGS = 3  # that many people may be given on one occasion; a longer list is
 # The fewest like reports that make a cluster. A patient is often reported three times, but seldom on one day.
 CLUSTER_BY_ONSET = 4
 CLUSTER_BY_RECEIPT = 3
+SERIES = 4  # like reports of few drugs that came together, and say nothing of the patient
+SERIES_DRUGS = 2  # what is few for that
+SERIES_DRUGS_IF_IDENTICAL = 4  # a clinic reports its mistake with a day's vaccines in the same words for every child
 
 Keys = NDArray[np.uint64]
 
@@ -41,11 +44,33 @@ def convincing(reports: Reports, traits: Traits, first: Ints, second: Ints) -> F
     names = shared(kind <= EVENT)
     personal = shared(traits.personal >> kind & 1 == 1) > 0
     numbered = shared(traits.identifying >> kind & 1 == 1) > 0
-    linked = np.union1d(first, second)
-    by_onset, by_receipt = _in_clusters(reports, traits.terms, linked)
-    clustered = by_receipt[first] | by_receipt[second]
-    clustered |= (by_onset[first] | by_onset[second]) & (names < LONG)
-    return numbered | (~clustered & (personal | (names >= FEWEST_NAMES)))
+    together = _came_together(reports, first, second)
+    by_onset, by_receipt = _in_clusters(reports, traits.terms, np.union1d(first, second))
+    clustered = by_onset | by_receipt
+    in_cluster = (clustered[first] | clustered[second]) & (names < LONG)
+    in_cluster |= (by_receipt[first] | by_receipt[second]) & together
+    identical = 2 * names == traits.names[first] + traits.names[second]
+    most_drugs = np.where(identical, SERIES_DRUGS_IF_IDENTICAL, SERIES_DRUGS)
+    few_drugs = np.maximum(traits.drugs[first], traits.drugs[second]) <= most_drugs
+    in_series = _in_series(first, second, ~personal & together & few_drugs)
+    by_names_alone = (names >= FEWEST_NAMES) & ~in_series
+    return numbered | (~in_cluster & (personal | by_names_alone))
+
+
+def _came_together(reports: Reports, first: Ints, second: Ints) -> Flags:
+    """By pair: whether nothing shows that they came at different times, by the finest date that the reports have."""
+    for mark in (RECEIVED, *PERIODS):
+        when = numbers_of(reports, mark)
+        if when is not None:
+            return np.asarray(when[first] == when[second])
+    return np.ones(len(first), bool)
+
+
+def _in_series(first: Ints, second: Ints, alike: Flags) -> Flags:
+    """By pair: whether one of the two is ``alike`` with so many that they are probably one outbreak's patients."""
+    rows, partners = np.unique(np.concatenate([first[alike], second[alike]]), return_counts=True)
+    series = rows[partners + 1 >= SERIES]
+    return np.isin(first, series) | np.isin(second, series)
 
 
 def _shared_traits(traits: Traits, first: Ints, second: Ints) -> tuple[Ints, Codes]:

@@ -17,9 +17,10 @@ def true():
     return table, (given.A & given.B & case).to_numpy()
 
 
-def said(table, path):
+def said(table, path, *options):
     table.to_parquet(path / "reports.parquet")
-    done = invoke("explain", path / "reports.parquet", "--event=E", "--drug=A", "--with-drug=B", "--format=table")
+    pair = "--event=E", "--drug=A", "--with-drug=B"
+    done = invoke("explain", path / "reports.parquet", *pair, *options, "--format=table")
     return " ".join(done.stdout.split())
 
 
