@@ -46,7 +46,7 @@ def false_signals(path: Path, seeds: range) -> pd.DataFrame:
             ("copies", copied, "keep"),
             ("merged", copied, "merge"),
         ):
-            signals = pvsignal.fit(reports, reports.events.names, pvsignal.Settings(duplicates=choice))
+            signals = pvsignal.fit(reports, reports.terms.names, pvsignal.Settings(duplicates=choice))
             found = len(true.intersection(signals[["event", "drug"]].itertuples(index=False, name=None)))
             rows.append({"reports": label, "planted": len(true), "found": found, "false": len(signals) - found})
     sums = pd.DataFrame(rows).groupby("reports").sum()

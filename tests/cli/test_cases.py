@@ -56,7 +56,7 @@ def test_the_headlines_count_only_the_cases_that_say(pair):
         ("Median onset", "7 days", "known for 5", "1.5 days"),
         ("Median age", "4 months", "known for 5", "40 years"),
         ("Most came in", "Jul 2020", "3 of 5, 60% of those that say", "50%"),
-        ("Probable duplicates", "none found", "in 6 cases", "0%"),
+        ("Probable duplicates", "none found", "in 6 cases", ""),
     ]
 
 
@@ -103,7 +103,9 @@ def test_one_patient_reported_twice_is_marked():
     assert dict(zip(marked.report_id, marked.duplicate_group, strict=True)) == dict.fromkeys(
         ["copy-1", "copy-2"], "copy-1"
     )
-    assert pvsignal.case_summary(reports, events[0], drugs[0])["duplicates"]["cases"] == 1
+    kept = pvsignal.case_summary(reports, events[0], drugs[0], pvsignal.Settings(duplicates="keep"))
+    merged = pvsignal.case_summary(reports, events[0], drugs[0])
+    assert kept["duplicates"]["cases"] == 1 and kept["cases"] == merged["case_reports"] == merged["cases"] + 1
 
 
 def test_the_workbook_has_the_summary_and_reads_back_as_reports(pair, tmp_path):

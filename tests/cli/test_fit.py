@@ -73,7 +73,7 @@ def test_a_failed_event_gives_status_1_after_the_others_are_written(monkeypatch)
     monkeypatch.setattr(Screen, "fit", last_fails)
     result = invoke(*FIT, "--event", "Hip fracture")
     assert result.exit_code == 1 and "Cerivastatin" in result.stdout
-    assert result.stderr == "Error: Hip fracture could not be fitted: no luck\n"
+    assert result.stderr.endswith("\nError: Hip fracture could not be fitted: no luck\n")
 
 
 def test_a_piped_fit_imports_only_what_it_needs():

@@ -27,7 +27,7 @@ def test_the_sample_has_one_interaction_and_the_plot_shows_its_four_groups(tmp_p
 
 
 def test_a_terminal_says_what_was_tried_and_what_is_not_listed():
-    assert "1 interaction in 16,000 reports" in said("interactions", SAMPLE, "--event", "Myopathy", "--all")
+    assert "1 interaction in 15,996 reports" in said("interactions", SAMPLE, "--event", "Myopathy", "--all")
     nothing = said("interactions", SAMPLE, "--event", "Rhabdomyolysis", "--drug", "Aspirin")
     assert "No interaction of Aspirin" in nothing and "only add up or multiply are not listed" in nothing
 

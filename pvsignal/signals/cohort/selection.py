@@ -45,6 +45,14 @@ class Cohort(NamedTuple):
         """A row for each case that counts."""
         return self.reports if self.chosen is None else self.reports.take(self.chosen)
 
+    def standing(self) -> Ints:
+        """By report as read: the row of the report that it is counted under, or -1 if the conditions leave it out."""
+        rows = np.arange(len(self.reports))
+        if self.chosen is not None:
+            rows[~self.chosen] = -1
+        rows[self.merged.row] = self.merged.into
+        return rows
+
     def merged_ids(self, rows: Ints) -> dict[str, list[str]]:
         """For those of these chosen reports that stand for others, the others' ids."""
         theirs = np.isin(self.merged.into, rows)

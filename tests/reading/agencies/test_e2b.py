@@ -4,7 +4,7 @@ from datetime import date
 
 import pytest
 
-from pvsignal import InputError, read_reports
+from pvsignal import InputError, fit, read_reports
 from pvsignal.reading.formats import limits, xml_records
 from tests.reading.agencies import samples
 from tests.reading.agencies.samples import as_csv, cases, coded, r2_file, r2_report, r3_file, r3_report, tags
@@ -71,6 +71,16 @@ def test_a_nullification_voids_later_versions_too(saved, caplog, order, file, re
     reports = read_reports(saved(file(*[report("A", **nullification), report("A", **later), report("B")][::order])))
     assert (reports.ids.to_pylist(), reports.audit.deleted_removed, reports.audit.duplicates_removed) == (["B"], 1, 1)
     assert "a later version is here for 1 of them ('A')" in caplog.text
+
+
+@pytest.mark.parametrize("number", ["SE-MADEUP-1", "17"])
+def test_reports_with_one_worldwide_number_are_one_case_though_the_age_was_corrected(saved, number):
+    ages = {"A": 40, "B": 52, "C": 60}
+    patients = {name: tags(patientonsetage=age, patientonsetageunit=801) for name, age in ages.items()}
+    same = [r2_report(name, patient=patient, companynumb=number) for name, patient in patients.items()]
+    other = r2_report("D", patient=patients["A"], companynumb="SE-MADEUP-2")
+    row = fit(saved(r2_file(*same, other)), "Headache", drug="KORVANE").iloc[0]
+    assert (row.cases, row.case_reports) == (2, 4)
 
 
 def test_r3(saved, meddra):

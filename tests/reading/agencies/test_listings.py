@@ -3,7 +3,7 @@ from datetime import date, datetime
 import pandas as pd
 import pytest
 
-from pvsignal import InputError, read_reports
+from pvsignal import InputError, fit, read_reports
 from tests.reading.agencies import samples
 from tests.reading.agencies.samples import as_csv, as_workbook, cases
 from tests.reading.support import contents, faers_tables, quarter, write, zipped
@@ -242,6 +242,13 @@ def test_vigibase(tmp_path, files):
 def test_vigibase_gives_the_onset_of_the_first_event(tmp_path, links):
     rows = "".join(f"1,{event},-,-,-,-,{days}\n" for event, days in enumerate(links))
     assert cases(zipped(tmp_path / "a.zip", samples.VIGIBASE_CSV | {"LINK.csv": rows}))["91"]["onset_days"] == 1
+
+
+def test_the_reports_that_vigibase_marks_as_duplicates_are_one_case(tmp_path):
+    read_reports(zipped(tmp_path / "a.zip", samples.VIGIBASE_CSV)).to_parquet(tmp_path / "converted.parquet")
+    for source in (tmp_path / "a.zip", tmp_path / "converted.parquet"):
+        row = fit(source, "19000011", drug="Korvane").iloc[0]
+        assert (row.cases, row.case_reports) == (1, 2)
 
 
 def test_vigibase_drops_a_report_that_another_replaces(tmp_path):

@@ -7,7 +7,7 @@ import pytest
 import pvsignal
 from benchmarks.duplicates.copies import with_copies
 from pvsignal import Settings
-from pvsignal.signals.cohort.selection import select_reports
+from pvsignal.signals.cohort.selection import choose_cohort, select_reports
 from tests.cli.running import invoke
 from tests.reports.duplicates.test_search import BACKGROUND, DRUGS
 from tests.test_real_data import SHARED, TABLES
@@ -77,6 +77,12 @@ def test_a_patient_has_what_only_one_report_says(options, drug):
     assert (row.cases, row.distinct_cases, row.fatal_cases, row.case_reports) == (1, 1, 1, 3)
 
 
+def test_each_report_knows_which_it_is_counted_under():
+    reports = pvsignal.read_reports(TABLE)
+    standing = choose_cohort(reports, Settings(among="Extra")).standing()
+    assert set(standing[:-3]) == {-1} and reports.ids.take(standing[-3:]).to_pylist() == 3 * ["x2"]
+
+
 def test_nothing_is_known_before_its_report_came():
     row = pvsignal.fit(TABLE, "Blisters", Settings(as_of="2021-05-31"), drug="Culprit").iloc[0]
     assert (row.cases, row.fatal_cases, row.case_reports) == (1, 0, 1)
@@ -90,7 +96,7 @@ def test_a_patient_is_in_the_period_of_any_of_their_reports():
 
 
 @pytest.mark.parametrize(
-    ("weights", "cases", "reports"), [((0.5, 1, 0.25), 1, 1.75), ((1, 1, 0), 1, 2), ((1, 1, 40), 41, 42)]
+    ("weights", "cases", "reports"), [((0.5, 0.75, 0.25), 0.75, 1.5), ((1, 1, 0), 1, 2), ((1, 1, 40), 41, 42)]
 )
 def test_a_patient_weighs_as_the_heaviest_report_and_a_row_for_many_stays(weights, cases, reports):
     table = TABLE.assign(w=[1.0] * len(BACKGROUND) + list(weights))
