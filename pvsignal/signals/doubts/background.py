@@ -85,7 +85,7 @@ class Background:
         return self._once("delays", self._key, lambda: delays_of(self._reports, self.study.weights))
 
     def suspects(self) -> Suspects | None:
-        return self._held("suspects", lambda: suspects_of(self._reports))
+        return self._once("suspects", None, lambda: suspects_of(self._reports))
 
     def unchecked(self) -> list[str]:
         """The doubts that cannot be raised, since the reports do not say what they rest on."""

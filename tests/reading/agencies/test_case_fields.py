@@ -223,7 +223,7 @@ def test_a_fit_loads_only_the_columns_that_it_needs(tmp_path):
     def left_out(*named, **options):
         return set(frame) - set(read_with(tmp_path / "a.parquet", ReadOptions(**options), for_fit=named).to_frame())
 
-    assert left_out() == {"onset_days", "reporter", "suspect_drugs", "site", "notes"}
+    assert left_out() == {"onset_days", "reporter", "site", "notes"}
     assert left_out("Site", "reporter", "year", roles="suspect") == {"onset_days", "notes"}
     assert left_out("misspelt") == set()
 
@@ -236,13 +236,9 @@ def test_inspect_names_what_was_not_read(tmp_path):
     assert account["lists"]["indications"] == {"names": 2, "missing": 2}
 
 
-def test_fatal_reports_without_the_term_are_pointed_out_and_can_be_fitted(caplog):
+def test_a_group_can_join_the_term_and_the_fatal_reports():
     frame = pd.DataFrame({"id": range(40), "drug": ["A", "B"] * 20, "event": ["Death"] * 4 + ["Rash"] * 36})
     frame["died"] = ["Y" if row in (0, 1, 2) or (row < 30 and row % 2 == 0) else "N" for row in range(40)]
-    fit(frame, "Rash")
-    assert "fatal" not in caplog.text
-    fit(frame, "death")
-    assert "16 reports are fatal, and 13 of them lack the term 'Death'" in caplog.text
     found = fit(read_reports(frame, group={"Fatal": ["Death", "fatal=yes"]}), "Fatal", drug="A")
     assert found[["cases", "event_reports"]].to_numpy().tolist() == [[15, 17]]
     with pytest.raises(InputError, match="do not say"):

@@ -149,7 +149,7 @@ def test_deleted_cases_leave_every_source_with_faers_s_numbers(tmp_path, source,
     reports, own = read_reports(tmp_path), ["501", "502"] if source == "E2B" else ["502"]
     assert set(reports.ids.to_pylist()) == ({"FAERS:11", *(f"{source}:{n}" for n in own)} if with_ascii else set(own))
     assert reports.audit.deleted_removed == with_ascii + 2 - len(own)
-    assert reports.events.names == ("Headache",)
+    assert reports.terms.names == ("Headache",)
 
 
 @pytest.mark.parametrize("with_ascii", [False, True])

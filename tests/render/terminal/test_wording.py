@@ -31,7 +31,7 @@ def test_an_odds_ratio_without_a_bound_is_marked_for_a_product_and_in_the_queue(
     assert "E* 6" in product and "these figures are rough" in product
     assert "rough" not in shown("fit", SAMPLE, "--drug", "Warfarin", "--event", "Gastric haemorrhage", *TABLE)
     invoke("scan", separated, "-o", tmp_path / "results")
-    assert shown("review", tmp_path / "results", *TABLE).count(" rough") == 1
+    assert shown("review", tmp_path / "results", *TABLE).count("rough") == 1
 
 
 def test_changes_give_the_new_cases_of_a_pair_that_was_not_listed_and_say_when_time_goes_back(tmp_path):

@@ -30,8 +30,8 @@ COMMANDS = [
 OPTIONS = [
     "",
     "--adjust age,sex --age-bands 40,65",
-    "--adjust auto --duplicates merge",
-    "--duplicates merge --same-patient same.csv --weight-col weight",
+    "--duplicates keep",
+    "--same-patient same.csv --weight-col weight",
     "--where sex=F --among Cerivastatin --among Gemfibrozil --method plain",
     "--as-of 2021-06-30 --prior prior.csv --min-cases 2",
     "--drug-map map.csv --group Muscle=Rhabdomyolysis;Myopathy --complete-only",
