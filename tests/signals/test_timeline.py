@@ -86,7 +86,11 @@ def test_rotavirus_vaccine_first_signals_in_february_1999():
     where = ("--where", "received=1997-01-01..", "--as-of", "1999-04-30")
     result = invoke("timeline", VAERS, "--event", "Intussusception", "--every", "month", *where)
     first = pd.read_csv(io.StringIO(result.stdout)).query("drug == 'RV'").iloc[0]
-    assert (first["as_of"], first["cases"], first["drug_reports"]) == ("1999-02-28", 3, 52)
+    assert (first["as_of"], first["cases"], first["drug_reports"]) == (
+        "1999-02-28",
+        3,
+        51,
+    )  # of 52 reports, two are one patient
 
 
 @pytest.mark.parametrize("event", [None, ["Rhabdomyolysis", "Cough"]])

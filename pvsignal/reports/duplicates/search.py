@@ -12,6 +12,7 @@ from pvsignal.reports.duplicates.groups import Groups, form_groups
 from pvsignal.reports.duplicates.overrulings import Overrulings
 from pvsignal.reports.duplicates.traits import LEAST_SCORE, Traits, traits_of
 from pvsignal.reports.linking import linked_sets
+from pvsignal.reports.outcomes import YES, answers_to
 from pvsignal.reports.reports import Reports
 
 FEW = 0.02  # of the reports: for more, a search of them all is as quick
@@ -36,7 +37,7 @@ def find_groups(
     free = np.ones(len(reports), bool) if single is None else ~single
     free[alone] = False
     if TABULATED in reports.covariates.column_names:
-        free &= reports.covariates[TABULATED].is_null().to_numpy()
+        free &= answers_to(TABULATED, reports.covariates) != YES
     rings = _rings(np.concatenate([same, _unopposed(declared_pairs(reports), free, apart)]))
     if among is None or np.count_nonzero(among) > FEW * len(reports):
         among = np.ones(len(reports), bool)

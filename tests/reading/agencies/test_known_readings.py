@@ -44,7 +44,7 @@ def counted(mentions):
 def test_examples(path, size, suspect, concomitant, events):
     """``concomitant`` counts a drug in any role."""
     reports = read_reports(SHARED / "cases" / path)
-    assert (len(reports), counted(reports.drugs), counted(reports.events)) == (size, suspect | concomitant, events)
+    assert (len(reports), counted(reports.drugs), counted(reports.terms)) == (size, suspect | concomitant, events)
     assert counted(read_reports(SHARED / "cases" / path, roles="suspect").drugs) == suspect
 
 
@@ -60,6 +60,6 @@ def test_ages_and_dates_of_the_examples():
 
 def test_fda_s_own_xml():
     quarter, scenarios = (read_reports(SHARED / "data" / "native" / "e2b" / name) for name in ("r2", "r3"))
-    assert (len(quarter), len(quarter.drugs.names), len(quarter.events.names)) == (7, 9, 11)
-    assert (len(scenarios), counted(scenarios.events)) == (3, {"10009896": 3, "10027940": 3})
+    assert (len(quarter), len(quarter.drugs.names), len(quarter.terms.names)) == (7, 9, 11)
+    assert (len(scenarios), counted(scenarios.terms)) == (3, {"10009896": 3, "10027940": 3})
     assert "CureAll" not in scenarios.drugs.names

@@ -142,3 +142,18 @@ def test_no_pair_on_a_public_report_is_lost(source):
         assert all(set(own) <= set(whole) for own, whole in zip(sent[column], theirs[column], strict=True))
     if "fatal" in sent:
         assert (theirs.fatal[(sent.fatal == "yes").to_numpy()] == "yes").all()
+
+
+@pytest.mark.real_data
+@pytest.mark.parametrize(
+    ("folder", "event", "drug", "cases", "reports"),
+    [
+        ("merge_loses_event", "Stevens-Johnson syndrome", "Rarezumab", 1, 2),
+        ("school_cluster", "Syncope", "HPV4", 81, 81),
+        ("e2b_worldwide_id", "19999001", "Alfazol", 1, 3),
+        ("vigibase_duplicates", "19999001", "990001", 1, 3),
+    ],
+)
+def test_known_answers(folder, event, drug, cases, reports):
+    row = pvsignal.fit(SHARED / "cases" / folder, event, drug=drug).iloc[0]
+    assert (row.cases, row.case_reports) == (cases, reports)

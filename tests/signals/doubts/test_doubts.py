@@ -13,6 +13,7 @@ from benchmarks.doubts import one_drug_a_report
 from pvsignal import Settings
 from pvsignal.signals.screen import Screen
 from tests.cli.running import invoke
+from tests.designs import UNADJUSTED
 from tests.reports.duplicates.test_search import DRUGS, background
 from tests.test_real_data import SHARED, TABLES
 
@@ -166,7 +167,7 @@ def test_known_doubts_on_public_reports():
     def doubts(source, event, drug, settings=None):
         return pvsignal.fit(source, event, settings, drug=drug).doubts.fillna("")[0].split("; ")
 
-    assert "duplicates" in doubts(TABLES / "faers-multidrug.parquet", "Cataract", "Ibudilast", KEEP)
+    assert "duplicates" in doubts(TABLES / "faers-multidrug.parquet", "Cataract", "Ibudilast", UNADJUSTED)
     vaers = pvsignal.read_reports(SHARED / "data" / "native" / "vaers")
     assert doubts(vaers, "Intussusception", "RV") == ["burst"]
     row = pvsignal.fit(vaers, "Intussusception", drug="RV").iloc[0]
