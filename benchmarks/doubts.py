@@ -57,12 +57,12 @@ def one_drug_a_report(seed: int, drugs: int = 300) -> pd.DataFrame:
 
 def trap(seeds: range) -> pd.DataFrame:
     rows = []
-    for only in (False, True):
-        settings = pvsignal.Settings(weight_col="n", positive_only=only)
+    for method in ("refined", "plain"):
+        settings = pvsignal.Settings(weight_col="n", method=method)
         signals = pd.concat(pvsignal.fit(one_drug_a_report(seed), "Event", settings) for seed in seeds)
         below = signals.doubts.fillna("").str.contains("below average")
-        rows.append([only, len(signals), (signals.ror < 1).sum(), below.sum()])
-    return pd.DataFrame(rows, columns=["positive only", "signals", "ROR below 1", "below average"])
+        rows.append([method, len(signals), (signals.ror < 1).sum(), below.sum()])
+    return pd.DataFrame(rows, columns=["method", "signals", "ROR below 1", "below average"])
 
 
 def main() -> None:

@@ -6,16 +6,15 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pvsignal.model.choice.removals import SEPARATED
-from pvsignal.model.choice.summary import sandwich
 from pvsignal.model.data.event import Event, start_event
 from pvsignal.model.data.patterns import Patterns, exactly
 from pvsignal.model.data.splitting import add_column
 from pvsignal.model.data.tree import new_tree
-from pvsignal.model.engine import NO_DRUGS, for_kernels
+from pvsignal.model.engine import for_kernels
+from pvsignal.model.figures.insiders import sandwich
 from pvsignal.model.fitting.drug_sums import limit_gradient
 from pvsignal.model.fitting.firth import firth_fit
-from pvsignal.model.fitting.likelihood import PRECISE, derivatives, fit_baseline, log_likelihood, maximise
+from pvsignal.model.fitting.likelihood import PRECISE, SEPARATED, derivatives, fit_baseline, log_likelihood, maximise
 from pvsignal.model.jit.compiled import Floats, Ints, Matrix
 from pvsignal.model.lasso.path import limit_fit
 from pvsignal.model.unpack import unpack_fit, unpack_tree
@@ -44,7 +43,7 @@ class Problem:
     def __init__(self, patterns: Patterns, event: Event) -> None:
         self.patterns, self.event = patterns, event
         self._tree = tree = new_tree(patterns)
-        start_event(tree, for_kernels(event), 0.0, NO_DRUGS)
+        start_event(tree, for_kernels(event), 0.0)
         self._column_of = unpack_tree(tree)[0][patterns.twin]
         self._base_columns, self.base = unpack_fit(fit_baseline(tree))[:2]
         self._split: set[int] = set()

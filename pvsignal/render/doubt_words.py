@@ -43,12 +43,21 @@ def doubt_sentences(found: Figures, settings: Settings) -> Iterator[tuple[str, s
         yield doubt, _SENTENCES[doubt](found, figures, settings)
 
 
+def _confounded(found: Figures, it: Figures, settings: Settings) -> str:
+    confounders = listed(it["allowed_for"])
+    return (
+        f"Its excess cannot be told from {confounders}. Hardly any report without {found['drug']} is like its own in "
+        f"that respect, so it is compared with the nearest ones. Ask how often {found['event']} is reported for such "
+        "patients elsewhere."
+    )
+
+
 def _duplicates(found: Figures, it: Figures, settings: Settings) -> str:
     said = f"Its {count(found['table']['cases'])} cases are probably {counted(it['distinct_cases'], 'patient')}"
     if round(it["distinct_cases"], 9) < settings.min_cases:
         said += f", and a signal needs {settings.min_cases}."
     else:
-        said += f". Counted once each, they take its evidence from {figure(found['delta_bic'])} to about "
+        said += f". Counted once each, they take its gain in BIC from {figure(found['delta_bic'])} to about "
         said += f"{figure(it['delta_bic'])}, too little for a signal{' with so few cases' * (it['delta_bic'] >= 0)}."
     return f"{said} `pvsignal duplicates` shows what the reports share."
 
@@ -105,10 +114,16 @@ def _stand_in(found: Figures, it: Figures, settings: Settings) -> str:
 
 
 def _below_average(found: Figures, it: Figures, settings: Settings) -> str:
+    said = f"It has {counted(found['table']['cases'], 'case')} where chance gives {figure(it['expected'])}."
+    if it["masked_by"]:
+        return (
+            f"{said} But so many of the event's cases come from {listed(it['masked_by'])} that chance is set too high. "
+            f"With that allowed for, like reports would give it {figure(found['like_reports']['expected'])}."
+        )
     return (
-        f"It has {counted(found['table']['cases'], 'case')} where chance gives {figure(it['expected'])}. It stands out "
-        f"only against the drugs that the model left out, whose rate would give it {figure(it['expected_adjusted'])}. "
-        "Either other drugs mask a true signal, or those left out have unusually few cases."
+        f"{said} It stands out only against the drugs that the model left out, whose rate would give it "
+        f"{figure(it['expected_adjusted'])}. Either other drugs mask a true signal, or those left out have unusually "
+        "few cases."
     )
 
 
@@ -117,6 +132,7 @@ def _share(part: float, whole: float) -> str:
 
 
 _SENTENCES = {
+    "confounded": _confounded,
     "duplicates": _duplicates,
     "indication": _indication,
     "burst": _burst,

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 Row = dict[str, Any]
 
-BORDERLINE, STRONG = 2, 10  # a gain in BIC below the first is borderline; from the second on it is strong
+BORDERLINE, STRONG = 2, 10  # evidence below the first is borderline; from the second on it is strong
 
 TITLES = {
     "signal": "Signals",
@@ -21,7 +21,7 @@ TITLES = {
 }
 
 # How the notes begin that repeat the status, or concern a column that neither the terminal nor the report shows.
-IDLE_NOTES = ("not in the model", "no limit estimate", "no PRR", "no odds ratio: neither")
+IDLE_NOTES = ("not in the model", "no limit estimate", "no PRR")
 
 
 @dataclass
@@ -43,7 +43,7 @@ def verdicts_by_event(pairs: "pd.DataFrame | pa.Table") -> dict[str, Verdicts]:
 
 
 def grade(gain: float) -> str:
-    """A gain in BIC, in a word. Only the plain method keeps a drug that has none."""
+    """Evidence, in a word. Only the plain method has signals with none."""
     return "strong" if gain >= STRONG else "moderate" if gain >= BORDERLINE else "borderline" if gain >= 0 else "none"
 
 

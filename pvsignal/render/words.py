@@ -7,6 +7,9 @@ from typing import Any, cast
 from pvsignal.reports.conditions import in_words
 from pvsignal.signals.settings import Settings
 
+ODDS_RATIO = ("odds_ratio", "ci_low", "ci_high")
+HIGH_RATIO = 100  # of an odds ratio, and of its upper bound to its lower
+
 
 def figure(value: float | None) -> str:
     """About three significant digits, never fewer than the whole part: 1,234, 189, 12.3, 1.23, 0.45, 0.0021."""
@@ -46,11 +49,28 @@ def interval(low: float | None, high: float | None) -> str:
     return f"{figure(low)}–{figure(high)}" if figure(low) and figure(high) else ""
 
 
-def estimate(row: Mapping[str, Any], columns: Sequence[str] = ("odds_ratio", "ci_low", "ci_high")) -> str:
-    """A row's adjusted odds ratio with its interval: '189 (150–237)'."""
+def is_unbounded(row: Mapping[str, Any], columns: Sequence[str] = ODDS_RATIO) -> bool:
+    """Whether the reports say only that an odds ratio is high, so that its size would be an artefact of the fit."""
     value, low, high = (row[name] for name in columns)
-    bounds = interval(low, high)
-    return figure(value) + (f" ({bounds})" if bounds else "")
+    return (value or 0) > HIGH_RATIO and (low is None or high is None or high > HIGH_RATIO * low)
+
+
+def ratio(row: Mapping[str, Any], columns: Sequence[str] = ODDS_RATIO) -> str:
+    """A row's adjusted odds ratio: '189'; or, if it is unbounded, its lower bound: '> 412'."""
+    value, low, _ = (row[name] for name in columns)
+    if not is_unbounded(row, columns):
+        return figure(value)
+    return f"> {figure(low)}" if (low or 0) >= 1 else "unsure"
+
+
+def ratio_interval(row: Mapping[str, Any], columns: Sequence[str] = ODDS_RATIO) -> str:
+    return "" if is_unbounded(row, columns) else interval(row[columns[1]], row[columns[2]])
+
+
+def estimate(row: Mapping[str, Any], columns: Sequence[str] = ODDS_RATIO) -> str:
+    """Both together: '189 (150–237)'."""
+    bounds = ratio_interval(row, columns)
+    return ratio(row, columns) + (f" ({bounds})" if bounds else "")
 
 
 def scope(settings: Settings) -> str:

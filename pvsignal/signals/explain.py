@@ -12,15 +12,13 @@ from pvsignal.reading.read import Source, read_reports
 from pvsignal.reports.deaths import asked_event
 from pvsignal.reports.reports import Reports
 from pvsignal.signals.interactions.explain import explain_pair
-from pvsignal.signals.measures.pairwise import Z95
 from pvsignal.signals.reasons import NOTICEABLE, Reasons
 from pvsignal.signals.screen import Screen
 from pvsignal.signals.settings import Settings, or_default
 from pvsignal.signals.status import has_enough_cases, reported_estimate
-from pvsignal.signals.table import NO_CASE, UNDETERMINED
 
 SELDOM = 0.05  # a drug on no more than this share of the cases and of the reports acts through the comparison group
-_FROM_THE_TABLE = ("status", "rank", "odds_ratio", "ci_low", "ci_high", "delta_bic", "explained_by", "note")
+_FROM_THE_TABLE = ("status", "rank", "odds_ratio", "ci_low", "ci_high", "evidence", "delta_bic", "explained_by", "note")
 _CRUDE = ("ror", "ror_low", "ror_high")
 _SCORES = ("expected_adjusted", "ic025_adjusted")
 _EXAMINED = ("doubts", "distinct_cases", "serious_cases", "fatal_cases", "case_reports")
@@ -53,6 +51,9 @@ def explain(
         "steps": [step for _, step in steps],
         "with_those_drugs": pair.counts(pair.having(movers)) if movers else None,
         "without_those_drugs": pair.counts(~pair.having(movers)) if movers else None,
+        "with_none_of_them": pair.counts_without(movers) if movers else None,
+        "like_reports": pair.like_reports(),
+        "in_place_of": pair.in_place_of(),
         "similar_drugs": pair.similar_drugs(),
         "case_ids": pair.case_ids(~pair.having(movers)),
         **{column: pair.row[column] for column in _SCORES},
@@ -73,6 +74,7 @@ class _Pair:
         if reason := study.why_skipped(event):
             raise NoEstimateError(f"{study.event_names[event]} cannot be fitted: {reason}.")
         self.rows = screen.summary(event, drug).rows
+        (self.own_row,) = self.rows[self.rows["drug"] == self.twin[drug]]
         model = self.rows[self.rows["in_model"]]
         numbers, beta = model["drug"].tolist(), reported_estimate(study, model)[0].tolist()
         self.reasons = Reasons(study, event, numbers, beta, int(self.twin[drug]))
@@ -115,26 +117,34 @@ class _Pair:
         return bool(enough and len(self.own))
 
     def verdict(self) -> dict[str, Any]:
-        """The drug's row of the signal table. A drug that has none is refitted beside the model, and is weak."""
-        if self.row["status"] != "none":
-            return {column: self.row[column] for column in _FROM_THE_TABLE}
-        verdict: dict[str, Any] = dict.fromkeys(_FROM_THE_TABLE) | {"status": "weak"}
-        if not len(self.own):
-            return verdict | {"note": "not in the model; no odds ratio: it is on none of the reports that are fitted"}
-        verdict["delta_bic"] = self.reasons.margin()
-        if (found := self.reasons.estimate(self.reasons.others)) is None:
-            return verdict | {"note": f"not in the model; {UNDETERMINED}"}
-        if found.beta > 0 and not self.cells[0]:
-            return verdict | {"note": f"not in the model; {NO_CASE}"}
-        ratios = (math.exp(found.beta + z * found.error) for z in (0, -Z95, Z95))
-        verdict.update(zip(("odds_ratio", "ci_low", "ci_high"), ratios, strict=True))
-        return verdict | {"note": "separated; " * found.separated + "not in the model"}
+        """The drug's row of the signal table. One that has it only by being named is weak."""
+        verdict = {column: self.row[column] for column in _FROM_THE_TABLE}
+        return verdict | {"status": "weak"} if verdict["status"] == "none" else verdict
+
+    def like_reports(self) -> dict[str, Any] | None:
+        """For a drug in the model: the cases that it would have if it were like the other reports of its strata, and
+        the drugs whose effect that partly allows for."""
+        if not (self.own_row["in_model"] and self.study.method.refined):
+            return None
+        maskers = self.rows["drug"][self.rows["masks"] & (self.rows["drug"] != self.own_row["drug"])]
+        return {"expected": float(self.own_row["like_expected"]), "masked_by": [self.names[drug] for drug in maskers]}
+
+    def in_place_of(self) -> str | None:
+        drug = self.own_row["in_place_of"]
+        return self.names[drug] if drug >= 0 else None
+
+    def counts_without(self, drugs: list[int]) -> dict[str, float]:
+        """Among the reports that have neither this drug nor any of those."""
+        weights = 1.0 if self.study.weights is None else self.study.weights
+        counted = ~self.reports.drugs.listing([self.drug, *drugs]) * weights
+        cases = counted[self.reports.events.listing([self.event])]
+        return {"cases": self.count(cases.sum()), "reports": self.count(counted.sum())}
 
     def steps(self, adjusted: float | None) -> list[tuple[int | None, dict[str, Any]]]:
         """From the crude odds ratio to the adjusted one. Each step comes with the drug that it adds, if it is one."""
-        if adjusted is None or not self.cells[0] or (alone := self.reasons.estimate([])) is None:
+        if adjusted is None or self.in_place_of() or not self.cells[0] or (alone := self.reasons.estimate([])) is None:
             return []
-        own = self.rows["causes"][self.rows["drug"] == self.reasons.drug].ravel()
+        own = self.own_row["causes"]
         movers = self.reasons.movers(own[own >= 0].tolist(), alone.beta, math.log(adjusted))
         unshared = {"cases": None, "reports": None}
         steps: list[tuple[int | None, dict[str, Any]]] = []

@@ -1,4 +1,8 @@
-"""Which ROR alarms are explained away, and by what. The word tells a reviewer to look away, so it must be earned."""
+"""Which ROR alarms are explained away, and by what. The word tells a reviewer to look away, so it must be earned.
+
+With an odds ratio R, the share 1 − 1/R of a drug's cases is in excess. That share, and not the odds ratio, is what an
+explanation must take away: from 50 to 5 leaves most of it.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -7,14 +11,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.model.choice.rows import Rows
+from pvsignal.model.figures.rows import Rows
 from pvsignal.model.jit.compiled import Flags, Floats, Ints
 from pvsignal.reports.names import SEPARATOR
 from pvsignal.signals.cohort.study import Study
 from pvsignal.signals.measures.pairwise import Z95
 from pvsignal.signals.status import is_ror_signal, reported_estimate
 
-ALONE = 0.75  # of the confounders' part: one that brings this much by itself is the only one named
+# Shares of an alarm's excess.
+HALF = 0.5
+MOST = 0.75
+NOTICEABLE = 0.2
 
 
 class Explained(NamedTuple):
@@ -24,31 +31,47 @@ class Explained(NamedTuple):
 
 
 def explain_away(study: Study, rows: Rows, events: Ints, cases: Floats, measures: Mapping[str, Floats]) -> Explained:
-    """An alarm is explained if allowing for the model lowers its odds ratio, its interval then reaches 1, and half of
-    its excess of cases either lies among its reports with the named drugs or is what the named confounders give."""
+    """An alarm is explained if the model takes half of its excess and leaves an interval that reaches 1, and if the
+    confounders, or the few drugs that can be named, are seen to do that."""
     beta, error = reported_estimate(study, rows)
-    lowered = rows["accounted"] & is_ror_signal(study, cases, measures["ror_low"]) & ~(beta >= np.log(measures["ror"]))
+    with np.errstate(all="ignore"):
+        crude = 1 - 1 / measures["ror"]
+        by_model = 1 + np.expm1(-beta) / crude
+        by_strata = 1 - (1 - 1 / rows["strata_ratio"]) / crude
+    lowered = rows["accounted"] & is_ror_signal(study, cases, measures["ror_low"]) & (by_model > 0)
+
+    # The drugs must really be on the cases that are in excess, and not only be expected to bring some.
     rate = study.event_cases[events] / study.total
     chance = study.drug_reports[rows["drug"]] * rate
-    half, by_confounders = (cases - chance) / 2, rows["baseline_expected"] - chance
-    by_drugs = rows["cases_with_causes"] - rows["reports_with_causes"] * rate
-    wholly = lowered & (beta <= Z95 * error) & ((by_drugs >= half) | (by_confounders >= half))
+    with np.errstate(all="ignore"):
+        with_drugs = (rows["cases_with_causes"] - rows["reports_with_causes"] * rate) / (cases - chance)
+    drugs_suffice = (with_drugs >= HALF) & (rows["share_of_causes"] + by_strata.clip(0) >= HALF)
+    strata_suffice = (by_strata >= HALF) & ((rows["strata_z"] <= Z95) | (by_strata >= MOST))
+    wholly = lowered & (by_model >= HALF) & (beta <= Z95 * error) & (drugs_suffice | strata_suffice)
+    partly = lowered & ~wholly & ((by_model >= HALF) | (2 * beta <= np.log(measures["ror"])))
 
     which = np.flatnonzero(wholly)
-    needed = np.maximum(ALONE * by_confounders, np.where(by_drugs >= half, 0, half))[which]
-    parts = np.zeros((len(which), len(study.margins)))
+    confounders = _confounders_named(study, events[which], rows["drug"][which], chance[which])
+    confounders &= (by_strata[which] >= NOTICEABLE)[:, None]
+    drugs = np.where(drugs_suffice[which, None], rows["causes"][which], -1)
+    return Explained(wholly, partly, _in_words(study, wholly, confounders, drugs))
+
+
+def _confounders_named(study: Study, events: Ints, drugs: Ints, chance: Floats) -> Flags:
+    """Pairs x confounders: the one that alone gives the most cases, and those that give a good part as many."""
+    parts = np.zeros((len(drugs), len(study.margins)))
     for number, margins in enumerate(study.margins.values()):
-        parts[:, number] = margins.expected(events[which], rows["drug"][which]) - chance[which]
-    best = parts.max(axis=1, initial=0)
-    named = (parts == best[:, None]) | (best < needed)[:, None]
-    named &= (by_confounders >= 0.2 * half)[which, None]
-    causes = rows["causes"][which]
-    terms = np.hstack(
-        [np.where(named, np.arange(parts.shape[1]), -1), np.where(causes < 0, -1, causes + parts.shape[1])]
-    )
-    lengths = np.zeros(len(rows) + 1, np.int32)
-    lengths[which + 1] = (terms >= 0).sum(axis=1)
-    names = pa.concat_arrays([pa.array(list(study.margins), pa.string()), study.drug_texts]).take(terms[terms >= 0])
-    lists = pa.ListArray.from_arrays(np.cumsum(lengths, dtype=np.int32), names, mask=pa.array(~wholly))
-    partly = lowered & ~wholly & ~((beta > Z95 * error) & (2 * beta > np.log(measures["ror"]))) & np.isfinite(beta)
-    return Explained(wholly, partly, pc.binary_join(lists, SEPARATOR))
+        parts[:, number] = margins.expected(events, drugs) - chance
+    best = parts.max(axis=1, initial=-np.inf, keepdims=True)
+    return np.asarray((parts >= HALF * best) | (best <= 0))
+
+
+def _in_words(study: Study, wholly: Flags, confounders: Flags, drugs: Ints) -> pa.Array:
+    names = pa.concat_arrays([pa.array(list(study.margins), pa.string()), study.drug_texts])
+    count = len(study.margins)
+    terms = np.hstack([np.where(confounders, np.arange(count), -1), np.where(drugs < 0, -1, drugs + count)])
+    lengths = np.zeros(len(wholly) + 1, np.int32)
+    lengths[1:][wholly] = (terms >= 0).sum(axis=1)
+    starts = np.cumsum(lengths, dtype=np.int32)
+    lists = pa.ListArray.from_arrays(starts, names.take(terms[terms >= 0]), mask=pa.array(~wholly))
+    return pc.binary_join(lists, SEPARATOR)

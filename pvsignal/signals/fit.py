@@ -127,6 +127,6 @@ def _fit_products(screen: Screen, drugs: list[int], progress: Callable[[int, int
                 progress(len(parts), len(batches))
     pairs = pa.concat_tables(part.pairs for part in parts).filter(pc.field("cases") > 0)
     signal = pc.equal(pairs["status"], "signal")
-    merit = pc.if_else(signal, pairs["delta_bic"], pairs["ic025_adjusted"]).fill_null(-np.inf).to_numpy()
+    merit = pc.if_else(signal, pairs["evidence"], pairs["ic025_adjusted"]).fill_null(-np.inf).to_numpy()
     order = np.lexsort((-pairs["cases"].to_numpy(), -merit.round(9), ~signal.to_numpy()))
     return replace(parts[0], pairs=pairs.take(order), events=pa.concat_tables(part.events for part in parts))

@@ -47,10 +47,6 @@ class Reasons:
             fit = other if separated or (other.converged and not other.separated[-1]) else fit
         return Estimate(float(fit.beta[-1]), math.sqrt(fit.covariance[-1, -1]), separated)
 
-    def margin(self) -> float:
-        """The criterion of the model's other drugs, less that with this drug as well."""
-        return 2 * (self._value([*self.others, self.drug]) - self._value(self.others)) - self.study.method.price
-
     def movers(self, first: Sequence[int], start: float, end: float) -> list[tuple[int, float]]:
         """The drugs that take the log odds ratio from ``start`` towards ``end``, each with its value once that drug
         and those before it are allowed for. The drugs ``first`` come first, however little they move it."""

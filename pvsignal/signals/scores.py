@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from pvsignal.model.data.patterns import Sparse
-from pvsignal.model.jit.compiled import Floats, Ints
+from pvsignal.model.jit.compiled import Ints, Matrix
 from pvsignal.signals.cohort.study import Study
 from pvsignal.signals.measures.ebgm import GammaPrior
 from pvsignal.signals.measures.pairwise import MEASURES, ic025, pairwise_measures
@@ -13,9 +13,9 @@ from pvsignal.signals.table import Assembled, count_array, present
 
 
 def score_table(
-    study: Study, cells: Sparse, prior: GammaPrior, events: Ints, adjusted: Floats, found: Assembled
+    study: Study, cells: Sparse, prior: GammaPrior, events: Ints, adjusted: Matrix, found: Assembled
 ) -> pa.Table:
-    """``cells`` has the pairs, by place in ``events``; ``adjusted`` their expected cases, NaN if the event failed."""
+    """``cells`` has the pairs, by place in ``events``; ``adjusted`` is as ``Summary.expected``, or NaN."""
     place, drug, cases = np.repeat(np.arange(len(events)), np.diff(cells.starts)), cells.columns, cells.values
     drug_reports, event_reports = study.drug_reports[drug], study.event_cases[events[place]]
     keys, wanted = place << 32 | drug, found.place << 32 | found.drug
@@ -31,8 +31,8 @@ def score_table(
     figures = {
         "expected": drug_reports * event_reports / (study.total or 1),
         **measures,
-        "expected_adjusted": adjusted,
-        "ic025_adjusted": ic025(cases, adjusted),
+        "expected_adjusted": adjusted[0],
+        "ic025_adjusted": ic025(cases, adjusted[1]),
     }
     columns = {
         "event": pa.array([study.event_names[event] for event in events], pa.string()).take(place),

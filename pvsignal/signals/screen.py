@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 
 from pvsignal.errors import NoEstimateError
-from pvsignal.model.choice.rows import Rows, blank_rows
 from pvsignal.model.data.patterns import Sparse
-from pvsignal.model.engine import Engine, Summary
+from pvsignal.model.engine import NO_DRUGS, Engine, Summary
+from pvsignal.model.figures.rows import Rows, blank_rows
 from pvsignal.model.jit.compiled import Indexes
 from pvsignal.model.lasso.path import NO_SOLUTION
 from pvsignal.reports.reports import Reports
@@ -79,7 +79,7 @@ class Screen:
         study, numbers = self.study, np.fromiter(events, np.int64)
         counts, asked = self.counts.take(numbers), np.unique(study.patterns.twin[list(drugs)]).astype(np.uint32)
         cells = counts.where(has_enough_cases(study, counts.values))
-        adjusted = np.full(len(cells.values), np.nan)
+        adjusted = np.full((2, len(cells.values)), np.nan)
         summaries: dict[int, Rows] = {}
         statuses, notes = [], []
         each = zip(numbers.tolist(), self._ror_signals(numbers, cells), cells.spans(), strict=True)
@@ -87,13 +87,10 @@ class Screen:
             status, note = "skipped", study.why_skipped(event)
             if note is None:
                 try:
-                    summary, note = self._summarise(event, alarms, cells.columns[span] if scores else asked)
+                    summary, note = self._summarise(event, alarms, cells.columns[span] if scores else NO_DRUGS, asked)
                     summaries[place], status = summary.rows, "ok"
                     if scores:
-                        adjusted[span] = summary.expected
-                    elif len(asked):
-                        lacking = blank_rows(asked, summary.expected)[~np.isin(asked, summary.rows["drug"])]
-                        summaries[place] = np.concatenate([summary.rows, lacking], dtype=lacking.dtype)
+                        adjusted[:, span] = summary.expected
                 except MemoryError:
                     raise
                 except Exception as error:
@@ -101,7 +98,7 @@ class Screen:
                     status, note = "failed", str(error) if isinstance(error, NoEstimateError) else repr(error)
                     self._threads.engine = None  # it may have stopped halfway
             elif len(asked):
-                summaries[place] = blank_rows(asked, np.full(len(asked), np.nan))
+                summaries[place] = blank_rows(asked)
             statuses.append(status)
             notes.append(note)
         self._free_trees(numbers)
@@ -120,10 +117,10 @@ class Screen:
         return Fitted(table, pa.table(outcomes), self.total, study.adjustment, scored, doubts, unchecked)
 
     def summary(self, event: int, drug: int) -> Summary:
-        """One event's model, with one drug scored. It raises what ``fit`` would record."""
+        """One event's model, with a row for one drug. It raises what ``fit`` would record."""
         events = np.array([event])
         (alarms,) = self._ror_signals(events, self.counts.take(events))
-        return self._summarise(event, alarms, np.array([drug], np.uint32))[0]
+        return self._summarise(event, alarms, NO_DRUGS, self.study.patterns.twin[[drug]].astype(np.uint32))[0]
 
     def _free_trees(self, events: np.ndarray) -> None:
         """A tree keeps the room that its largest event took. A scan's largest come in parts of a few events, and their
@@ -138,10 +135,10 @@ class Screen:
         alarms = cells.where(is_ror_signal(study, cells.values, low))
         return [alarms.columns[span] for span in alarms.spans()]
 
-    def _summarise(self, event: int, alarms: Indexes, scored: Indexes) -> tuple[Summary, str | None]:
+    def _summarise(self, event: int, alarms: Indexes, scored: Indexes, named: Indexes) -> tuple[Summary, str | None]:
         if getattr(self._threads, "engine", None) is None:
             self._threads.engine = Engine(self.study.patterns, self.study.method)
-        summary = self._threads.engine.summary(self.study.event(event), alarms, scored)
+        summary = self._threads.engine.summary(self.study.event(event), alarms, scored, named)
         if not summary.converged:
             cause = "; the prior may take the cases outside the hull of the data" * bool(self.study.shifts.by_event)
             raise NoEstimateError(f"the likelihood of its model has no maximum that could be found{cause}")

@@ -11,7 +11,7 @@ from pvsignal.model.jit.compiled import Floats, Matrix
 from pvsignal.reports.names import name_key
 from pvsignal.signals.cohort.study import Study
 from pvsignal.signals.cores import thread_count
-from pvsignal.signals.status import find_signals, has_enough_cases, reported_estimate
+from pvsignal.signals.status import has_enough_cases, judge, reported_estimate
 from pvsignal.threads import Pool
 
 
@@ -48,6 +48,6 @@ def _selected(study: Study, event: int, controls: Floats, cases: Floats) -> Matr
     rows = Engine(patterns, study.method).summary(drawn).rows
     rows = rows[rows["in_model"]]
     drugs, beta = rows["drug"], reported_estimate(study, rows)[0]
-    selected[0, drugs] = find_signals(study, rows, patterns.drug_cases(drawn.patterns, drawn.cases)[drugs])[0]
+    selected[0, drugs] = judge(study, rows, patterns.drug_cases(drawn.patterns, drawn.cases)[drugs]).signal
     selected[1, drugs] = beta < 0
     return selected[:, patterns.twin]

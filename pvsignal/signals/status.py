@@ -1,17 +1,22 @@
 """Which drugs are signals, and what the others are."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from pvsignal.model.choice.rows import Rows
 from pvsignal.model.data.tree import ROUNDING
+from pvsignal.model.figures.rows import Rows
 from pvsignal.model.jit.compiled import Flags, Floats
 from pvsignal.signals.cohort.study import Study
+from pvsignal.signals.measures.pairwise import Z95
 
 STATUSES = ("signal", "adjustment", "explained", "weak", "none")
 SIGNAL, ADJUSTMENT, EXPLAINED, WEAK, NONE = range(5)
+# The criterion has paid for trying many drugs, so standing above like reports is one ordinary test: the square of the
+# z at which a 95% interval clears 1.
+STANDING = Z95**2
 FEW_CASES = 5  # the customary bound for a cell of a two-by-two table, below which an exact test is used
 
 
@@ -45,9 +50,27 @@ def fails_exact_test(cases: Floats, delta: Floats, price: float) -> Flags:
     return (cases < FEW_CASES) & (special.gammainc(cases, expected) > special.ndtr(-math.sqrt(price)))
 
 
-def find_signals(study: Study, rows: Rows, cases: Floats) -> tuple[Flags, Flags]:
-    """The signals among a summary's rows, and the rows that only the exact test keeps from being signals."""
-    raising = (rows["in_model"]) & (reported_estimate(study, rows)[0] > 0) & has_enough_cases(study, cases)
-    by_chance = raising & study.method.refined
-    by_chance[by_chance] = fails_exact_test(cases[by_chance], rows["delta"][by_chance], study.method.price)
-    return raising & ~by_chance, by_chance
+def evidence_of(study: Study, rows: Rows) -> Floats:
+    """The lesser of two margins, on BIC's scale: by which the model needs the drug, and by which it stands above like
+    reports. The paper's method has only the first, and so has a drug outside the model."""
+    if not study.method.refined:
+        return np.asarray(rows["delta"])
+    return np.where(rows["in_model"], np.minimum(rows["delta"], rows["standing"] - STANDING), rows["delta"])
+
+
+class Judged(NamedTuple):
+    """The model's drugs that raise the odds: the signals, and the others by the first test that they fail."""
+
+    signal: Flags
+    not_above: Flags  # like reports
+    too_few: Flags  # cases, for --min-cases or for the exact test
+
+
+def judge(study: Study, rows: Rows, cases: Floats) -> Judged:
+    refined = study.method.refined
+    raising = rows["in_model"] & (reported_estimate(study, rows)[0] > 0)
+    not_above = raising & refined & ~(rows["standing"] > STANDING)
+    too_few = raising & ~not_above & ~has_enough_cases(study, cases)
+    tested = raising & refined & ~not_above & ~too_few
+    too_few[tested] = fails_exact_test(cases[tested], rows["delta"][tested], study.method.price)
+    return Judged(raising & ~not_above & ~too_few, not_above, too_few)

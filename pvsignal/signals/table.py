@@ -7,15 +7,25 @@ import numpy as np
 import pyarrow as pa
 from scipy import special
 
-from pvsignal.model.choice.rows import Rows, joined_rows
 from pvsignal.model.data.patterns import Sparse
+from pvsignal.model.figures.rows import Rows, joined_rows
 from pvsignal.model.jit.compiled import Flags, Floats, Ints
 from pvsignal.reports.names import SEPARATOR
 from pvsignal.signals.cohort.study import Study
 from pvsignal.signals.explained import explain_away
 from pvsignal.signals.measures.ebgm import GammaPrior
 from pvsignal.signals.measures.pairwise import Z95, ic025, pairwise_measures
-from pvsignal.signals.status import ADJUSTMENT, EXPLAINED, NONE, SIGNAL, STATUSES, WEAK, find_signals, reported_estimate
+from pvsignal.signals.status import (
+    ADJUSTMENT,
+    EXPLAINED,
+    NONE,
+    SIGNAL,
+    STATUSES,
+    WEAK,
+    evidence_of,
+    judge,
+    reported_estimate,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,8 +33,11 @@ if TYPE_CHECKING:
 SMALLEST_P = 1e-300  # a smaller p-value would round to 0
 WIDEST = 700  # beyond this log odds ratio a bound would round to 0 or to infinity
 NO_CASE = "no odds ratio: it has no case"
+NOT_ABOVE = "not clearly above like reports"
+TOO_FEW = "too few cases to rule out chance"
+IN_PLACE = "its odds ratio is with a drug left out that it cannot be told from"
 PARTLY = "partly explained"
-UNDETERMINED = "no odds ratio: the model's drugs leave nothing to estimate it from"
+UNDETERMINED = "no odds ratio: the strata and the model's drugs leave nothing to estimate it from"
 
 
 class Assembled(NamedTuple):
@@ -58,10 +71,7 @@ def to_frame(table: pa.Table) -> "pd.DataFrame":
 def signal_table(
     study: Study, counts: Sparse, prior: GammaPrior, events: Ints, summaries: Mapping[int, Rows]
 ) -> Assembled:
-    """The rows for these events. ``counts`` and ``summaries`` go by place in them.
-
-    A row without a ``delta`` stands for a pair that was asked for, and that the model's summary has no row for.
-    """
+    """The rows for these events. ``counts`` and ``summaries`` go by place in them."""
     rows = joined_rows(summaries.values())
     place = np.repeat(np.fromiter(summaries, np.int64), [len(one) for one in summaries.values()])
     source, drug, twins = _with_twins(rows["drug"], study)
@@ -70,18 +80,20 @@ def signal_table(
     event_reports = study.event_cases[events[place]]
     measures = pairwise_measures(cases, drug_reports, event_reports, study.total, prior)
     beta, error = reported_estimate(study, rows)
-    signal, by_chance = find_signals(study, rows, cases)
-    explained, absent = explain_away(study, rows, events[place], cases, measures), np.isnan(rows["delta"])
-    status = np.select(
-        [signal, rows["in_model"], explained.wholly, absent], [SIGNAL, ADJUSTMENT, EXPLAINED, NONE], WEAK
-    )
+    judged = judge(study, rows, cases)
+    evidence = evidence_of(study, rows)
+    explained = explain_away(study, rows, events[place], cases, measures)
+    conditions = [judged.signal, rows["in_model"], explained.wholly, rows["only_named"]]
+    status = np.select(conditions, [SIGNAL, ADJUSTMENT, EXPLAINED, NONE], WEAK)
+    fitted = np.isfinite(rows["delta"])
     # What is added to make an empty cell usable must not pass for a finding.
-    invented, invented_ror = (cases == 0) & (beta > 0), (cases == 0) & (measures["ror"] > 1)
+    invented = fitted & (cases == 0) & ~(beta <= 0)
+    invented_ror = (cases == 0) & (measures["ror"] > 1)
     beta = np.where(invented, np.nan, beta)
     for name in ("ror", "ror_low", "ror_high"):
         measures[name][invented_ror] = np.nan
 
-    order = np.lexsort((drug, -np.round(rows["delta"], 9), status, place))
+    order = np.lexsort((drug, -np.round(evidence, 9), status, place))
     rank = np.empty(len(order))
     sizes = np.bincount(place)
     rank[order] = np.arange(len(order)) - np.repeat(np.cumsum(sizes) - sizes, sizes) + 1
@@ -89,13 +101,14 @@ def signal_table(
     error = np.where(unbounded := np.abs(beta) + Z95 * error > WIDEST, np.nan, error)
     reasons = {
         "separated": rows["separated"] & ~invented,
-        "too few cases to rule out chance": by_chance,
-        "not in the model": ~rows["in_model"] & np.isfinite(rows["expected"]),
-        "no model: the event was not fitted": np.isnan(rows["expected"]),
+        NOT_ABOVE: judged.not_above,
+        TOO_FEW: judged.too_few,
+        "not in the model": ~rows["in_model"] & fitted,
+        "no model: the event was not fitted": ~fitted,
         PARTLY: explained.partly,
-        UNDETERMINED: np.isnan(rows["beta"]) & ~absent,
+        IN_PLACE: (rows["in_place_of"] >= 0) & ~invented,
+        UNDETERMINED: np.isnan(rows["beta"]) & fitted & ~invented,
         NO_CASE: invented,
-        "no odds ratio: neither the path nor the ROR points to it": absent & np.isfinite(rows["expected"]),
         "no interval: it is unbounded": unbounded,
         "no limit estimate": rows["in_model"] & ~rows["separated"] & np.isnan(rows["limit_beta"]),
         "no PRR: every case has this drug": np.isnan(measures["prr"]) & (cases > 0),
@@ -115,6 +128,7 @@ def signal_table(
         "ci_low": np.exp(beta - Z95 * error),
         "ci_high": np.exp(beta + Z95 * error),
         "p_value": np.maximum(special.erfc(np.abs(beta / error) / np.sqrt(2)), SMALLEST_P),
+        "evidence": evidence,
         "delta_bic": rows["delta"],
         "limit_beta": rows["limit_beta"],
         "limit_gap": gap,
@@ -124,7 +138,7 @@ def signal_table(
         **measures,
         "note": _notes(reasons),
         "expected_adjusted": rows["expected"],
-        "ic025_adjusted": ic025(cases, rows["expected"]),
+        "ic025_adjusted": ic025(cases, rows["cautious_expected"]),
     }
     table = pa.table({name: present(c) if isinstance(c, np.ndarray) else c for name, c in columns.items()})
     return Assembled(table.take(order), rows.take(order), place[order], drug[order], status[order], cases[order])

@@ -9,13 +9,11 @@ import pytest
 import statsmodels.api as sm
 from scipy import sparse
 
-import pvsignal
 from benchmarks.data import ROOT, Table, collapse, replace_figures
 from benchmarks.peers.run import run_peer
 from benchmarks.planting import plant
 from benchmarks.refit import best_refit, refit
 from benchmarks.scoring import judge, kinds_of_false, rates
-from benchmarks.validity.big_models import faults
 
 SAMPLE = ROOT / "sample_data"
 
@@ -95,18 +93,3 @@ def test_figures_replace_only_what_is_between_the_marks(tmp_path):
     (page := tmp_path / "page.md").write_text("a\n<!-- figures -->\nold\n<!-- end of figures -->\nb\n")
     replace_figures(page, "new")
     assert page.read_text() == "a\n<!-- figures -->\n\nnew\n\n<!-- end of figures -->\nb\n"
-
-
-def test_the_check_of_big_models_passes_the_right_figures_and_no_others():
-    table = Table(ROOT / "sample_data" / "reports.parquet")
-    event, rows = (
-        list(table.events).index("Rhabdomyolysis"),
-        pvsignal.fit(table.reports, "Rhabdomyolysis", all_drugs=True),
-    )
-    assert list(faults(table, event, rows, 4)) == []
-    for wrong in (
-        rows.assign(odds_ratio=rows.odds_ratio * 1.01),
-        rows.assign(delta_bic=rows.delta_bic * 1.03),
-        rows.assign(status=rows.status.mask(rows.drug == "Colchicine", "weak")),
-    ):
-        assert list(faults(table, event, wrong, 4))

@@ -26,6 +26,7 @@ def drugs_of(rows):
 
 def check_against_refits(x, y, levels=None, profiled=False):
     inside, outside = chosen(x, y, levels=levels, profiled=profiled)
+    assert (inside["beta"][~inside["separated"]] > 0).all()
     model, price = drugs_of(inside), np.log(len(y))
 
     def refit(drugs):
@@ -44,8 +45,9 @@ def check_against_refits(x, y, levels=None, profiled=False):
             assert row["variance"] == pytest.approx(covariance[k, k], rel=2e-3)
     for drug, row in zip(drugs_of(outside), outside, strict=True):
         beta, larger, covariance = refit([drug, *model])
-        delta = 2 * (larger - value) - price
-        assert delta < 0.01 and row["delta"] < 0.01
+        delta = 2 * (larger - value) * (beta[0] > 0) - price
+        if (beta[: len(model) + 1] > 0).all():
+            assert delta < 0.01 and row["delta"] < 0.01
         assert row["delta"] == pytest.approx(delta, abs=0.75)
         if np.isnan(row["beta"]):
             assert larger == pytest.approx(value, abs=1e-3)
@@ -85,7 +87,7 @@ def test_a_tree_large_enough_to_be_refitted_in_parts():
     rng = np.random.default_rng(0)
     x = rng.random((12_000, 30)) < np.geomspace(0.5, 0.01, 30)
     x[:, 22:] |= x[:, 12:20] & (rng.random((12_000, 8)) < 0.8)
-    eta = x[:, :24] @ (rng.uniform(0.6, 1.5, 24) * rng.choice([1, 1, -1], 24))
+    eta = x[:, :24] @ rng.uniform(0.6, 1.5, 24)
     inside = check_against_refits(x, rng.random(12_000) < special.expit(eta - np.median(eta) - 2))
     assert len(np.unique(x[:, drugs_of(inside)], axis=0)) > FEWEST_NODES
 
@@ -107,7 +109,7 @@ def test_both_estimates_agree_with_statsmodels(seed):
 
 def test_a_separated_drug_gets_firths_estimate():
     x, y = random_design(4, rate=-2.0)
-    x = np.column_stack([x, y & (np.cumsum(y) <= 12), ~y & (np.arange(len(y)) % 5 == 0)])
+    x = np.column_stack([x, y & (np.cumsum(y) <= 12)])
     inside, _ = chosen(x, y)
     design = np.column_stack([x[:, drugs_of(inside)], np.ones(len(y))])
 
@@ -117,18 +119,17 @@ def test_a_separated_drug_gets_firths_estimate():
         return -np.log(np.where(y, risk, 1 - risk)).sum() - np.linalg.slogdet(information)[1] / 2
 
     firth = optimize.minimize(loss, np.zeros(design.shape[1]), method="BFGS", jac="3-point").x
-    assert drugs_of(inside[inside["separated"] == 1]) == [14, 15]
-    np.testing.assert_allclose(inside["beta"][-2:], firth[-3:-1], atol=2e-3)
+    assert drugs_of(inside[inside["separated"] == 1]) == [14]
+    np.testing.assert_allclose(inside["beta"][-1], firth[-2], atol=2e-3)
 
 
-def test_positive_only_keeps_out_the_drugs_that_lower_the_odds():
+def test_the_papers_method_takes_drugs_that_lower_the_odds_and_can_be_told_to_give_them_no_credit():
     lowering = 0
     for seed in range(15):
         x, y = random_design(seed, rate=-2.0)
-        lowering += (chosen(x, y)[0]["beta"] < 0).sum()
-        inside, outside = chosen(x, y, positive_only=True)
-        assert (inside["beta"] > 0).all()
-        assert (outside["delta"] < 0.01).all()
+        lowering += (chosen(x, y, refined=False)[0]["beta"] < 0).sum()
+        outside = chosen(x, y, refined=False, positive_only=True)[1]
+        assert (outside["delta"][outside["beta"] < 0] == -np.log(len(y))).all()
     assert lowering > 5
 
 

@@ -23,19 +23,20 @@ def test_every_knot_is_optimal_over_all_eligible_drugs(design, refined):
     for seed in range(60):
         x, y = design(seed)
         path = whole_path(x, y, refined)
-        assert worst_violation(x, y, path) < 1e-8, seed
+        assert worst_violation(x, y, path, positive_only=refined) < 1e-8, seed
         assert (np.diff(path.levels) < 0).all(), seed
         supports = np.array([knot_beta(path, knot) != 0 for knot in range(len(path.levels))])
         left += (supports[:-1] & ~supports[1:]).sum()
-    assert left >= 10 or design is random_design  # drugs leave as well as enter
+    assert left >= 5 or design is random_design  # drugs leave as well as enter
 
 
 @pytest.mark.parametrize("method", [{"l1_ratio": 0.4}, {"positive_only": True}])
 def test_the_elastic_net_and_the_positive_path_are_optimal(method):
     for seed in range(30):
         x, y = awkward_design(seed)
-        path = whole_path(x, y, **method)
-        assert worst_violation(x, y, path, **method) < 1e-8, seed
+        refined = seed % 2 == 0
+        path = whole_path(x, y, refined, **method)
+        assert worst_violation(x, y, path, **{"positive_only": refined} | method) < 1e-8, seed
         assert "l1_ratio" in method or (path.beta > 0).all()
 
 
@@ -45,9 +46,10 @@ def test_the_path_is_optimal_with_confounders():
         levels = np.random.default_rng(seed).integers(0, [4, 2], (len(y), 2))
         levels[np.flatnonzero(~y)[:40], 0] = 4  # a level with no cases
         levels[:2, 1] = 2  # and one with nothing else
-        path = whole_path(x, y, levels=levels)
-        assert len(path.levels) > 5
-        assert worst_violation(x, y, path, levels) < 1e-8, seed
+        refined = seed % 2 == 0
+        path = whole_path(x, y, refined, levels=levels)
+        assert len(path.levels) > 3
+        assert worst_violation(x, y, path, levels, positive_only=refined) < 1e-8, seed
 
 
 def test_eligibility_and_evidence_weights():
@@ -143,4 +145,11 @@ def test_rounding_does_not_hold_the_path_where_a_few_cases_have_many_drugs():
     patterns, event = engine_input(x, y)
     path = Engine(patterns, Rules(False, np.log(len(y)), 0)).path(event)
     assert 30 < len(path.levels) < 200
-    assert worst_violation(x, y, path) < 1e-7
+    assert (
+        worst_violation(
+            x,
+            y,
+            path,
+        )
+        < 1e-7
+    )

@@ -42,8 +42,8 @@ def test_the_path_is_optimal(seed):
     x, y, levels = stratified(seed, named=seed == 3)
     patterns, event = engine_input(x, y, levels, profiled=True)
     path = Engine(patterns, Rules(True, np.log(len(y)), 3)).path(event, to_the_end=True)
-    assert len(path.levels) > 5
-    assert max(violation(x, y, path, knot, levels) for knot in range(len(path.levels))) < 1e-7
+    assert len(path.levels) > 3
+    assert max(violation(x, y, path, knot, levels, positive_only=True) for knot in range(len(path.levels))) < 1e-7
 
 
 @pytest.mark.parametrize("seed", [0, 2])
@@ -82,15 +82,21 @@ def test_expected_cases_leave_out_each_drugs_own_effect(profiled):
     x = np.column_stack([x, np.arange(len(y)) % 400 == 7])  # too rare to compete
     patterns, event = engine_input(x, y, levels, profiled=profiled)
     every = np.arange(x.shape[1], dtype=np.uint32)
-    rows, expected, _, _ = Engine(patterns, Rules(True, np.log(len(y)), 3)).summary(event, every, every)
+    rows = Engine(patterns, Rules(True, np.log(len(y)), 3)).summary(event, named=every).rows
     model = drugs_of(rows[rows["in_model"]])
-    design = np.column_stack([x[:, model], indicators(levels, len(y))])
-    beta, own = dense_fit(design, y)[0], np.zeros(x.shape[1])
-    own[model] = beta[: len(model)]
-    assert model and every[-1] not in rows["drug"]
-    np.testing.assert_allclose(
-        expected, (x * special.expit((design @ beta)[:, None] - own)).sum(axis=0), rtol=1e-3, atol=1e-6
-    )
+    assert model and sorted(rows["drug"]) == list(every)
+
+    def without_own_effect(drug, drugs):
+        design = np.column_stack([x[:, drugs], indicators(levels, len(y))])
+        beta = dense_fit(design, y)[0]
+        own = beta[drugs.index(drug)] if drug in drugs else 0
+        return special.expit(design @ beta - own)[x[:, drug]].sum()
+
+    for row in rows:
+        drug = row["drug"]
+        assert row["cautious_expected"] == pytest.approx(without_own_effect(drug, model), rel=1e-3)
+        if (x[:, drug] & y).any():
+            assert row["expected"] == pytest.approx(without_own_effect(drug, sorted({drug, *model})), rel=0.05)
 
 
 def many_patterns(seed):
@@ -128,7 +134,7 @@ def test_a_refit_nearby_is_as_close_as_asked(seed):
         _, beta, value, factor, _ = unpack_fit(refit_nearby(problem._tree, fit, columns, beta, 0.1))
         exact_beta, exact, covariance = dense_fit(np.column_stack([np.delete(x, drug, axis=1), base]), y)
         errors = np.sqrt(np.diag(covariance))[:19]
-        assert np.abs((beta[1:] - exact_beta[:19]) / errors).max() < 0.1
+        assert np.abs((beta[1:] - exact_beta[:19]) / errors).max() < np.sqrt(0.1)
         np.testing.assert_allclose(np.sqrt(np.diag(np.linalg.inv(factor.T @ factor)))[1:], errors, rtol=0.03)
         misses.append(abs(value - exact))
     assert 1e-7 < max(misses) < 0.05

@@ -6,15 +6,12 @@ import numpy as np
 import pytest
 from scipy import special
 
-from pvsignal.model.choice.hurry import hurry
 from pvsignal.model.data.pruning import prune
-from pvsignal.model.engine import Engine
 from pvsignal.model.fitting.expansion import likelihood_nearby
-from pvsignal.model.fitting.likelihood import log_likelihood, maximise
-from pvsignal.model.lasso.path import Rules
+from pvsignal.model.fitting.likelihood import maximise
 from pvsignal.model.problem import Problem
 from pvsignal.model.unpack import unpack_fit
-from tests.designs import awkward_design, dense_fit, engine_input, indicators, random_design
+from tests.designs import awkward_design, engine_input, indicators, random_design
 from tests.model.test_choice import check_against_refits, chosen, drugs_of
 
 
@@ -24,6 +21,7 @@ def bic_of(x, y, levels):
     cases, reports = np.bincount(group.ravel(), y), np.bincount(group.ravel())
 
     def bic(drugs):
+        """Infinite if one of them lowers the odds."""
         design = np.column_stack([rows[:, x.shape[1] :], rows[:, list(drugs)]])
         beta = np.r_[special.logit(y.mean()), np.zeros(design.shape[1] - 1)]
         for _ in range(25):
@@ -31,6 +29,8 @@ def bic_of(x, y, levels):
             information = design.T @ (design * (reports * risk * (1 - risk))[:, None]) + 1e-9 * np.eye(len(beta))
             step = np.linalg.solve(information, design.T @ (cases - reports * risk))
             beta += step / max(1, np.abs(step).max())
+        if (beta[len(beta) - len(drugs) :] < 0).any():
+            return np.inf
         eta = design @ beta
         return 2 * (reports @ np.logaddexp(0, eta) - cases @ eta) + len(drugs) * np.log(len(y))
 
@@ -59,28 +59,14 @@ def test_the_adjusted_search_finds_the_best_of_all_subsets(seed):
         assert bic(drugs_of(chosen(x, y, levels=age, profiled=profiled)[0])) < best + 0.01
 
 
-def test_two_drugs_that_pay_only_together_enter_beside_drugs_that_walds_test_would_drop():
-    rng = np.random.default_rng(0)
-    x = rng.random((20_000, 7)) < [0.3, 0, 0.2, 0.008, 0.008, 0.008, 0.008]
-    x[:, 0] |= x[:, 2] & (rng.random(len(x)) < 0.5)
-    x[:, 1] = x[:, 0] ^ (rng.random(len(x)) < 0.03)
-    y = rng.random(len(x)) < special.expit(-2.5 + 0.8 * x[:, 0] - 0.8 * x[:, 1] + x[:, 2])
-    y[x[:, 3:].any(axis=1)] = False
-    y[x[:, 3:].argmax(axis=0)] = True
-    bic, others = bic_of(x, y, None), [2, 3, 4, 5, 6]
-    assert bic([0, 1, *others]) < bic(others) < min(bic([0, *others]), bic([1, *others]))
-    assert drugs_of(chosen(x, y)[0]) == list(range(7))
-
-
-def test_two_drugs_that_pay_only_together_enter():
-    rng = np.random.default_rng(0)
-    x = np.zeros((20_000, 2), bool)
-    x[:, 0] = rng.random(len(x)) < 0.3
-    x[:, 1] = x[:, 0] ^ (rng.random(len(x)) < 0.03)
-    y = rng.random(len(x)) < special.expit(-2.5 + 0.8 * x[:, 0] - 0.8 * x[:, 1])
+def test_drugs_that_pay_only_together_enter():
+    """Each alone would be compared with the other two, which have as many cases."""
+    counts = np.array([[120, 4000], [120, 4000], [120, 4000], [0, 1000]])
+    x = np.repeat(np.repeat(np.eye(4, 3, dtype=bool), 2, axis=0), counts.ravel(), axis=0)
+    y = np.repeat([True, False] * 4, counts.ravel())
     bic = bic_of(x, y, None)
-    assert bic([0, 1]) < bic([]) < min(bic([0]), bic([1]))
-    assert drugs_of(chosen(x, y)[0]) == [0, 1]
+    assert bic([0, 1, 2]) < bic([]) < min(bic([0]), bic([0, 1]))
+    assert drugs_of(chosen(x, y)[0]) == [0, 1, 2]
 
 
 def test_a_companions_margin_is_that_of_the_swapped_model():
@@ -100,48 +86,8 @@ def test_a_companions_margin_is_that_of_the_swapped_model():
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_a_given_model_keeps_the_drugs_that_still_pay(seed):
-    x, y, age = schedule(seed)
-    patterns, event = engine_input(x, y, age, profiled=True)
-    rows = Engine(patterns, Rules(True, np.log(len(y)), 3)).refit(event, np.arange(7), np.zeros(7))
-    kept, bic = drugs_of(rows[rows["in_model"]]), bic_of(x, y, age)
-    assert 0 < len(kept) < 7 and (rows["delta"][~rows["in_model"]] < 0).all()
-    assert all(bic(set(kept) - {drug}) > bic(kept) for drug in kept)
-    beta = dense_fit(np.column_stack([x[:, kept], indicators(age, len(y))]), y)[0]
-    np.testing.assert_allclose(rows["beta"][rows["in_model"]], beta[: len(kept)], atol=0.02)
-
-
-@pytest.mark.parametrize(("reports", "pays"), [(60, True), (250, True), (360, False)])
-def test_a_given_drug_with_few_cases_is_judged_by_its_deviance_though_walds_test_is_content(reports, pays):
-    x, y, price = np.arange(100_000)[:, None] < reports, np.arange(100_000) % 3331 == 3330, np.log(2e6)
-    y[:3], sets = True, np.arange(len(y))[:, None] % 2
-    patterns, event = engine_input(x, y, sets, profiled=True)
-    (row,) = Engine(patterns, Rules(True, price, 3)).refit(event, np.arange(1), np.zeros(1))
-    bic = bic_of(x, y, sets)
-    assert row["beta"] ** 2 / row["variance"] > 2 * price
-    assert row["delta"] == pytest.approx(bic([]) - bic([0]) + np.log(len(y)) - price, abs=0.1, rel=0.25)
-    assert row["in_model"] == pays
-
-
-@pytest.mark.parametrize("seed", range(6))
 def test_a_table_so_small_that_a_drug_costs_less_than_a_near_miss(seed):
     check_against_refits(*random_design(seed, 100, 8))
-
-
-@pytest.mark.parametrize("seed", range(20))
-def test_a_given_model_with_separated_drugs_keeps_only_those_that_pay(seed):
-    x, y = awkward_design(seed)
-    sets, drugs = np.arange(len(y))[:, None] % 3, np.array(drugs_of(chosen(x, y)[0]), int)
-    patterns, event = engine_input(x, y, sets, profiled=True)
-    rows = Engine(patterns, Rules(True, np.log(len(y)), 3)).refit(event, drugs, np.zeros(len(drugs)))
-
-    def bic(some):
-        design = np.column_stack([x[:, sorted(some)], indicators(sets, len(y))])
-        return len(some) * np.log(len(y)) - 2 * dense_fit(design, y)[1]
-
-    kept = set(drugs_of(rows[rows["in_model"]]))
-    assert all(bic(kept - {drug}) > bic(kept) - 0.1 for drug in kept)
-    assert bic(kept) < bic(drugs) + 0.1
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -168,8 +114,7 @@ def test_cases_that_several_drugs_separate_within_risk_sets_still_give_a_model()
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_the_short_cuts_of_a_vast_table_keep_the_stated_accuracy(seed, monkeypatch):
-    monkeypatch.setattr("pvsignal.model.data.tree.VAST", 0)
+def test_the_short_cuts_of_a_big_model_keep_the_stated_accuracy(seed):
     rng = np.random.default_rng(seed)
     x = rng.random((5000, 36)) < np.geomspace(0.2, 0.02, 36)
     x[:, 28:] |= x[:, :8] & (rng.random((len(x), 8)) < 0.8)
@@ -179,24 +124,8 @@ def test_the_short_cuts_of_a_vast_table_keep_the_stated_accuracy(seed, monkeypat
 
 
 @pytest.mark.parametrize("seed", range(50, 70))
-def test_they_do_so_where_risks_are_high_too(seed, monkeypatch):
-    monkeypatch.setattr("pvsignal.model.data.tree.VAST", 0)
+def test_they_do_so_where_risks_are_high_too(seed):
     check_against_refits(*awkward_design(seed))
-
-
-def test_a_drug_that_only_seemed_needless_is_still_in_the_pruned_tree(monkeypatch):
-    """Wald's test understates a drug that lowers the odds so much that it has hardly a case."""
-    monkeypatch.setattr("pvsignal.model.data.tree.VAST", 0)
-    rng = np.random.default_rng(0)
-    x = rng.random((40_000, 17)) < np.r_[np.full(16, 0.04), 0.1]
-    y = (rng.random(len(x)) < special.expit(-4.5 + 2 * x[:, :16].sum(axis=1))) & ~x[:, 16]
-    y[np.flatnonzero(x[:, 16])[:3]] = True
-    problem = Problem(*engine_input(x, y))
-    fit = maximise(problem._tree, problem._columns(range(17)), np.zeros(18), True, 1e-8)
-    columns, beta, *_ = unpack_fit(hurry(problem._tree, fit, Rules(True, 200.0, 3.0)))
-    assert len(columns) == 18
-    exact = dense_fit(np.column_stack([x, np.ones(len(x))]), y)[1]
-    assert log_likelihood(problem._tree, columns, beta, True) == pytest.approx(exact, abs=1e-4)
 
 
 @pytest.mark.parametrize("profiled", [False, True])

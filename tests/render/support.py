@@ -33,7 +33,7 @@ def odd_reports():
 
 
 def row(drug, status="signal", **changed):
-    figures = {"cases": 20, "drug_reports": 100, "event_reports": 300, "delta_bic": 25.0, "rank": None}
+    figures = {"cases": 20, "drug_reports": 100, "event_reports": 300, "evidence": 25.0, "rank": None}
     ratios = {"odds_ratio": 4.0, "ci_low": 2.0, "ci_high": 8.0, "ror": 6.0, "ror_low": 3.0, "ror_high": 12.0}
     texts = {"explained_by": None, "inseparable_from": None, "note": None, "doubts": None}
     return {"event": "Rash", "drug": drug, "status": status, **figures, **ratios, **texts, **changed}

@@ -70,7 +70,8 @@ def test_every_step_and_margin_is_that_of_a_dense_refit(seed):
     checked = 0
     for drug in np.flatnonzero(x[y].any(axis=0) & x[~y].any(axis=0)):
         found, others = explain(frame, "E", f"d{drug:02d}", UNADJUSTED), [j for j in model if j != drug]
-        margin = 2 * (refit([drug, *others])[1] - refit(others)[1]) - np.log(len(y))
+        beta, value, _ = refit([drug, *others])
+        margin = 2 * (value - refit(others)[1]) * (beta[0] > 0) - np.log(len(y))
         assert found["delta_bic"] == pytest.approx(margin, abs=0.5, rel=0.02)
         assert found["steps"][-1]["odds_ratio"] == found["odds_ratio"]
         drugs = [drug]

@@ -50,10 +50,11 @@ def test_a_drug_reported_only_with_the_event_is_the_first_signal(method):
     assert pd.isna(rows.limit_beta["A"])
 
 
-def test_a_common_drug_with_no_cases_is_an_adjustment():
-    row = table({("A", False): 3000, ("", True): 60, ("", False): 3000}).loc["A"]
-    assert (row.status, row.cases, row.note) == ("adjustment", 0, "separated")
-    assert row.odds_ratio == pytest.approx(0.5 * 3000.5 / (3000.5 * 60.5), rel=1e-2)
+def test_a_common_drug_with_no_cases_stays_out_of_the_model_and_gets_firths_estimate():
+    frame = counted_reports({("A", False): 3000, ("", True): 60, ("", False): 3000})
+    row = pvsignal.fit(frame, "E", drug="A").iloc[0]
+    assert (row.status, row.cases, row.note) == ("none", 0, "separated; not in the model")
+    assert row.odds_ratio == pytest.approx(0.5 * 3000.5 / (3000.5 * 60.5), rel=0.03)
 
 
 def test_drugs_on_the_same_reports_each_get_the_same_row():
@@ -203,5 +204,4 @@ def test_a_drug_is_not_explained_by_one_that_it_never_meets():
     """A crowds the comparison group with non-cases, which gives B a high ROR."""
     groups = {("A", True): 5, ("A", False): 20_000, ("B", True): 20, ("B", False): 980}
     rows = table(groups | {("", True): 100, ("", False): 4900})
-    assert rows.ror_low["B"] > 2 and rows.status["A"] == "adjustment"
-    assert rows.status["B"] == "weak" and pd.isna(rows.explained_by["B"])
+    assert rows.ror_low["B"] > 2 and rows.status["B"] == "signal" and pd.isna(rows.explained_by["B"])

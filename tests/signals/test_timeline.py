@@ -77,8 +77,6 @@ def test_the_command(reports, tmp_path):
     assert "\n2020-12-31,Cough,Drug D,signal,1," in result.stdout
     drawn = invoke(*arguments, "--format", "table", env={"COLUMNS": "80"}).stdout
     assert any(line.startswith("Drug D") and "2020-12-31" in line for line in drawn.splitlines())
-    assert "Not allowed for: sex and year" in drawn and "--adjust auto" in drawn
-    assert "Not allowed for" not in invoke(*arguments, "--format", "table", "--adjust", "auto").stdout
 
 
 @pytest.mark.real_data

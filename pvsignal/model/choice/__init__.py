@@ -1,1 +1,1 @@
-"""The moves that choose a model, and the figures for each drug."""
+"""From the path's best model to the chosen one: moves that lower the criterion, with every β above 0."""

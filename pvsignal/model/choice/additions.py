@@ -8,6 +8,7 @@ from pvsignal.model.fitting.drug_sums import expected_cases, report_odds
 from pvsignal.model.fitting.likelihood import (
     FAR,
     LOGISTIC,
+    SHORT_STEP,
     Fit,
     first_guess,
     set_odds,
@@ -18,9 +19,32 @@ from pvsignal.model.fitting.local_refit import refit_nearby
 from pvsignal.model.fitting.overlaps import overlaps, set_overlaps
 from pvsignal.model.fitting.risk_sets import remove_set_means
 from pvsignal.model.jit.arrays import floats, matrix, moved
-from pvsignal.model.jit.compiled import Floats, Matrix, blank, kernel, record, summing_kernel
+from pvsignal.model.jit.compiled import Floats, Matrix, blank, inner_kernel, kernel, record, summing_kernel
 from pvsignal.model.jit.matrices import whiten
 from pvsignal.model.lasso.path import deviance
+
+# Newton's method on one coefficient.
+MOST_STEPS = 60  # enough for the longest steps to go from one infinity to the other
+LONGEST_STEP = 1.5  # a longer one can overshoot where the risks saturate
+SETTLED = 1e-4  # a step that no longer shows in a reported figure
+TINY = 1e-12  # keeps a division finite
+
+# When a drug's reports may be taken for a binomial sample with one risk.
+HIGH_RISK = 0.2  # above it, differences between the reports' risks begin to matter
+SATURATED = 0.9  # above it they always do
+SMALL_EXCESS = 0.25  # of the variance: over so short a way the likelihood is quadratic whatever the risks
+POISSON_RARITY = 1e-7  # a sample this large is a Poisson count, and its non-cases' deviance is only rounding
+
+# When the correction for the other coefficients holds, and how far it is trusted.
+LEAST_LEFT = 0.05  # of the comparison's cases must remain once the drug has taken its excess from them
+LEAST_FREE = -0.01  # likewise of the drug's free cases; a drug without a case takes them all, within rounding
+CORRECTION_DOUBT = 0.1  # of the correction: both ways of making it can err on the same side
+GAIN_DOUBT = 0.01  # of the drug's own gain, for the binomial sample
+NEGLIGIBLE = 1e-9  # of a variance: what rounding leaves of it
+DETERMINED = 1e-6  # of a variance: the model's columns leave no more of a drug that is a sum of them
+NO_EXCESS = 0.01  # cases, which is what a converged fit leaves such a drug
+FAINT = 4.0  # a squared z below this is far from any price
+FIRTHS_CASES = 0.5  # what Firth's estimate credits to a drug without a case
 
 
 @record
@@ -33,115 +57,158 @@ class Additions:
     doubt: Floats  # how far the gain may be off; 0 after a refit
     beta_doubt: Floats
     expected: Floats  # the drug's cases, as the model without it expects them
-    spread: Floats  # their variance, less what the risk sets' intercepts take
+    whole_spread: Floats  # their variance
+    spread: Floats  # that, less what the risk sets' intercepts take
     free: Floats  # what the model's columns leave of that
     by_set: Matrix  # risk sets x columns: the information that the drug shares with the set's intercept
     shared: Matrix  # slots x columns: the information that the drug shares with the model's columns, whitened
+
+
+@inner_kernel
+def raises_odds(tree: Tree, additions: Additions, column: int) -> bool:
+    """The likelihood is concave, so the sign of a new drug's β is that of its score."""
+    return tree.columns.observed[column] >= additions.expected[column]
 
 
 @summing_kernel
 def _own_reports_exactly(tree: Tree, column: int, beta: float) -> tuple[float, float, float]:
     """Gain, estimate and information when only the drug's own coefficient moves."""
     reports, odds = report_odds(tree, tree.columns.drug[column])
-    observed, information = tree.columns.observed[column], 0.0
-    for _ in range(60):
-        ratio, mean, information = math.exp(beta), 0.0, 0.0
+    observed = tree.columns.observed[column]
+    information = 0.0
+    for _ in range(MOST_STEPS):
+        ratio = math.exp(beta)
+        mean = information = 0.0
         for i in range(len(odds)):
             spared = 1 / (1 + odds[i] * ratio)
             mean += reports[i] * odds[i] * ratio * spared
             information += reports[i] * odds[i] * ratio * spared * spared
-        step = (observed - mean) / (information + 1e-12)
-        if abs(step) < 1e-4 or beta >= FAR:
+        step = (observed - mean) / (information + TINY)
+        if abs(step) < SETTLED or beta >= FAR:
             break
-        beta += step if abs(step) < 1.5 else math.copysign(1.5, step)
-    gain, ratio = observed * beta, math.exp(beta)
+        beta += math.copysign(min(abs(step), LONGEST_STEP), step)
+    gain = observed * beta
+    ratio = math.exp(beta)
     for i in range(len(odds)):
         gain -= reports[i] * (softplus(odds[i] * ratio) - softplus(odds[i]))
     return 2 * gain, beta, information
 
 
 @kernel
-def _own_reports(tree: Tree, column: int, expected: float, spread: float) -> tuple[float, float, float]:
+def own_reports(tree: Tree, additions: Additions, column: int) -> tuple[float, float, float]:
     """The same, taking the drug's reports for a binomial sample of the same mean and variance where that is safe."""
     observed = tree.columns.observed[column]
+    expected = additions.expected[column]
+    spread = additions.whole_spread[column]
     rarity = (expected - spread) / expected**2  # one over that sample's size
-    saturating = observed * rarity > 0.2 or expected * rarity > 0.2
-    close = abs(observed - expected) <= 0.25 * spread
-    if saturating and (observed * rarity > 0.9 or not close):
+    risk = observed * rarity
+    far = abs(observed - expected) > SMALL_EXCESS * spread
+    if risk > SATURATED or (far and max(risk, expected * rarity) > HIGH_RISK):
         guess = math.log(observed / expected) if observed > 0 else -FAR
         return _own_reports_exactly(tree, column, first_guess(tree, column, guess))
-    gain, spared = deviance(observed, expected), (1 - observed * rarity) / (1 - expected * rarity)
-    if rarity > 1e-7:
+    gain = deviance(observed, expected)
+    if rarity > POISSON_RARITY:
         gain += deviance(1 / rarity - observed, 1 / rarity - expected)
+    spared = (1 - risk) / (1 - expected * rarity)
     beta = math.log(observed / (expected * spared)) if observed > 0 else -FAR
-    return gain, beta, observed * (1 - observed * rarity)
+    return gain, beta, observed * (1 - risk)
 
 
 @kernel
-def _approximate(tree: Tree, additions: Additions, column: int, spread: float, free: float) -> None:
+def _approximate(tree: Tree, additions: Additions, column: int) -> None:
     """Correct the drug's own gain for the other coefficients' moves, in two ways whose difference is the doubt.
 
-    ``spread`` is the variance of the drug's cases, and ``free`` the part of it that the model's columns leave.
-    One way compares the drug's reports with a single group of others; it is exact for a two-by-two table. The other
-    sets aside the part that the model fits anyway; it is exact when that is a separate group of reports.
+    The first compares the drug's reports with a single group of ``others``, whose expected cases are such that
+    1/free = 1/spread + 1/others. It is exact for a two-by-two table. The second sets aside the part that the model fits
+    anyway, which is exact when that is a separate group of reports. Real designs mostly lie between the two.
     """
+    spread = additions.whole_spread[column]
+    free = additions.free[column]
     excess = tree.columns.observed[column] - additions.expected[column]
-    gain, beta, information = _own_reports(tree, column, additions.expected[column], spread)
-    others = spread * free / (spread - free) if spread - free > 1e-9 * spread else 1e9 * spread
-    if not (others - excess > 0.05 * others and free + excess > -0.01 * free):
-        additions.gain[column], additions.beta[column] = gain, beta
+    gain, beta, information = own_reports(tree, additions, column)
+    others = spread * free / (spread - free) if spread - free > NEGLIGIBLE * spread else spread / NEGLIGIBLE
+    if not (others - excess > LEAST_LEFT * others and free + excess > LEAST_FREE * free):
+        additions.gain[column] = gain
+        additions.beta[column] = beta
         additions.doubt[column] = additions.beta_doubt[column] = math.inf
         return
-    first_gain, first_beta = gain + deviance(others - excess, others), beta - math.log1p(-excess / others)
+
+    first_gain = gain + deviance(others - excess, others)
+    first_shift = -math.log1p(-excess / others)
+    first_variance = 1 / information + 1 / (others - excess)
     second_gain = gain + deviance(free + excess, free) - deviance(spread + excess, spread)
-    second_beta = beta + math.log(abs((free + excess) * spread / (free * (spread + excess))) + 1e-300)
-    additions.gain[column], additions.beta[column] = first_gain, first_beta
-    additions.variance[column] = 1 / information + 1 / (others - excess)
-    additions.doubt[column] = abs(first_gain - second_gain) + 0.1 * (first_gain - gain) + 0.01 * gain + 1e-9
+    additions.gain[column] = first_gain
+    doubt = abs(first_gain - second_gain) + CORRECTION_DOUBT * (first_gain - gain) + GAIN_DOUBT * gain
+    additions.doubt[column] = doubt + NEGLIGIBLE
+    if tree.columns.observed[column] <= 0:
+        additions.beta[column] = math.log(FIRTHS_CASES / additions.expected[column]) + first_shift
+        additions.variance[column] = 1 / FIRTHS_CASES + 1 / (others - excess)
+        additions.beta_doubt[column] = -excess / others
+        return
+
+    second_shift = math.log(abs((free + excess) * spread / (free * (spread + excess))) + TINY)
     second_variance = 1 / information + 1 / abs(free + excess) - 1 / (spread + excess)
-    errors_apart = abs(math.sqrt(additions.variance[column]) - math.sqrt(abs(second_variance)))
-    additions.beta_doubt[column] = abs(first_beta - second_beta) + errors_apart
-    if tree.columns.observed[column] <= 0:  # Firth's estimate expects half a case
-        additions.beta[column] = math.log(0.5 / additions.expected[column]) - math.log1p(-excess / others)
-        additions.variance[column], additions.beta_doubt[column] = 2 + 1 / (others - excess), -excess / others
+    errors_apart = abs(math.sqrt(first_variance) - math.sqrt(abs(second_variance)))
+    additions.beta[column] = beta + first_shift
+    additions.variance[column] = first_variance
+    additions.beta_doubt[column] = abs(first_shift - second_shift) + errors_apart
+
+
+@kernel
+def _share_information(tree: Tree, fit: Fit, additions: Additions) -> None:
+    """Take from each drug's variance what the risk sets' intercepts, and then the model's columns, could fit."""
+    size = tree.columns.count
+    shared = overlaps(tree, tree.nodes.weight, additions.whole_spread, tree.model.slot)
+    taken = floats(size, 0.0)
+    if tree.sets.count:
+        by_set = set_overlaps(tree, tree.nodes.weight)
+        additions.by_set = by_set
+        remove_set_means(shared, fit.set_sums, by_set)
+        for g in range(tree.sets.count):
+            if fit.set_sums[g, 0] > 0:
+                scale = 1 / fit.set_sums[g, 0]
+                for column in range(size):
+                    taken[column] += by_set[g, column] ** 2 * scale
+    additions.spread = moved(additions.whole_spread, taken, -1.0)
+    additions.shared = whiten(fit.factor, shared)
+    for i in range(len(shared)):
+        for column in range(size):
+            taken[column] += shared[i, column] ** 2
+    additions.free = moved(additions.whole_spread, taken, -1.0)
 
 
 @kernel
 def weigh_additions(tree: Tree, fit: Fit, alone: bool) -> Additions:
-    """If ``alone``, the model's coefficients are held fixed, which is quicker and understates each gain, and drugs
-    that gain little are passed over."""
-    additions: Additions = blank(Additions)
+    """If ``alone``, the model's coefficients are held fixed, which is quicker and understates each gain, and only the
+    drugs with a clear excess are weighed."""
     size = tree.columns.count
-    additions.gain, additions.doubt, additions.beta_doubt = floats(size, 0.0), floats(size, 0.0), floats(size, 0.0)
-    additions.beta, additions.variance = floats(size, math.nan), floats(size, math.nan)
+    additions: Additions = blank(Additions)
+    additions.gain = floats(size, 0.0)
+    additions.doubt = floats(size, 0.0)
+    additions.beta_doubt = floats(size, 0.0)
+    additions.beta = floats(size, math.nan)
+    additions.variance = floats(size, math.nan)
     set_odds(tree, fit.columns, fit.beta, LOGISTIC)
-    additions.expected, spread = expected_cases(tree)
-    shared, taken = (
-        matrix(0, 0) if alone else overlaps(tree, tree.nodes.weight, spread, tree.model.slot),
-        floats(size, 0.0),
-    )
-    if tree.sets.count and not alone:
-        additions.by_set = by_set = set_overlaps(tree, tree.nodes.weight)
-        remove_set_means(shared, fit.set_sums, by_set)
-        for g in range(tree.sets.count):
-            scale = 1 / fit.set_sums[g, 0] if fit.set_sums[g, 0] > 0 else 0.0
-            for column in range(size):
-                taken[column] += by_set[g, column] ** 2 * scale
-    additions.shared, additions.spread = shared if alone else whiten(fit.factor, shared), moved(spread, taken, -1.0)
-    for i in range(len(shared)):
-        for column in range(size):
-            taken[column] += shared[i, column] ** 2
-    additions.free = moved(spread, taken, -1.0)
+    additions.expected, additions.whole_spread = expected_cases(tree)
+    if alone:
+        additions.shared = matrix(0, 0)
+        additions.spread = additions.free = additions.whole_spread
+    else:
+        _share_information(tree, fit, additions)
+
     for column in range(tree.first_drug, size):
-        free, excess = additions.free[column], tree.columns.observed[column] - additions.expected[column]
-        if tree.model.slot[column] >= 0 or (free < 1e-6 * (1 + spread[column]) and abs(excess) < 1e-2):
+        spread = additions.whole_spread[column]
+        free = additions.free[column]
+        excess = tree.columns.observed[column] - additions.expected[column]
+        determined = free < DETERMINED * (1 + spread) and abs(excess) < NO_EXCESS
+        passed_over = alone and (excess < 0 or excess**2 < FAINT * spread)
+        if tree.model.slot[column] >= 0 or determined or passed_over:
             continue
-        if alone and excess**2 < spread[column] * (4 if excess > 0 else 2):  # far from any price
-            continue
-        if free > 1e-9 * spread[column] > 0:
-            _approximate(tree, additions, column, spread[column], free)
-        else:
-            additions.beta[column], additions.doubt[column], additions.beta_doubt[column] = 0.0, math.inf, math.inf
+        if free > NEGLIGIBLE * spread > 0:
+            _approximate(tree, additions, column)
+        else:  # it has an excess where the model is sure that there can be none, so only a refit can tell
+            additions.beta[column] = 0.0
+            additions.doubt[column] = additions.beta_doubt[column] = math.inf
     return additions
 
 
@@ -150,12 +217,13 @@ def try_addition(tree: Tree, fit: Fit, additions: Additions, column: int, error:
     """Refit the model with one more drug, to about ``error`` in 2 log L, and put the figures in ``additions``."""
     columns, beta = with_column(fit.columns, fit.beta, column, first_guess(tree, column, additions.beta[column]))
     begin_trial(tree, column)
-    larger, last = refit_nearby(tree, fit, columns, beta, error), len(columns) - 1
+    larger = refit_nearby(tree, fit, columns, beta, error)
     end_trial(tree)
-    additions.gain[column], additions.beta[column] = 2 * (larger.value - fit.value), larger.beta[last]
-    if tree.vast and abs(larger.step[last]) < 0.5:  # the fit may have stopped a step early
-        additions.beta[column] += larger.step[last]
-    additions.variance[column] = 1 / larger.factor[last, last] ** 2
+    additions.gain[column] = 2 * (larger.value - fit.value)
+    additions.beta[column] = larger.beta[-1]
+    if abs(larger.step[-1]) < SHORT_STEP:  # a rough fit stops a step early
+        additions.beta[column] += larger.step[-1]
+    additions.variance[column] = 1 / larger.factor[-1, -1] ** 2
     additions.doubt[column] = additions.beta_doubt[column] = 0.0
     return larger
 
@@ -163,7 +231,7 @@ def try_addition(tree: Tree, fit: Fit, additions: Additions, column: int, error:
 @kernel
 def overlap_of(additions: Additions, column: int) -> Floats:
     """A copy of the drug's column of ``shared``."""
-    overlap, shared = floats(len(additions.shared), 0.0), additions.shared
+    overlap = floats(len(additions.shared), 0.0)
     for i in range(len(overlap)):
-        overlap[i] = shared[i, column]
+        overlap[i] = additions.shared[i, column]
     return overlap

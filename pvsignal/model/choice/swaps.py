@@ -2,28 +2,27 @@
 
 import math
 
-from pvsignal.model.choice.additions import overlap_of, weigh_additions
-from pvsignal.model.choice.state import WORTHWHILE, Choice, move_if_better, stand_on
+from pvsignal.model.choice.additions import overlap_of, raises_odds
+from pvsignal.model.choice.state import WORTHWHILE, Choice, move_if_better
 from pvsignal.model.data.records import Tree
 from pvsignal.model.data.splitting import begin_trial, end_trial
-from pvsignal.model.fitting.likelihood import (
-    LOGISTIC,
-    PRECISE,
-    Fit,
-    first_guess,
-    maximise,
-    with_column,
-    without_slot,
-)
+from pvsignal.model.fitting.likelihood import Fit, first_guess, with_column, without_slot
 from pvsignal.model.fitting.local_refit import refit_nearby
 from pvsignal.model.fitting.overlaps import shared_cases
-from pvsignal.model.jit.arrays import dot, floats, ints, least, moved
+from pvsignal.model.jit.arrays import dot, floats, ints, least
 from pvsignal.model.jit.compiled import Floats, kernel
 from pvsignal.model.jit.matrices import unwhiten
-from pvsignal.model.lasso.path import Rules, deviance
+from pvsignal.model.lasso.path import deviance
 
 ALIKE = 0.05  # two drugs with a smaller squared correlation do not stand in for each other
-NEAR = 8.0  # a companion whose swap seems to cost more of the criterion is not refitted
+LEAST_GAIN = 0.1  # in 2 log L: a swap wins no more than its newcomer gains, and less is within a refit's error
+SWAP_ERROR = 0.1  # in 2 log L, of a refit with one drug in another's place
+# Wald's test can overstate how much an insider is needed, so it gets this factor and this constant of room.
+WALD_FACTOR = 1.5
+WALD_ROOM = 0.5
+COMPANION_SHARE = 0.5  # of a drug's cases: an outsider on fewer cannot take over its evidence
+NEAR = 8.0  # a margin is reported up to 6; one that seems larger than this is not refitted
+TINY = 1e-12  # keeps a division finite
 
 
 @kernel
@@ -31,42 +30,40 @@ def _swapped(tree: Tree, fit: Fit, slot: int, column: int, guess: float) -> Fit:
     columns, beta = without_slot(fit.columns, fit.beta, slot)
     columns, beta = with_column(columns, beta, column, first_guess(tree, column, guess))
     begin_trial(tree, column)
-    swapped = refit_nearby(tree, fit, columns, beta, 0.1)
+    swapped = refit_nearby(tree, fit, columns, beta, SWAP_ERROR)
     end_trial(tree)
     return swapped
 
 
 @kernel
-def _needs(tree: Tree, choice: Choice, column: int) -> tuple[Floats, Floats]:
-    """By slot: Wald's statistic for each drug that resembles ``column`` once that is in the model; and ``column`` as
-    a sum of the model's columns."""
-    fit, covariance, additions = choice.fit, choice.covariance, choice.additions
-    mix, need = overlap_of(additions, column), floats(len(fit.columns), math.inf)
-    free = additions.spread[column] - dot(mix, mix)
-    unwhiten(fit.factor, mix)
+def _needs(tree: Tree, choice: Choice, column: int) -> Floats:
+    """By slot: Wald's statistic for each drug that resembles ``column``, once that is in the model too."""
+    fit = choice.fit
+    mix = overlap_of(choice.additions, column)
+    free = choice.additions.spread[column] - dot(mix, mix)
+    unwhiten(fit.factor, mix)  # now the column as a sum of the model's
+    need = floats(len(fit.columns), math.inf)
     for i in range(len(need)):
-        vaguer = mix[i] ** 2 / (abs(free) + 1e-12)
-        if fit.columns[i] >= tree.first_drug and vaguer > ALIKE * covariance[i, i]:
-            need[i] = (fit.beta[i] - mix[i] * additions.beta[column]) ** 2 / (covariance[i, i] + vaguer)
-    return need, mix
+        added_variance = mix[i] ** 2 / (abs(free) + TINY)
+        if fit.columns[i] >= tree.first_drug and added_variance > ALIKE * choice.covariance[i, i]:
+            beta = fit.beta[i] - mix[i] * choice.additions.beta[column]
+            need[i] = beta**2 / (choice.covariance[i, i] + added_variance)
+    return need
 
 
 @kernel
-def swap_alike(tree: Tree, choice: Choice, rules: Rules) -> bool:
-    """A swap pays if, with both drugs in the model, the insider is the less needed. That is first judged by a Wald
-    test, with room for its error."""
-    fit, additions = choice.fit, choice.additions
-    for column in range(tree.first_drug, tree.columns.count if rules.refined else 0):
-        excess, gain = tree.columns.observed[column] - additions.expected[column], additions.gain[column]
-        if not gain + additions.doubt[column] > 0.1 or (rules.positive_only and excess < 0):
+def swap_alike(tree: Tree, choice: Choice, price: float) -> bool:
+    """A swap pays if, with both drugs in the model, the insider is the less needed."""
+    additions = choice.additions
+    for column in range(tree.first_drug, tree.columns.count):
+        promising = additions.gain[column] + additions.doubt[column] > LEAST_GAIN
+        resembles_model = additions.free[column] <= (1 - ALIKE) * additions.spread[column]
+        if not (promising and resembles_model and raises_odds(tree, additions, column)):
             continue
-        if additions.free[column] > (1 - ALIKE) * additions.spread[column]:
-            continue
-        need, mix = _needs(tree, choice, column)
-        slot = least(need, 1.5 * gain + 0.5)
+        slot = least(_needs(tree, choice, column), WALD_FACTOR * additions.gain[column] + WALD_ROOM)
         if slot >= 0:
-            swapped = _swapped(tree, fit, slot, column, math.copysign(fit.beta[slot], fit.beta[slot] * mix[slot]))
-            if move_if_better(tree, choice, swapped, rules, WORTHWHILE):
+            swapped = _swapped(tree, choice.fit, slot, column, choice.fit.beta[slot])
+            if move_if_better(tree, choice, swapped, price, WORTHWHILE):
                 return True
     return False
 
@@ -74,76 +71,74 @@ def swap_alike(tree: Tree, choice: Choice, rules: Rules) -> bool:
 @kernel
 def _seeming_margin(tree: Tree, choice: Choice, slot: int, column: int) -> tuple[float, float]:
     """What a swap would cost, by Poisson's deviance or, if that is less, Wald's test; and a guess at the new β."""
-    fit, additions, overlap = choice.fit, choice.additions, 0.0
-    for i in range(slot + 1):
-        overlap += fit.factor[i, slot] * additions.shared[i, column]
+    fit = choice.fit
+    additions = choice.additions
     cases = tree.columns.observed[fit.columns[slot]]
-    observed, undo = tree.columns.observed[column], math.exp(-fit.beta[slot])
-    share = overlap / fit.information[slot, slot] if not tree.sets.count else choice.together[slot, column] / cases
-    expected = additions.expected[column] - share * cases * (1 - undo)
-    expected = expected if expected > undo * additions.expected[column] else undo * additions.expected[column]
-    poisson = deviance(cases, cases * undo) - (deviance(observed, expected) if observed > expected else 0.0)
-    wald = _needs(tree, choice, column)[0][slot] - additions.gain[column]
-    return wald if wald < poisson else poisson, math.log(observed / expected) if observed > expected else 0.0
+    if tree.sets.count:  # the information is then taken about the sets' means, and no longer counts cases
+        share = choice.together[slot, column] / cases
+    else:
+        overlap = 0.0
+        for i in range(slot + 1):
+            overlap += fit.factor[i, slot] * additions.shared[i, column]
+        share = overlap / fit.information[slot, slot]
+
+    # Without the insider, the outsider's reports lose their share of the cases that the insider adds.
+    undo = math.exp(-fit.beta[slot])
+    expected = max(additions.expected[column] - share * cases * (1 - undo), undo * additions.expected[column])
+    observed = tree.columns.observed[column]
+    poisson = deviance(cases, cases * undo)
+    guess = 0.0
+    if observed > expected:
+        poisson -= deviance(observed, expected)
+        guess = math.log(observed / expected)
+    wald = _needs(tree, choice, column)[slot] - additions.gain[column]
+    return wald if wald < poisson else poisson, guess
 
 
 @kernel
-def swap_companion(tree: Tree, choice: Choice, rules: Rules) -> bool:
-    """For each drug that raises the odds, try the best of the outsiders that are on at least half of its cases."""
-    fit, size = choice.fit, len(choice.fit.columns)
-    choice.companion, choice.margin = ints(size, -1), floats(size, math.nan)
-    choice.together = together = shared_cases(tree, fit.columns)
+def count_companions(tree: Tree, choice: Choice) -> None:
+    """Get ready for ``try_companion``."""
+    choice.companion = ints(len(choice.fit.columns), -1)
+    choice.margin = floats(len(choice.fit.columns), math.nan)
+    choice.together = shared_cases(tree, choice.fit.columns)
+
+
+@kernel
+def try_companion(tree: Tree, choice: Choice, slot: int) -> Fit:
+    """The model with the drug's best companion in its place, which is noted in ``choice``; or the model as it is."""
+    fit = choice.fit
+    needed = COMPANION_SHARE * tree.columns.cases[fit.columns[slot]]
+    if not (fit.columns[slot] >= tree.first_drug and fit.beta[slot] > 0 and needed > 0):
+        return fit
     inside = ints(tree.columns.count, 0)
-    for i in range(size):
-        inside[fit.columns[i]] = 1
-    for slot in range(size):
-        half, best, nearest, start = tree.columns.cases[fit.columns[slot]] / 2, -1, NEAR, 0.0
-        raising = fit.columns[slot] >= tree.first_drug and fit.beta[slot] > 0 and half > 0
-        for column in range(tree.first_drug, len(inside) if raising else 0):
-            if together[slot, column] >= half and not inside[column] and tree.columns.observed[column] > 0:
-                margin, guess = _seeming_margin(tree, choice, slot, column)
-                if margin < nearest:
-                    best, nearest, start = column, margin, guess
-        if best >= 0:
-            swapped = _swapped(tree, fit, slot, best, start)
-            if swapped.beta[size - 1] > 0:
-                choice.companion[slot], choice.margin[slot] = best, 2 * (fit.value - swapped.value)
-            if move_if_better(tree, choice, swapped, rules, WORTHWHILE):
-                return True
-    return False
+    for column in fit.columns:
+        inside[column] = 1
+
+    best = -1
+    nearest = NEAR
+    start = 0.0
+    for column in range(tree.first_drug, len(inside)):
+        if choice.together[slot, column] >= needed and not inside[column] and tree.columns.observed[column] > 0:
+            margin, guess = _seeming_margin(tree, choice, slot, column)
+            if margin < nearest:
+                best = column
+                nearest = margin
+                start = guess
+    if best < 0:
+        return fit
+
+    swapped = _swapped(tree, fit, slot, best, start)
+    if swapped.beta[-1] > 0:
+        choice.companion[slot] = best
+        choice.margin[slot] = 2 * (fit.value - swapped.value)
+    return swapped
 
 
 @kernel
-def _lowering(tree: Tree, fit: Fit) -> int:
-    count = 0
-    for i in range(len(fit.columns)):
-        count += fit.columns[i] >= tree.first_drug and fit.beta[i] < 0
-    return count
-
-
-@kernel
-def break_tie(tree: Tree, choice: Choice, rules: Rules) -> bool:
-    """Of two models that fit alike, take the one with fewer drugs that lower the odds.
-
-    If each report has either A or B, then 'A lowers the odds' says the same as 'B raises them', but hides the signal.
-    """
-    fit, additions = choice.fit, choice.additions
-    inside, even, flat = ints(tree.columns.count, 0), fit, additions
-    for i in range(len(fit.columns)):
-        inside[fit.columns[i]] = 1
-    for column in range(tree.first_drug, len(inside) if rules.refined and _lowering(tree, fit) else 0):
-        if inside[column] or not math.isnan(additions.beta[column]) or additions.spread[column] < 0.1:
-            continue
-        if even is fit:  # all reports count alike here; ``fit`` gives those of a separated drug no weight
-            even = maximise(tree, fit.columns, floats(len(fit.beta), 0.0), LOGISTIC, math.inf)
-            flat = weigh_additions(tree, even, False)
-        mix = unwhiten(even.factor, overlap_of(flat, column))  # the drug, as a sum of the model's columns
-        for i in range(len(mix)):
-            if fit.columns[i] >= tree.first_drug and fit.beta[i] < 0 and mix[i] < -0.5:
-                columns, beta = without_slot(fit.columns, moved(fit.beta, mix, -fit.beta[i] / mix[i]), i)
-                columns, beta = with_column(columns, beta, column, fit.beta[i] / mix[i])
-                other = maximise(tree, columns, beta, LOGISTIC, PRECISE)
-                if other.value > fit.value - 100 * PRECISE and _lowering(tree, other) < _lowering(tree, fit):
-                    stand_on(choice, other)
-                    return True
+def swap_companion(tree: Tree, choice: Choice, price: float) -> bool:
+    """For each drug, try the best of the outsiders that are on most of its cases."""
+    count_companions(tree, choice)
+    for slot in range(len(choice.fit.columns)):
+        if move_if_better(tree, choice, try_companion(tree, choice, slot), price, WORTHWHILE):
+            return True
     return False

@@ -38,7 +38,7 @@ def _clear(tree: Tree) -> None:
     for column in range(tree.first_drug, tree.columns.count):
         common[count], count = column, count + (tree.columns.first_block[column] > 0)
     unmark(tree, place.view(np.uint32), common[:count])
-    tree.nodes.count, tree.rows.count, tree.blocks.count, tree.rows.left_behind = 0, 0, 0, False
+    tree.nodes.count = tree.rows.count = tree.blocks.count = 0
 
 
 @kernel
@@ -82,25 +82,21 @@ def _choose_homes(tree: Tree, patterns: Indexes) -> None:
 
 
 @kernel
-def _choose_columns(tree: Tree, cases: Floats, shift: Floats, rate: float, min_cases: float, also: Indexes) -> None:
-    """A drug is eligible when its cases or expected cases reach ``min_cases``, or it is among ``also``.
-
-    Twins are one column.
-    """
+def _choose_columns(tree: Tree, cases: Floats, shift: Floats, rate: float, min_cases: float) -> None:
+    """A drug is eligible when its cases or expected cases reach ``min_cases``. Twins are one column."""
     drug_reports, twin = tree.source.drug_reports, tree.source.twin
     column_of, drug = ints(len(twin), -1), ints(tree.first_drug + len(twin), -1)
     size = tree.first_drug
-    for k in range(len(also)):
-        column_of[also[k]] = 0
     for j in range(len(twin)):
         enough = cases[j] >= min_cases or cases[j] + shift[j] >= min_cases or drug_reports[j] * rate >= min_cases
-        if (enough or not column_of[j]) and twin[j] == j and drug_reports[j] > 0:
+        if enough and twin[j] == j and drug_reports[j] > 0:
             column_of[j], drug[size] = size, j
             size += 1
     tree.columns.of_drug, tree.columns.drug, tree.columns.count = column_of, drug[:size], size
     tree.columns.aside, tree.columns.split_on, tree.columns.first_block = ints(size, 0), ints(size, 0), ints(size, 0)
     tree.columns.reports = floats(size, 0.0)
     tree.columns.cases, tree.columns.shift = floats(size, 0.0), floats(size, 0.0)
+    tree.columns.shift_by_drug = shift
     forget_model(tree)
     for column in range(tree.first_drug, size):
         j = drug[column]
@@ -109,7 +105,7 @@ def _choose_columns(tree: Tree, cases: Floats, shift: Floats, rate: float, min_c
 
 
 @kernel
-def start_event(tree: Tree, event: Event, min_cases: float, also: Indexes) -> None:
+def start_event(tree: Tree, event: Event, min_cases: float) -> None:
     patterns, cases = event.patterns, event.cases
     _clear(tree)
     _choose_homes(tree, patterns)
@@ -122,7 +118,7 @@ def start_event(tree: Tree, event: Event, min_cases: float, also: Indexes) -> No
             drug_cases[drugs[k]] += cases[i]
     for s in range(len(tree.source.stratum_weights)):
         all_reports += tree.source.stratum_weights[s]
-    _choose_columns(tree, drug_cases, event.shift, all_cases / all_reports, min_cases * (1 - ROUNDING), also)
+    _choose_columns(tree, drug_cases, event.shift, all_cases / all_reports, min_cases * (1 - ROUNDING))
     add_blocks(tree, tree.source.stratum_reports, 0)
     reports, sums = tree.columns.reports[tree.first_drug :], tree.blocks.sums
     for home in range(tree.homes.count if tree.sets.count else 0):

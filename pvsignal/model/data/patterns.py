@@ -85,13 +85,13 @@ class Patterns:
     def drug_reports(self) -> Floats:
         return self.stratum_reports.sum(axis=0)
 
-    def reweighted(self, weights: Floats, searched: bool = True) -> "Patterns":
-        """The same patterns standing for other numbers of reports. Only a search for models needs co-report counts."""
+    def reweighted(self, weights: Floats) -> "Patterns":
+        """The same patterns standing for other numbers of reports."""
         weights = exactly(weights, np.float64)
         shape = len(self.levels), len(self.drug_starts) - 1
         arrays = self.starts, self.drugs, self.stratum, weights
         stratum_reports, entries = sparse.sum_rows(*arrays, *shape)
-        row = _choose_co_report_rows(entries * searched, *shape)
+        row = _choose_co_report_rows(entries, *shape)
         co_reports = np.zeros((np.count_nonzero(row >= 0) * shape[0], shape[1]))
         sparse.count_pairs(*arrays, self.drug_starts, self.members, row, co_reports)
         twin = _first_twins(self.drug_starts, self.members, weights > 0)
@@ -123,7 +123,6 @@ def collapse(
     levels: np.ndarray | None = None,
     weights: Floats | None = None,
     profiled: bool = False,
-    searched: bool = True,
 ) -> tuple[Patterns, Indexes]:
     """Collapse reports into patterns; also return each report's pattern.
 
@@ -152,7 +151,7 @@ def collapse(
     # Fractional weights are summed in rising order, so that the sums do not depend on the order of the reports.
     rising = slice(None) if weights is None else np.argsort(weights)
     totals = np.bincount(pattern_of[rising], None if weights is None else weights[rising], len(first))
-    return patterns.reweighted(exactly(totals, np.float64), searched), pattern_of
+    return patterns.reweighted(exactly(totals, np.float64)), pattern_of
 
 
 def _by_content(starts: Ints, drugs: Codes, drug_count: int, stratum: Indexes, reports: Ints) -> Ints:
@@ -208,14 +207,14 @@ def count_cases(
         names[order] = np.arange(len(order))
     bounds = sparse.transpose(starts, events.view(np.uint32), event_count, exactly(names, np.uint32), found)
     if weights is None:
-        return count_listed(bounds, found).compact()
+        return _count_listed(bounds, found).compact()
     _sort_rows(bounds, found)
     found, cases = pattern_of[order][found], exactly(weights[order][found], np.float64)
     sparse.sum_repeats(bounds, found, cases)
     return Sparse(bounds, found[: bounds[-1]].copy(), cases[: bounds[-1]]).compact()
 
 
-def count_listed(starts: Ints, columns: Indexes) -> Sparse:
+def _count_listed(starts: Ints, columns: Indexes) -> Sparse:
     """How often each row lists each column, as whole numbers. It uses up both arrays."""
     _sort_rows(starts, columns)
     counts: Any = sparse.count_repeats(starts, columns)

@@ -71,6 +71,7 @@ class Columns:
     reports: Floats  # in the event's strata
     cases: Floats
     shift: Floats  # the exponential prior, in cases
+    shift_by_drug: Floats  # the same for all drugs, eligible or not
     observed: Floats  # cases plus shift: the logistic likelihood's sufficient statistics
     limit_observed: Floats  # the same for the limit likelihood, without the reports that are set aside
     aside: Ints  # 1 where the column's reports are set aside
@@ -126,7 +127,6 @@ class PatternRows:
 
     count: int
     with_cases: int
-    left_behind: bool  # the tree was split without them, and without the blocks
     node: Indexes
     total: Floats
     cases: Floats
@@ -157,7 +157,6 @@ class Rest:
 @record
 class Tree:
     first_drug: int
-    vast: bool  # the table is so large that short cuts are worth their errors, which stay within the stated accuracy
     source: Source
     homes: Homes
     sets: RiskSets

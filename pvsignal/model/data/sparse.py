@@ -7,7 +7,7 @@ and their callers make the largest arrays, as numpy gets those in huge pages.
 import numpy as np
 
 from pvsignal.model.jit.arrays import floats, ints, matrix, resized_floats, resized_indexes
-from pvsignal.model.jit.compiled import Codes, Flags, Floats, Indexes, Ints, Matrix, kernel
+from pvsignal.model.jit.compiled import Codes, Floats, Indexes, Ints, Matrix, kernel
 from pvsignal.model.jit.instructions import prefetch
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -86,17 +86,6 @@ def take_rows(starts: Ints, columns: Codes, rows: Ints, taken: Indexes) -> None:
         for k in range(starts[rows[i]], starts[rows[i] + 1]):
             taken[size] = columns[k]
             size += 1
-
-
-@kernel
-def keep_columns(starts: Ints, columns: Codes, kept: Flags, new_starts: Ints, new_columns: Codes) -> None:
-    """``new_columns`` must have one entry to spare."""
-    size = new_starts[0] = 0
-    for row in range(len(starts) - 1):
-        for k in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-            new_columns[size] = columns[k]
-            size += kept[columns[k]]
-        new_starts[row + 1] = size
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pvsignal.model.data.look_up import groups_of, patterns_of, unmark
+from pvsignal.model.data.look_up import groups_of, patterns_of
 from pvsignal.model.data.records import Tree
 from pvsignal.model.data.tree import (
     ROUNDING,
@@ -14,7 +14,7 @@ from pvsignal.model.data.tree import (
     note_lineage,
 )
 from pvsignal.model.jit.arrays import ints, resized_floats, resized_indexes
-from pvsignal.model.jit.compiled import Floats, Indexes, Ints, kernel
+from pvsignal.model.jit.compiled import Floats, Indexes, kernel
 from pvsignal.model.jit.instructions import lowest_bit, prefetch
 
 DEEPEST = 24
@@ -66,7 +66,7 @@ def add_children(tree: Tree, column: int, nodes: Indexes) -> int:
 
 
 @kernel
-def _hand_down(tree: Tree, values: Floats, first: int, children: Indexes, amounts: Floats) -> None:
+def hand_down(tree: Tree, values: Floats, first: int, children: Indexes, amounts: Floats) -> None:
     """Move these amounts of the nodes' ``values`` to the ``children``, which are new from ``first`` on."""
     parent = tree.nodes.parent
     for i in range(len(amounts)):
@@ -90,7 +90,7 @@ def _split_nodes(tree: Tree, column: int, rows: Indexes) -> None:
         reports[size] = tree.blocks.sums[block * width + column - tree.first_drug]
         size += reports[size] > ROUNDING * tree.columns.reports[column]
     first = add_children(tree, column, nodes[:size])
-    _hand_down(tree, tree.nodes.total, first, nodes, reports[:size])
+    hand_down(tree, tree.nodes.total, first, nodes, reports[:size])
     for i in range(len(rows), size):
         block_node[blocks[i - len(rows)]] = nodes[i]
     size = 0
@@ -98,7 +98,7 @@ def _split_nodes(tree: Tree, column: int, rows: Indexes) -> None:
         row_node[rows[i]] = nodes[size] = nodes[i]
         reports[size] = row_cases[rows[i] if rows[i] < with_cases else np.uint32(0)]
         size += rows[i] < with_cases
-    _hand_down(tree, tree.nodes.cases, first, nodes, reports[:size])
+    hand_down(tree, tree.nodes.cases, first, nodes, reports[:size])
 
 
 @kernel
@@ -181,7 +181,7 @@ def begin_trial(tree: Tree, column: int) -> None:
         tree.columns.split_on[column], tree.columns.on_trial = 1, column
         nodes, reports = groups_of(tree, tree.columns.drug[column])
         first = add_children(tree, column, nodes)
-        _hand_down(tree, tree.nodes.total, first, nodes, reports)
+        hand_down(tree, tree.nodes.total, first, nodes, reports)
 
 
 @kernel
@@ -192,32 +192,3 @@ def end_trial(tree: Tree) -> None:
         total[parent[nodes]] += total[nodes]
     tree.columns.split_on[tree.columns.on_trial] = tree.columns.on_trial == 0  # 0 is the intercept
     tree.nodes.count, tree.columns.on_trial, tree.nodes.changed = nodes, 0, True
-
-
-@kernel
-def split_for_one_model(tree: Tree, columns: Ints) -> None:
-    """Split a new tree on these drugs without keeping rows or blocks, which is quicker. No other drug can follow."""
-    node_of, stratum, home_of = tree.rows.marks, tree.source.stratum, tree.homes.of_stratum
-    first_home, weights, starts = tree.homes.first, tree.source.weights, tree.source.drug_starts
-    unused = np.uint32(first_home + tree.homes.count - 1 if tree.homes.stratum[-1] < 0 else tree.nodes.count)
-    tree.rows.left_behind = True
-    for column in columns:
-        tree.columns.split_on[column], drug, count = 1, tree.columns.drug[column], np.uint64(0)
-        patterns = tree.source.members[starts[drug] : starts[drug + 1]]
-        kept, nodes = resized_indexes(patterns, 0, len(patterns)), resized_indexes(patterns, 0, len(patterns))
-        reports = resized_floats(weights, 0, len(patterns))
-        for pattern in patterns:
-            own, home = node_of[pattern], np.uint32(first_home + home_of[stratum[pattern]])
-            kept[count], nodes[count], reports[count] = pattern, max(own, home), weights[pattern]
-            count += np.uint64(home != unused)
-        first = add_children(tree, column, nodes[:count])
-        _hand_down(tree, tree.nodes.total, first, nodes, reports[:count])
-        for i in range(count):
-            node_of[kept[i]] = nodes[i]
-    cases = tree.nodes.cases
-    for node in range(first_home + tree.homes.count):
-        cases[node] = 0.0
-    for row in range(tree.rows.with_cases):
-        node = node_of[tree.rows.pattern[row]]
-        cases[node if node else tree.rows.node[row]] += tree.rows.cases[row]
-    unmark(tree, node_of, columns)

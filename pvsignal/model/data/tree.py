@@ -10,7 +10,6 @@ from pvsignal.model.jit.arrays import floats, ints, resized_floats, resized_inde
 from pvsignal.model.jit.compiled import Codes, Floats, Indexes, Ints, Matrix, blank, inner_kernel, kernel, named_fields
 from pvsignal.model.jit.instructions import prefetch
 
-VAST = 1_000_000  # reports
 AHEAD = 12
 GROWTH = 4
 SPARE = 8  # the last of the blocks' sums take the drugs that have no column, so that a loop needs no branch
@@ -46,8 +45,7 @@ def new_tree(patterns: Patterns) -> Tree:
     arrays |= {"parent": parent, "column": column, "confounder": confounder}
     shared = Shared(**{name: exactly(array, array.dtype.type) for name, array in arrays.items()})
     size = len(patterns.weights)
-    vast = bool(patterns.stratum_weights.sum() >= VAST)
-    return _assemble(shared, patterns.profiled, vast, np.zeros(size, np.int32), np.zeros(size, np.uint32))
+    return _assemble(shared, patterns.profiled, np.zeros(size, np.int32), np.zeros(size, np.uint32))
 
 
 def _stratum_nodes(levels: Ints, profiled: bool) -> tuple[Indexes, Indexes, Ints]:
@@ -97,7 +95,7 @@ def empty_tree() -> Tree:
 
 
 @kernel
-def _assemble(given: Shared, profiled: bool, vast: bool, place: Codes, marks: Indexes) -> Tree:
+def _assemble(given: Shared, profiled: bool, place: Codes, marks: Indexes) -> Tree:
     tree = empty_tree()
     source = tree.source
     source.starts, source.drugs, source.stratum = given.starts, given.drugs, given.stratum
@@ -106,7 +104,8 @@ def _assemble(given: Shared, profiled: bool, vast: bool, place: Codes, marks: In
     source.stratum_reports, source.drug_reports = given.stratum_reports, given.drug_reports
     source.co_report_row, source.co_reports = given.co_report_row, given.co_reports
     source.parent, source.column, source.confounder = given.parent, given.column, given.confounder
-    source.profiled, tree.vast, tree.first_drug = profiled, vast, len(given.confounder)
+    source.profiled = profiled
+    tree.first_drug = len(given.confounder)
     tree.rows.place, tree.rows.marks, tree.nodes.line_start = place, marks, ints(1, 0)
     return tree
 

@@ -34,6 +34,8 @@ FAR = 30.0  # a coefficient that stands for infinity: what it leaves of the like
 RUNAWAY = 150.0  # a limit fit that gets this far has no maximum
 PRECISE = 1e-8  # the rise in 2 log L that Newton's method may leave
 ROUGH = 1e-3  # a fit with this tolerance is wanted for its value alone
+SEPARATED = 1e4  # a coefficient with this variance is on its way to infinity, or is not determined
+SHORT_STEP = 0.5  # over a step no longer than this in any coefficient, the quadratic holds
 ROOT_HALF_BITS = 0x3FE6A09E667F3BCD  # √½ as a double
 
 
@@ -187,7 +189,7 @@ def derivatives(tree: Tree, logistic: bool) -> tuple[Floats, Matrix]:
 def damping(step: Floats) -> float:
     """The share of a Newton step to take. For one Poisson mean that must grow, the logarithm is the exact step."""
     longest = largest(step)
-    return 1.0 if longest <= 0.5 else (0.5 + math.log(0.5 + longest)) / longest
+    return 1.0 if longest <= SHORT_STEP else (SHORT_STEP + math.log1p(longest - SHORT_STEP)) / longest
 
 
 @kernel
@@ -197,7 +199,7 @@ def maximise(tree: Tree, columns: Ints, beta: Floats, logistic: bool, tolerance:
         add_column(tree, columns[i])
     fit: Fit = blank(Fit)
     value = log_likelihood(tree, columns, beta, logistic)
-    last_rise, rough = math.inf, tolerance >= ROUGH and tree.vast
+    last_rise, rough = math.inf, tolerance >= ROUGH
     for _ in range(300):
         score, information = derivatives(tree, logistic)
         fit.reached, fit.score, fit.information, fit.factor = value, score, information, cholesky(information)
@@ -230,7 +232,7 @@ def maximise(tree: Tree, columns: Ints, beta: Floats, logistic: bool, tolerance:
 @kernel
 def next_beta(fit: Fit) -> Floats:
     """After Newton's next step, if that is short."""
-    return moved(fit.beta, fit.step, 1.0) if largest(fit.step) <= 0.5 else fit.beta
+    return moved(fit.beta, fit.step, 1.0) if largest(fit.step) <= SHORT_STEP else fit.beta
 
 
 @kernel
@@ -289,10 +291,11 @@ def without_slot(columns: Ints, beta: Floats, slot: int) -> tuple[Ints, Floats]:
 
 
 @kernel
-def without_slots(fit: Fit, covariance: Matrix, leaving: Ints, predicted: bool) -> tuple[Ints, Floats]:
-    """The columns that stay when nearly uncorrelated ones leave, with their β as it is or as ``predicted``."""
-    columns, beta = fit.columns, next_beta(fit) if predicted else fit.beta
-    for i in range(len(leaving) if predicted else 0):
+def without_slots(fit: Fit, covariance: Matrix, leaving: Ints) -> tuple[Ints, Floats]:
+    """The columns that stay when nearly uncorrelated ones leave, with their predicted β."""
+    columns = fit.columns
+    beta = next_beta(fit)
+    for i in range(len(leaving)):
         if leaving[i] and covariance[i, i] < 1:  # with few cases the quadratic says little
             beta = moved(beta, covariance[i], -beta[i] / (covariance[i, i] * max(1.0, abs(beta[i]))))
     for i in range(len(leaving) - 1, -1, -1):

@@ -78,7 +78,7 @@ def _touched_part(tree: Tree, moving: Ints) -> Tree:
         part.rest.sets[g] = nodes[1 + g] - 1
     note_lineage(part, 1 + part.sets.count)
     part.nodes.odds, part.nodes.mean, part.nodes.weight = floats(size, 0.0), floats(size, 0.0), floats(size, 0.0)
-    part.columns, part.vast = tree.columns, tree.vast
+    part.columns = tree.columns
     forget_model(part)
     return part
 

@@ -23,7 +23,7 @@ def touched_nodes(tree: Tree, moving: Ints) -> Ints:
         if moving[column] and column != tree.columns.on_trial:
             entries += starts[drug[column] + 1] - starts[drug[column]]
     marks, parent, own = ints(count // 64 + 1, 0), tree.nodes.parent, tree.nodes.column
-    if tree.rows.left_behind or SWEPT * entries > count:
+    if SWEPT * entries > count:
         first = 0
         while first < count and not moving[own[first]]:
             first += 1

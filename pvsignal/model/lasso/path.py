@@ -28,9 +28,11 @@ ACCURACY = 2e-10  # of the optimality conditions, in cases, for each thousand ca
 SCORING = 1e-3  # the error that a knot's BIC may have
 LOWEST_LEVEL = 0.5  # half a case, or half a standard error of evidence: what enters later is noise
 LOWEST_SHARE = 1e-6  # of the first knot, for a path that is followed to its end
-LOWEST_EVIDENCE = 0.7  # of the λ at which a drug on its own would just pay its price
 PATIENCE = 2.0  # the criterion is clearly past its minimum when it is this many drugs' price above it
-LEAP_FROM, BRIEF_LEAP_FROM = 16, 4  # drugs in the model
+# With so many drugs, the path of a search passes several knots at a time. Under the refined method moves follow, which
+# make good what that misses.
+PLAIN_LEAP_FROM = 16
+REFINED_LEAP_FROM = 4
 
 
 @named_fields
@@ -40,7 +42,7 @@ class Rules(NamedTuple):
     refined: bool  # evidence weights and the logistic BIC, or one weight and the limit BIC
     price: float  # what the criterion charges for a drug: ln N for BIC
     min_cases: float
-    positive_only: bool = False
+    positive_only: bool = False  # the refined method always is
     l1_ratio: float = 1.0
     path_only: bool = False  # the path itself is wanted: no leaps, even in big models, and no model to report
     to_the_end: bool = False  # no stop once the criterion is past its minimum
@@ -226,10 +228,10 @@ def walk_path(tree: Tree, baseline: Fit, rules: Rules) -> Walk:
     if not point.solved:
         return walk
     leaping, leapt, nudge = not rules.path_only, False, NUDGE
-    brief = leaping and rules.refined and tree.vast and tree.sets.count > 0  # each knot then visits many rows
+    leap_from = REFINED_LEAP_FROM if rules.refined else PLAIN_LEAP_FROM
     before, floor = point, LOWEST_SHARE * point.level if rules.to_the_end else LOWEST_LEVEL
     if rules.refined and not rules.path_only:
-        floor = (1.0 if brief else LOWEST_EVIDENCE) * math.sqrt(rules.price)
+        floor = math.sqrt(rules.price)  # where a drug on its own would just pay its price
     while point.solved:
         if walk.knots or not rules.refined:
             fit = _refit(tree, point, fit, rules.refined)
@@ -247,9 +249,9 @@ def walk_path(tree: Tree, baseline: Fit, rules: Rules) -> Walk:
             walk.ending = AT_FLOOR
             break
         before, drugs = point, len(point.columns) - len(baseline.columns)
-        leapt = leaping and (leapt or drugs >= (BRIEF_LEAP_FROM if brief else LEAP_FROM))
+        leapt = leaping and (leapt or drugs >= leap_from)
         if leapt:  # and from then on, since a leap's point is too rough for single knots
-            point = leap(tree, walk.penalty, before, floor, drugs if brief else drugs // 2)
+            point = leap(tree, walk.penalty, before, floor, drugs if rules.refined else drugs // 2)
         if not point.solved:  # there may yet be knots before the path's end
             point = settle(tree, walk.penalty, before.level, before.columns, before.beta, before.signs, 0.0)
             before, leaping = point, False

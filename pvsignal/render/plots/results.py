@@ -37,7 +37,7 @@ def plot(
         plot_interactions(result, path, settings)
     elif {"knot", "t", "drug", "beta", "bic"} <= columns:
         plot_path(result, path, criterion=settings.criterion.upper())
-    elif {"as_of", "event", "drug", "status", "cases", "odds_ratio", "delta_bic"} <= columns:
+    elif {"as_of", "event", "drug", "status", "cases", "odds_ratio", "evidence"} <= columns:
         plot_timeline(result, path, settings=settings, by=_panels(result))
     elif {"event", "drug", "status", "cases", "odds_ratio", "ci_low", "ci_high", "ror", "explained_by"} <= columns:
         plot_forest(result, path, settings=settings, by=_panels(result))

@@ -44,7 +44,7 @@ def plot_timeline(
     a drug's, and has a lane for each of its events.
     """
     each = "event" if by == "drug" else "drug"
-    columns = ["as_of", "event", "drug", "status", "cases", "odds_ratio", "delta_bic"]
+    columns = ["as_of", "event", "drug", "status", "cases", "odds_ratio", "evidence"]
     rows = sorted(to_arrow(frame).select(columns).to_pylist() if len(frame) else [], key=lambda row: str(row["as_of"]))
     panels: dict[str, dict[str, History]] = {}
     few = by == "drug" and len({row[each] for row in rows}) <= _FEW  # these were asked for, signals or not
@@ -101,7 +101,7 @@ def _heading(sheet: Sheet, left: float, top: float, each: str) -> None:
 def _panel(sheet: Sheet, left: float, top: float, drugs: dict[str, tuple[str, History]], days: list[str]) -> None:
     lane = _lane_height(len(drugs))
     rows = [row for _, history in drugs.values() for row in history.values()]
-    foot = min(-2, *(row["delta_bic"] or 0 for row in rows))
+    foot = min(-2, *(row["evidence"] or 0 for row in rows))
     gains = [_gain(row, foot) or 0 for row in rows]
     low, high = _height(np.array([foot, max(*gains, 12)]))
     scale = 0.8 * lane / (high - low)
@@ -125,7 +125,7 @@ def _panel(sheet: Sheet, left: float, top: float, drugs: dict[str, tuple[str, Hi
         sheet.text(left + _AXIS + 0.25, top + middle, signals[0] if signals else "never")
         latest = history.get(days[-1])
         if latest and latest["status"] == "signal":
-            words, colour = f"{figure(latest['delta_bic'])}\nwith {counted(latest['cases'], 'case')}", INK
+            words, colour = f"{figure(latest['evidence'])}\nwith {counted(latest['cases'], 'case')}", INK
         elif signals or not latest:
             words, colour = "no longer\na signal", GREY
         else:
@@ -136,7 +136,7 @@ def _panel(sheet: Sheet, left: float, top: float, drugs: dict[str, tuple[str, Hi
 
 def _gain(row: Row, foot: float) -> float | None:
     """A drug that lowers the odds can gain much BIC too. That is no evidence of a signal, so it lies at the foot."""
-    return foot if (row["odds_ratio"] or 1) < 1 else row["delta_bic"]
+    return foot if (row["odds_ratio"] or 1) < 1 else row["evidence"]
 
 
 def _height(gain: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -8,7 +8,7 @@ from rich.text import Text
 
 from pvsignal.render.doubt_words import doubt_sentences, not_checked, without_doubts
 from pvsignal.render.terminal.console import grid, literal, say
-from pvsignal.render.verdicts import BORDERLINE, STRONG, grade, is_ror_alarm
+from pvsignal.render.verdicts import BORDERLINE, STRONG, grade, is_ror_alarm, notes_of
 from pvsignal.render.words import (
     adjusted_for,
     count,
@@ -16,14 +16,16 @@ from pvsignal.render.words import (
     estimate,
     figure,
     interval,
+    is_unbounded,
     listed,
     scope,
 )
 from pvsignal.signals.doubts.merged import FATAL_REPORTS
 from pvsignal.signals.settings import Settings
-from pvsignal.signals.table import PARTLY
+from pvsignal.signals.table import NOT_ABOVE, PARTLY, TOO_FEW
 
 IDS_SHOWN = 20
+LARGEST_STEP = 10_000  # a step has no interval, and an odds ratio beyond this is next to infinite
 
 Explanation = dict[str, Any]
 
@@ -53,7 +55,14 @@ def draw_explanation(console: Console, found: Explanation, settings: Settings) -
         steps = _steps(found)
         console.print()
         console.print(grid(console, steps, list(steps)[1:]))
-    paragraphs = _split(found), _sharing(found), _background(found), _margin(found, settings), *_similar(found)
+    paragraphs = (
+        _split(found),
+        _like_reports(found),
+        _sharing(found),
+        _background(found),
+        _margin(found, settings),
+        *_similar(found),
+    )
     for paragraph in filter(None, (*paragraphs, _cases(found))):
         console.print()
         say(console, literal(paragraph))
@@ -97,17 +106,17 @@ def _verdict(found: Explanation, settings: Settings) -> str:
     if found["status"] == "explained":
         causes = found["explained_by"].split("; ")
         said = f"Not a signal: {listed(causes, 9)} account{'s' * (len(causes) == 1)} for most of its excess of cases."
-        return said + " But its comparison group may share the effect: see below." * bool(found["sharing_the_effect"])
+        return said + " But its comparison group may share the effect: see below." * bool(_sharing(found))
     if PARTLY in (found["note"] or ""):
         if (found["ci_low"] or 0) > 1:
             return "Not a signal, but only partly explained: an excess remains, too weak for a place in the model."
         return "Not a signal, but only partly explained: what the model allows for is absent from much of its excess."
-    if found["status"] == "adjustment" and found["odds_ratio"] < 1:
-        return "Not a signal: it is in the model because the event is reported less often with it."
+    if NOT_ABOVE in notes_of(found):
+        return "Not a signal: it stands above some drugs, but not clearly above all the reports that are like its own."
     if round(cases, 9) < settings.min_cases:
         return f"Not a signal: it has {counted(cases, 'case')}, and a signal needs {settings.min_cases}."
-    if found["status"] == "adjustment":
-        return f"Not a signal yet: it is in the model, but by an exact test {counted(cases, 'case')} could be chance."
+    if TOO_FEW in notes_of(found):
+        return f"Not a signal yet: its odds ratio is raised, but {counted(cases, 'case')} could be chance."
     if found["odds_ratio"] is not None and found["odds_ratio"] <= 1:
         return "Not a signal: the event is not reported more often with it than the model expects."
     if settings.method == "plain" and (found["delta_bic"] or 0) > 0:
@@ -127,7 +136,9 @@ def _ratios(found: Explanation, settings: Settings) -> Iterator[str]:
         yield f"It has {found['note'][found['note'].index('no odds ratio') :].split('; ')[0]}."
         return
     yield f"Allowing for {adjusted_for(found['adjustment']['used'])}, the odds ratio is {estimate(found)}."
-    if "separated" in (found["note"] or ""):
+    if found["in_place_of"]:
+        yield f"That is with {found['in_place_of']} left out, as the reports cannot tell the two effects apart."
+    if "separated" in notes_of(found) or is_unbounded(found):
         yield "The data set no bound to it on one side, so its size is rough."
 
 
@@ -136,7 +147,7 @@ def _steps(found: Explanation) -> dict[str, list[str]]:
     ratios = [found["ror"], *(step["odds_ratio"] for step in found["steps"])]
     columns = {
         "Allowing for": ["nothing", *(f"+ {names.get(step['kind'], step['name'])}" for step in found["steps"])],
-        "Odds\nratio": [figure(ratio) for ratio in ratios],
+        "Odds\nratio": [figure(ratio) if (ratio or 0) < LARGEST_STEP else "very high" for ratio in ratios],
         "Shared\ncases": ["", *(count(step["cases"]) for step in found["steps"])],
         "Shared\nreports": ["", *(count(step["reports"]) for step in found["steps"])],
     }
@@ -151,35 +162,42 @@ def _split(found: Explanation) -> str:
         rate = f" ({figure(100 * counts['cases'] / counts['reports'])}%)" if counts["cases"] else ""
         return f"{counted(counts['cases'], 'case')} in {counted(counts['reports'], 'report')}{rate}"
 
-    table = found["table"]
-    others = {"cases": table["event_only"], "reports": table["event_only"] + table["neither"]}
+    drug = found["drug"]
+    allowed = found["adjustment"]["used"]
     return (
-        f"With {listed(movers, len(movers), 'or')}, {found['drug']} has {share(found['with_those_drugs'])}. "
-        f"Without, it has {share(found['without_those_drugs'])}. Reports without {found['drug']} have {share(others)}."
-    )
+        f"With {listed(movers, len(movers), 'or')}, {drug} has {share(found['with_those_drugs'])}. "
+        f"Without, it has {share(found['without_those_drugs'])}, and reports with "
+        f"{'neither' if len(movers) == 1 else 'none of these'} have {share(found['with_none_of_them'])}."
+    ) + (f" These rates do not allow for {listed(allowed, len(allowed), 'or')}." if allowed else "")
+
+
+def _like_reports(found: Explanation) -> str:
+    like = found["like_reports"]
+    if like is None or "below average" in found["doubt_figures"]:
+        return ""
+    cases = counted(found["table"]["cases"], "case")
+    said = f"It has {cases}, and would have {figure(like['expected'])} if it were no different from like reports."
+    if like["masked_by"]:
+        said += f" That allows in part for {listed(like['masked_by'])}, whose many cases would hide any other drug's."
+    return said
 
 
 def _sharing(found: Explanation) -> str:
-    if not (others := found["sharing_the_effect"]):
+    """Only for a pair that is no signal, as only there could it mislead."""
+    others = [one for one in found["sharing_the_effect"] if one["status"] != "signal"]
+    if found["status"] == "signal" or not others:
         return ""
-    drug, names, used = found["drug"], [one["drug"] for one in others], found["adjustment"]["used"]
-    shares = listed([f"{one['drug']} is on {one['share']:.0%} (crude ROR {figure(one['ror'])})" for one in others])
-    matched = ", weighted to match its own reports" * bool(used)
-    if used:
-        follows = f"Any effect that they have in common may be put down to {listed(used, 9, 'or')}, and so understated."
-    elif all(one["status"] == "signal" for one in others):
-        follows = "That lowers the crude ROR; the adjusted odds ratio allows for it."
-    else:
-        follows = "Any effect that they have in common is understated."
+    shares = listed([f"{one['share']:.0%} had {one['drug']} (crude ROR {figure(one['ror'])})" for one in others])
     return (
-        f"The comparison group may share an effect. Of the cases that {drug} is compared with{matched}, {shares}. "
-        f"Few of {drug}'s reports list {listed(names, joint='or')}. {follows}"
+        f"{found['drug']} is compared with like reports, and of the cases among those, {shares}. If "
+        f"{listed([one['drug'] for one in others], joint='or')} causes this event too, that would hide the same effect "
+        f"of {found['drug']}."
     )
 
 
 def _background(found: Explanation) -> str:
-    said = [one["drug"] for one in found["sharing_the_effect"]]
-    if not (movers := [name for name in _movers(found, "background") if name not in said]):
+    movers = _movers(found, "background")
+    if not movers:
         return ""
     return (
         f"{found['drug']} is seldom reported with {listed(movers, len(movers), 'or')}. Allowing for "
@@ -188,25 +206,19 @@ def _background(found: Explanation) -> str:
 
 
 def _margin(found: Explanation, settings: Settings) -> str:
-    gain, name = found["delta_bic"], settings.criterion.upper()
-    if gain is None:
+    evidence = found["evidence"]
+    name = settings.criterion.upper()
+    if evidence is None or (found["odds_ratio"] or 1) < 1:
         return ""
-    if found["status"] in ("signal", "adjustment") and gain >= 0:
-        return (
-            f"The evidence is {grade(gain)}: it improves the model by {figure(gain)} in {name}, and {STRONG} is strong."
-        )
-    if found["status"] in ("signal", "adjustment"):
-        return f"The plain method keeps it, though leaving it out would improve the {name} by {figure(-gain)}."
-    if gain <= 0:
-        near = " That is a near miss." * (gain > -BORDERLINE)
-        return f"Its evidence is {figure(-gain)} short, in {name}, of what earns a place in the model.{near}"
-    if not found["eligible"]:
-        barred = "it has too few cases to compete"
-    elif settings.positive_only and (found["odds_ratio"] or 1) < 1:
-        barred = "--positive-only keeps it out"
-    else:
-        barred = "the path did not reach it"
-    return f"Adding it to the model would improve the {name} by {figure(gain)}, but {barred}."
+    if found["status"] in ("signal", "adjustment") and evidence >= 0:
+        return f"The evidence is {grade(evidence)}: {figure(evidence)} on {name}'s scale, where {STRONG} is strong."
+    if found["status"] == "signal":
+        return f"The plain method keeps it, though leaving it out would improve the {name} by {figure(-evidence)}."
+    if evidence <= 0:
+        near = " That is a near miss." * (evidence > -BORDERLINE)
+        return f"Its evidence is {figure(-evidence)} short of a signal's, on {name}'s scale.{near}"
+    barred = "the search did not take it in" if found["eligible"] else "it has too few cases to compete"
+    return f"Adding it to the model would improve the {name} by {figure(evidence)}, but {barred}."
 
 
 def _similar(found: Explanation) -> Iterator[str]:

@@ -9,10 +9,10 @@ from rich.text import Text
 from pvsignal.render.terminal.console import aligned_grids, literal, say
 from pvsignal.render.terminal.signals import evidence, key, undoubted
 from pvsignal.render.verdicts import Row, is_ror_alarm, notes_of
-from pvsignal.render.words import count, counted, figure, interval, scope
+from pvsignal.render.words import count, counted, figure, ratio, ratio_interval, scope
 from pvsignal.signals.cohort.confounders import Adjustment
 from pvsignal.signals.settings import Settings
-from pvsignal.signals.table import PARTLY
+from pvsignal.signals.table import IN_PLACE, NOT_ABOVE, PARTLY, TOO_FEW
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -77,8 +77,8 @@ def _columns(rows: list[Row], min_cases: int) -> dict[str, list[Any]]:
         [
             count(row["cases"]),
             _expected(row["expected_adjusted"]),
-            figure(row["odds_ratio"]),
-            interval(row["ci_low"], row["ci_high"]),
+            ratio(row),
+            ratio_interval(row),
         ]
         for row in rows
     ]
@@ -102,7 +102,10 @@ def _verdict(row: Row, min_cases: int) -> str | Text:
         return "too few cases" if row["cases"] else "no case"
     if row["expected_adjusted"] is None:
         return "not fitted"
-    if PARTLY in (row["note"] or ""):
-        return PARTLY
+    for note in notes_of(row):
+        if note in (NOT_ABOVE, TOO_FEW, PARTLY):
+            return note
+    if IN_PLACE in notes_of(row):
+        return "cannot be told from another drug"
     raised = row["cases"] > row["expected_adjusted"] or is_ror_alarm(row, min_cases)
     return "too little evidence" if raised else "no excess"

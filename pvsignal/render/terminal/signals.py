@@ -17,10 +17,10 @@ from pvsignal.render.verdicts import (
     notes_of,
     verdicts_by_event,
 )
-from pvsignal.render.words import adjusted_for, count, counted, figure, interval, listed, scope
+from pvsignal.render.words import adjusted_for, count, counted, figure, listed, ratio, ratio_interval, scope
 from pvsignal.signals.cohort.confounders import Adjustment
 from pvsignal.signals.settings import Settings
-from pvsignal.signals.table import PARTLY
+from pvsignal.signals.table import NOT_ABOVE, PARTLY, TOO_FEW
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -50,7 +50,7 @@ def draw_signals(
         reports = f": {counted(event['cases'], 'case')} in {counted(total, 'report')}{scope(settings)}"
         say(console, Text.assemble(literal(event["event"], "bold"), literal(reports)))
         if event["status"] == "ok":
-            _draw_event(console, verdicts.get(event["event"], Verdicts()), settings, adjustment, all_drugs, unchecked)
+            _draw_event(console, verdicts.get(event["event"], Verdicts()), settings, all_drugs, unchecked)
             if event["note"]:
                 say(console, literal(f"Note: {event['note']}"))
         else:
@@ -62,14 +62,9 @@ def draw_signals(
 
 
 def _draw_event(
-    console: Console,
-    verdicts: Verdicts,
-    settings: Settings,
-    adjustment: Adjustment,
-    all_drugs: bool,
-    unchecked: Sequence[str],
+    console: Console, verdicts: Verdicts, settings: Settings, all_drugs: bool, unchecked: Sequence[str]
 ) -> None:
-    say(console, literal(_summary(verdicts, settings, adjustment)))
+    say(console, literal(_summary(verdicts, settings)))
     shown = dict(verdicts.groups())
     if not all_drugs:
         shown = {"signal": verdicts.rows["signal"], "explained": verdicts.rows["explained"][:EXPLAINED_SHOWN]}
@@ -91,7 +86,7 @@ def _draw_event(
             say(console, literal(line))
 
 
-def _summary(verdicts: Verdicts, settings: Settings, adjustment: Adjustment) -> str:
+def _summary(verdicts: Verdicts, settings: Settings) -> str:
     """How many signals there are, and what became of the alarms that the ROR would have raised."""
     signals = len(verdicts.rows["signal"])
     found = f"{counted(signals, 'signal')}." if signals else "No signals."
@@ -104,12 +99,11 @@ def _summary(verdicts: Verdicts, settings: Settings, adjustment: Adjustment) -> 
         return f"{found} The crude ROR would flag no drug{'' if signals else ' either'}."
     if not (missed or explained or unsupported):
         return f"{found} The crude ROR would flag the same {'drug' if signals == 1 else 'drugs'}."
-    causes = listed(["other drugs", *adjustment.used], 7, joint="or")
     fates = [
         f"{number:,} {one if number == 1 else many}"
         for number, one, many in (
             (alarms["signal"], "is a signal", "are signals"),
-            (explained, f"is explained by {causes}", f"are explained by {causes}"),
+            (explained, "is explained away", "are explained away"),
             (unsupported, "has too little evidence", "have too little evidence"),
         )
         if number
@@ -123,8 +117,8 @@ def _columns(status: str, rows: list[Row]) -> Columns:
         "Drug": [literal(row["drug"] + _star(row), _COLOURS[status]) for row in rows],
         "Cases": [count(row["cases"]) for row in rows],
         _CRUDE: [figure(row["ror"]) for row in rows],
-        _ADJUSTED: [literal(figure(row["odds_ratio"]), "bold") for row in rows],
-        "95% CI": [interval(row["ci_low"], row["ci_high"]) for row in rows],
+        _ADJUSTED: [literal(ratio(row), "bold") for row in rows],
+        "95% CI": [ratio_interval(row) for row in rows],
     }
     if "stability" in rows[0]:
         columns[_STABILITY] = ["" if row["stability"] is None else _percent(row["stability"]) for row in rows]
@@ -143,7 +137,7 @@ def _percent(share: float) -> str:
 
 def evidence(row: Row) -> Text:
     """With a signal's doubts beneath it."""
-    gain = row["delta_bic"]
+    gain = row["evidence"]
     if row["status"] != "signal" or gain is None:
         return Text(figure(gain))
     doubts = [f"\ndoubt: {doubt}" for doubt in row["doubts"].split("; ")] if row["doubts"] else []
@@ -179,20 +173,28 @@ def _footnotes(rows: list[Row]) -> list[str]:
 def _others(verdicts: Verdicts, min_cases: int) -> list[str]:
     weak = [row for row in verdicts.rows["weak"] if is_ror_alarm(row, min_cases)]
     kept = verdicts.rows["adjustment"]
-    lower = [row["drug"] for row in kept if (row["odds_ratio"] or 1) < 1]
     lists = {
+        "Raised, but with too few cases to rule out chance": [
+            _briefly(row) for row in kept if TOO_FEW in notes_of(row)
+        ],
         "ROR alarms that are only partly explained": [row["drug"] for row in weak if PARTLY in notes_of(row)],
         "ROR alarms with too little evidence": [row["drug"] for row in weak if PARTLY not in notes_of(row)],
-        "In the model, reported less often with this event": lower,
-        "In the model, but not signals": [row["drug"] for row in kept if row["drug"] not in lower],
+        "Above some drugs, but not clearly above like reports": [
+            row["drug"] for row in kept if NOT_ABOVE in notes_of(row)
+        ],
+        "Reported less often with this event": [row["drug"] for row in kept if (row["odds_ratio"] or 1) < 1],
     }
     return [f"{title}: {listed(names)}." for title, names in lists.items() if names]
+
+
+def _briefly(row: Row) -> str:
+    return f"{row['drug']} ({counted(row['cases'], 'case')}, OR {ratio(row)})"
 
 
 def key(adjustment: Adjustment, resampled: bool) -> str:
     stable = " Stable is the share of resamples that select the drug." if resampled else ""
     return (
         "The adjusted odds ratio (Adj. OR) allows for "
-        f"{adjusted_for(adjustment.used)}; 1 means no association. Evidence is the gain in BIC.{stable} "
+        f"{adjusted_for(adjustment.used)}; 1 means no association. Evidence is on BIC's scale.{stable} "
         "A signal is a reason to review cases, not proof of harm."
     )

@@ -18,7 +18,7 @@ MOST_EVENTS = 40  # of one drug, which can have hundreds
 def draw_timeline(console: Console, found: Timeline, every: str, settings: Settings, every_row: bool = False) -> None:
     by, each = ("drug", "event") if found.drugs else ("event", "drug")
     signals = found.pairs.filter(pc.equal(found.pairs["status"], "signal"))
-    rows = signals.select(["as_of", "event", "drug", "cases", "odds_ratio", "delta_bic"]).to_pylist()
+    rows = signals.select(["as_of", "event", "drug", "cases", "odds_ratio", "evidence"]).to_pylist()
     chosen = scope(replace(settings, as_of=None))
     for name in found.drugs or found.events:
         title = f"{name}: {counted(len(found.ends), every)} to {found.ends[-1]}"
@@ -41,7 +41,7 @@ def draw_timeline(console: Console, found: Timeline, every: str, settings: Setti
 
 
 def _strongest(periods: dict[str, list[dict[str, Any]]]) -> dict[str, list[dict[str, Any]]]:
-    kept = sorted(periods, key=lambda name: -max(row["delta_bic"] or 0 for row in periods[name]))[:MOST_EVENTS]
+    kept = sorted(periods, key=lambda name: -max(row["evidence"] or 0 for row in periods[name]))[:MOST_EVENTS]
     return {name: rows for name, rows in periods.items() if name in kept}
 
 

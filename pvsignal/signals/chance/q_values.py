@@ -10,6 +10,7 @@ from pvsignal.model.jit.compiled import Flags, Floats, Ints
 from pvsignal.signals.chance.companions import Cells, find_companions, stand_in_odds
 from pvsignal.signals.chance.prior import NOTABLE, Evidence, false_probabilities
 from pvsignal.signals.cohort.study import Study
+from pvsignal.signals.measures.pairwise import expected_behind
 from pvsignal.signals.status import ADJUSTMENT, SIGNAL, STATUSES, has_enough_cases
 from pvsignal.signals.table import SMALLEST_P, present
 
@@ -41,10 +42,14 @@ class Chance:
         if len(fitted) < len(events):
             scores = scores.filter(pc.is_in(scores["event"], names))
         in_model = _has_status(scores, SIGNAL, ADJUSTMENT)
-        cells = Cells(keys(scores), _floats(scores["cases"]), _floats(scores["expected_adjusted"]), in_model)
+        cells = Cells(keys(scores), _floats(scores["cases"]), _cautious_expected(scores), in_model)
         cases, signal = _floats(pairs["cases"]), _has_status(pairs, SIGNAL)
-        raised = signal | (_floats(pairs["odds_ratio"]) > 1) & has_enough_cases(study, cases)
-        key, gain = keys(pairs)[raised], _floats(pairs["delta_bic"])[raised] + study.method.price
+        evidence = _floats(pairs["evidence"])
+        # The model needs such a drug only because those that it leaves out have few cases.
+        not_above = _has_status(pairs, ADJUSTMENT) & (evidence < 0) & study.method.refined
+        raised = signal | (_floats(pairs["odds_ratio"]) > 1) & has_enough_cases(study, cases) & ~not_above
+        key = keys(pairs)[raised]
+        gain = evidence[raised] + study.method.price
         stand_in, notable = self._twins[key & 0xFFFFFFFF].astype(float), gain > NOTABLE
         asked = np.searchsorted(cells.key, key[notable])
         stand_in[notable] += stand_in_odds(cells, asked, self._companions, max(study.total, 2))
@@ -67,6 +72,11 @@ def q_values(false: Floats) -> Floats:
     rising = np.sort(false)
     listed = np.searchsorted(rising, false, side="right")
     return np.maximum(np.cumsum(rising)[listed - 1] / listed, SMALLEST_P)
+
+
+def _cautious_expected(scores: pa.Table) -> Floats:
+    """The cases that the chosen model expects, which ``ic025_adjusted`` was worked out from."""
+    return expected_behind(_floats(scores["ic025_adjusted"]), _floats(scores["cases"]))
 
 
 def _numbered(names: pa.ChunkedArray, among: pa.Array) -> Ints:

@@ -10,20 +10,24 @@ import pyarrow.compute as pc
 
 from pvsignal.errors import InputError
 from pvsignal.model.data.patterns import MOST_CO_REPORT_CELLS, combinations
-from pvsignal.model.data.strata import MOST_STRATA, choose_strata
+from pvsignal.model.data.strata import MOST_STRATA
 from pvsignal.model.jit.compiled import Bytes, Floats
 from pvsignal.reports.column_names import covariate_name
+from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.names import column_key, quoted
 from pvsignal.reports.reports import Reports
 from pvsignal.signals.cohort.dating import dating
 from pvsignal.signals.cohort.keys import distinct_keys
+from pvsignal.signals.cohort.stratifying import Isolation, stratify
 from pvsignal.signals.settings import Settings
 
 AGE_CUTS = (1, 2, 12, 18, 45, 65)
 # Where strata may part. Ages go by the month to 2, as vaccines do, by the year to 20, and then by five years.
 FINE_AGE_CUTS = (*(np.arange(1, 24) / 12 - 1e-3), *range(2, 20), *range(20, 100, 5))
-DRUG_COUNT_CUTS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 32, 40, 60)
+# A report that names no drug had one all the same, so it goes with those that name one.
+DRUG_COUNT_CUTS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 32, 40, 60)
 DRUG_COUNT = "number of drugs"
+NEARLY_ALL = 0.9
 # Columns that say where a report came from, with the words for each.
 CIRCUMSTANCES = {"source": "source", "country": "country", "report_type": "type of report"}
 MOST_LEVELS = 250
@@ -53,6 +57,7 @@ class Confounders:
     adjustment: Adjustment
     levels: Bytes | None
     each: dict[str, Bytes]
+    isolation: Isolation | None = None
 
 
 def check_adjustment(reports: Reports, settings: Settings) -> None:
@@ -83,13 +88,15 @@ def confounders(reports: Reports, settings: Settings, weights: Floats | None) ->
         return Confounders(adjustment, _side_by_side(columns), named)
 
     fine = _fine_levels(reports, settings)
-    given = np.stack([*fine.values()] or [np.zeros(len(reports), np.uint8)]).T
-    most = min(MOST_STRATA, room // combined)
-    strata = choose_strata(reports.drugs.starts, reports.drugs.codes, given, weights, most)
+    strata = np.zeros(len(reports), np.uint8)
+    isolation = None
+    if fine:
+        strata, isolation = stratify(reports, fine, weights, min(MOST_STRATA, room // combined))
     count = int(strata.max()) + 1
     if count == 1:
-        return Confounders(Adjustment(tuple(names), (), 1), _side_by_side(columns), named)
-    return Confounders(Adjustment(tuple(fine | named), (), count), _side_by_side([strata, *columns]), fine | named)
+        return Confounders(Adjustment(tuple(names), (), 1), _side_by_side(columns), named, isolation)
+    adjustment = Adjustment(tuple(fine | named), (), count)
+    return Confounders(adjustment, _side_by_side([strata, *columns]), fine | named, isolation)
 
 
 def _side_by_side(columns: list[Bytes]) -> Bytes | None:
@@ -112,9 +119,19 @@ def _fine_levels(reports: Reports, settings: Settings) -> dict[str, Bytes]:
     fine = {name: _ordered(values, name, settings.age_bands or FINE_AGE_CUTS) for name, values in usual.items()}
     for name in _present(reports, CIRCUMSTANCES):
         fine[CIRCUMSTANCES[name]] = _ordered(reports.column(name), name, ())
-    by_size = np.searchsorted(DRUG_COUNT_CUTS, np.arange(DRUG_COUNT_CUTS[-1] + 1), "right").astype(np.uint8)
-    fine[DRUG_COUNT] = by_size.take(reports.drugs.sizes(), mode="clip")
+    if not _has_one_combination(reports.drugs):
+        by_size = np.searchsorted(DRUG_COUNT_CUTS, np.arange(DRUG_COUNT_CUTS[-1] + 1), "right").astype(np.uint8)
+        fine[DRUG_COUNT] = by_size.take(reports.drugs.sizes(), mode="clip")
     return {name: level for name, level in fine.items() if level.min() < level.max()}
+
+
+def _has_one_combination(drugs: Mentions) -> bool:
+    """Whether the reports with several drugs nearly all have the same two. Allowing for the number of drugs would
+    then take away what those two do together."""
+    sizes = drugs.sizes()
+    several = np.count_nonzero(sizes > 1)
+    alone = np.bincount(drugs.codes[drugs.starts[:-1][sizes == 1]], minlength=len(drugs.names))
+    return bool(np.count_nonzero(drugs.counts() - alone >= NEARLY_ALL * several) >= 2)
 
 
 def _present(reports: Reports, names: Iterable[str]) -> list[str]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from scipy import special
 
 from pvsignal.model.data.event import Event
 from pvsignal.model.data.patterns import Patterns, Sparse, collapse, count_cases
@@ -20,9 +21,11 @@ from pvsignal.signals.cohort.confounders import Adjustment, check_adjustment, co
 from pvsignal.signals.cohort.margins import Margins, count_margins
 from pvsignal.signals.cohort.priors import Shifts, read_shifts, require_hull
 from pvsignal.signals.cohort.selection import Cohort, choose_cohort, report_weights, selection_key
+from pvsignal.signals.cohort.stratifying import Isolation
 from pvsignal.signals.settings import Settings
 
 EBIC_GAMMA = 0.25
+MOST_BY_CHANCE = 0.2  # drugs an event that may get into its model by chance, if none has an effect
 
 log = logging.getLogger("pvsignal")
 
@@ -43,6 +46,7 @@ class Study:
     shifts: Shifts
     adjustment: Adjustment
     margins: dict[str, Margins]  # by confounder
+    isolation: Isolation | None
     chosen: Flags | None  # by report as read; None if all are
     weights: Floats | None  # likewise, with 0 for those not chosen; None if all count once
     cohort: Cohort  # the reports themselves, which stay in this process
@@ -54,13 +58,22 @@ class Study:
     def drug_texts(self) -> pa.Array:
         return pa.array(self.drug_names, pa.string())
 
-    @property
+    @cached_property
     def method(self) -> Rules:
-        settings, refined = self.settings, self.settings.method == "refined"
+        settings = self.settings
+        refined = settings.method == "refined"
         price = math.log(max(self.total, 2))
-        if settings.criterion == "ebic":
-            price += 2 * EBIC_GAMMA * math.log(np.count_nonzero(self.drug_reports) or 1)
-        return Rules(refined, price, settings.min_cases if refined else 0, settings.positive_only)
+        if refined:
+            price = max(price, _price_of_many_drugs(self.drug_reports))
+        price += self.stricter_by
+        return Rules(refined, price, settings.min_cases if refined else 0, refined or settings.positive_only)
+
+    @property
+    def stricter_by(self) -> float:
+        """What the criterion adds to BIC's price."""
+        if self.settings.criterion != "ebic":
+            return 0.0
+        return 2 * EBIC_GAMMA * math.log(np.count_nonzero(self.drug_reports) or 1)
 
     def why_skipped(self, event: int) -> str | None:
         cases = self.event_cases.item(event)
@@ -76,6 +89,15 @@ class Study:
         if self.shifts.by_event:
             require_hull(self.patterns, given, self.drug_names, self.method.min_cases, self.shifts.neighbourhoods)
         return given
+
+
+def _price_of_many_drugs(drug_reports: Floats) -> float:
+    """BIC takes the drugs to be few beside the reports. Where they are not, ln N would let chance fill every model.
+
+    Rare drugs can hardly get in, so the drugs are counted as so many equally common ones: the inverse Simpson index.
+    """
+    drugs = drug_reports.sum() ** 2 / (drug_reports @ drug_reports) if drug_reports.any() else 1.0
+    return float(special.ndtri(MOST_BY_CHANCE / drugs) ** 2)
 
 
 def study_key(settings: Settings) -> list[object]:
@@ -120,9 +142,10 @@ def _counted(cohort: Cohort, settings: Settings) -> dict[str, Any]:
         "event_cases": cases.sums(),
         "drug_reports": drug_reports,
         "total": total,
-        "whole": weights is None or bool((weights == np.rint(weights)).all()),
+        "whole": weights is None or all((each == np.rint(each)).all() for each in (weights, cohort.merged.weight)),
         "adjustment": allowed.adjustment,
         "margins": {name: count_margins(reports, level, weights) for name, level in allowed.each.items()},
+        "isolation": allowed.isolation,
         "chosen": chosen,
         "weights": as_read,
     }

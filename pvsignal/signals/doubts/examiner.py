@@ -17,7 +17,7 @@ from pvsignal.signals.doubts.burst import bursts
 from pvsignal.signals.doubts.indication import indicated
 from pvsignal.signals.doubts.late import reported_late
 from pvsignal.signals.doubts.merged import deaths_note, merged_behind
-from pvsignal.signals.doubts.model import below_average, stand_ins
+from pvsignal.signals.doubts.model import below_average, confounded, stand_ins
 from pvsignal.signals.doubts.outcomes import count_outcome
 from pvsignal.signals.doubts.pairs import Behind, Listed, Pairs, Raised
 from pvsignal.signals.doubts.patients import duplicated, repeats, reported_again
@@ -50,7 +50,7 @@ def examine(background: Background, found: Assembled, events: Ints, only_signals
     with ThreadPoolExecutor(1) as pool:  # for a few events the search for duplicates is half of the work
         search = functools.partial(_repeats, background, pairs, cases, len(events))
         searched = pool.submit(search).result if background.few and thread_count(None) > 1 else search
-        raised = _doubts(background, signals, cases) if len(rows) else {}
+        raised = _doubts(background, signals, pairs, cases) if len(rows) else {}
         own, of_event = searched()
     raised["duplicates"] = duplicated(study, signals, own[rows], of_event[signals.place])
 
@@ -86,11 +86,12 @@ def _with_deaths_noted(table: pa.Table, deaths: Floats, further: Floats) -> pa.T
     return table.set_column(table.column_names.index("note"), "note", notes)
 
 
-def _doubts(background: Background, signals: Pairs, cases: Listed) -> dict[str, Raised]:
+def _doubts(background: Background, signals: Pairs, pairs: Pairs, cases: Listed) -> dict[str, Raised]:
     """All but ``duplicates``."""
     raised = {
+        "confounded": confounded(background.study, signals),
         "stand-in": stand_ins(background.study, signals),
-        "below average": below_average(background.study, signals),
+        "below average": below_average(background.study, signals, pairs),
     }
     behind = cases.of(signals, background.drugs)
     raised["indication"] = _indicated(background, signals, behind)

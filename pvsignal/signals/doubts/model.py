@@ -1,10 +1,30 @@
-"""The doubts that the event's own model raises: ``stand-in`` and ``below average``."""
+"""The doubts that the event's own model raises: ``confounded``, ``stand-in`` and ``below average``."""
 
 import numpy as np
 
 from pvsignal.signals.cohort.study import Study
 from pvsignal.signals.doubts.pairs import Pairs, Raised
 from pvsignal.signals.reasons import CLOSE_IN_BIC
+
+LEAST_EXCESS = 0.5  # cases: the usual correction for continuity, which also keeps rounding from passing for an excess
+
+
+def confounded(study: Study, signals: Pairs) -> Raised:
+    """The finest strata leave the drug next to no like reports, and those few do not bear the signal out."""
+    isolation = study.isolation
+    if isolation is None:
+        return {}
+    which = np.flatnonzero(np.isin(signals.drug, isolation.drugs))
+    events = signals.event[which]
+    places = np.searchsorted(isolation.drugs, signals.drug[which])
+    excess = signals.cases[which] - isolation.margins.expected(events, places)
+    rates = isolation.margins.event_rates[:, events]
+    variance = (isolation.comparison[:, places] * rates * (1 - rates)).sum(axis=0)
+    borne_out = excess > np.sqrt(study.method.price * variance) + LEAST_EXCESS
+    return {
+        k: {"allowed_for": isolation.confounders[place]}
+        for k, place in zip(which[~borne_out].tolist(), places[~borne_out].tolist(), strict=True)
+    }
 
 
 def stand_ins(study: Study, signals: Pairs) -> Raised:
@@ -22,11 +42,17 @@ def stand_ins(study: Study, signals: Pairs) -> Raised:
     return raised
 
 
-def below_average(study: Study, signals: Pairs) -> Raised:
-    """Fewer cases than chance gives, also with the confounders allowed for."""
+def below_average(study: Study, signals: Pairs, pairs: Pairs) -> Raised:
+    """Fewer cases than chance gives, also with the confounders allowed for. ``pairs`` has all rows of their events."""
     chance = study.drug_reports[signals.drug] * study.event_cases[signals.event] / study.total
     below = signals.cases < np.minimum(chance, signals.rows["baseline_expected"]) * (1 - 1e-9)
-    return {
-        k: {"expected": float(chance[k]), "expected_adjusted": float(signals.rows["expected"][k])}
-        for k in np.flatnonzero(below).tolist()
-    }
+    maskers = pairs.take(pairs.rows["masks"] & study.method.refined)
+    raised: Raised = {}
+    for k in np.flatnonzero(below).tolist():
+        others = maskers.drug[(maskers.place == signals.place[k]) & (maskers.drug != signals.drug[k])]
+        raised[k] = {
+            "expected": float(chance[k]),
+            "expected_adjusted": float(signals.rows["expected"][k]),
+            "masked_by": [study.drug_names[drug] for drug in others],
+        }
+    return raised

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pvsignal.model.choice.rows import Rows
 from pvsignal.model.data.patterns import exactly
+from pvsignal.model.figures.rows import Rows
 from pvsignal.model.jit.arrays import ints, resized_ints
 from pvsignal.model.jit.compiled import Codes, Flags, Floats, Ints, kernel
 from pvsignal.model.jit.instructions import prefetch

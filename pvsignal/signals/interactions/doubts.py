@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from pvsignal.model.choice.rows import ROW
+from pvsignal.model.figures.rows import ROW
 from pvsignal.model.jit.compiled import Floats, Ints
+from pvsignal.model.regression import Term
 from pvsignal.signals.doubts.background import Background
 from pvsignal.signals.doubts.burst import bursts
 from pvsignal.signals.doubts.indication import indicated
@@ -17,7 +18,6 @@ from pvsignal.signals.doubts.pairs import Behind, Listed, Pairs
 from pvsignal.signals.doubts.patients import repeats
 from pvsignal.signals.doubts.suspicion import unsuspected
 from pvsignal.signals.interactions.figures import Row
-from pvsignal.signals.interactions.regression import Term
 from pvsignal.signals.interactions.search import stands
 from pvsignal.signals.status import has_enough_cases, poisson_equivalent
 

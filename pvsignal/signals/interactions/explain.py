@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from pvsignal.errors import NoEstimateError
+from pvsignal.model.regression import Term, members
 from pvsignal.reports.reports import Reports
 from pvsignal.signals.cases.listing import asked_drugs, case_ids
 from pvsignal.signals.cohort.study import prepare_study
 from pvsignal.signals.doubts.background import Background
 from pvsignal.signals.interactions.figures import Row, term_name, turned
 from pvsignal.signals.interactions.pair_screen import PairScreen
-from pvsignal.signals.interactions.regression import Term, members
 from pvsignal.signals.interactions.screening import Pairs, event_pairs
 from pvsignal.signals.interactions.search import Model
 from pvsignal.signals.settings import Settings

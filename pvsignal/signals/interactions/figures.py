@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from pvsignal.model.fitting.likelihood import SEPARATED
 from pvsignal.model.jit.compiled import Floats, Matrix
+from pvsignal.model.regression import Regression, Term
 from pvsignal.reports.names import JOINT
 from pvsignal.signals.cohort.study import Study
-from pvsignal.signals.interactions.regression import SEPARATED, Regression, Term
 from pvsignal.signals.interactions.screening import Pairs
 from pvsignal.signals.interactions.search import Model, own_drugs
 from pvsignal.signals.measures.omega import omega

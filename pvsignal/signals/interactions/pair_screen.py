@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from pvsignal.errors import NoEstimateError
 from pvsignal.model.engine import Engine
+from pvsignal.model.regression import Regression, Term
 from pvsignal.reports.reports import Reports
 from pvsignal.signals.doubts.background import Background
 from pvsignal.signals.interactions.doubts import Examiner
@@ -24,7 +25,6 @@ from pvsignal.signals.interactions.figures import (
     term_name,
     turned,
 )
-from pvsignal.signals.interactions.regression import Regression, Term
 from pvsignal.signals.interactions.screening import Pairs, comparators, event_pairs, expected_cases, pairs_tried
 from pvsignal.signals.interactions.search import Model, Search
 from pvsignal.signals.measures.omega import omega
@@ -44,6 +44,7 @@ class PairScreen:
         self._threads = PerThread()
 
     def search(self, event: int, pairs: Pairs) -> Search:
+        """The result holds until this thread's next search, which takes over its tree."""
         study, given = self.study, self.study.event(event)
         engine = vars(self._threads).pop("engine", None) or Engine(study.patterns, study.method)
         summary, self._threads.engine = engine.summary(given), engine  # one that stopped halfway is not used again
@@ -53,7 +54,7 @@ class PairScreen:
         drugs: dict[Term, float] = {(int(row["drug"]),): float(np.nan_to_num(row["beta"])) for row in chosen}
         tied = comparators(study, drugs, pairs)
         drugs = {drug: beta for drug, beta in drugs.items() if drug not in tied.values()}
-        search = Search(study, Model(Regression(study.patterns, *given), drugs), pairs)
+        search = Search(study, Model(Regression(engine.tree, study.patterns, given), drugs), pairs)
         search.rivals |= {pair: (drug, 0.0) for pair, drug in tied.items() if pair in search.margins}
         return search
 

@@ -1,6 +1,5 @@
 """Which pairs are tried, what each must pay, and which of an event's are worth a fit."""
 
-import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -10,9 +9,9 @@ from scipy import special
 from pvsignal.model.data.patterns import exactly
 from pvsignal.model.data.tree import ROUNDING
 from pvsignal.model.jit.compiled import Floats, Indexes, Ints, Matrix
+from pvsignal.model.regression import Regression, Term, TermFit, members
 from pvsignal.signals.cohort.study import Study
 from pvsignal.signals.interactions.counting import count_pairs, expect_pairs, rough_evidence
-from pvsignal.signals.interactions.regression import Fit, Regression, Term, members
 
 LEVEL = 0.2  # a bound on the chance that an event has a false pair, which all the pairs tried share
 ALWAYS = 0.9  # a drug that comes with another on this share of its reports is no partner for it
@@ -63,8 +62,8 @@ def pairs_tried(study: Study) -> Tried:
     kept = kept[np.argsort(keys[kept])]
     _, which, ties = np.unique(-reports[kept].round(6), return_inverse=True, return_counts=True)
     harmonic = special.digamma(len(kept) + 1) + np.euler_gamma
-    plain = math.log(max(study.total, 2))
-    price = np.maximum(special.ndtri(LEVEL / (np.cumsum(ties) * harmonic)) ** 2, plain) + study.method.price - plain
+    levels = LEVEL / (np.cumsum(ties) * harmonic)
+    price = np.maximum(special.ndtri(levels) ** 2 + study.stricter_by, study.method.price)
     return Tried(keys[kept], reports[kept], price[which])
 
 
@@ -101,7 +100,7 @@ def comparators(study: Study, drugs: Iterable[Term], pairs: Pairs) -> dict[Term,
     }
 
 
-def hopeful(study: Study, regression: Regression, fit: Fit, pairs: Pairs) -> Pairs:
+def hopeful(study: Study, regression: Regression, fit: TermFit, pairs: Pairs) -> Pairs:
     """A first sieve, which visits only the cases. It takes the lower of two guesses at a pair's expected cases.
 
     One has the pair's reports free of the model's other drugs. The other has them like the pair's cases: the harmonic
@@ -118,7 +117,7 @@ def hopeful(study: Study, regression: Regression, fit: Fit, pairs: Pairs) -> Pai
     return pairs.take(_evidence(study, regression, fit, pairs, expected, regression.drug_cases) > PROMISE * pairs.price)
 
 
-def expected_cases(study: Study, regression: Regression, fit: Fit, pairs: Pairs) -> Floats:
+def expected_cases(study: Study, regression: Regression, fit: TermFit, pairs: Pairs) -> Floats:
     patterns, expected = study.patterns, np.zeros(len(pairs.first))
     sizes = np.diff(patterns.drug_starts)
     rarer = np.where(sizes[pairs.first] <= sizes[pairs.second], pairs.first, pairs.second)
@@ -128,7 +127,7 @@ def expected_cases(study: Study, regression: Regression, fit: Fit, pairs: Pairs)
     return expected
 
 
-def promising(study: Study, regression: Regression, fit: Fit, pairs: Pairs) -> Pairs:
+def promising(study: Study, regression: Regression, fit: TermFit, pairs: Pairs) -> Pairs:
     """The second sieve, with the model's own expectations. The pair that is furthest above its price comes first."""
     if not len(pairs.first):
         return pairs
@@ -143,7 +142,7 @@ def promising(study: Study, regression: Regression, fit: Fit, pairs: Pairs) -> P
     return pairs.take(order[(evidence > PROMISE * pairs.price)[order]])
 
 
-def _own_effects(study: Study, fit: Fit, pairs: Pairs) -> Floats:
+def _own_effects(study: Study, fit: TermFit, pairs: Pairs) -> Floats:
     beta = np.zeros(len(study.drug_names))
     for term, value in fit.beta.items():
         if len(term) == 1:
@@ -151,7 +150,9 @@ def _own_effects(study: Study, fit: Fit, pairs: Pairs) -> Floats:
     return beta[pairs.first] + beta[pairs.second]
 
 
-def _evidence(study: Study, regression: Regression, fit: Fit, pairs: Pairs, both: Floats, by_drug: Floats) -> Floats:
+def _evidence(
+    study: Study, regression: Regression, fit: TermFit, pairs: Pairs, both: Floats, by_drug: Floats
+) -> Floats:
     """Rough evidence from expected cases. It is never more than that of the pair against reports with neither drug."""
     cases, reports = pairs.cases, pairs.reports
     bare = reports * special.expit(special.logit((both / reports).clip(0, 1)) - _own_effects(study, fit, pairs))

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from pvsignal.errors import NoEstimateError
+from pvsignal.model.regression import Regression, Term, TermFit
 from pvsignal.signals.cohort.study import Study
-from pvsignal.signals.interactions.regression import Fit, Regression, Term
 from pvsignal.signals.interactions.screening import Pairs, hopeful, promising
 from pvsignal.signals.status import fails_exact_test
 
@@ -34,7 +34,7 @@ class Model:
         self.regression, self.chosen = regression, list(drugs)
         self.fit = regression.fit(drugs, drugs)
         self._fits = {frozenset(drugs): self.fit}
-        self._firth: Fit | None = None
+        self._firth: TermFit | None = None
 
     def terms(self, without: Term = ()) -> list[Term]:
         kept = [term for term in self.chosen if term != without]
@@ -44,13 +44,13 @@ class Model:
         self.chosen = chosen
         self.fit = self.refit(self.terms())
 
-    def refit(self, terms: Iterable[Term], near: Fit | None = None) -> Fit:
+    def refit(self, terms: Iterable[Term], near: TermFit | None = None) -> TermFit:
         terms = list(terms)
         fit = self._fits.pop(frozenset(terms), None) or self.regression.fit(terms, near or self.fit)
         self._fits = dict(list(self._fits.items())[-_FITS_KEPT:]) | {frozenset(terms): fit}
         return fit
 
-    def firth(self, fit: Fit) -> Fit:
+    def firth(self, fit: TermFit) -> TermFit:
         """Firth's fit of the same terms; or, where minute weights keep that from settling, the fit as it is."""
         if self._firth is None or set(self._firth.terms) != set(fit.terms):
             self._firth = fit
@@ -74,7 +74,7 @@ class Model:
             evidence = min(evidence, without.deviance - larger.deviance if larger.beta[term] > 0 else 0.0)
         return max(evidence, 0.0)
 
-    def _never_lowering(self, fit: Fit, drugs: list[Term]) -> Fit:
+    def _never_lowering(self, fit: TermFit, drugs: list[Term]) -> TermFit:
         """The best fit in which none of these (at most two) coefficients is negative."""
         lowering = [drug for drug in drugs if fit.beta.get(drug, 0.0) < 0]
         fits = (self.refit((term for term in fit.terms if term != drug), fit) for drug in lowering)
@@ -140,7 +140,7 @@ class Search:
                 found.append(place)
         return self._note(near.take(np.array(found, np.int64)))
 
-    def _rival_drugs(self, pair: Term, before: Fit) -> list[Term]:
+    def _rival_drugs(self, pair: Term, before: TermFit) -> list[Term]:
         """The drugs outside the model that are on at least half of the pair's cases, and had cases to spare."""
         study, regression = self.study, self.model.regression
         shared, chances = study.patterns.drug_cases(*self._shared_cases(pair)), regression.chances(before)

@@ -37,6 +37,11 @@ def ic025(cases: Floats, expected: Floats) -> Floats:
     return np.log2(special.gammaincinv(counts + 0.5, 0.025)[which] / (expected + 0.5))
 
 
+def expected_behind(score: Floats, cases: Floats) -> Floats:
+    """The expected cases with which ``ic025`` gives this score."""
+    return np.maximum(np.exp2(ic025(cases, np.zeros(len(cases))) - score) / 2 - 0.5, 0)
+
+
 def reporting_odds_ratio(
     cases: ArrayLike, drug_reports: ArrayLike, event_reports: ArrayLike, total: ArrayLike
 ) -> tuple[Floats, Floats, Floats]:

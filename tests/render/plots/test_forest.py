@@ -30,7 +30,7 @@ def test_a_hundred_drugs_with_long_names_stay_apart(tmp_path, saved):
 
 
 def test_the_caption_names_the_subgroup_and_the_adjustments(tmp_path, saved):
-    plot_forest(table(row("A")), tmp_path / "plot.svg", settings=Settings(adjust=["age"], where={"sex": "F"}))
+    plot_forest(table(row("A")), tmp_path / "plot.svg", settings=Settings(adjust=["none", "age"], where={"sex": "F"}))
     caption = "300 cases among reports with sex = F. Adjusted for the other drugs on the same reports, and for age."
     assert caption in " ".join(texts_in(tmp_path / "plot.svg"))
 

@@ -12,7 +12,7 @@ ENDS = [date(year, 12, 31) for year in range(2000, 2005)]
 def history(drug, gains):
     """One gain in BIC a year: a signal if positive, and no row for None."""
     years = ((end, gain) for end, gain in zip(ENDS, gains, strict=False) if gain is not None)
-    return [row(drug, "signal" if gain > 0 else "weak", as_of=end, delta_bic=float(gain)) for end, gain in years]
+    return [row(drug, "signal" if gain > 0 else "weak", as_of=end, evidence=float(gain)) for end, gain in years]
 
 
 def test_lanes_go_by_first_signal_and_show_gaps_and_ends(tmp_path, saved):
@@ -29,7 +29,7 @@ def test_lanes_go_by_first_signal_and_show_gaps_and_ends(tmp_path, saved):
 
 
 def test_evidence_that_a_drug_lowers_the_odds_is_not_drawn_as_evidence_for_it(tmp_path, saved):
-    lowering = row("A", "adjustment", as_of=ENDS[2], delta_bic=50.0, odds_ratio=0.3)
+    lowering = row("A", "adjustment", as_of=ENDS[2], evidence=50.0, odds_ratio=0.3)
     plot_timeline(table(*history("A", [5, -4]), lowering), tmp_path / "plot.svg")
     (y,) = [line.get_ydata() for line in saved[0].axes[0].lines if line.get_linestyle() == ":"]
     assert y[0] < y[1] == y[2]

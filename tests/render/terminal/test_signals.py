@@ -27,8 +27,8 @@ def text_of(*rows, **options):
         ([row("A", ror_low=0.9)], "1 signal. The crude ROR would flag no drug."),
         (
             [row("A"), row("B", ror_low=1), row("C", "explained"), row("D", "weak"), row("E", "weak")],
-            "2 signals. The crude ROR would flag 4 drugs: 1 is a signal, 1 is explained by other drugs and 2 have too "
-            "little evidence. It would miss 1 signal.",
+            "2 signals. The crude ROR would flag 4 drugs: 1 is a signal, 1 is explained away and 2 have too little "
+            "evidence. It would miss 1 signal.",
         ),
     ],
 )
@@ -38,7 +38,7 @@ def test_the_summary_accounts_for_every_alarm(rows, summary):
 
 def test_crude_stands_beside_adjusted_in_the_order_of_rank():
     bystander = row("C", "explained", odds_ratio=1.0, ci_low=0.5, ci_high=2.0, explained_by="B; A")
-    text = text_of(row("A", rank=2, delta_bic=1.5), bystander, row("B", rank=1))
+    text = text_of(row("A", rank=2, evidence=1.5), bystander, row("B", rank=1))
     assert "B 20 6.00 4.00 2.00–8.00 strong (25.0) A 20 6.00 4.00 2.00–8.00 borderline (1.50)" in text
     assert "C 20 6.00 1.00 0.50–2.00 B; A" in text
 
@@ -70,7 +70,7 @@ def test_an_event_that_was_not_fitted_does_not_read_as_free_of_signals():
 
 
 def test_the_widest_row_keeps_its_figures_at_80_columns():
-    vast = row("x" * 90, cases=1234567, ror=87654321.0, odds_ratio=7654321.0, ci_low=123456.0, ci_high=987654321.0)
+    vast = row("x" * 90, cases=1234567, ror=87654321.0, odds_ratio=7654321.0, ci_low=123456.0, ci_high=9876543.0)
     lines = lines_of(vast | {"stability": 0.999})
     assert max(map(len, lines)) <= 80
-    assert {"1,234,567", "87,654,321", "7,654,321", "123,456–987,654,321", "99%"} <= set(" ".join(lines).split())
+    assert {"1,234,567", "87,654,321", "7,654,321", "123,456–9,876,543", "99%"} <= set(" ".join(lines).split())

@@ -22,15 +22,17 @@ def separated(tmp_path):
 
 
 def test_a_suggested_name_can_be_typed_as_it_is_shown(separated):
-    suggested = shown("fit", separated, "--drug", "A\\BB").partition("Did you mean '")[2].partition("'")[0]
-    assert suggested == "A\\B" and invoke("fit", separated, "--drug", suggested).exit_code == 0
+    suggested = (
+        shown("fit", separated, "--no-ingredients", "--drug", "A\\BB").partition("Did you mean '")[2].partition("'")[0]
+    )
+    assert suggested == "A\\B" and invoke("fit", separated, "--no-ingredients", "--drug", suggested).exit_code == 0
 
 
 def test_an_odds_ratio_without_a_bound_is_marked_for_a_product_and_in_the_queue(separated, tmp_path):
-    product = shown("fit", separated, "--drug", "A\\B", *TABLE)
+    product = shown("fit", separated, "--no-ingredients", "--drug", "A\\B", *TABLE)
     assert "E* 6" in product and "these figures are rough" in product
     assert "rough" not in shown("fit", SAMPLE, "--drug", "Warfarin", "--event", "Gastric haemorrhage", *TABLE)
-    invoke("scan", separated, "-o", tmp_path / "results")
+    invoke("scan", separated, "--no-ingredients", "-o", tmp_path / "results")
     assert shown("review", tmp_path / "results", *TABLE).count("rough") == 1
 
 

@@ -72,14 +72,14 @@ def test_a_round_of_the_fit_is_that_of_the_formulas():
     assert context == pytest.approx(before * (found[group] - true) / (expected[group] + 1))
 
 
-@pytest.mark.parametrize(("searched", "strata"), [(False, 1), (True, 1), (True, 3)])
-def test_companions_are_the_shares_of_a_drugs_reports(searched, strata):
+@pytest.mark.parametrize("strata", [1, 3])
+def test_companions_are_the_shares_of_a_drugs_reports(strata):
     random = np.random.default_rng(0)
     listed, weights = random.random((900, 12)) < np.geomspace(0.004, 0.4, 12), random.uniform(0.5, 2, 900)
     listed[:, 7], listed[:, 3] = listed[:, 6], False
     starts, levels = np.append(0, listed.sum(axis=1).cumsum()), random.integers(0, strata, (900, 1))
-    patterns, _ = collapse(starts, np.nonzero(listed)[1], 12, levels, weights, searched=searched)
-    assert (patterns.co_report_row >= 0).any() == searched
+    patterns, _ = collapse(starts, np.nonzero(listed)[1], 12, levels, weights)
+    assert (patterns.co_report_row >= 0).any()
     both = (listed.T * weights) @ listed
     shares = both / np.maximum(both.diagonal(), 1e-9)[:, None] * (1 - np.eye(12))
     shares[:, 7] = shares[7, 6] = 0
@@ -104,7 +104,7 @@ def reports():
     return pd.DataFrame({"report_id": range(6000), "drugs": drugs, "events": events, "sex": ["F", "M", "M"] * 2000})
 
 
-@pytest.mark.parametrize("options", [{}, {"adjust": "auto"}, {"criterion": "ebic"}])
+@pytest.mark.parametrize("options", [{}, {"adjust": "none"}, {"criterion": "ebic"}])
 def test_a_drug_shares_its_credit_with_a_companion_that_fits_as_well(reports, options):
     scan = pvsignal.scan(reports, settings=pvsignal.Settings(**options), jobs=1)
     q = scan.signals.query("event == 'Rash'").set_index("drug")["q_value"]
@@ -116,7 +116,6 @@ def test_a_drug_shares_its_credit_with_a_companion_that_fits_as_well(reports, op
 def test_raised_pairs_and_no_others_have_a_q_value_whatever_the_order_of_rows(reports):
     scan = pvsignal.scan(reports, jobs=1)
     pairs = scan.pairs
-    assert pairs.columns[-1] == scan.signals.columns[-1] == "q_value"
     assert (pairs.q_value.notna() == ((pairs.odds_ratio > 1) & (pairs.cases >= 3)).fillna(False)).all()
     assert pairs.query("event != 'Rash'").q_value.min() > 0.3
     assert pairs.query("status == 'signal'").q_value.tolist() == scan.signals.q_value.tolist()
@@ -135,18 +134,18 @@ def test_a_scan_with_nothing_to_fit_has_no_chance_signals(reports):
 
 
 @pytest.mark.parametrize(
-    ("signals", "chance", "start"),
+    ("signals", "chance", "words"),
     [
-        (3644, 539, "About 539 of them"),
-        (9, 1, "About 1 of them"),
-        (9, 0, "Fewer than 1 of them"),
+        (3644, 539, "about 539 of them"),
+        (9, 1, "about 1 of them"),
+        (9, 0, "fewer than 1 of them"),
         (193, 191, "Nearly all"),
         (1, 0, "It is unlikely"),
         (1, 1, "It may well"),
     ],
 )
-def test_the_sentence_follows_the_counts(signals, chance, start):
-    assert by_chance({"signals": signals, "chance": chance}).startswith(start)
+def test_the_sentence_follows_the_counts(signals, chance, words):
+    assert words in by_chance({"signals": signals, "chance": chance})
 
 
 def test_nothing_is_said_without_signals_or_of_an_older_folder():

@@ -7,7 +7,7 @@ from scipy import optimize
 
 from pvsignal import InputError, NoEstimateError, Settings, estimate, fit, lasso_path, scan
 from tests.cli.running import invoke
-from tests.designs import as_frame, random_design
+from tests.designs import UNADJUSTED, as_frame, random_design
 from tests.paper.designs import violations
 
 X, Y = random_design(2, 6000, drugs=8, effects=3, rate=-2.5)
@@ -22,8 +22,8 @@ def prior(**shifts):
 
 @METHODS
 def test_fit_gives_the_posterior_mode_and_the_real_counts(method):
-    drug = fit(REPORTS, "E").drug[0]
-    table = fit(REPORTS, "E", Settings(method=method, prior=prior(**{drug: -6})), all_drugs=True)
+    drug = fit(REPORTS, "E", UNADJUSTED).drug[0]
+    table = fit(REPORTS, "E", Settings(method=method, adjust="none", prior=prior(**{drug: -6})), all_drugs=True)
     table = table[table.status.isin(["signal", "adjustment"])]
     x, shift = X[:, [NAMES.index(name) for name in table.drug]], np.where(table.drug == drug, -6.0, 0.0)
 
@@ -39,13 +39,13 @@ def test_fit_gives_the_posterior_mode_and_the_real_counts(method):
 
 
 def test_the_path_is_that_of_the_shifted_means():
-    path = lasso_path(REPORTS, "E", Settings(method="plain", prior=prior(d00=4.5, d03=-0.5)), full=True)
+    path = lasso_path(REPORTS, "E", Settings(method="plain", adjust="none", prior=prior(d00=4.5, d03=-0.5)), full=True)
     shift = np.array([4.5, 0, 0, -0.5, 0, 0, 0, 0])
     assert violations((X, 1.0 * Y, 1.0 - Y), path, shift=shift, drugs=NAMES).max() < 1e-8
 
 
 def test_an_events_own_shift_replaces_the_common_one(tmp_path):
-    drug = fit(REPORTS, "E").drug[0]
+    drug = fit(REPORTS, "E", UNADJUSTED).drug[0]
     both = Settings(prior=pd.DataFrame({"Drug": [drug, drug.upper()], "Event": ["", "e"], "Shift": [1, -4]}))
     expected = fit(REPORTS, "E", Settings(prior=prior(**{drug: -4})))
     pd.testing.assert_frame_equal(fit(REPORTS, "E", both), expected)
@@ -126,7 +126,7 @@ def test_whole_weights_equal_repeated_reports(method, tmp_path):
 
 def test_fractional_weights_give_the_weighted_likelihoods_estimates_and_intervals():
     weights = np.random.default_rng(1).uniform(0.3, 1.7, len(Y))
-    table = fit(as_frame(X, Y, w=weights), "E", Settings(weight_col="w"), all_drugs=True)
+    table = fit(as_frame(X, Y, w=weights), "E", Settings(adjust="none", weight_col="w"), all_drugs=True)
     table = table[table.status.isin(["signal", "adjustment"])]
     expected = estimate(X[:, [NAMES.index(name) for name in table.drug]], weights * Y, weights * ~Y, "logistic")
     assert np.log(table.odds_ratio.to_numpy(float)) == pytest.approx(expected.beta, abs=1e-3)

@@ -138,8 +138,10 @@ def test_cases_of_one_country_are_a_burst():
     assert list(found) == ["burst"] and (found["burst"]["first"], found["burst"]["cases"]) == ("DK", bleeds.sum())
 
 
-def test_with_one_drug_a_report_signals_can_be_below_average():
-    signals = pvsignal.fit(one_drug_a_report(1, 120), "Event", Settings(weight_col="n"))
+def test_with_one_drug_a_report_only_the_papers_method_gives_signals_that_are_below_average():
+    table = one_drug_a_report(1, 120)
+    assert (pvsignal.fit(table, "Event", Settings(weight_col="n")).ror > 1).all()
+    signals = pvsignal.fit(table, "Event", Settings(weight_col="n", method="plain", positive_only=True))
     below = signals.doubts.fillna("").str.contains("below average")
     assert below.any() and below.equals(signals.ror < 1)
 

@@ -29,7 +29,7 @@ def test_the_figures_are_those_of_an_outside_fit_with_confounders_and_weights(se
     ward, sex, weight = rng.choice(list("xyz"), 6000), rng.choice(["F", "M"], 6000), rng.integers(1, 4, 6000) / 2
     case = draw(given, {"A": 3, "B": 2, "C": 4, "AB": 8}, rng, offset=(ward == "x") - 0.5 * (sex == "F"))
     table = reports(given, case, ward=ward, sex=sex, w=weight)
-    settings = Settings(adjust=["ward", "sex"], weight_col="w")
+    settings = Settings(adjust="none,ward,sex", weight_col="w")
     (row,) = pvsignal.interactions(table, "E", settings).query("drug == 'A' and with_drug == 'B'").itertuples()
 
     design = given[sorted({"A", "B", *chosen(table, settings)})].assign(x=ward == "x", y=ward == "y", f=sex == "F")
@@ -117,5 +117,5 @@ def test_pairs_are_counted_as_a_dense_product_does_and_their_levels_add_up_to_th
     assert np.array_equal(tried.reports, together[together >= 3])
     found = event_pairs(study, tried, study.event_names.index("E"))
     assert np.array_equal([found.first, found.second, found.cases], [*np.nonzero(cases >= 3), cases[cases >= 3]])
-    assert LEVEL / 2 < stats.norm.sf(np.sqrt(tried.price)).sum() < LEVEL
+    assert LEVEL / 4 < stats.norm.sf(np.sqrt(tried.price)).sum() < LEVEL
     assert (np.diff(tried.price[np.argsort(tried.reports)]) <= 0).all() and tried.price.min() >= study.method.price

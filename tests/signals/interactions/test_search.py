@@ -89,9 +89,8 @@ def test_a_pair_that_marks_a_confounder_goes_when_that_is_allowed_for():
     given, rng = exposures(3)
     old = rng.random(len(given)) < np.where(given.A & given.B, 0.9, 0.05)
     table = reports(given, draw(given, {}, rng, offset=2.7 * old), age=np.where(old, 80, 30))
-    found = pvsignal.interactions(table, "E")
-    assert pairs(found) == {"AB"} and list(found.doubts) == list(pvsignal.interactions(table).doubts) == ["confounded"]
-    for adjust in ("age", "auto"):
+    assert pairs(pvsignal.interactions(table, "E", Settings(adjust="none"))) == {"AB"}
+    for adjust in ("none,age", "auto"):
         assert pvsignal.interactions(table, "E", Settings(adjust=adjust)).empty
 
 

@@ -1,55 +1,111 @@
-"""Which of the model's drugs bring the excess of cases of a drug outside it, and on how many they really are."""
+"""What brings the excess of cases of a drug outside the model: its strata, or which of the model's drugs."""
 
 import math
 
 import numpy as np
 
-from pvsignal.model.choice.rows import MOST_CAUSES, Rows
 from pvsignal.model.choice.state import Choice
 from pvsignal.model.data.records import Tree
 from pvsignal.model.data.tree import PAGE
+from pvsignal.model.figures.rows import MOST_CAUSES, Rows
 from pvsignal.model.fitting.drug_sums import set_risks
 from pvsignal.model.fitting.likelihood import LOGISTIC, set_odds
 from pvsignal.model.fitting.overlaps import overlaps
-from pvsignal.model.jit.arrays import floats, ints, least
+from pvsignal.model.jit.arrays import floats, ints, least, matrix
 from pvsignal.model.jit.compiled import Floats, Ints, inner_kernel, kernel
 
 LAST_BIT = 1 << 62  # which all further causes share
+# Shares of the excess that the model expects: drugs are named until they bring the first, and each must bring the
+# second.
+MOST = 0.75
+NOTICEABLE = 0.1
 
 
 @kernel
-def name_causes(tree: Tree, choice: Choice, columns: Ints, total: float, rows: Rows, row_of: Ints) -> None:
-    """For each of these outsiders, the fewest drugs that, after the confounders, give most of its expected excess.
+def _compare_within_strata(tree: Tree, columns: Ints, rows: Rows, row_of: Ints) -> None:
+    """Mantel and Haenszel's odds ratio and z of each of these drugs, which allow for the strata and nothing else."""
+    place = ints(tree.columns.count, len(columns))  # the other columns share a spare place
+    for k in range(len(columns)):
+        place[columns[k]] = k
+    cases = matrix(tree.homes.count, len(columns) + 1)
+    home_cases = floats(tree.homes.count, 0.0)
+    for row in range(tree.rows.with_cases):
+        home = tree.homes.of_stratum[tree.source.stratum[tree.rows.pattern[row]]]
+        home_cases[home] += tree.rows.cases[row]
+        for k in range(tree.rows.start[row], tree.rows.start[row + 1]):
+            cases[home, place[tree.rows.columns[k]]] += tree.rows.cases[row]
+
+    for k in range(len(columns)):
+        concordant = discordant = variance = 0.0
+        for home in range(tree.homes.count):
+            if not home_cases[home] > 0:
+                continue
+            total = tree.source.stratum_weights[tree.homes.stratum[home]]
+            own = tree.source.stratum_reports[tree.homes.stratum[home], tree.columns.drug[columns[k]]]
+            other_cases = home_cases[home] - cases[home, k]
+            concordant += cases[home, k] * (total - own - other_cases) / total
+            discordant += (own - cases[home, k]) * other_cases / total
+            variance += own * (total - own) * home_cases[home] * (total - home_cases[home]) / total**3
+        found = rows[row_of[columns[k]]]
+        found.strata_ratio = concordant / discordant
+        found.strata_z = (concordant - discordant) / math.sqrt(variance)
+
+
+@kernel
+def name_causes(tree: Tree, choice: Choice, alarms: Ints, rows: Rows, row_of: Ints) -> None:
+    """For each of these outsiders of whose excess the model expects half, the fewest drugs that give most of that.
 
     A drug's part is the number of cases that it adds among the outsider's reports, less their share of all that it
     adds. One that lowers the odds adds none, and one that is on none of the outsider's cases is not named.
     """
-    fit, together = choice.fit, choice.together
+    fit = choice.fit
+    expected = choice.additions.expected
+    total = 0.0
+    for weight in tree.source.stratum_weights:
+        total += weight
+    columns = ints(len(alarms), 0)
+    count = 0
+    for column in alarms:
+        chance = tree.source.drug_reports[tree.columns.drug[column]] * tree.columns.cases[0] / total
+        if expected[column] - chance >= (tree.columns.cases[column] - chance) / 2 > 0:
+            columns[count] = column
+            count += 1
+    if not count:
+        return
+    columns = columns[:count]
+    _compare_within_strata(tree, columns, rows, row_of)
+
+    raising = ints(tree.columns.count, -1)  # by column, its slot
+    for i in range(len(fit.columns)):
+        if fit.columns[i] >= tree.first_drug and fit.beta[i] > 0:
+            raising[fit.columns[i]] = i
     set_odds(tree, fit.columns, fit.beta, LOGISTIC)
     set_risks(tree)
-    expected, size, raising = choice.additions.expected, len(fit.columns), ints(tree.columns.count, -1)
-    for i in range(size):
-        raising[fit.columns[i]] = i if fit.columns[i] >= tree.first_drug and fit.beta[i] > 0 else -1
     shared = overlaps(tree, tree.nodes.mean, expected, raising)
     chosen = ints(tree.columns.count * MOST_CAUSES, 0)
     for column in columns:
-        row, parts = rows[row_of[column]], floats(size, 0.0)
+        row = rows[row_of[column]]
         share = tree.source.drug_reports[tree.columns.drug[column]] / total
         chance = share * tree.columns.cases[0]
-        excess, named = expected[column] - chance, row.baseline_expected - chance
-        brought = named = named if named > 1e-3 * excess else 0.0
-        for i in range(1, size):
+        excess = expected[column] - chance
+        brought = max(row.baseline_expected - chance, 0.0)
+        order = floats(len(fit.columns), 0.0)  # each drug's part, negated
+        for i in range(len(fit.columns)):
             if raising[fit.columns[i]] >= 0:
-                part = math.expm1(-fit.beta[i]) * (shared[i, column] - share * tree.columns.cases[fit.columns[i]])
-                brought -= part if part < 0 else 0.0
-                parts[i] = part if together[i, column] > 0 else 0.0  # negated
+                part = -math.expm1(-fit.beta[i]) * (shared[i, column] - share * tree.columns.cases[fit.columns[i]])
+                brought += max(part, 0.0)
+                order[i] = -part if choice.together[i, column] > 0 else 0.0
         row.accounted = 2 * brought >= excess
-        for place in range(MOST_CAUSES if row.accounted else 0):
-            i = least(parts, -0.1 * excess if named else 0.0)
-            if i >= 0 and named < 0.75 * excess:
-                chosen[column * MOST_CAUSES + place] = fit.columns[i]
-                row.causes[place] = tree.columns.drug[fit.columns[i]]
-                named, parts[i] = named - parts[i], 0.0
+        named = 0.0
+        for place in range(MOST_CAUSES):
+            i = least(order, -NOTICEABLE * excess)
+            if i < 0 or named >= MOST * excess or not row.accounted:
+                break
+            chosen[column * MOST_CAUSES + place] = fit.columns[i]
+            row.causes[place] = tree.columns.drug[fit.columns[i]]
+            named -= order[i]
+            order[i] = 0.0
+        row.share_of_causes = named / excess
     _count_with_causes(tree, columns, chosen, rows, row_of)
 
 

@@ -17,15 +17,27 @@ ROW = np.dtype(
         ("limit_beta", np.float64),
         ("limit_variance", np.float64),  # the sandwich estimate, for the plain method
         ("entry_step", np.float64),
-        ("expected", np.float64),  # its cases as the model expects them without its own effect
-        ("baseline_expected", np.float64),  # and as the confounders alone do
+        ("expected", np.float64),  # its cases without its own effect, in the model that gives its β
+        (
+            "cautious_expected",
+            np.float64,
+        ),  # the same in the chosen model, which fits some of an outsider's excess
+        ("baseline_expected", np.float64),  # its cases as the confounders alone expect them
+        ("standing", np.float64),  # an insider's likelihood ratio statistic against like reports
+        ("like_expected", np.float64),  # and its cases if it were like them
+        ("in_place_of", np.int64),  # the model's drug that had to be left out to give this one a β, or -1
+        ("strata_ratio", np.float64),  # an alarm's odds ratio with only the confounders allowed for
+        ("strata_z", np.float64),
         ("causes", np.int64, MOST_CAUSES),  # the model's drugs that bring its excess of cases, then -1
+        ("share_of_causes", np.float64),  # of the excess that the model expects, what those bring
         ("cases_with_causes", np.float64),  # its cases that list any of those
         ("reports_with_causes", np.float64),
         ("companion", np.int64),  # an outsider on half of its cases or more that nearly fits in its place, or -1
         ("companion_margin", np.float64),  # the rise in the criterion with that drug in its place
         ("cases_with_companion", np.float64),
         ("in_model", np.bool_),
+        ("only_named", np.bool_),  # it has a row only because it was asked for
+        ("masks", np.bool_),  # it brings so many cases that part of its effect is allowed for in the others' standing
         ("separated", np.bool_),  # beta and variance are then Firth's
         ("accounted", np.bool_),  # confounders and drugs that raise the odds make the model expect half of its excess
     ],
@@ -41,10 +53,11 @@ def new_rows(count: int) -> Rows:
     for k in range(count):
         row = rows[k]
         row.beta = row.variance = row.delta = row.limit_beta = row.limit_variance = row.entry_step = np.nan
-        row.expected = row.baseline_expected = row.companion_margin = np.nan
-        row.cases_with_causes = row.reports_with_causes = row.cases_with_companion = 0.0
-        row.companion = -1
-        row.in_model = row.separated = row.accounted = False
+        row.expected = row.cautious_expected = row.baseline_expected = row.companion_margin = np.nan
+        row.standing = row.like_expected = row.strata_ratio = row.strata_z = np.nan
+        row.share_of_causes = row.cases_with_causes = row.reports_with_causes = row.cases_with_companion = 0.0
+        row.companion = row.in_place_of = -1
+        row.in_model = row.only_named = row.masks = row.separated = row.accounted = False
         for place in range(MOST_CAUSES):
             row.causes[place] = -1
     return rows
@@ -55,11 +68,9 @@ def joined_rows(parts: Iterable[Rows]) -> Rows:
     return np.frombuffer(b"".join(part.tobytes() for part in parts), ROW)
 
 
-def blank_rows(drugs: np.ndarray, expected: np.ndarray) -> Rows:
-    """For drugs of which nothing is known but their expected cases."""
-    rows = np.zeros(len(drugs), ROW)
-    for name in ("beta", "variance", "delta", "limit_beta", "limit_variance", "entry_step", "baseline_expected"):
-        rows[name] = np.nan
-    rows["drug"], rows["expected"], rows["causes"] = drugs, expected, -1
-    rows["companion"], rows["companion_margin"] = -1, np.nan
+def blank_rows(drugs: np.ndarray) -> Rows:
+    """For drugs that were asked for, of an event that has no model."""
+    rows = new_rows(len(drugs))
+    rows["drug"] = drugs
+    rows["only_named"] = True
     return rows

@@ -1,0 +1,210 @@
+"""How far each of a model's drugs stands above all other reports like its own.
+
+The model compares a drug with the drugs that it leaves out, and those can be a few with unusually few cases. Here the
+comparison group is fixed: all other reports of the drug's strata. The statistic is the likelihood ratio of the drug
+alone, with an intercept for each stratum.
+
+One culprit can bring so many of the cases that nothing else stands out. So a drug may raise the comparison's cases by
+only so much, and the rest of its effect is allowed for, as an offset. docs/method.md gives the formulas.
+"""
+
+import math
+from typing import NamedTuple
+
+from pvsignal.model.data.records import Tree
+from pvsignal.model.data.tree import ROUNDING
+from pvsignal.model.fitting.likelihood import FAR, Fit, damping, softplus
+from pvsignal.model.fitting.risk_sets import best_factor
+from pvsignal.model.jit.arrays import floats, ints, least, matrix
+from pvsignal.model.jit.compiled import Floats, Ints, Matrix, blank, kernel, record
+
+MOST_MASKERS = 4
+# Of the comparison's cases, the most that may be one drug's excess. Hardly any drug brings so many to a national
+# database, and each of a firm's few products does. A fifth masker would leave no other cases.
+MOST_SHARE = 1 / (MOST_MASKERS + 1)
+MOST_STEPS = 50  # of Newton's method; a drug with nothing but cases needs about 20
+SETTLED = 1e-6  # in 2 log L
+
+
+class Standing(NamedTuple):
+    """By slot."""
+
+    statistic: Floats  # 0 for a drug with no more cases than like reports
+    expected: Floats  # its cases if it were like them
+    offset: Floats  # the part of its β that is allowed for when others are compared; 0 unless it masks them
+
+
+@record
+class Cells:
+    """The reports by home and by which maskers they have. Cell c has the home c // kinds, and the bits c % kinds."""
+
+    kinds: int
+    reports: Floats
+    with_drug: Matrix  # slots x cells
+    home_cases: Floats
+
+
+@kernel
+def _excess_cases(tree: Tree, fit: Fit, beta: Floats) -> tuple[Floats, float]:
+    """By slot, the cases that the model puts down to the drug; and those that it puts down to none."""
+    undo = floats(tree.columns.count, 1.0)
+    excess = floats(len(beta), 0.0)
+    total = 0.0
+    for i in range(len(beta)):
+        undo[fit.columns[i]] = math.exp(-beta[i])
+        excess[i] = -math.expm1(-beta[i]) * tree.columns.cases[fit.columns[i]]
+        total += excess[i]
+    share = floats(tree.nodes.count, 1.0)
+    background = tree.nodes.cases[0]
+    for node in range(1, tree.nodes.count):
+        share[node] = share[tree.nodes.parent[node]] * undo[tree.nodes.column[node]]
+        background += share[node] * tree.nodes.cases[node]
+    if total > 0:  # a case with two of the drugs has been counted twice
+        for i in range(len(beta)):
+            excess[i] *= (tree.columns.cases[0] - background) / total
+    return excess, background
+
+
+@kernel
+def _offsets(tree: Tree, fit: Fit) -> Floats:
+    beta = floats(len(fit.beta), 0.0)
+    for i in range(len(beta)):
+        if fit.columns[i] >= tree.first_drug:
+            beta[i] = min(max(fit.beta[i], 0.0), FAR)
+    excess, unmasked = _excess_cases(tree, fit, beta)
+    order = floats(len(beta), 0.0)
+    for i in range(len(beta)):
+        order[i] = -excess[i]
+        unmasked += excess[i]
+
+    # Cutting one drug's excess down leaves fewer cases, of which the next drug's may then be too many.
+    allowance = MOST_SHARE * unmasked
+    for count in range(1, MOST_MASKERS + 1):
+        slot = least(order, -allowance)
+        if slot < 0:
+            break
+        order[slot] = math.inf
+        unmasked = max(unmasked - excess[slot], 0.0)
+        allowance = MOST_SHARE * unmasked / (1 - count * MOST_SHARE)
+
+    offsets = floats(len(beta), 0.0)
+    for i in range(len(beta)):
+        if order[i] == math.inf:
+            offsets[i] = beta[i] * (1 - allowance / excess[i])
+    return offsets
+
+
+@kernel
+def _count_cells(tree: Tree, fit: Fit, maskers: Ints) -> Cells:
+    bit = ints(tree.columns.count, 0)
+    for place in range(len(maskers)):
+        bit[fit.columns[maskers[place]]] = 1 << place
+    slot = ints(tree.columns.count, 0)  # columns outside the model share the intercept's, which is not used
+    for i in range(len(fit.columns)):
+        slot[fit.columns[i]] = i
+    cells: Cells = blank(Cells)
+    cells.kinds = 1 << len(maskers)
+    cells.reports = floats(tree.homes.count * cells.kinds, 0.0)
+    cells.with_drug = matrix(len(fit.columns), len(cells.reports))
+    cells.home_cases = floats(tree.homes.count, 0.0)
+
+    cell_of = ints(tree.nodes.count, 0)
+    for node in range(tree.homes.first, tree.nodes.count):
+        if node < tree.homes.first + tree.homes.count:
+            cell = (node - tree.homes.first) * cells.kinds
+        else:
+            cell = cell_of[tree.nodes.parent[node]] | bit[tree.nodes.column[node]]
+        cell_of[node] = cell
+        cells.reports[cell] += tree.nodes.total[node]
+        cells.home_cases[cell >> len(maskers)] += tree.nodes.cases[node]
+        for k in range(tree.nodes.line_start[node], tree.nodes.line_start[node + 1]):
+            cells.with_drug[slot[tree.nodes.line[k]], cell] += tree.nodes.total[node]
+    return cells
+
+
+@kernel
+def _profile(cells: Cells, slot: int, factors: Floats, beta: float) -> tuple[float, float, float]:
+    """With each home's best intercept: log L but for the drug's cases times β, its expected cases, and β's information.
+
+    ``factors`` is exp of the offset of each kind of cell.
+    """
+    kinds = cells.kinds
+    reports = floats(2 * kinds, 0.0)  # a home's reports with the drug, then those without
+    odds = floats(2 * kinds, 0.0)
+    for kind in range(kinds):
+        odds[kind] = factors[kind] * math.exp(beta)
+        odds[kinds + kind] = factors[kind]
+
+    value = expected = information = 0.0
+    for home in range(len(cells.home_cases)):
+        own = everyone = 0.0
+        for kind in range(kinds):
+            reports[kind] = cells.with_drug[slot, home * kinds + kind]
+            reports[kinds + kind] = max(cells.reports[home * kinds + kind] - reports[kind], 0.0)
+            own += reports[kind]
+            everyone += cells.reports[home * kinds + kind]
+        cases = cells.home_cases[home]
+        if not (own > 0 and cases > 0):
+            continue
+        if cases >= everyone * (1 - ROUNDING):  # it is fitted perfectly whatever β is
+            value -= own * beta
+            expected += own
+            continue
+        factor = best_factor(reports, odds, 0, 2 * kinds, cases)
+        value += cases * math.log(factor)
+        own_weight = other_weight = 0.0
+        for k in range(2 * kinds):
+            if reports[k] > 0:
+                spared = 1 / (1 + odds[k] * factor)
+                mean = reports[k] * odds[k] * factor * spared
+                value -= reports[k] * softplus(odds[k] * factor)
+                if k < kinds:
+                    expected += mean
+                    own_weight += mean * spared
+                else:
+                    other_weight += mean * spared
+        information += own_weight * other_weight / (own_weight + other_weight)
+    return value, expected, information
+
+
+@kernel
+def _likelihood_ratio(cells: Cells, slot: int, factors: Floats, observed: float) -> tuple[float, float]:
+    """The statistic against β ≤ 0, and the cases expected at β = 0."""
+    null, like, information = _profile(cells, slot, factors, 0.0)
+    beta = 0.0
+    best = null
+    expected = like
+    step = floats(1, 0.0)
+    for _ in range(MOST_STEPS):
+        if not (observed > like and (observed - expected) ** 2 > SETTLED * information > 0):
+            break
+        step[0] = (observed - expected) / information
+        beta += step[0] * damping(step)
+        value, expected, information = _profile(cells, slot, factors, beta)
+        best = max(best, value + observed * beta)
+    return 2 * (best - null), like
+
+
+@kernel
+def stand_above(tree: Tree, fit: Fit) -> Standing:
+    offsets = _offsets(tree, fit)
+    maskers = ints(MOST_MASKERS, 0)
+    count = 0
+    for i in range(len(offsets)):
+        if offsets[i] > 0:
+            maskers[count] = i
+            count += 1
+    cells = _count_cells(tree, fit, maskers[:count])
+
+    statistic = floats(len(offsets), 0.0)
+    expected = floats(len(offsets), 0.0)
+    for i in range(len(offsets)):
+        if fit.columns[i] < tree.first_drug:
+            continue
+        factors = floats(cells.kinds, 1.0)
+        for kind in range(cells.kinds):
+            for place in range(count):
+                if kind >> place & 1 and maskers[place] != i:  # a drug's own effect is what is being tested
+                    factors[kind] *= math.exp(offsets[maskers[place]])
+        statistic[i], expected[i] = _likelihood_ratio(cells, i, factors, tree.columns.observed[fit.columns[i]])
+    return Standing(statistic, expected, offsets)
