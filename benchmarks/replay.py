@@ -45,12 +45,22 @@ class Desk:
             self.cases[pair] = row.cases
 
 
+def ledger_size(scan: pvsignal.Scan) -> str:
+    """Without the decisions, which grow with the reviewers' work."""
+    files = scan.run["files"]
+    size = sum(files[name]["bytes"] for name in files if name.startswith(("ledger-", "arrivals", "history")))
+    reports = scan.run["counts"]["reports"]
+    return f"the ledger has {size:,} bytes for {reports:,} reports, or {size / reports:.1f} for each."
+
+
 def replay(reports: pvsignal.Reports, days: list[date], followed: Pair, adjust: list[str]) -> tuple[Desk, Desk, int]:
     """The desks of the reviewer who decides and of the one who does not, and the pairs that left undecided."""
     busy, idle, waiting, vanished = Desk(), Desk(), set(), 0
     with tempfile.TemporaryDirectory() as folder:
         for day in days:
             scan = pvsignal.scan(reports, folder, pvsignal.Settings(as_of=day, adjust=adjust), jobs=1)
+            if day in (days[0], days[-1]):
+                print(f"{day}: {ledger_size(scan)}")
             queue, undecided = pvsignal.review_queue(scan), whole_queue(scan, [])
             busy.show(day, queue, followed)
             idle.show(day, to_frame(undecided.filter(undecided["news"]) if waiting else undecided), followed)

@@ -1,11 +1,13 @@
-"""Writing files whole, and tables as CSV."""
+"""Writing files whole and for the right readers, and tables as CSV."""
 
+import glob
 import os
 import re
 import shutil
+import stat
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, TypeVar
 
@@ -78,30 +80,113 @@ def same_file(one: str | os.PathLike[str], other: str | os.PathLike[str]) -> boo
 
 
 @contextmanager
-def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
+def atomic_write(path: str | os.PathLike[str], sources: Iterable[str | os.PathLike[str]] = ()) -> Iterator[Path]:
     """Give a temporary path beside ``path``, which takes its place once the block has ended without an error.
 
     A link is followed and an existing file keeps its permissions. A pipe or a device is written to directly.
+    A file that holds reports names the files that they came from as its ``sources``. It is then at no time more
+    readable than those, and a kill leaves no copy of it: where the system cannot see to that, the next run does.
     """
     check_writable(path)
     if _is_stream(path):
         yield Path(path)
         return
+    sources = list(sources)
     target = Path(os.path.realpath(path))
     temporary = target.with_name(f".{target.name[:50]}.{os.urandom(6).hex()}.tmp")
+    written = temporary
     try:
-        yield temporary
-        with temporary.open("rb+") as written:
-            os.fsync(written.fileno())
-        with suppress(FileNotFoundError):
-            shutil.copymode(target, temporary)
-        replace(temporary, target)
+        with ExitStack() as stack:
+            if sources:
+                _discard_abandoned(target)
+                written = stack.enter_context(_guarded_file(temporary))
+                restrict(written, sources)
+            yield written
+            with written.open("rb+") as file:
+                os.fsync(file.fileno())
+                with suppress(FileNotFoundError):
+                    shutil.copymode(target, written)
+                restrict(written, sources)
+                if written != temporary:
+                    os.link(written, temporary, src_dir_fd=file.fileno())  # with any src_dir_fd, links are followed
+            replace(temporary, target)
     except OSError as error:
-        if error.errno and error.filename in (None, str(temporary)):
+        if error.errno and error.filename in (None, str(temporary), str(written)):
             error.filename = os.fspath(path)
         raise
     finally:
         temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def _guarded_file(temporary: Path) -> Iterator[Path]:
+    """A new file without a name, which goes with its process. Failing that, ``temporary``, locked while in use."""
+    if WINDOWS:  # where a file in use cannot be removed, and so needs no lock
+        temporary.touch()
+        yield temporary
+        return
+    descriptor = None
+    if hasattr(os, "O_TMPFILE") and os.path.isdir("/proc/self/fd"):
+        with suppress(OSError):  # a network drive has no such files
+            descriptor = os.open(temporary.parent, os.O_TMPFILE | os.O_RDWR, 0o666)
+    path = temporary if descriptor is None else Path(f"/proc/self/fd/{descriptor}")
+    with open(temporary if descriptor is None else descriptor, "wb") as file:
+        with suppress(OSError):
+            _lock(file)
+        yield path
+
+
+def _discard_abandoned(target: Path) -> None:
+    """An empty one may be about to be locked, and holds nothing."""
+    for path in target.parent.glob(f".{glob.escape(target.name[:50])}.{'?' * 12}.tmp"):
+        with suppress(OSError):
+            with open(path, "rb+") as file:
+                _lock(file)
+            if path.stat().st_size:
+                path.unlink()
+
+
+def _lock(file: IO[bytes]) -> None:
+    if not WINDOWS:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def restrict(path: Path, sources: Iterable[str | os.PathLike[str]]) -> None:
+    """Take from a file the rights of those who may not read all its sources. On Windows its folder decides."""
+    for source in () if WINDOWS else sources:
+        if not os.path.isfile(source):
+            continue
+        theirs = os.stat(source)
+        if theirs.st_mode & stat.S_IROTH:
+            continue
+        closed = stat.S_IRWXO | stat.S_IRWXG
+        if theirs.st_mode & stat.S_IRGRP:
+            with suppress(OSError):
+                os.chown(path, -1, theirs.st_gid)
+            if path.stat().st_gid == theirs.st_gid:
+                closed = stat.S_IRWXO
+        with suppress(OSError):  # a drive without permissions
+            path.chmod(stat.S_IMODE(path.stat().st_mode) & ~closed)
+
+
+def share(path: Path, folder: Path) -> None:
+    """Give a file or folder the group and the permissions of ``folder``, whatever this account's own defaults are."""
+    if not WINDOWS:
+        theirs = folder.stat()
+        with suppress(OSError):  # another account's, or on a drive without permissions
+            os.chown(path, -1, theirs.st_gid)
+        with suppress(OSError):
+            path.chmod(theirs.st_mode & (0o2777 if path.is_dir() else 0o666))
+
+
+def make_shared_folder(path: Path) -> None:
+    """One in which all may work who may work in the folder above."""
+    if not path.parent.exists():
+        make_shared_folder(path.parent)
+    path.mkdir(exist_ok=True)
+    share(path, path.parent)
 
 
 def _is_stream(path: str | os.PathLike[str]) -> bool:

@@ -34,7 +34,9 @@ def command(
     from pvsignal.signals.cases.listing import find_cases
 
     summarise = bool(plot) or output.format in ("table", "xlsx")
-    found = find_cases(inputs.read(), event, drug, settings, with_drug, summarise=summarise)
+    reports = inputs.read()
+    output = output.holding(reports.audit.report_files())
+    found = find_cases(reports, event, drug, settings, with_drug, summarise=summarise)
     if plot:
         from pvsignal.render.plots import plot_cases
 

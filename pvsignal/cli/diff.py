@@ -33,7 +33,7 @@ def command(old: str, new: str, known: str | None, exit_code: bool, output: Outp
     OLD and NEW are scans' folders, or signal tables saved by fit. With --quiet, only the changes that raise an alarm
     are printed, and nothing if there are none.
     """
-    from pvsignal.runs.diff import changes_between
+    from pvsignal.runs.news.diff import changes_between
 
     changes = changes_between(old, new, known)
     show_changes(changes, output, alarms_only=is_quiet() and output.path is None)

@@ -28,5 +28,7 @@ def command(
     from pvsignal.render.terminal.duplicates import draw_duplicates
     from pvsignal.signals.cases.duplicates import duplicate_table
 
-    table = duplicate_table(inputs.read(), Settings(as_of=as_of, same_patient=same_patient), event, drug)
+    reports = inputs.read()
+    output = output.holding(reports.audit.report_files())
+    table = duplicate_table(reports, Settings(as_of=as_of, same_patient=same_patient), event, drug)
     output.table(table, lambda console: draw_duplicates(console, table))

@@ -40,7 +40,7 @@ def command(inputs: Inputs, output: Output, least: int, match: str | None) -> No
 def list_names(inputs: Inputs, output: Output, kind: str, least: int, match: str | None) -> None:
     from pvsignal.reading.overview import name_table
 
-    reports = inputs.read()
+    reports = inputs.read(for_fit=())
     table = name_table(reports.terms if kind == "event" else reports.drugs, kind, least, match)
     if kind == "event" and reports.fatal_event:
         log.info("'%s' is no reported term, but can be given as an event too.", reports.fatal_event)

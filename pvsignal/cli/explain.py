@@ -31,7 +31,9 @@ def command(
     from pvsignal.render.terminal.interactions import draw_pair_explanation
     from pvsignal.signals.explain import explain
 
-    explanation = explain(inputs.read(), event, drug, settings, with_drug=with_drug)
+    reports = inputs.read(for_fit=settings.columns)
+    output = output.holding(reports.audit.report_files())  # it has the cases' ids
+    explanation = explain(reports, event, drug, settings, with_drug=with_drug)
     draw = draw_explanation if with_drug is None else draw_pair_explanation
     if plot:
         from pvsignal.render.plots import plot_interactions

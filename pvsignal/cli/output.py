@@ -4,7 +4,7 @@ import functools
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
@@ -37,6 +37,11 @@ class Output:
     format: str
     path: Path | None = None
     piped: bool = False
+    sources: Sequence[str | Path] = ()
+
+    def holding(self, sources: Sequence[str | Path]) -> "Output":
+        """For a result that tells single reports of these files apart, and so may be no more readable than they."""
+        return replace(self, sources=sources)
 
     def table(
         self, frame: "pd.DataFrame | pa.Table", draw: Draw | None = None, summary: Sequence[Sequence[object]] = ()
@@ -82,7 +87,7 @@ class Output:
             yield sys.stdout.buffer
             sys.stdout.buffer.flush()
         else:
-            with atomic_write(self.path) as temporary, temporary.open("wb") as stream:
+            with atomic_write(self.path, self.sources) as temporary, temporary.open("wb") as stream:
                 yield stream
             log.info("Wrote %s", self.path)
 

@@ -2,19 +2,18 @@
 
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from pvsignal.cli.messages import log
 from pvsignal.cli.names import only
 from pvsignal.cli.output import Output, output_options
+from pvsignal.errors import PvsignalError
 from pvsignal.files import same_file
 
 if TYPE_CHECKING:
     from rich.console import Console
-
-    from pvsignal.runs.folder import Scan
 
 EXAMPLE = 'pvsignal review results/ --drug Warfarin --event Rash --decision refuted --note "Other causes in all 4"'
 
@@ -54,6 +53,8 @@ EXAMPLE = 'pvsignal review results/ --drug Warfarin --event Rash --decision refu
     help="Record many decisions: a table of event, drug, decision and note, or the file that the report saves.",
 )
 @click.option("--history", is_flag=True, help="List the decisions that have been made.")
+@click.option("--deaths", is_flag=True, help="List the deaths that have come since the folder's first scan.")
+@click.option("--dismiss", is_flag=True, help="Clear the queue of signals lost to other settings or an upgrade.")
 @partial(output_options, own_formats=["digest"])
 def command(
     folder: Path,
@@ -68,6 +69,8 @@ def command(
     by: str | None,
     table: str | None,
     history: bool,
+    deaths: bool,
+    dismiss: bool,
     output: Output,
 ) -> None:
     """List what needs a person, the most pressing first, and record decisions. DIR is a scan's folder.
@@ -85,8 +88,13 @@ def command(
     filters = {"--drug": drugs or None, "--event": events or None}
     others = {"--max-q": max_q, "--doubts": doubts or None, "--top": top}
     writing = {"--decision": decision, "--note": note, "--by": by, "--import": table}
-    if history:
-        _refuse("--history", {**others, **writing, "--format digest": output.format == "digest" or None})
+    modes = [name for name, given in (("--history", history), ("--deaths", deaths), ("--dismiss", dismiss)) if given]
+    if len(modes) > 1:
+        raise click.UsageError(f"{modes[0]} does not go with {modes[1]}. Leave one out.")
+    if history or deaths:
+        _refuse(modes[0], {**others, **writing, "--format digest": output.format == "digest" or None})
+    elif dismiss:
+        _refuse("--dismiss", others | {"--decision": decision, "--import": table, "-o": output.path})
     elif table is not None:
         _refuse("--import", filters | others | {"--decision": decision, "--note": note, "-o": output.path})
     elif decision is not None:
@@ -95,44 +103,53 @@ def command(
             raise click.UsageError("--decision takes one --drug and one --event. To record many, use --import.")
     elif note is not None or by is not None:
         raise click.UsageError(f"{'--by' if note is None else '--note'} goes with --decision. Nothing was recorded.")
-    from pvsignal.review.log import LOG
-    from pvsignal.runs.folder import ANY_TABLES, RUN, open_scan
+    from pvsignal.render.words import counted
+    from pvsignal.review import decisions
+    from pvsignal.runs.folder import ANY_TABLES, RUN, open_scan, private_files
+    from pvsignal.runs.ledger.decisions import COPY
 
     scan = open_scan(folder)
-    if output.path and any(same_file(output.path, folder / name) for name in (LOG, RUN, *ANY_TABLES)):
+    if output.path and any(same_file(output.path, folder / name) for name in (COPY, RUN, *ANY_TABLES)):
         raise click.UsageError(f"-o {output.path} would overwrite a file of the scan's folder. Choose another name.")
     if table is not None:
-        from pvsignal.render.words import counted
-        from pvsignal.review.decisions import import_decisions
+        from pvsignal.review.importing import import_table
 
-        log.info("Recorded %s in %s", counted(import_decisions(scan, table, by=by), "decision"), folder / LOG)
+        added, refused = import_table(scan, table, by)
+        log.info("Recorded %s in %s", counted(added, "decision"), folder)
+        if refused:
+            raise PvsignalError(f"{counted(refused, 'decision')} of {table} could not be recorded; see above.")
     elif decision is not None:
-        _record(scan, {"event": events[0], "drug": drugs[0], "decision": decision, "note": note or ""}, by)
+        _say_recorded(decisions.record(scan, events[0], drugs[0], decision, note, by))
+    elif dismiss:
+        dismissed = decisions.dismiss(scan, drug=drugs, event=events, note=note or "", by=by)
+        log.info("Dismissed %s lost to other settings or an upgrade.", counted(dismissed, "signal"))
     elif history:
         from pvsignal.render.terminal.review import draw_history
-        from pvsignal.review.decisions import history as past
 
-        decisions = past(scan, drugs, events)
-        output.table(decisions, lambda console: draw_history(console, decisions))
+        made = decisions.history(scan, drugs, events)
+        output.table(made, lambda console: draw_history(console, made))
+    elif deaths:
+        from pvsignal.review.deaths import death_listing
+
+        output.holding(private_files(scan)).table(death_listing(scan, drugs, events))
     else:
         from pvsignal.render.digest import MOST, digest
-        from pvsignal.review.queue import narrowed, whole_queue
+        from pvsignal.review.queue import INTERNAL, narrowed, whole_queue
 
         whole = whole_queue(scan)
         queue = narrowed(scan, whole, drugs, events, max_q, doubts)
-
-        def draw(console: "Console") -> None:
-            from pvsignal.render.queue_words import other_deaths
-            from pvsignal.render.terminal.review import SHOWN, draw_queue
-            from pvsignal.review.deaths import deaths_outside
-
-            deaths = other_deaths(deaths_outside(scan, queue, drugs, events, only_new=not drugs), scan.run, bool(drugs))
-            draw_queue(console, scan, queue, len(whole), top or SHOWN, deaths)
-
+        if output.format in ("digest", "table"):  # which name the new deaths
+            output = output.holding(private_files(scan))
         if output.format == "digest":
             output.lines(digest(scan, queue, folder, top or MOST, drugs, events))
-        else:
-            output.table(queue.slice(0, top), draw)
+            return
+
+        def draw(console: "Console") -> None:
+            from pvsignal.render.terminal.review import SHOWN, draw_queue
+
+            draw_queue(console, scan, queue, len(whole), top or SHOWN, drugs, events)
+
+        output.table(queue.drop_columns(INTERNAL).slice(0, top), draw)
 
 
 def _refuse(option: str, others: dict[str, object]) -> None:
@@ -140,12 +157,10 @@ def _refuse(option: str, others: dict[str, object]) -> None:
         raise click.UsageError(f"{option} does not go with {given[0]}. Leave one out.")
 
 
-def _record(scan: "Scan", row: dict[str, str], by: str | None) -> None:
+def _say_recorded(decision: dict[str, Any] | None) -> None:
     from pvsignal.render.queue_words import decided
-    from pvsignal.review.decisions import record
 
-    added, _ = record(scan, {"": row}, by)
-    for one in added:
-        log.info("%s with %s: %s.", one["drug"], one["event"], decided(one))
-    if not added:
+    if decision is None:
         log.info("That decision is already the pair's latest, so nothing was added.")
+    else:
+        log.info("%s with %s: %s.", decision["drug"], decision["event"], decided(decision))

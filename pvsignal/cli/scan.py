@@ -1,6 +1,7 @@
 """``pvsignal scan``."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,7 +9,7 @@ import click
 
 from pvsignal.cli.diff import known_option, show_changes
 from pvsignal.cli.interrupts import interruptible
-from pvsignal.cli.messages import common_options, log
+from pvsignal.cli.messages import common_options, log, say
 from pvsignal.cli.output import Output
 from pvsignal.cli.reading import Inputs, reading_options
 from pvsignal.cli.settings import jobs_option, settings_options
@@ -70,32 +71,36 @@ def command(
 ) -> None:
     """Fit every event, keep the results in a folder, and print what changed since the last scan.
 
-    A scan that was stopped resumes when it is run again. With --quiet it prints only changes and errors.
+    A scan that was stopped resumes when it is run again. New deaths, new cases of watched events and reopened decisions
+    are told on standard error. With --quiet it prints only those, the changes and errors.
     """
     if [events_from, skip_events, watch].count("-") + ("-" in inputs.paths) > 1:
         raise click.UsageError("Standard input can hold the reports or one list of events, not both.")
     if str(folder) == "-":
         raise click.UsageError("-o is '-'; expected a folder, as a scan writes several files.")
     from pvsignal.render.terminal.progress import progress_bar
-    from pvsignal.runs.folder import parquet_file
-    from pvsignal.runs.scan import Request, check_apart, run_scan
+    from pvsignal.runs.scan import Request, check_apart, check_watched, run_scan
 
     check_apart([path for path in inputs.paths if path != "-"], folder)
     events, skipped, watched = map(_read_names, (events_from, skip_events, watch))
+    if watched is not None:
+        check_watched(watched, watch)
     output = Output(output_format or ("table" if sys.stdout.isatty() else "csv"))
 
     def announce(scan: "Scan") -> None:
-        if output.format == "digest":
-            from pvsignal.render.digest import digest
-            from pvsignal.review.queue import whole_queue
+        from pvsignal.render.digest import digest, urgent_news
+        from pvsignal.review.queue import whole_queue
+        from pvsignal.runs.ledger.signals import untold_changes
 
+        if output.format == "digest":
             output.lines(digest(scan, whole_queue(scan), folder))
             return
-        changes, rows = parquet_file(scan, "changes").read(), scan.run.get("rescan_news")
-        untold = changes if rows is None else changes.take(rows) if rows else changes.slice(0, 0)
-        show_changes(untold, output, alarms_only=True)
+        show_changes(untold_changes(scan), output, alarms_only=True)
+        for line in urgent_news(scan):
+            say(line)
 
-    request = Request(inputs.read, settings, events, known, jobs, scheduler, skipped or (), watched or (), interactions)
+    read = partial(inputs.read, for_fit=[*settings.columns, "onset_days", "reporter"])  # which the summaries add
+    request = Request(read, settings, events, known, jobs, scheduler, skipped or (), watched or (), interactions)
     with interruptible(second_kills=True):  # Python would go on waiting for its threads, and a scan is safe to kill
         scan = run_scan(request, folder, lambda: progress_bar("Fitting events"), announce)
     if not scan.unchanged:

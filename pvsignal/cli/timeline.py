@@ -44,7 +44,7 @@ def command(
     from pvsignal.render.terminal.timeline import draw_timeline
     from pvsignal.signals.timeline import fit_timeline
 
-    reports = inputs.read()
+    reports = inputs.read(for_fit=settings.columns)
     with progress_bar(f"Fitting each {every}") as progress:
         found = fit_timeline(reports, events or None, settings, every, progress, drugs or None)
     if plot:

@@ -1,12 +1,15 @@
-"""The columns of a converted table that a fit needs. The others are never loaded."""
+"""The columns that a fit needs. It loads no other from a converted table, and an index holds no other."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 from pvsignal.reading.formats.table import Table
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.own.case_fields import field_keys
-from pvsignal.reports.case_fields import CASE_FIELDS, LINKED_CASE, TABULATED, UNNAMED
+from pvsignal.reports.case_fields import AS_WRITTEN, CASE_FIELDS, LEADING, LINKED_CASE, TABULATED, UNNAMED
+from pvsignal.reports.column_names import covariate_name
 from pvsignal.reports.names import column_key
+from pvsignal.reports.reports import Reports
 
 # For the strata, the counts of serious and fatal cases, the doubts, and the search for duplicates.
 _ALWAYS = {"report_id", "drugs", "events", "role", "received", "year", "quarter", "month", "age", "sex", "source"}
@@ -23,3 +26,15 @@ def keep_needed(tables: list[Table], named: Collection[str], options: ReadOption
     for table in tables:
         if table.converted and table.converted.has_case_fields and asked - {"auto", "year"} <= set(table.keys):
             table.keep_only(always | asked | sources)
+
+
+def for_index(reports: Reports, named: Collection[str]) -> tuple[Reports, list[str]]:
+    """Without the user's further columns, which may hold names or narratives; and the keys of those."""
+    needed = {column_key(name) for name in (*_ALWAYS, *LEADING)} | keys_named(named)
+    keys = {name: column_key(name.removesuffix(AS_WRITTEN)) for name in reports.covariates.column_names}
+    covariates = reports.covariates.select([name for name, key in keys.items() if key in needed])
+    return replace(reports, covariates=covariates), sorted(set(keys.values()) - needed)
+
+
+def keys_named(named: Collection[str]) -> set[str]:
+    return {column_key(each) for name in named for each in (name, covariate_name(name) or name)}

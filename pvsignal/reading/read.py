@@ -20,7 +20,7 @@ from pvsignal.reading.formats.columnar import Frame
 from pvsignal.reading.formats.input_files import STDIN, changed
 from pvsignal.reading.formats.table import Table
 from pvsignal.reading.ingredients import as_ingredients, note_converted, with_placeholders
-from pvsignal.reading.needed import keep_needed
+from pvsignal.reading.needed import for_index, keep_needed, keys_named
 from pvsignal.reading.options import ReadOptions, SideTable
 from pvsignal.reading.plausibility import judge
 from pvsignal.reading.pooling import pooled
@@ -42,6 +42,7 @@ log = logging.getLogger("pvsignal")
 Source: TypeAlias = "Reports | SideTable | Sequence[SideTable]"
 
 _FINISHING = ("drug_map", "event_groups", "meddra_level", "group", "complete_only")  # applied once the tables are read
+_WITH_COLUMNS = ("tables", "reports", "selection")  # the parts of an index that hold the reports' columns
 _FRAME = re.compile(r"the DataFrame|DataFrame \d+")
 
 
@@ -108,9 +109,20 @@ def read_with(
         drug_names = read_vocabulary("drug_map", options, sources)
         event_names = read_vocabulary("event_groups", options, sources)
 
+    basic = {name: value for name, value in given.items() if name not in _FINISHING}
+    left_out: list[str] = store.kept("left out", basic, list) if store.index and store.keeps("left out", basic) else []
+    if left_out and (for_fit is None or keys_named(for_fit) & set(left_out)):
+        store = replace(store, remade=_WITH_COLUMNS)
+
+    def tables() -> Reports:
+        if not store.writer:
+            return _read(items, options, progress, for_fit)
+        reports, dropped = for_index(_read(items, options, progress, None), for_fit or ())
+        store.kept("left out", basic, lambda: dropped)
+        return reports
+
     def finished() -> Reports:
-        basic = {name: value for name, value in given.items() if name not in _FINISHING}
-        reports = store.kept("tables", basic, lambda: _read(items, options, progress, for_fit))
+        reports = store.kept("tables", basic, tables)
         reports = _finished(reports, drug_names, event_names, options)
         if store.writer:
             lists = {name: each.with_rows() if name == "indications" else each for name, each in reports.lists.items()}
@@ -171,12 +183,12 @@ def _each_source(tables: dict[Agency, list[Table]], options: ReadOptions, audit:
     return read
 
 
-def read_side_table(source: SideTable) -> "pd.DataFrame":
+def read_side_table(source: SideTable, having: Collection[str] = ()) -> "pd.DataFrame":
     """Any ordinary small table as a DataFrame of trimmed text, with '' for an empty cell."""
     import pandas as pd
 
     with Sources(Audit()) as sources:
-        columns = side_columns(source, side_members(source, sources, "table"), sources, "table")
+        columns = side_columns(source, side_members(source, sources, "table"), sources, "table", having=having)
     return pd.DataFrame(columns, dtype=str)
 
 

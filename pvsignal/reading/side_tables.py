@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
@@ -41,10 +42,18 @@ def side_members(source: SideTable, sources: Sources, use: str) -> list[Member]:
 
 
 def side_columns(
-    source: SideTable, members: list[Member], sources: Sources, use: str, encoding: str | None = None
+    source: SideTable,
+    members: list[Member],
+    sources: Sources,
+    use: str,
+    encoding: str | None = None,
+    having: Collection[str] = (),
 ) -> dict[str, list[str]]:
-    """The table's columns as trimmed text, without blank rows. A row that cannot be read is an error."""
-    table = _table(source, members, sources, use, encoding)
+    """The table's columns as trimmed text, without blank rows. A row that cannot be read is an error.
+
+    Of several sheets, the one ``having`` these columns is taken.
+    """
+    table = _table(source, members, sources, use, encoding, having)
     data = table.read(table.header).data
     if table.audit.skipped:
         row = table.audit.skipped[0]
@@ -61,12 +70,15 @@ def side_columns(
     return {name: cells for name, cells in columns.items() if name.strip() or any(cells)}
 
 
-def _table(source: SideTable, members: list[Member], sources: Sources, use: str, encoding: str | None) -> Table:
+def _table(
+    source: SideTable, members: list[Member], sources: Sources, use: str, encoding: str | None, having: Collection[str]
+) -> Table:
     if not isinstance(source, str | os.PathLike):
         frame = Frame(as_frame(source), "the DataFrame")
         sources.audit.inputs.append(frame.fingerprint(use))
         return frame
     tables = [table for member in members for table in open_tables(member, sources, HEADINGS, legacy=encoding)]
+    tables = [table for table in tables if all(map(table.column, having))] or tables
     if len(tables) != 1:
         raise InputError(f"{os.fspath(source)} holds {len(tables)} tables; expected one. Give that one by itself.")
     return tables[0]

@@ -1,6 +1,6 @@
 """A scan's news as a short mail, in plain text that needs no fixed-width font."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -8,30 +8,24 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvsignal.errors import InputError
-from pvsignal.render.queue_words import (
-    Row,
-    cases_of,
-    gaps,
-    last_decision,
-    make_up,
-    other_deaths,
-    q_value,
-    scan_before,
-    trust,
-)
+from pvsignal.render.death_words import MOST_DEATHS, WITHHELD, death_line, deaths_heading, further_deaths
+from pvsignal.render.queue_words import Row, cases_of, gaps, last_decision, make_up, q_value, scan_before, trust
 from pvsignal.render.words import count, counted, estimate, listed
+from pvsignal.reports.deaths import FATAL_OUTCOME
 from pvsignal.reports.names import SEPARATOR
-from pvsignal.review.deaths import deaths_outside
-from pvsignal.review.figures import ARRIVED, Filter, figures_of
-from pvsignal.review.queue import NEW, RAISED, narrowed, whole_queue
-from pvsignal.review.reopening import DIED
-from pvsignal.runs.folder import Saved, Scan, as_scan
+from pvsignal.review.deaths import deaths_of
+from pvsignal.review.figures import Filter
+from pvsignal.review.queue import has_reason, narrowed, whole_queue
+from pvsignal.review.reasons import Reason, bits_where, reasons_in
+from pvsignal.runs.folder import Saved, Scan, as_scan, parquet_file
 from pvsignal.runs.interactions import drug_names
-from pvsignal.runs.pairs import INTERACTION, pairs_of
+from pvsignal.runs.pairs import INTERACTION, Pair, key_of, pair_of
 from pvsignal.signals.settings import as_names
 from pvsignal.text import visible
 
 MOST = 10
+
+_FATAL = bits_where(lambda rule: rule.fatal)
 
 
 def review_digest(
@@ -46,7 +40,7 @@ def review_digest(
 ) -> str:
     """What this scan brought to ``review_queue``, as the text of a short mail, which is empty if that is nothing.
 
-    It spells out the first ``top`` pairs, and counts the rest.
+    It names each new death, spells out the first ``top`` pairs, and counts the rest.
     """
     if not (isinstance(top, int) and top >= 1):
         raise InputError(f"top is {top!r}; expected a whole number of 1 or more.")
@@ -59,59 +53,101 @@ def review_digest(
 def digest(
     scan: Scan, queue: pa.Table, folder: Path | None, most: int = MOST, drug: Filter = None, event: Filter = None
 ) -> list[str]:
-    """Nothing if the scan brought no news, so that cron sends no mail. The first scan's news is its whole queue.
-
-    A new fatal case is news even outside the queue.
-    """
+    """Nothing if the scan brought no news, so that cron sends no mail. The first scan's news is its whole queue."""
     run = scan.run
     fresh = pc.or_(queue["news"], not run["replaced"])
-    news, waiting = queue.filter(fresh), queue.filter(pc.invert(fresh))
-    deaths = other_deaths(deaths_outside(scan, queue, drug, event, only_new=True), run, bool(drug))
+    news = queue.filter(fresh)
+    waiting = queue.filter(pc.invert(fresh))
+    deaths, rows = _deaths(deaths_of(scan, drug, event, latest=True), news.to_pylist())
     if not (len(news) or deaths):
         return gaps(run)
     since = f"New means since {scan_before(run)}." if run["replaced"] else "It is the first in its folder."
     lines = [
         f"Drug-safety scan of {run['date']}: {counted(run['counts']['reports'], 'report')}. {since}",
-        f"To review: {make_up(news) or 'nothing new in the queue'}.",
+        f"Pairs to review: {make_up(news) or 'nothing new in the queue'}.",
         *gaps(run),
     ]
-    arrivals = figures_of(scan, pairs_of(news)).select(ARRIVED).to_pylist()
-    rows = sorted(zip(news.to_pylist(), arrivals, strict=True), key=lambda one: _is_repeat(*one))
-    for place, (row, arrived) in enumerate(rows[:most], start=1):
-        first, *more = _item(row, arrived)
+    rows.sort(key=_is_repeat)
+    for place, row in enumerate(rows[:most], start=1):
+        first, *more = _item(row)
         lines += ["", f"{place}. {first}", *(f"   {line}" for line in more)]
-    lines.append("")
-    if rest := Counter(row["drug"] for row, _ in rows[most:]):
+    if rest := Counter(row["drug"] for row in rows[most:]):
         named = [f"{name} ({number:,})" for name, number in rest.most_common()]
-        lines.append(f"And {count(rest.total())} more, for {listed(named, 6)}.")
-    if len(waiting):
-        lines.append(f"Still in the queue from before: {make_up(waiting)}.")
+        lines += ["", f"And {count(rest.total())} more, for {listed(named, 6)}."]
     return [
         *lines,
-        *deaths,
+        *(["", *deaths] if deaths else []),
+        "",
+        *([f"Still in the queue from before: {make_up(waiting)}."] if len(waiting) else []),
         *trust(scan),
         *([f"The whole queue: pvsignal review {folder}"] if folder else []),
         "A signal is a reason to review cases, not proof of harm.",
     ]
 
 
-def _is_repeat(row: Row, arrived: Row) -> bool:
+def urgent_news(scan: Scan) -> list[str]:
+    """What changes.csv cannot show, and no earlier run has told: deaths, watched cases and reopened decisions."""
+    told = scan.run["told"]
+    lines = _deaths(parquet_file(scan, "ledger-deaths").read().slice(told["deaths"]), [])[0]
+    watched = parquet_file(scan, "arrivals").read().slice(told["arrivals"]).filter(pc.field("watched_cases") > 0)
+    for row in watched.to_pylist():
+        lines.append(f"Watched: {row['drug']} with {row['event']} has {counted(row['watched_cases'], 'new case')}.")
+    if told["reopenings"]:
+        return lines
+    try:
+        queue = whole_queue(scan)
+    except InputError as error:
+        return [*lines, f"Reopened decisions cannot be told. {error}"]
+    for row in queue.filter(has_reason(queue, bits_where(lambda rule: rule.reopens), "fresh")).to_pylist():
+        lines.append(f"{row['drug']} with {row['event']}: {row['reason']}. It was {last_decision(row)}.")
+    return lines
+
+
+def _deaths(deaths: pa.Table | None, news: list[Row]) -> tuple[list[str], list[Row]]:
+    """The lines on the deaths, and the news that is left. A pair whose only news is a death stands under that death."""
+    if deaths is None:
+        return [WITHHELD], news
+    by_drug = defaultdict(list)
+    for row in news:
+        if row["fresh"] and not row["fresh"] & ~_FATAL:
+            by_drug[key_of(row["drug"])].append(row)
+    lines = []
+    folded: set[Pair] = set()
+    for death in deaths.slice(0, MOST_DEATHS).to_pylist():
+        events = set(map(key_of, [*death["events"], FATAL_OUTCOME]))
+        theirs = [row for drug in death["drugs"] for row in by_drug[key_of(drug)] if key_of(row["event"]) in events]
+        folded.update(map(pair_of, theirs))
+        lines.append(f"- {death_line(death)}")
+        for row in theirs:
+            if row["last_decision"]:
+                lines.append(f"  {row['drug']}, {row['event']}: {row['reason']}. {_was(row)}")
+        if waiting := [f"{row['drug']} with {row['event']}" for row in theirs if not row["last_decision"]]:
+            lines.append(f"  Undecided in the queue: {listed(waiting)}.")
+    lines = [f"{deaths_heading(deaths)}:", *lines, *further_deaths(deaths, MOST_DEATHS)] if lines else []
+    return lines, [row for row in news if pair_of(row) not in folded]
+
+
+def _is_repeat(row: Row) -> bool:
     """Whether it only adds cases, none of them fatal, to those of a watched event that already wait."""
-    raised = arrived["new_fatal_cases"] or any(word in row["reason"] for word in RAISED)
-    return not raised and (row["new_cases"] or 0) > (arrived["new_cases"] or 0)
+    return row["fresh"] == Reason.WATCHED.bit and (row["new_cases"] or 0) > (row["latest_cases"] or 0)
 
 
-def _item(row: Row, arrived: Row) -> Iterator[str]:
-    """Here only what ``arrived`` with this scan is called new. The queue counts all that nobody has seen."""
-    reasons = [word for word in row["reason"].split(SEPARATOR) if word != DIED or arrived["new_fatal_cases"]]
-    yield f"{row['drug']}, {row['event']}: {SEPARATOR.join(reasons)}"
-    yield _evidence({**row, **arrived})
-    if any((row[name] or 0) != (arrived[name] or 0) for name in ARRIVED):
+def _item(row: Row) -> Iterator[str]:
+    """Here only what came with this scan is called new. The queue counts all that nobody has seen."""
+    reasons = [one for one in reasons_in(row["reasons"]) if not one.value.secondary or one.bit & row["fresh"]]
+    yield f"{row['drug']}, {row['event']}: {SEPARATOR.join(reason.value.words for reason in reasons)}"
+    latest = {"new_cases": row["latest_cases"], "new_fatal_cases": row["latest_deaths"]}
+    yield _evidence({**row, **latest})
+    if any((row[name] or 0) != (number or 0) for name, number in latest.items()):
         fatal = f", {count(row['new_fatal_cases'])} fatal" if row["new_fatal_cases"] else ""
         start = "the decision" if row["last_at"] else "it entered the queue"
         yield f"Since {start}: {counted(row['new_cases'], 'case')}{fatal}."
     if row["last_decision"]:
-        yield f"Was {last_decision(row)}" + (f": {row['last_note']}" if row["last_note"] else ".")
+        yield _was(row)
+
+
+def _was(row: Row) -> str:
+    return f"Was {last_decision(row)}" + (f": {row['last_note']}" if row["last_note"] else ".")
 
 
 def _evidence(row: Row) -> str:
@@ -120,7 +156,6 @@ def _evidence(row: Row) -> str:
     chance = "" if row["q_value"] is None else f", {q_value(row['q_value'])}"
     doubts = f" Doubts: {row['doubts']}." if row["doubts"] else ""
     ratio = "Extra odds ratio" if row["drug"].endswith(INTERACTION) else "Odds ratio"
-    unchanged = " It has no new case: the other reports have changed." * (
-        NEW in row["reason"] and row["new_cases"] == 0
-    )
-    return f"{cases_of(row)}. {ratio} {estimate(row)}{chance}.{doubts}{unchanged}"
+    unchanged = row["reasons"] & Reason.NEW.bit and row["new_cases"] == 0
+    why = " It has no new case: the other reports or the settings have changed." if unchanged else ""
+    return f"{cases_of(row)}. {ratio} {estimate(row)}{chance}.{doubts}{why}"

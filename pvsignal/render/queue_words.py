@@ -1,23 +1,29 @@
 """The queue and the decisions, in the words that the terminal, the digest and the report share."""
 
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pvsignal.render.doubt_words import not_checked
 from pvsignal.render.words import by_chance, count, counted, figure, listed
-from pvsignal.review.decisions import BY_THE_LIST
-from pvsignal.review.queue import LOST, NEW, RETURNED, has_reason
-from pvsignal.review.reopening import DIED, REOPENED, WATCHED
-from pvsignal.runs.folder import Scan
+from pvsignal.reports.deaths import FATAL_OUTCOME
+from pvsignal.review.reasons import FEWEST_MORE, GROWTH, GROWTH_WHILE_WATCHING, Place, Reason, reasons_in
+from pvsignal.runs.folder import Scan, pieces
+from pvsignal.runs.known import BY_THE_LIST
 
 Row = Mapping[str, Any]
 
 NEW_CASES = (
     "New cases are those since the decision. Without one, they are those since the scan before, or for a watched "
     "event all that have come while it was watched."
+)
+
+REOPENING = (
+    f"A decision is reopened by a new fatal case, by {GROWTH - 1:.0%} more cases ({GROWTH_WHILE_WATCHING - 1:.0%} for "
+    f"watching) and at least {FEWEST_MORE}, or by a new case that makes the pair a signal."
 )
 
 DOUBT_MEANINGS = {
@@ -33,64 +39,60 @@ DOUBT_MEANINGS = {
 
 
 def scan_before(run: Row) -> str:
-    """A folder of format 1 does not give its date."""
-    return f"the scan of {run['previous_date']}" if run.get("previous_date") else "the scan before"
+    return f"the scan of {run['previous_date']}" if run["previous_date"] else "the scan before"
 
 
 def gaps(run: Row) -> list[str]:
     """What no queue can show."""
     failed = run["counts"]["failed"]
-    said = [f"{counted(failed, 'event')} could not be fitted, so signals may be missing."] if failed else []
-    return said + unpaired_deaths(run)
-
-
-def unpaired_deaths(run: Row) -> list[str]:
-    new = run["counts"].get("new_unpaired_deaths")
-    return [f"The queue cannot show {counted(new, 'new fatal report')} with no drug or no event."] if new else []
+    return [f"{counted(failed, 'event')} could not be fitted, so signals may be missing."] if failed else []
 
 
 def trust(scan: Scan) -> list[str]:
     """How many of the scan's signals raise no doubt, how many are chance, and what was not checked."""
     counts = scan.run["counts"]
     found, chance = counted(counts["signals"], "signal"), by_chance(counts)
-    if counts["signals"] and "without_doubts" in counts:
+    if counts["signals"] and counts["without_doubts"] is not None:
         found += f" ({count(counts['without_doubts'])} with no doubt raised)"
-    unchecked = not_checked(scan.run.get("unchecked_doubts", ()))
+    unchecked = not_checked(scan.run["unchecked_doubts"])
     return [f"The scan has {found}. {chance}", *unchecked] if chance else unchecked
 
 
 def make_up(queue: pa.Table) -> str:
-    """'3 new signals, 1 reopened and 120 other signals'. Each pair counts once, and a lost one always as lost."""
-    marks = {word: has_reason(queue, word) for word in (LOST, REOPENED, NEW, RETURNED, WATCHED, DIED)}
-    kinds = np.bincount(np.select(list(marks.values()), range(6), 6), minlength=7)
-    lost, reopened, new, returned, watched, died, waiting = kinds.tolist()
-    news = {REOPENED: "reopened", WATCHED: "with cases of a watched event", DIED: "with a new fatal case"}
-    besides = listed([f"{both:,} {words}" for why, words in news.items() if (both := (marks[LOST] & marks[why]).sum())])
-    parts = [
-        (new, counted(new, "new signal")),
-        (returned, counted(returned, "returned signal")),
-        (reopened, f"{reopened:,} {news[REOPENED]}"),
-        (watched, f"{watched:,} {news[WATCHED]}"),
-        (died, f"{died:,} undecided {news[DIED]}"),
-        (waiting, f"{counted(waiting, 'signal')} waiting for a decision"),
-        (lost, f"{counted(lost, 'signal')} lost before anyone decided" + f" ({besides})" * bool(besides)),
-    ]
-    return listed([words for number, words in parts if number], len(parts))
+    """'3 new signals, 1 reopened and 120 signals waiting'. Each pair counts once, and a lost one always as lost."""
+
+    def pressing(reason: Reason) -> tuple[int, int]:
+        return reason.value.place, reason.bit
+
+    def in_words(tally: Counter[str], heading: str) -> str:
+        return heading.format(n=count(tally[heading]), s="s" * (tally[heading] != 1))
+
+    tally: Counter[str] = Counter()
+    besides: dict[str, Counter[str]] = defaultdict(Counter)
+    for bits, pairs in Counter(queue["reasons"].to_pylist()).items():
+        *others, last = sorted(reasons_in(bits), key=pressing)
+        if last.value.place >= Place.LOST:
+            tally[last.value.heading] += pairs
+            besides[last.value.heading].update({other.value.heading: pairs for other in others})
+        else:
+            tally[[*others, last][0].value.heading] += pairs
+    headings = dict.fromkeys(reason.value.heading for reason in sorted(Reason, key=pressing))
+    parts = []
+    for heading in filter(tally.get, headings):
+        more = listed([in_words(besides[heading], other) for other in filter(besides[heading].get, headings)])
+        parts.append(in_words(tally, heading) + f" ({more})" * bool(more))
+    return listed(parts, len(parts))
 
 
-def deaths_of(row: Row, run: Row) -> str:
-    """For a row of ``deaths_outside``."""
-    which = f"new fatal cases since {scan_before(run)}" if row["new"] else "fatal cases"
-    events = f", with {listed(row['events'])}" if "events" in row else ""
-    return f"Outside this queue, {row['drug']} has {which}{events}."
-
-
-def other_deaths(deaths: pa.Table, run: Row, of_products: bool) -> list[str]:
-    """A line for each product that was asked about, or else one for all, whose fatal cases must be new."""
-    if of_products:
-        return [deaths_of(row, run) for row in deaths.to_pylist()]
-    drugs = listed(deaths["drug"].to_pylist(), 8)
-    return [f"Outside this queue, fatal cases have come since {scan_before(run)} for {drugs}."] if drugs else []
+def deaths_by_drug(scan: Scan) -> dict[str, str]:
+    """A sentence for each drug with a death, so that the queue's column of fatal cases is not read as the product's."""
+    counts = pa.concat_tables(
+        piece.filter(pc.field("event") == FATAL_OUTCOME) for piece in pieces(scan, "counts", ["event", "drug", "cases"])
+    )
+    return {
+        row["drug"]: f"{row['drug']} has {counted(row['cases'], 'fatal case')} in all, whatever the event."
+        for row in counts.to_pylist()
+    }
 
 
 def decided(row: Row) -> str:
@@ -116,6 +118,8 @@ def cases_of(row: Row) -> str:
     details = [f"{count(row[f'{kind}_cases'])} {kind}" for kind in ("new", "serious", "fatal") if row[f"{kind}_cases"]]
     if row["fatal_cases"] and row["new_fatal_cases"]:
         details[-1] += f" of which {count(row['new_fatal_cases'])} new"
+    if row["serious_cases"] is None and row["fatal_cases"] is None:
+        details.append("outcome unknown")
     if row["distinct_cases"] is not None and row["distinct_cases"] < row["cases"]:
         details.append(f"probably {counted(row['distinct_cases'], 'patient')}")
     return counted(row["cases"] or 0, "case") + (f" ({', '.join(details)})" if details else "")

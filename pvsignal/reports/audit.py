@@ -81,6 +81,10 @@ class Audit:
     clues: Clues = field(default_factory=Clues, repr=False, compare=False)
     synonyms: Synonyms | None = field(default=None, repr=False, compare=False)  # None if names are as given
 
+    def report_files(self) -> list[str]:
+        """For ``atomic_write``: whatever holds the reports is no more readable than these."""
+        return [each.path for each in self.inputs if each.use == "reports"]
+
     def as_json(self) -> dict[str, Any]:
         found = asdict(replace(self, clues=Clues(), synonyms=None))
         del found["clues"], found["synonyms"]

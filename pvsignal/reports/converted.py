@@ -54,7 +54,7 @@ def write_converted(
     covariates = [name for name in schema.names[1:] if name not in lists]
     # Without Arrow's own schema in the file, every reader sees plain lists of text and not dictionaries.
     with (
-        atomic_write(Path(path)) as temporary,
+        atomic_write(Path(path), reading.report_files()) as temporary,
         pq.ParquetWriter(
             temporary,
             schema,

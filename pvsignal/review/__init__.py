@@ -1,1 +1,1 @@
-"""What people do with a scan: the queue of pairs that need them, and the log of what they decided."""
+"""What people do with a scan's ledger: the queue of pairs that need them, and their decisions. Start at reasons.py."""

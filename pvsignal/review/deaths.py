@@ -1,35 +1,55 @@
-"""Fatal cases that no pair of the queue shows, so that its column of deaths is not read as the product's."""
+"""The deaths that have come since the folder's first scan, each as one row."""
 
+from datetime import date
+from typing import TYPE_CHECKING
+
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pvsignal.errors import InputError
+from pvsignal.reports.deaths import FATAL_OUTCOME
+from pvsignal.reports.names import SEPARATOR
 from pvsignal.review.figures import Filter, named
-from pvsignal.runs.folder import Scan, read_table
-from pvsignal.runs.pairs import INTERACTION, concerning
+from pvsignal.runs.folder import Saved, Scan, as_scan, read_table, scan_number
+from pvsignal.runs.pairs import drugs_in, key_of
+from pvsignal.signals.table import to_frame
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
-def deaths_outside(
-    scan: Scan, queue: pa.Table, drug: Filter = None, event: Filter = None, *, only_new: bool
-) -> pa.Table:
-    """A row for each ``drug``: the ``events`` of its fatal cases, or only those of ``new`` ones if it has such."""
-    counts = read_table(scan, "counts", ["event", "drug", "fatal_cases", "new_fatal_cases"])
-    if counts is None:
-        return pa.table({"drug": [], "new": pa.array([], pa.bool_()), "events": []})
-    counts = counts.filter(pc.field("new_fatal_cases" if only_new else "fatal_cases") > 0)
-    pairs = pa.table(
-        {
-            **{kind: counts[kind].cast(pa.string()) for kind in ("event", "drug")},
-            "new": pc.greater(counts["new_fatal_cases"], 0).fill_null(False),
-            "fatal": counts["fatal_cases"],
-        }
-    )
-    for kind, given in (("drug", drug), ("event", event)):
-        if keys := named(scan, kind, given):
-            pairs = pairs.filter(pa.array(concerning(pairs[kind], keys)))
-    pairs = pairs.filter(pc.invert(pc.ends_with(pairs["drug"], INTERACTION)))
-    pairs = pairs.join(queue.select(["event", "drug"]), ["event", "drug"], join_type="left anti", use_threads=False)
-    with_new = pairs.filter(pairs["new"])["drug"].unique()
-    pairs = pairs.filter(pc.field("new") | ~pc.field("drug").isin(with_new))
-    pairs = pairs.sort_by([("fatal", "descending"), ("event", "ascending")])
-    found = pairs.group_by(["drug", "new"], use_threads=False).aggregate([("event", "list")])
-    return found.select(["drug", "new", "event_list"]).rename_columns(["drug", "new", "events"]).sort_by("drug")
+def review_deaths(scan: Saved, *, drug: Filter = None, event: Filter = None) -> "pd.DataFrame":
+    """The deaths that have come since the folder's first scan, oldest first, with their ids, drugs and events.
+
+    ``known`` marks a further report or drug of a death that the folder had. ``same_patient`` has the other ids.
+    """
+    return to_frame(death_listing(as_scan(scan), drug, event))
+
+
+def death_listing(scan: Scan, drug: Filter, event: Filter) -> pa.Table:
+    deaths = deaths_of(scan, drug, event)
+    if deaths is None:
+        raise InputError("This account may not read the folder's deaths, which are as private as the scan's input.")
+    days = pa.array([date.fromisoformat(day) for day in scan.run["dates"]]).take(pc.subtract(deaths["scan"], 1))
+    lists = {name: pc.binary_join(deaths[name], SEPARATOR) for name in ("drugs", "events", "same_patient")}
+    return pa.table({"report_id": deaths["report_id"], "scan_date": days, **lists, "known": deaths["known"]})
+
+
+def deaths_of(scan: Scan, drug: Filter = None, event: Filter = None, *, latest: bool = False) -> pa.Table | None:
+    """Rows of the ledger's table: all, or those of the ``latest`` scan. None for a user who may not read it."""
+    deaths = read_table(scan, "ledger-deaths")
+    if deaths is None:
+        return None
+    if latest:
+        deaths = deaths.filter(pc.field("scan") == scan_number(scan))
+    drugs = {key_of(name) for name in named(scan, "drug", drug)}
+    events = {key_of(name) for name in named(scan, "event", event)}
+    keep = np.ones(len(deaths), bool)
+    if drugs:
+        for place, names in enumerate(deaths["drugs"].to_pylist()):
+            own = {key_of(scan.run["renamed"].get(key_of(name), name)) for name in names}
+            keep[place] = any(own.issuperset(parts) for key in drugs for parts in drugs_in(key))
+    if events and key_of(FATAL_OUTCOME) not in events:
+        keep &= np.array([not events.isdisjoint(map(key_of, names)) for names in deaths["events"].to_pylist()], bool)
+    return deaths.filter(keep)

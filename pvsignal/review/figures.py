@@ -1,82 +1,83 @@
-"""What a scan says about any pair, whether or not it is a signal."""
+"""What a scan says about any pair, whether or not it is a signal, and what it calls its drugs and events."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvsignal.errors import InputError
+from pvsignal.reports.ingredients.synonyms import Synonyms
 from pvsignal.reports.names import quoted
 from pvsignal.reports.spelling import nearest
-from pvsignal.runs.folder import Scan, has_table, parquet_file, read_table
+from pvsignal.runs.folder import Scan, pieces
 from pvsignal.runs.interactions import interactions_of
-from pvsignal.runs.pairs import Pair, key_of, rows_for
+from pvsignal.runs.pairs import Pair, concerning, key_of, rows_for
 from pvsignal.signals.settings import as_names
 
 Filter = str | Iterable[str] | None
-ARRIVED = ("new_cases", "new_fatal_cases")
-COUNTS = ("cases", "serious_cases", "fatal_cases", *ARRIVED)
+
+_COUNTS = ("cases", "serious_cases", "fatal_cases", "new_cases")
 _MEASURES = ("expected", "odds_ratio", "ci_low", "ci_high", "delta_bic", "q_value", "ror", "ic025", "ic025_adjusted")
 _TYPES = {
-    "status": pa.string(),
+    **dict.fromkeys(("event", "drug", "status"), pa.string()),
     **dict.fromkeys(("cases", "distinct_cases", "serious_cases", "fatal_cases"), pa.int64()),
     **dict.fromkeys(_MEASURES, pa.float64()),
     "doubts": pa.string(),
     "first_seen": pa.date32(),
-    **dict.fromkeys(ARRIVED, pa.int64()),
+    "new_cases": pa.int64(),
 }
 
 
 def figures_of(scan: Scan, wanted: Sequence[Pair]) -> pa.Table:
-    """A row for each pair. What the scan does not say, or what a folder of an older format lacks, is null."""
-    shown = ["event", "drug", *_TYPES]
-    theirs = (table.select([name for name in shown if name in table.column_names]) for table in interactions_of(scan))
-    fitted = rows_for(wanted, chain(theirs, _pieces(scan, ("signals", "pairs", "scores"), shown)))
+    """A row for each pair. What the scan does not say is null, and so are the names of a pair that it never had."""
+    theirs = (table.select([name for name in _TYPES if name in table.column_names]) for table in interactions_of(scan))
+    own = (pieces(scan, table, list(_TYPES)) for table in ("signals", "pairs", "scores"))
+    fitted = rows_for(wanted, chain(theirs, *own))
     columns = {name: fitted[name] for name in fitted.column_names}
-    for table, names in (("counts", COUNTS), ("history", ("first_seen",))):
-        if has_table(scan, table):
-            rows = rows_for(wanted, _pieces(scan, [table], ["event", "drug", *names]))
-            for name in ("event", "drug"):
-                columns[name] = pc.coalesce(columns[name].cast(pa.string()), rows[name].cast(pa.string()))
-            columns |= {name: rows[name] for name in names}
-    kinds = {"event": pa.string(), "drug": pa.string(), **_TYPES}
-    return pa.table({name: columns.get(name, pa.nulls(len(wanted), kind)) for name, kind in kinds.items()})
-
-
-def _pieces(scan: Scan, tables: Iterable[str], columns: Sequence[str]) -> Iterator[pa.Table]:
-    for file in (parquet_file(scan, table) for table in tables if has_table(scan, table)):
-        present = [name for name in columns if name in file.schema_arrow.names]
-        yield file.schema_arrow.empty_table().select(present)
-        for batch in file.iter_batches(1 << 20, columns=present, use_threads=False):
-            yield pa.Table.from_batches([batch])
+    for table, names in (("counts", _COUNTS), ("history", ("first_seen",)), ("arrivals", ())):
+        rows = rows_for(wanted, pieces(scan, table, ["event", "drug", *names]))
+        for name in ("event", "drug"):
+            columns[name] = pc.coalesce(columns[name].cast(pa.string()), rows[name].cast(pa.string()))
+        columns |= {name: pc.coalesce(columns.get(name, rows[name]), rows[name]) for name in names}
+    return pa.table({name: columns.get(name, pa.nulls(len(wanted), kind)) for name, kind in _TYPES.items()})
 
 
 class Names:
     """A scan's drugs or events, as it spells them."""
 
     def __init__(self, scan: Scan, kind: str) -> None:
-        tables = ("history", "events" if kind == "event" else "counts" if has_table(scan, "counts") else "pairs")
-        columns = [table[kind] for name in tables if (table := read_table(scan, name, [kind])) is not None]
-        self.kind, self.date = kind, scan.run["date"]
+        tables = ("arrivals", "history", *(["events"] if kind == "event" else ["pairs", "counts"]))
+        columns = (piece[kind] for table in tables for piece in pieces(scan, table, [kind]))
         self.spellings = {key_of(name): name for column in columns for name in column.unique().to_pylist()}
+        self._kind = kind
+        self._run = scan.run
 
-    def key(self, name: str) -> str:
-        if key_of(name) not in self.spellings:
-            close = nearest(name, self.spellings.values())
-            remedy = (
-                f"Did you mean {' or '.join(map(quoted, close))}?" if close else f"`pvsignal {self.kind}s` lists them."
-            )
-            raise InputError(
-                f"The scan of {self.date} has no {self.kind} {quoted(name)}. It may have had no report by then, "
-                f"or be spelt otherwise. {remedy}"
-            )
-        return key_of(name)
+    def spelt(self, name: str) -> str:
+        """A drug can also be given by an earlier name, or as a salt."""
+        names = [name]
+        if self._kind == "drug" and self._run["reading"]["options"].get("ingredients"):
+            ingredients = Synonyms().ingredients(name)
+            names += [self._run["renamed"].get(key_of(name), name), *ingredients * (len(ingredients) == 1)]
+        for each in names:
+            if key_of(each) in self.spellings:
+                return self.spellings[key_of(each)]
+        close = " or ".join(map(quoted, nearest(name, self.spellings.values())))
+        remedy = f"Did you mean {close}?" if close else f"`pvsignal {self._kind}s` lists them."
+        raise InputError(
+            f"The scan of {self._run['date']} has no {self._kind} {quoted(name)}. It may have had no report by then, "
+            f"or be spelt otherwise. {remedy}"
+        )
 
 
-def named(scan: Scan, kind: str, names: Filter) -> dict[str, str] | None:
-    """The keys and spellings of the drugs or events that a filter names; None if it names none."""
-    if not (given := as_names(names)):
-        return None
-    known = Names(scan, kind)
-    return {key: known.spellings[key] for key in map(known.key, given)}
+def named(scan: Scan, kind: str, names: Filter) -> list[str]:
+    """The scan's spellings of the drugs or events that a filter names."""
+    given = as_names(names)
+    return list(dict.fromkeys(map(Names(scan, kind).spelt, given))) if given else []
+
+
+def narrowed_to(scan: Scan, table: pa.Table, drug: Filter, event: Filter) -> pa.Table:
+    for kind, given in (("drug", drug), ("event", event)):
+        if given:
+            table = table.filter(concerning(table[kind], named(scan, kind, given)))
+    return table

@@ -24,6 +24,8 @@ _DESCRIBING = (
     "month",
     "source",
     "state",
+    "linked_case",
+    "tabulated",
     *BANDED,
     *WORDED,
 )  # what the counts and summaries of cases use

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -13,15 +14,16 @@ import pyarrow.parquet as pq
 
 from pvsignal.errors import InputError
 from pvsignal.files import WINDOWS, patiently
+from pvsignal.runs import migration
 from pvsignal.signals.table import to_frame
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 RUN = "run.json"
 # The CSV files are for people and guard their text against spreadsheets. Only the Parquet files are read back.
-FIRST_TABLES = (
+RESULTS = (
     "signals.csv",
     "signals.parquet",
     "pairs.parquet",
@@ -31,12 +33,19 @@ FIRST_TABLES = (
     "changes.parquet",
     "history.parquet",
 )
-# A folder of format 1 lacks the others. It is read as it is, and the next scan writes it anew.
-TABLES = (*FIRST_TABLES, "scores.parquet", "counts.parquet", "arrivals.parquet", "summaries.parquet", "known.parquet")
+# These tell single reports apart, so they are no more readable than the input.
+OF_REPORTS = ("ledger-reports.parquet", "ledger-mentions.parquet", "ledger-deaths.parquet")
+TABLES = (
+    *RESULTS,
+    *(f"{name}.parquet" for name in ("scores", "counts", "summaries", "known", "arrivals", "ledger-peaks")),
+    *OF_REPORTS,
+)
 ON_REQUEST = ("interactions.csv", "interactions.parquet")
 ANY_TABLES = (*TABLES, *ON_REQUEST)
 PRIVATE = Path(".pvsignal")
 READY = PRIVATE / "ready"  # a finished scan's files, on their way to their plain names
+
+_PIECE = 1 << 18  # rows
 
 
 @dataclass(eq=False)
@@ -51,6 +60,8 @@ class Scan:
     _files: dict[str, pa.NativeFile]
     unchanged: bool = field(default=False, kw_only=True)
     _folder: Path | None = field(default=None, kw_only=True)
+    _lacks: tuple[str, ...] = field(default=(), kw_only=True)  # what the release that wrote it did not work out
+    _withheld: tuple[str, ...] = field(default=(), kw_only=True)  # the files that this user may not read
 
     @cached_property
     def signals(self) -> "pd.DataFrame":
@@ -65,7 +76,7 @@ class Scan:
     @cached_property
     def scores(self) -> "pd.DataFrame":
         """Every pair with enough cases: its counts, status, and pairwise and adjusted scores."""
-        if not has_table(self, "scores"):
+        if "scores" in self._lacks:
             raise InputError("This scan was made by a pvsignal that kept no scores. Run it again.")
         return to_frame(parquet_file(self, "scores").read())
 
@@ -118,14 +129,32 @@ def find_scan(folder: Path) -> Scan | None:
     """The folder's scan with those of its tables that are intact, or None if it has no run.json."""
     run = read_run(folder)
     while run is not None:
-        intact = {}
-        for name in _tables_of(run):
-            if (file := _open(folder, name)) is not None and checksum(file) == run["files"][name]:
-                intact[name] = file if name.endswith(".parquet") else pa.BufferReader(b"")
-        if len(intact) == len(_tables_of(run)) or (latest := read_run(folder)) == run:
-            return Scan(run, intact, _folder=folder.absolute())
+        intact, withheld = _open_tables(folder, run)
+        latest = run if len(intact) + len(withheld) == len(_tables_of(run)) else read_run(folder)
+        if latest == run:
+            if run["format_version"] == FORMAT_VERSION:
+                return Scan(run, intact, _folder=folder.absolute(), _withheld=withheld)
+            run, intact, lacks = migration.upgraded(run, intact)
+            return Scan(run, intact, _folder=folder.absolute(), _lacks=lacks)
         run = latest  # another scan was published while we read
     return None
+
+
+def _open_tables(folder: Path, run: dict[str, Any]) -> tuple[dict[str, pa.NativeFile], tuple[str, ...]]:
+    """The tables that are intact, and the names of those that this user may not read."""
+    intact = {}
+    withheld = []
+    for name in _tables_of(run):
+        try:
+            file = _open(folder, name)
+        except PermissionError:
+            if name not in OF_REPORTS:
+                raise
+            withheld.append(name)
+            continue
+        if file is not None and checksum(file) == run["files"][name]:
+            intact[name] = file if name.endswith(".parquet") else pa.BufferReader(b"")
+    return intact, tuple(withheld)
 
 
 def _tables_of(run: dict[str, Any]) -> list[str]:
@@ -133,7 +162,7 @@ def _tables_of(run: dict[str, Any]) -> list[str]:
 
 
 def damaged_tables(scan: Scan) -> list[str]:
-    return [name for name in _tables_of(scan.run) if name not in scan._files]
+    return [name for name in _tables_of(scan.run) if name not in (*scan._files, *scan._withheld)]
 
 
 def has_table(scan: Scan, table: str) -> bool:
@@ -141,8 +170,29 @@ def has_table(scan: Scan, table: str) -> bool:
 
 
 def read_table(scan: Scan, table: str, columns: list[str] | None = None) -> pa.Table | None:
-    """None if the table is damaged, or the folder's format has none."""
+    """None if the table is damaged or withheld, or the scan has none."""
     return parquet_file(scan, table).read(columns, use_threads=False) if has_table(scan, table) else None
+
+
+def private_files(scan: Scan) -> list[Path]:
+    """For ``atomic_write``: whatever names the scan's deaths is no more readable than these."""
+    return [] if scan._folder is None else [scan._folder / name for name in OF_REPORTS]
+
+
+def scan_number(scan: Scan) -> int:
+    return len(scan.run["dates"])
+
+
+def pieces(scan: Scan, table: str, columns: Sequence[str]) -> Iterable[pa.Table]:
+    """A table a piece at a time, with those of the columns that it has; nothing if the scan lacks it."""
+    return pieces_of(parquet_file(scan, table), columns) if has_table(scan, table) else ()
+
+
+def pieces_of(file: pq.ParquetFile, columns: Sequence[str]) -> Iterator[pa.Table]:
+    present = [name for name in columns if name in file.schema_arrow.names]
+    yield file.schema_arrow.empty_table().select(present)
+    for batch in file.iter_batches(_PIECE, columns=present, use_threads=False):
+        yield pa.Table.from_batches([batch])
 
 
 def parquet_file(scan: Scan, table: str) -> pq.ParquetFile:
@@ -198,6 +248,6 @@ def read_run(folder: Path) -> dict[str, Any] | None:
     sections = ("versions", "settings", "counts", "files")
     if run["format_version"] < 1 or not all(isinstance(run.get(name), dict) for name in sections):
         raise foreign
-    if not run["files"].keys() >= set(FIRST_TABLES):
+    if not run["files"].keys() >= set(RESULTS):
         raise foreign
     return run

@@ -5,17 +5,19 @@ the extra one.
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from scipy import sparse
 
 from pvsignal.errors import InputError
 from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.names import JOINT, name_key
 from pvsignal.runs.folder import Scan, read_table
-from pvsignal.runs.pairs import INTERACTION, key_of, splits
+from pvsignal.runs.pairs import INTERACTION, NO_DRUG, key_of, numbers_of, splits
 from pvsignal.signals.settings import as_names
 
 _AS_SIGNAL = {"extra_odds_ratio": "odds_ratio", "extra_low": "ci_low", "extra_high": "ci_high"}
@@ -58,3 +60,34 @@ def rows_with_both(drugs: Mentions, pairs: Iterable[tuple[int, int]]) -> list[np
     pairs = list(pairs)
     rows = {drug: drugs.rows(drug) for drug in {drug for pair in pairs for drug in pair}}
     return [np.intersect1d(rows[a], rows[b], assume_unique=True) for a, b in pairs]
+
+
+@dataclass(frozen=True)
+class Exposures:
+    """All that can stand as a pair's drug: the drugs, then the interactions that are followed, and last NO_DRUG."""
+
+    names: tuple[str, ...]
+    both: list[tuple[int, int]]  # by interaction: its drugs
+    followed: list[tuple[int, int]]  # the events that interactions are followed for, each with the place of its name
+
+    @classmethod
+    def following(cls, pairs: pa.Table, drugs: Sequence[str], events: Sequence[str]) -> "Exposures":
+        pairs = pairs.filter(pc.ends_with(pairs["drug"], INTERACTION))
+        names = pairs["drug"].to_pylist()
+        found = drugs_of(names, drugs)
+        both = sorted(set(found.values()))
+        places = {two: place for place, two in enumerate(both, start=len(drugs))}
+        numbered = zip(numbers_of(pairs["event"], events).tolist(), names, strict=True)
+        followed = {(event, places[found[name]]) for event, name in numbered if event >= 0 and name in found}
+        return cls((*drugs, *(interaction_name(drugs[a], drugs[b]) for a, b in both), NO_DRUG), both, sorted(followed))
+
+    def of(self, drugs: sparse.csr_array) -> sparse.csr_array:
+        """Reports x exposures, from reports x drugs."""
+        rows = [np.flatnonzero(np.diff(drugs.indptr) == 0)]
+        if self.both:
+            by_drug = drugs.tocsc()
+            own = np.split(by_drug.indices, by_drug.indptr[1:-1])
+            rows[:0] = [np.intersect1d(own[a], own[b], assume_unique=True) for a, b in self.both]
+        cells = np.concatenate(rows), np.repeat(np.arange(len(rows)), [len(each) for each in rows])
+        further = sparse.csr_array((np.ones(len(cells[0]), drugs.dtype), cells), (drugs.shape[0], len(rows)))
+        return sparse.csr_array(sparse.hstack([drugs, further], format="csr"))

@@ -1,27 +1,23 @@
 """Matching drug-event pairs between tables, however each spells the names."""
 
 import functools
-import logging
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
+from scipy import sparse
 
-from pvsignal.errors import InputError
-from pvsignal.reading.options import SideTable
-from pvsignal.reading.read import read_side_table
-from pvsignal.reports.names import JOINT, column_key, listed, name_key
-from pvsignal.runs.folder import Scan, has_table, parquet_file
+from pvsignal.reports.names import JOINT, name_key
 from pvsignal.text import FORMULA, visible
 
 Pair: TypeAlias = tuple[str, str]  # the keys of an event and a drug
 
-EVERY_EVENT = "*"
 INTERACTION = " (interaction)"  # ends the name of two drugs that stand as one
-_KNOWN = pa.schema([(name, pa.string()) for name in ("event", "drug", "reason")])
+NO_DRUG = "(no drug)"  # stands as the drug of a watched case that names none
 
 
 @functools.lru_cache(maxsize=1 << 16)
@@ -39,6 +35,11 @@ def splits(key: str) -> list[tuple[str, str]]:
     """The keys of the two drugs that an interaction's key may stand for; none for any other key."""
     parts = key.removesuffix(INTERACTION).split(JOINT) if key.endswith(INTERACTION) else []
     return [(JOINT.join(parts[:cut]), JOINT.join(parts[cut:])) for cut in range(1, len(parts))]
+
+
+def drugs_in(key: str) -> Sequence[tuple[str, ...]]:
+    """As ``splits``, and any other key stands for itself."""
+    return [*splits(key)] or [(key,)]
 
 
 def concerning(names: pa.ChunkedArray, drugs: Iterable[str]) -> np.ndarray:
@@ -93,65 +94,42 @@ def rows_for(wanted: Sequence[Pair], pieces: Iterable[pa.Table]) -> pa.Table:
     return pa.concat_tables(found, promote_options="permissive").take(pa.array(where, mask=where < 0))
 
 
-@dataclass(frozen=True)
-class Known:
-    """Pairs that are already labelled or reviewed, as a table of ``event``, ``drug`` and ``reason``."""
-
-    table: pa.Table
-
-    @functools.cached_property
-    def reasons(self) -> dict[Pair, str | None]:
-        return dict(zip(pairs_of(self.table), self.table["reason"].to_pylist(), strict=True))
-
-    def has(self, pair: Pair) -> bool:
-        return pair in self.reasons or (EVERY_EVENT, pair[1]) in self.reasons
-
-    def reason(self, pair: Pair) -> str | None:
-        return self.reasons.get(pair) or self.reasons.get((EVERY_EVENT, pair[1]))
-
-    def mark(self, table: pa.Table) -> pa.Array:
-        """For each row, whether its pair is known."""
-        if not self.reasons:
-            return pa.repeat(False, table.num_rows)
-        return pa.array([self.has(pair) for pair in pairs_of(table)], pa.bool_())
-
-    def note_unmatched(self, events: Iterable[str], drugs: Iterable[str]) -> None:
-        """Only a note: a list of labelled pairs is often longer than the reports' lists of names."""
-        if not self.reasons:
-            return
-        present = {*map(key_of, events), EVERY_EVENT}, set(map(key_of, drugs))
-        present[1].update(key for _, key in self.reasons if any(present[1].issuperset(two) for two in splits(key)))
-        absent = [[key for key, keys in zip(pair, present, strict=True) if key not in keys] for pair in self.reasons]
-        if names := sorted({key for keys in absent for key in keys}):
-            logging.getLogger("pvsignal").info(
-                "Known pairs that mark nothing, as no report has their drug or event: %s. Check the spelling of %s.",
-                f"{sum(map(bool, absent)):,}",
-                listed(names, 5),
-            )
+def rows_by_pair(table: pa.Table, wanted: Collection[Pair] | None = None) -> dict[Pair, list[dict[str, Any]]]:
+    """The rows of each pair, or of each wanted one, in their order."""
+    if wanted is not None:
+        numbers = {key: number for number, key in enumerate({key for pair in wanted for key in pair})}
+        events, drugs = (_by_name(table[name], lambda key: numbers.get(key, -1), int) for name in ("event", "drug"))
+        table = table.filter(np.isin(events << 32 | drugs, [numbers[one] << 32 | numbers[two] for one, two in wanted]))
+    found = defaultdict(list)
+    for pair, row in zip(pairs_of(table), table.to_pylist(), strict=True):
+        found[pair].append(row)
+    return dict(found)
 
 
-def read_known(source: "SideTable | None") -> Known:
-    if source is None:
-        return Known(_KNOWN.empty_table())
-    frame = read_side_table(source)
-    columns = {column_key(str(name)): name for name in frame.columns}
-    if not columns.keys() >= {"drug", "event"}:
-        raise InputError(f"The known pairs have the columns {listed(frame.columns)}; expected 'drug' and 'event'.")
-    events, drugs = ([key_of(name) for name in frame[columns[key]].fillna("")] for key in ("event", "drug"))
-    for row, (event, drug) in enumerate(zip(events, drugs, strict=True), 1):
-        if bool(event) != bool(drug):
-            raise InputError(
-                f"Row {row} of the known pairs has only {event or drug!r}; expected both a drug and an event. "
-                f"Write {EVERY_EVENT} as the event to cover all of a drug's events."
-            )
-    rows = ({name: row.get(columns.get(name)) or None for name in _KNOWN.names} for row in frame.to_dict("records"))
-    kept = {pair_of(row): row for row in rows if row["event"] and row["drug"]}
-    return Known(pa.Table.from_pylist([kept[pair] for pair in sorted(kept)], _KNOWN))
+def renamed(table: pa.Table, names: Mapping[str, str]) -> pa.Table:
+    """``names`` has the new name of a drug under the key of its old one."""
+    if not names:
+        return table
+    drugs = table["drug"].cast(pa.string())
+    current = pc.coalesce(pa.array(_by_name(drugs, names.get, object), pa.string()), drugs)
+    return table.set_column(table.column_names.index("drug"), "drug", current)
 
 
-def known_of(scan: Scan) -> Known:
-    """A folder of format 1 says only which of its signals were known."""
-    if has_table(scan, "known"):
-        return Known(parquet_file(scan, "known").read())
-    signals = parquet_file(scan, "signals").read(["event", "drug", "known"])
-    return Known(pa.Table.from_pylist(signals.filter(signals["known"]).to_pylist(), _KNOWN))
+def tally(
+    events: sparse.csr_array,
+    drugs: sparse.csr_array,
+    chosen: np.ndarray | None = None,
+    weights: np.ndarray | None = None,
+) -> sparse.csr_array:
+    """Events x drugs: the cases among the ``chosen`` rows of these two matrices of reports x names."""
+    rows = np.arange(events.shape[0]) if chosen is None else np.flatnonzero(chosen)
+    counted = events[rows].astype(np.int32)
+    if weights is not None:
+        counted = counted.multiply(weights[rows, None])
+    cases = sparse.csr_array(counted.T.tocsr() @ drugs[rows].astype(np.int32))
+    cases.sum_duplicates()  # sorts the rows, which a look-up then searches by halves
+    return cases
+
+
+def cells_of(cases: sparse.csr_array, events: np.ndarray, drugs: np.ndarray) -> np.ndarray:
+    return np.asarray(cases[events, drugs]).ravel() if len(events) else np.zeros(0, cases.dtype)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from pvsignal.files import atomic_write
+from pvsignal.files import atomic_write, make_shared_folder
 from pvsignal.runs.plan import Part
 from pvsignal.signals.interactions.pair_screen import ScreenWithPairs
 from pvsignal.signals.screen import Screen
@@ -47,7 +47,7 @@ class PartStore:
     def __init__(self, work: Path, fingerprint: str) -> None:
         self.home, self.fingerprint = work.resolve(), fingerprint
         self._folder = work / fingerprint
-        self._folder.mkdir(parents=True, exist_ok=True)
+        make_shared_folder(self._folder)
         for other in work.iterdir():
             if other != self._folder:
                 shutil.rmtree(other, ignore_errors=True)

@@ -6,6 +6,7 @@ plain name. The emptied READY stays until the changes have been announced, so th
 """
 
 import contextlib
+import errno
 import logging
 import os
 import shutil
@@ -16,7 +17,7 @@ import pyarrow as pa
 from filelock import FileLock, Timeout
 
 from pvsignal.errors import FolderBusyError, InputError
-from pvsignal.files import check_closed, replace
+from pvsignal.files import check_closed, make_shared_folder, replace
 from pvsignal.runs.folder import (
     ANY_TABLES,
     ON_REQUEST,
@@ -44,12 +45,25 @@ def hold(folder: Path) -> Iterator[None]:
         raise InputError(f"{folder} is a file; expected a folder for the scan's tables. Choose another name.")
     if not (folder / PRIVATE).exists():
         last_scan(folder)  # refuse someone else's folder before leaving anything in it
-    (folder / PRIVATE).mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / PRIVATE / "lock")
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / PRIVATE / "lock", mode=0o666)  # scans may run under several accounts
     try:
+        make_shared_folder(folder / PRIVATE)
         lock.acquire(blocking=False)
     except Timeout:
         raise FolderBusyError(f"Another scan is writing to {folder}. Wait for it, or use another folder.") from None
+    except PermissionError:
+        raise InputError(
+            f"This account may not write to {folder / PRIVATE}. Ask its owner to run `chmod -R g+w {folder}`, or scan "
+            "into another folder."
+        ) from None
+    except OSError as error:
+        if error.errno not in (errno.ENOLCK, errno.EOPNOTSUPP):
+            raise
+        raise InputError(
+            f"{folder} is on a drive without file locks, which a scan needs to keep another scan out. Ask for locking "
+            "to be turned on there (for NFS, its lock service), or scan into a folder on another drive."
+        ) from None
     try:
         yield
     finally:
@@ -59,6 +73,11 @@ def hold(folder: Path) -> Iterator[None]:
 def last_scan(folder: Path) -> Scan | None:
     """The scan that a new one would replace. Files at the same names that no scan wrote are refused."""
     scan = find_scan(folder)
+    if scan and scan._withheld:
+        raise InputError(
+            f"This account may not read {folder / scan._withheld[0]}, which is as private as the last scan's input. "
+            "Ask its owner to share it, or to run the scan."
+        )
     if scan is None and (taken := [name for name in TABLES if os.path.lexists(folder / name)]):
         raise InputError(
             f"{folder} holds {', '.join(taken)} but no {RUN}, so a scan would overwrite files that may be yours. "
@@ -72,7 +91,7 @@ def staging(folder: Path) -> Iterator[Path]:
     """An empty folder for the new files. They become the results when the block ends without an error."""
     staged = folder / STAGED
     shutil.rmtree(staged, ignore_errors=True)
-    staged.mkdir()
+    make_shared_folder(staged)
     try:
         yield staged
         names = [name for name in (*ANY_TABLES, RUN) if (staged / name).exists()]
@@ -102,7 +121,7 @@ def finish(folder: Path, announce: Callable[[Scan], None]) -> Scan | None:
     _sync(folder)
     discard_work(folder)
     scan = last_scan(folder)
-    if scan and "changes.parquet" not in damaged_tables(scan):
+    if scan and not any(name.endswith(".parquet") for name in damaged_tables(scan)):
         announce(scan)
     shutil.rmtree(ready)
     return scan
@@ -130,11 +149,12 @@ def discard_stale(folder: Path, names: set[str]) -> None:
 def _keep_edited(folder: Path, names: list[str]) -> None:
     """A table that no longer matches its checksum may hold someone's notes, as may a file at a name that is new."""
     scan = last_scan(folder)
-    for name in [name for name in names if not scan or name not in scan._files]:
+    intact = set(scan.run["files"]) - set(damaged_tables(scan)) if scan else set()
+    for name in [name for name in names if name not in intact]:
         if (path := folder / name).exists():
             with pa.OSFile(os.fsencode(path)) as file:
                 copy = path.with_stem(f"{path.stem}.edited-{checksum(file)['sha256'][:8]}")
-            shutil.copyfile(path, copy)
+            shutil.copy(path, copy)
             log.warning("%s is not as the last scan wrote it. That version is kept as %s.", path, copy.name)
 
 

@@ -23,13 +23,13 @@ from pvsignal.reports.reports import Reports
 from pvsignal.runs import publish
 from pvsignal.runs.fingerprint import code_versions, fingerprint
 from pvsignal.runs.folder import FORMAT_VERSION, Scan, damaged_tables, in_memory, open_scan
+from pvsignal.runs.known import Known, read_known
+from pvsignal.runs.ledger.update import begin_update, new_names
 from pvsignal.runs.news.baseline import content_of, discard_other_baselines, look_back
-from pvsignal.runs.news.cases import case_tables
-from pvsignal.runs.news.counts import count_unpaired_deaths
-from pvsignal.runs.pairs import Known, read_known
+from pvsignal.runs.pairs import renamed
 from pvsignal.runs.parts import PartStore, PartTables
 from pvsignal.runs.plan import Part, Plan, make_plan
-from pvsignal.runs.tables import write_pairs, write_summaries
+from pvsignal.runs.tables import write_pairs, write_plain, write_results
 from pvsignal.runs.terms import Terms, match_terms, read_terms
 from pvsignal.runs.threads import fit_on_threads
 from pvsignal.signals.cores import thread_count
@@ -70,6 +70,8 @@ def scan(
     if isinstance(folder, Settings):
         raise InputError("scan's second argument is the folder; pass the settings as settings=.")
     names, lists = as_names(events), (read_terms(skip_events), read_terms(watch))
+    if isinstance(watch, str | os.PathLike):
+        check_watched(lists[1], watch)
     request = Request(
         lambda: read_reports(source), or_default(settings), names, known, jobs, scheduler, *lists, bool(interactions)
     )
@@ -99,6 +101,11 @@ class Request:
     interactions: bool = False
 
 
+def check_watched(terms: Sequence[str], path: object) -> None:
+    if not any(term.strip() for term in terms):
+        raise InputError(f"The --watch list {path} is empty, so nothing would be watched. Give one event a line.")
+
+
 def check_apart(inputs: Iterable[object], folder: Path) -> None:
     around = [folder.resolve(), *folder.resolve().parents]
     for source in inputs:
@@ -120,11 +127,12 @@ def run_scan(
         with _fitter(request) as fitter, warnings_held() as held:
             reports = request.read()
             screen = (ScreenWithPairs if request.interactions else Screen)(reports, request.settings)
+            known = Known(renamed(known.table, new_names(known.table["drug"].to_pylist(), reports.drugs)))
             known.note_unmatched(reports.events.names, reports.drugs.names)
             skipped, _ = match_terms(request.skipped, reports.events.names, "--skip-events")
             plan = make_plan(reports.events, screen.study, request.events, skipped)
             run = _describe(reports, screen, request, plan, known)
-            if last and last.run.get("fingerprint") == run["fingerprint"] and not damaged_tables(last):
+            if last and last.run["fingerprint"] == run["fingerprint"] and not damaged_tables(last):
                 held.release(logging.INFO)  # they were given when these results were made
                 publish.discard_work(folder)
                 log.info("Nothing has changed since the last scan: %s is up to date, and nothing was fitted.", folder)
@@ -134,25 +142,25 @@ def run_scan(
             with _write_errors_explained(folder):
                 store = PartStore(folder / publish.WORK, run["fingerprint"])
                 run["date"] = _scan_date(reports, request.settings, store.started()).isoformat()
-                dated = request.settings.as_of is not None or "received" in reports.covariates.column_names
-                past = look_back(folder, last, run, screen, dated)
-                reports = screen.study.cohort.taken()
+                update, private = begin_update(reports, screen, skipped, last, run)
+                baseline = look_back(folder, last, run)
                 with (
                     publish.staging(folder) as staged,
                     contextlib.closing(_parts_in_order(screen, plan, store, fitter, follow)) as parts,
                 ):
+                    write_plain(staged, private, reports.audit.report_files())
+                    del private  # its memory is free again before the fits take theirs
                     again = map(store.pairs, plan.parts)
                     signals, events, run["counts"]["chance"] = write_pairs(staged, screen.study, parts, again)
                     events = pa.concat_tables([events, pa.table(plan.left_out).cast(events.schema)])
                     events = events.sort_by([("cases", "descending")])
-                    interactions = None
+                    found = {"signals": signals}
                     if request.interactions:
-                        interactions = in_order(pa.concat_tables(store.load(part).interactions for part in plan.parts))
-                    cases = case_tables(screen, reports, signals, interactions, past.earlier, known, run)
-                    run["counts"] |= count_unpaired_deaths(reports, past.earlier, run)
-                    write_summaries(staged, signals, interactions, events, past, known, cases, run)
+                        theirs = (store.load(part).interactions for part in plan.parts)
+                        found["interactions"] = in_order(pa.concat_tables(theirs))
+                    write_results(staged, found, events, update, baseline, known, run)
         stale = set() if request.interactions else publish.own_requested(last)
-        del last, past  # closes the files that are about to be replaced
+        del last, baseline, update  # closes the files that are about to be replaced
         published = publish.finish(folder, announce) or open_scan(folder)
         publish.discard_stale(folder, stale)
         discard_other_baselines(folder, published)
@@ -196,13 +204,14 @@ def _describe(reports: Reports, screen: Screen, request: Request, plan: Plan, kn
     reading = reports.audit.as_json()
     inputs = reading.pop("inputs")
     watched, unmatched = match_terms(request.watched, reports.events.names, "--watch")
+    terms = sorted(set(request.watched))
     facts = {
         "format_version": FORMAT_VERSION,
         "versions": code_versions(),
         "settings": screen.describe(),
         "interactions": request.interactions,
         "skip_events": list(request.skipped),
-        "watch": {"events": [reports.events.names[event] for event in watched], "unmatched": unmatched},
+        "watch": {"events": [reports.events.names[event] for event in watched], "unmatched": unmatched, "terms": terms},
     }
     further = {
         "inputs": sorted(source["sha256"] for source in inputs),
@@ -216,6 +225,7 @@ def _describe(reports: Reports, screen: Screen, request: Request, plan: Plan, kn
         "content": content_of(screen),
         "replaced": None,
         "date": None,
+        "dates": [],
         "previous_date": None,
         "same_reports": False,
         "rescan_news": None,

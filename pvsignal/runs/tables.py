@@ -13,13 +13,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from pvsignal.files import write_csv
-from pvsignal.runs.changes import KINDS
-from pvsignal.runs.findings import SIGNAL_COLUMNS, Findings, first_seen, next_history, pieces_of
-from pvsignal.runs.folder import ANY_TABLES, RUN, TABLES, checksum
+from pvsignal.files import restrict, write_csv
+from pvsignal.runs.folder import ANY_TABLES, RUN, TABLES, checksum, pieces_of
 from pvsignal.runs.interactions import as_signals
-from pvsignal.runs.news.baseline import Past
-from pvsignal.runs.pairs import Known
+from pvsignal.runs.known import Known
+from pvsignal.runs.ledger.update import Update
+from pvsignal.runs.news.baseline import Baseline
+from pvsignal.runs.news.changes import KINDS
+from pvsignal.runs.news.findings import PAIR_COLUMNS, SIGNAL_COLUMNS, Findings
+from pvsignal.runs.pairs import pairs_of, rows_for
 from pvsignal.runs.parts import PartTables
 from pvsignal.signals.chance.q_values import Chance
 from pvsignal.signals.cohort.study import Study
@@ -50,49 +52,41 @@ def write_pairs(
     return pa.concat_tables(signals), pa.concat_tables(events), by_chance
 
 
-def write_summaries(
+def write_results(
     staged: Path,
-    signals: pa.Table,
-    interactions: pa.Table | None,
+    found: dict[str, pa.Table],
     events: pa.Table,
-    past: Past,
+    update: Update,
+    baseline: Baseline,
     known: Known,
-    cases: dict[str, pa.Table],
     run: dict[str, Any],
 ) -> None:
-    """Write the other tables, and last run.json, which is ``run`` with the counts and the checksums."""
+    """Write the other tables, and last run.json. ``found`` has the signals and, if asked for, the interactions."""
+    as_pairs = {name: as_signals(table) if name == "interactions" else table for name, table in found.items()}
+    today = pa.scalar(date.fromisoformat(run["date"]))
+    signals = pa.concat_tables(table.select(PAIR_COLUMNS) for table in as_pairs.values())
+    signals = signals.append_column("first_seen", pa.repeat(today, len(signals)))
+    signals = signals.append_column("known", known.mark(signals))
+    ledger = update.tables(Findings(signals, None, events, run=run), known, baseline.counts(run))
+    signals = ledger["history"].slice(0, len(signals)).select(SIGNAL_COLUMNS).cast(signals.schema)
 
-    def marked(table: pa.Table, pairs: pa.Table) -> pa.Table:
-        since = first_seen(pairs, past.last, date.fromisoformat(run["date"]))
-        return table.append_column("first_seen", since).append_column("known", known.mark(pairs))
-
-    tables = {"signals": marked(signals, signals)}
-    followed = [tables["signals"]]
-    if interactions is not None:
-        tables["interactions"] = marked(interactions, as_signals(interactions))
-        followed.append(as_signals(tables["interactions"]))
+    tables = {}
+    for name, table in found.items():
+        marks = rows_for(pairs_of(as_pairs[name]), [signals])
+        tables[name] = table.append_column("first_seen", marks["first_seen"]).append_column("known", marks["known"])
     with pa.OSFile(os.fsencode(staged / "pairs.parquet")) as file:
         pairs = pq.ParquetFile(file)
-        new = Findings(
-            pa.concat_tables(table.select(SIGNAL_COLUMNS) for table in followed),
-            None,
-            events,
-            lambda: pieces_of(pairs),
-            run,
-            lambda: cases["counts"],
-        )
-        changes, run = past.changes(new, known)
+        new = Findings(signals, None, events, lambda: pieces_of(pairs, PAIR_COLUMNS), run, lambda: ledger["counts"])
+        changes, run = baseline.changes(new, known)
     for name, table in (tables | {"events": events, "changes": changes}).items():
         _write_parquet(staged / f"{name}.parquet", table)
         with open(staged / f"{name}.csv", "wb") as stream:
             write_csv(table, stream)
-    for name, table in {"history": next_history(past.last, new, past.earlier), "known": known.table}.items():
-        _write_parquet(staged / f"{name}.parquet", table)
-    for name, table in cases.items():
-        with pa.OSFile(os.fsencode(staged / f"{name}.parquet"), "wb") as file:
-            pq.write_table(table, file, write_statistics=False)
+    write_plain(staged, ledger | {"known": known.table})
 
-    statuses, kinds = Counter(events["status"].to_pylist()), Counter(changes["change"].to_pylist())
+    statuses = Counter(events["status"].to_pylist())
+    kinds = Counter(changes["change"].to_pylist())
+    watched = ledger["arrivals"].filter(pc.field("watched") & (pc.field("scan") == len(run["dates"])))
     counts = {
         **run["counts"],
         "events": events.num_rows,
@@ -101,19 +95,23 @@ def write_summaries(
         "without_doubts": tables["signals"]["doubts"].null_count,
         "pairs": pairs.metadata.num_rows,
         **{kind: kinds[kind] for kind in KINDS},
-        "watched": _watched_pairs(cases["arrivals"], past),
+        "watched": len(set(pairs_of(watched))),
     }
     files = {}
-    for name in TABLES if interactions is None else ANY_TABLES:
+    for name in ANY_TABLES if "interactions" in found else TABLES:
         with pa.OSFile(os.fsencode(staged / name)) as file:
             files[name] = checksum(file)
     (staged / RUN).write_bytes(json.dumps({**run, "counts": counts, "files": files}, indent=2).encode() + b"\n")
 
 
-def _watched_pairs(arrivals: pa.Table, past: Past) -> int:
-    """How many pairs of watched events have a new case in this scan."""
-    earlier = None if past.earlier is None else past.earlier.arrivals()
-    return sum(arrivals["watched"][0 if earlier is None else len(earlier) :].to_pylist())
+def write_plain(staged: Path, tables: dict[str, pa.Table], sources: Iterable[str | Path] = ()) -> None:
+    """Tables that only pvsignal reads. They are no more readable than their ``sources``."""
+    for name, table in tables.items():
+        path = staged / f"{name}.parquet"
+        path.touch()
+        restrict(path, sources)
+        with pa.OSFile(os.fsencode(path), "wb") as file:
+            pq.write_table(table.combine_chunks(), file, write_statistics=False, compression="zstd")
 
 
 def _write_parquet(path: Path, table: pa.Table) -> None:

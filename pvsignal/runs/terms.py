@@ -33,10 +33,11 @@ def read_terms(terms: "Terms | None") -> list[str]:
     return [str(term) for term in as_names(terms) or ()]
 
 
-def match_terms(terms: Sequence[str], names: Sequence[str], option: str) -> tuple[list[int], list[str]]:
+def match_terms(terms: Sequence[str], names: Sequence[str], option: str | None = None) -> tuple[list[int], list[str]]:
     """The numbers of the names that a term matches, and the terms that match none.
 
     A list is often longer than the events reported so far, so only one that matches nothing at all is a warning.
+    Without the ``option`` that gave it, nothing is said.
     """
     keys = {name_key(name): number for number, name in enumerate(names)} if terms else {}
     found: set[int] = set()
@@ -48,7 +49,7 @@ def match_terms(terms: Sequence[str], names: Sequence[str], option: str) -> tupl
         numbers += [keys[each] for each in (key, name_key(term)) if each in keys]
         found.update(numbers)
         idle += [] if numbers else [term]
-    if idle:
+    if idle and option:
         logging.getLogger("pvsignal").log(
             logging.INFO if found else logging.WARNING,
             "No report has an event that matches %s, of %s. Check the spelling with `pvsignal events --match`.",

@@ -45,9 +45,9 @@ def index_with(
             "`pvsignal convert INPUT... -o reports.parquet --index`."
         )
     whole = str(Path(table).absolute())  # which the index can tell from any other text
-    with atomic_write(table + SUFFIX) as temporary, temporary.open("wb") as file:
+    with atomic_write(table + SUFFIX, [table]) as temporary, temporary.open("wb") as file:
         writer = IndexWriter(file)
-        reports = read_with(whole, options, store=Store(writer=writer))
+        reports = read_with(whole, options, for_fit=settings.columns, store=Store(writer=writer))
         for done, part in enumerate(_PARTS, 1):
             if progress:
                 progress(done, len(_PARTS) + 1)

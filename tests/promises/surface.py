@@ -57,6 +57,8 @@ LINES = [
     "review new",
     f"review new --event {EVENT} --drug Cerivastatin --decision labelled --by test",
     "review new --history",
+    "review new --deaths",
+    "review new --dismiss",
     "scan s.parquet -o two --interactions --events-from events.txt --jobs 1",
     "index converted.parquet",
     "scan s.parquet -o busy",
@@ -65,7 +67,7 @@ LINES = [
     "fit s.parquet --event Rash --criterion unheard",
 ]
 # Later releases must open these, but their columns are pvsignal's own business.
-INTERNAL = ("*.html", "*.pvi", "*.txt", "arrivals.*", "counts.*", "known.*", "summaries.*")
+INTERNAL = ("*.html", "*.pvi", "*.txt", "arrivals.*", "counts.*", "known.*", "summaries.*", "ledger-*")
 MEMBERS = {
     "Reports": ["__len__", "to_frame", "to_parquet"],
     "Scan": ["signals", "pairs", "events", "changes", "scores", "run", "interactions", "unchanged"],
@@ -179,6 +181,7 @@ def _results():
         "duplicates": pvsignal.duplicates(reports),
         "interactions": pvsignal.interactions(reports, EVENT, jobs=1),
         "review_queue": pvsignal.review_queue("new"),
+        "review_deaths": pvsignal.review_deaths("new"),
         "decisions": pvsignal.decisions("new"),
         "inspect": pvsignal.inspect(reports),
         "fit": pvsignal.fit(reports, EVENT),

@@ -15,7 +15,8 @@ def test_a_released_folder_opens_and_its_next_scan_keeps_first_seen(release, tmp
     folder = shutil.copytree(release / "scan", tmp_path / "results")
     assert invoke("report", folder, "-o", tmp_path / "report.html").exit_code == 0
     assert pvsignal.diff(release / "scan", folder).empty
-    before = pd.read_parquet(folder / "signals.parquet").set_index(PAIR)["first_seen"]
+    before = pd.read_parquet(folder / "signals.parquet").replace({"drug": {"Valproate": "Valproic acid"}})
+    before = before.set_index(PAIR)["first_seen"]
     assert set(before) == {date(1997, 12, 31), date(1998, 12, 31)}
 
     result = pvsignal.scan(SAMPLE, folder, jobs=1)
@@ -26,6 +27,10 @@ def test_a_released_folder_opens_and_its_next_scan_keeps_first_seen(release, tmp
     assert set(changes.index[changes == "new"]) == set(after.index) - set(before.index) != set()
     assert set(changes.index[changes == "lost"]) == set(before.index) - set(after.index)
     assert not list(folder.glob("*.edited-*"))
+    queue = pvsignal.review_queue(folder).set_index(PAIR)
+    gone = queue.loc[changes.index[changes == "lost"]]
+    assert set(before.index) <= set(queue.index) and not gone["news"].any()
+    assert set(gone["reason"]) <= {"lost to other settings or an upgrade"}
 
 
 def test_a_released_converted_table_holds_the_same_reports_as_its_source(release, tmp_path):

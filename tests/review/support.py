@@ -1,5 +1,6 @@
 """Simulated reports that come in week by week, each with one drug and one event, so that every count is known."""
 
+import re
 from datetime import date, timedelta
 
 import pandas as pd
@@ -41,3 +42,8 @@ def week(number):
 
 def reasons(queue):
     return dict(zip(zip(queue["event"], queue["drug"], strict=True), queue["reason"], strict=True))
+
+
+def told(text):
+    """The ids of the deaths that a text names."""
+    return re.findall(r"- Report (.*?): ", text)

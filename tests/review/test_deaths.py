@@ -1,19 +1,43 @@
 """No new death goes untold, and no old one is told as new."""
 
+import pandas as pd
 import pyarrow as pa
 import pytest
 
-from pvsignal import decide, import_decisions, review_digest, review_queue, scan, write_report
+from pvsignal import (
+    Settings,
+    decide,
+    import_decisions,
+    read_reports,
+    review_deaths,
+    review_digest,
+    review_queue,
+    scan,
+    write_report,
+)
 from pvsignal.render.queue_words import make_up
-from pvsignal.review.reopening import unseen
-from tests.review.support import FIRST, OTHER, PAIR, batch, reasons, reports_until, week
+from pvsignal.review.reasons import Reason
+from tests.review.support import FIRST, OTHER, PAIR, WATCHED, batch, reasons, reports_until, told, week
 from tests.runs.support import invoke
+from tests.test_real_data import SHARED
 
 OLD_DEATHS = batch(FIRST, {PAIR: 8, OTHER: 1}, fatal=True)
 
 
-def rescan(folder, *more):
-    return scan(reports_until(FIRST, *more), folder, jobs=1)
+def rescan(folder, *more, **options):
+    return scan(reports_until(FIRST, *more), folder, jobs=1, **options)
+
+
+def death(name, drugs, events, day=FIRST, fatal="yes"):
+    return pd.DataFrame([{"report_id": name, "drugs": drugs, "events": events, "received": day, "fatal": fatal}])
+
+
+def cron(folder, reports, *options):
+    """What the documented job prints on standard error."""
+    reports.to_parquet(folder.with_name("in.parquet"))
+    done = invoke("scan", folder.with_name("in.parquet"), "-o", folder, "--quiet", "--jobs", 1, *options)
+    assert done.exit_code == 0 and (done.stdout == "" or done.stdout.startswith("change,")), done.output
+    return done.stderr
 
 
 def row_of(folder):
@@ -49,32 +73,135 @@ def test_old_deaths_are_not_new_to_a_decision_that_did_not_count_them(tmp_path, 
     assert row_of(tmp_path) == ([["reopened: fatal case", 4, 1]] if fatal else [])
 
 
-def test_where_a_scan_could_not_tell_any_new_case_may_be_a_death():
-    now = {"status": "signal", "cases": 42, "fatal_cases": 8, "new_fatal_cases": 0}
-    decision = {"decision": "labelled", "status": "signal", "cases": 40, "fatal_cases": None, "scan_date": FIRST}
-    untold = {"date": week(1), "new_cases": None, "new_fatal_cases": None, "watched": False}
-    assert unseen(now, decision, [untold], False) == (2, 2, ["reopened: fatal case"])
+def test_one_death_does_not_cancel_another_though_no_count_or_date_moves(tmp_path):
+    one, other = (death(name, [PAIR[1]], [PAIR[0]]) for name in ("one", "other"))
+    rescan(tmp_path, one, other.assign(fatal="no"))
+    decide(tmp_path, *PAIR, "refuted")
+    rescan(tmp_path, one.assign(fatal="no"), other)
+    assert told(review_digest(tmp_path)) == ["other"] and row_of(tmp_path) == [["reopened: fatal case", 1, 1]]
 
 
-@pytest.mark.parametrize("lacking", ["drugs", "events"])
+def test_a_changed_map_hides_no_death_and_no_watched_case_and_repeats_none(folder, tmp_path):
+    (tmp_path / "map.csv").write_text("drug,class\nDrug B,Class B\n")
+    (tmp_path / "watch.txt").write_text(WATCHED[0])
+    options = "--watch", tmp_path / "watch.txt"
+    old = [death("old", ["Drug B"], ["Fever"]), death("turns", ["Drug B"], ["Rash"], fatal="no")]
+    assert told(cron(folder, reports_until(FIRST, *old), *options)) == ["old"]
+    new = [old[0], old[1].assign(fatal="yes"), death("late", ["Drug D"], [WATCHED[0]], fatal="no")]
+    said = cron(folder, reports_until(FIRST, *new), *options, "--drug-map", tmp_path / "map.csv")
+    assert told(said) == ["turns"] and "Report turns: Class B, with Rash." in said
+    assert "Watched: Drug D with Liver failure has 1 new case." in said and "late" not in said
+    again = cron(folder, reports_until(FIRST, *new), *options)
+    assert told(again) == [] and "Watched" not in again and told(review_digest(folder)) == ["turns"]
+
+
+def test_january_march_january_march_counts_a_death_once(folder):
+    decide(folder, *PAIR, "refuted")
+    reports = reports_until(FIRST, death("march", [PAIR[1]], [PAIR[0]], week(9)))
+    said = [told(cron(folder, reports, "--as-of", day)) for day in (week(9), FIRST, week(9))]
+    assert said == [["march"], [], []] and review_digest(folder) == ""
+    assert row_of(folder) == [["reopened: fatal case", 1, 1]] and len(review_deaths(folder)) == 1
+
+
+def test_a_death_that_reopens_three_pairs_is_one_death_everywhere(folder, tmp_path):
+    import_decisions(
+        folder, pd.DataFrame([PAIR, OTHER, ("Rash", "Drug B")], columns=["event", "drug"]).assign(decision="refuted")
+    )
+    rescan(folder, death("266239", ["Drug A", "Drug B"], ["Rash", "Fever"], week(1)).assign(age=77.0))
+    write_report(folder, tmp_path / "report.html")
+    shown = invoke("review", folder, "--format", "table", "--drug", "Drug A", env={"COLUMNS": "200"}).stdout
+    for text in (review_digest(folder), shown, (tmp_path / "report.html").read_text(encoding="utf-8")):
+        assert "1 new death" in text and text.count("Report 266239: Drug A and Drug B, with Fever and Rash.") == 1
+    assert review_digest(folder).count("\n  Drug") == 3 and "\n1. " not in review_digest(folder)
+    assert "Drug A has 1 fatal case in all" in shown and review_digest(folder, drug="Drug C") == ""
+    rescan(folder, batch(week(2), {OTHER: 1}))
+    listing = invoke("review", folder, "--deaths", "--drug", "Drug B").stdout.splitlines()
+    assert listing[1:] == ["266239,2021-01-11,Drug A; Drug B,Fever; Rash,,false"]
+
+
+def test_a_patients_reports_are_one_death_and_a_further_one_is_told_as_that(folder):
+    same = pd.DataFrame({"report_id": ["a", "a"], "matched_id": ["b", "c"], "same": "yes"})
+    reports = [death(name, [PAIR[1]], [PAIR[0]], week(1)) for name in "abc"]
+    rescan(folder, *reports[:2], settings=Settings(same_patient=same))
+    assert "1 new death:\n- Report a: Drug A, with Rash. Probably the same patient as b." in review_digest(folder)
+    decide(folder, *PAIR, "refuted")
+    rescan(folder, *reports, settings=Settings(same_patient=same))
+    assert "More on 1 known death:\n- Report c:" in review_digest(folder) and row_of(folder) == []
+    rescan(folder, *reports, batch(week(2), {OTHER: 1}), settings=Settings(duplicates="keep"))
+    assert told(review_digest(folder)) == [] and row_of(folder) == []
+
+
+def test_a_follow_up_that_adds_a_drug_or_a_watched_event_is_news_once(folder):
+    decide(folder, *PAIR, "refuted")
+    before = [death("dead", ["Drug B"], [PAIR[0]]), death("ill", ["Drug D"], ["Other"], fatal="no")]
+    after = [before[0].assign(drugs=[["Drug A", "Drug B"]]), before[1].assign(events=[["Other", WATCHED[0]]])]
+    news = []
+    for reports in (before, after, before, after):
+        rescan(folder, *reports, watch="liver *")
+        news.append(reasons(review_queue(folder).query("news")))
+    assert news[1:] == [{PAIR: "reopened: fatal case", (WATCHED[0], "Drug D"): "watched event"}, {}, {}]
+
+
+def test_a_death_that_a_selection_left_out_is_told_when_it_is_taken_in(tmp_path):
+    women = Settings(where={"sex": "F"})
+    old, new = (death(name, ["Drug B"], ["Fever"]).assign(sex="M") for name in ("old", "new"))
+    for more, settings in (([old], women), ([old, new], women), ([old, new], Settings())):
+        rescan(tmp_path, *more, settings=settings)
+    assert list(review_deaths(tmp_path)["report_id"]) == told(review_digest(tmp_path)) == ["new"]
+
+
+def test_reports_without_ids_are_known_by_their_content(tmp_path):
+    def deaths(*more, **options):
+        reports = pd.concat([*more, reports_until(FIRST)]).drop(columns="report_id")
+        scan(read_reports(reports, **options), tmp_path, jobs=1)
+        return list(review_deaths(tmp_path)["drugs"])
+
+    old, new = death("", ["Drug B"], ["Fever"]), death("", ["Drug C"], ["Fever"], week(1))
+    assert deaths(old) == [] and deaths(new, old) == ["Drug C"]  # which takes the old one's row
+    assert deaths(new, old, old, drug_map=pd.DataFrame({"drug": ["Drug B"], "class": ["Class B"]})) == [
+        "Drug C",
+        "Class B",
+    ]
+
+
 @pytest.mark.parametrize("dated", [False, True])
-def test_a_death_in_no_pair_is_told_once(tmp_path, lacking, dated):
+def test_a_death_or_a_watched_case_in_no_pair_is_told_once(tmp_path, dated):
     def digest(*more):
-        scan(reports_until(FIRST, *more).drop(columns=[] if dated else "received"), tmp_path, jobs=1)
+        reports = reports_until(FIRST, *more).drop(columns=[] if dated else "received")
+        scan(reports, tmp_path, jobs=1, watch="liver *")
         return review_digest(tmp_path)
 
-    old, new = (batch(day, {PAIR: 1}, fatal=True).assign(**{lacking: [[]]}) for day in (FIRST, week(1)))
-    line = "The queue cannot show 1 new fatal report with no drug or no event."
-    assert "cannot show" not in digest(old) and digest(old, new) == f"{line}\n"
-    assert line in invoke("review", tmp_path, "--format", "table").stdout
-    write_report(tmp_path, tmp_path / "report.html")
-    assert line in (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert digest(old, new, batch(week(2), {OTHER: 1})) == ""
+    new = [death("x", [], ["Rash"]), death("y", ["Drug A"], []), death("z", [], [WATCHED[0]], fatal="no")]
+    assert told(digest(death("old", [], []))) == []
+    text = digest(*new)
+    assert "Report x: no named drug, with Rash." in text and "Report y: Drug A, with no named event." in text
+    assert "1. (no drug), Liver failure: watched event\n   1 case (1 new" in text
+    assert digest(*new, batch(week(2), {OTHER: 1})) == ""
+    decide(tmp_path, WATCHED[0], "(no drug)", "refuted")
+    assert review_queue(tmp_path, event=WATCHED[0]).empty
 
 
 def test_the_heading_names_every_kind_of_pair():
-    kinds = ["new signal", "returned signal", "reopened: cases grew", "watched event", "signal", "lost signal"]
-    said = make_up(pa.table({"reason": [*kinds, *["signal; new fatal case"] * 29]}))
-    assert said.endswith(
-        "29 undecided with a new fatal case, 1 signal waiting for a decision and 1 signal lost before anyone decided"
+    kinds = [reason.bit for reason in Reason if not reason.value.secondary]
+    assert make_up(pa.table({"reasons": [*kinds, *[Reason.WAITING.bit | Reason.NEW_DEATH.bit] * 29]})) == (
+        "1 new signal, 1 returned signal, 3 reopened, 1 with cases of a watched event, 29 with a new fatal case, "
+        "2 signals waiting for a decision, 1 signal lost before anyone decided and 1 signal lost to other settings or "
+        "an upgrade"
     )
+
+
+@pytest.mark.real_data
+def test_the_shared_cases(tmp_path):
+    def weeks(name, *options):
+        for number in (1, 2):
+            (tmp_path / "map.csv").write_text("drug,class\nAspirin,Aspirin\n" + "Other,Else\n" * (number - 1))
+            source = SHARED / "cases" / name / f"week{number}.csv.gz"
+            yield invoke("scan", source, "-o", tmp_path / name, "--quiet", *options).stderr
+
+    said = weeks("death_replaces_death")
+    next(said)
+    decide(tmp_path / "death_replaces_death", "Haemorrhage", "Warfarin", "refuted")
+    assert told(text := next(said)) == ["R000824"] and "Haemorrhage: reopened: fatal case" in text
+    watch = SHARED / "cases" / "death_with_changed_map" / "watch.txt"
+    said = weeks("death_with_changed_map", "--watch", watch, "--drug-map", tmp_path / "map.csv")
+    assert [sorted(told(text)) for text in said] == [[], ["LATE1", "R000050"]]

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from pvsignal import InputError, decide, decisions, import_decisions, open_scan, review_queue, scan
-from tests.review.support import FIRST, LATER, OTHER, PAIR, reasons, reports_until
+from tests.review.support import FIRST, LATER, OTHER, PAIR, batch, reasons, reports_until
 from tests.runs.support import invoke
 
 NAMED = ("--event", PAIR[0], "--drug", PAIR[1])
@@ -38,23 +38,57 @@ def test_a_decision_records_who_when_why_and_the_figures_of_the_day(folder):
     assert "ann: -5" in shown and str(FIRST) in shown and str(LATER) in shown
 
 
-def test_a_write_cut_off_at_any_byte_loses_nothing_else(folder):
-    scanned, log = open_scan(folder), folder / "decisions.csv"
-    decide(scanned, *OTHER, "refuted")
-    before = log.read_bytes()
-    decide(scanned, *PAIR, "refuted", note='"é", and more')
-    whole = log.read_bytes()
-    for size in [*range(len(before), len(whole) - 12, 7), *range(len(whole) - 12, len(whole) - 1)]:
-        log.write_bytes(whole[:size])
-        decide(scanned, *PAIR, "validated")
-        assert list(decisions(scanned)["decision"]) == ["refuted", "validated"]
-        assert log.read_bytes().startswith(whole[:size])
+@pytest.mark.parametrize("content", [b"", b"event;drug\r\nRash;Drug \xc4\r\n", None])
+def test_whatever_becomes_of_decisions_csv_the_decisions_count_and_it_is_mended(folder, content):
+    copy = folder / "decisions.csv"
+    decide(folder, *OTHER, "refuted", note="é")
+    copy.unlink() if content is None else copy.write_bytes(content)
+    assert OTHER not in reasons(review_queue(folder))
+    decide(folder, *PAIR, "validated")
+    assert list(pd.read_csv(copy)["decision"]) == list(decisions(folder)["decision"]) == ["refuted", "validated"]
+    assert [path.read_bytes() for path in folder.glob("decisions.edited-*")] == [content] * bool(content)
+
+
+def test_a_decision_needs_no_lock(folder, monkeypatch):
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", None)
+    decide(folder, *PAIR, "refuted")
+    assert len(decisions(folder)) == 1
+
+
+def test_a_workbook_with_a_further_sheet_is_imported(folder, tmp_path):
+    with pd.ExcelWriter(tmp_path / "queue.xlsx", engine="xlsxwriter") as book:
+        pd.DataFrame({"drug": ["Drug A"], "event": ["Rash"], "minutes": ["agreed"]}).to_excel(book, sheet_name="Notes")
+        review_queue(folder).assign(decision="refuted").to_excel(book, sheet_name="Queue", index=False)
+    assert import_decisions(folder, tmp_path / "queue.xlsx") > 0 and review_queue(folder).empty
+
+
+def test_a_sheet_that_is_changed_after_its_import_counts_again_and_its_first_state_does_not(folder):
+    sheet = review_queue(folder, event=PAIR[0], drug=PAIR[1])
+    counts = [import_decisions(folder, sheet.assign(decision=word)) for word in ("watching", "refuted", "watching")]
+    assert counts == [1, 1, 0] and list(decisions(folder)["decision"]) == ["watching", "refuted"]
+    assert import_decisions(folder, sheet.assign(decision="validated"), by="someone else") == 0
+
+
+def test_a_sheet_as_excel_saves_it_keeps_the_scan_that_was_seen(folder, tmp_path):
+    sheet = review_queue(folder, event=PAIR[0], drug=PAIR[1]).assign(decision="refuted", note="é", scan_date="04.01.21")
+    sheet.to_csv(tmp_path / "queue.csv", sep=";", decimal=",", encoding="cp1252", index=False)
+    scan(reports_until(FIRST, batch(FIRST, {PAIR: 1}, fatal=True)), folder, jobs=1)
+    assert import_decisions(folder, tmp_path / "queue.csv") == 1 and decisions(folder)["note"][0] == "é"
+    assert reasons(review_queue(folder))[PAIR] == "reopened: fatal case"
+
+
+def test_a_blank_name_is_not_the_importers_and_a_bare_note_is_named(folder, caplog):
+    rows = table((*PAIR, "refuted", "", ""), (*OTHER, "", "ask the sender", ""), more=["note", "decided_by"])
+    with pytest.raises(InputError, match="decided_by is empty"):
+        import_decisions(folder, rows)
+    assert import_decisions(folder, rows, by="ann") == 1 and "Drug B with Fever has a note but no" in caplog.text
 
 
 def test_writers_at_once_lose_nothing(folder):
     with ThreadPoolExecutor(6) as pool:
         list(pool.map(lambda number: decide(folder, *PAIR, "watching", note=f"{number}" * 2000), range(18)))
     assert sorted(decisions(folder)["note"]) == sorted(f"{number}" * 2000 for number in range(18))
+    assert len(pd.read_csv(folder / "decisions.csv")) == 18 and not list(folder.glob("*.edited-*"))
 
 
 @pytest.mark.parametrize("kind", ["csv", "xlsx"])
@@ -133,7 +167,9 @@ def test_a_saved_queue_does_not_overrule_a_decision_made_since(folder, tmp_path,
     path, queue = tmp_path / f"queue.{kind}", review_queue(folder).assign(decision="refuted", note="mine")
     queue.to_csv(path, index=False) if kind == "csv" else queue.to_excel(path, index=False, engine="xlsxwriter")
     decide(folder, *PAIR, "validated", note="hers", by="ann")
-    said = invoke("review", folder, "--import", path, "--quiet").stderr
+    done = invoke("review", folder, "--import", path, "--quiet")
+    said = done.stderr
+    assert done.exit_code == 1 and "1 decision of" in said
     assert "Drug A with Rash: ann decided validated (hers)" in said and "refuted (mine) is not recorded" in said
     latest = decisions(folder).groupby(["event", "drug"])["decision"].last()
     assert said.count("Warning") == 1 and (latest[PAIR], latest[OTHER]) == ("validated", "refuted")

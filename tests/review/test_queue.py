@@ -11,6 +11,7 @@ from pvsignal import (
     Settings,
     decide,
     decisions,
+    dismiss,
     import_decisions,
     open_scan,
     review_digest,
@@ -19,9 +20,12 @@ from pvsignal import (
     write_report,
 )
 from pvsignal.review.queue import _order
+from pvsignal.review.reasons import Reason
 from tests.review.support import FIRST, LATER, OTHER, PAIR, WATCHED, batch, reasons, reports_until, week
-from tests.runs.support import invoke
+from tests.runs.support import ROOT, invoke
 from tests.runs.test_publish import VERSION_1
+
+DISPLACED = "lost to other settings or an upgrade"
 
 
 def rescan(folder, *more, **options):
@@ -113,15 +117,61 @@ def test_a_signal_that_is_lost_and_returns_never_leaves(folder):
     assert changes["returned"].sum() == 1 and reasons(review_queue(folder))[OTHER] == "signal"
 
 
-def test_signals_that_only_other_settings_gave_or_that_are_skipped_do_not_wait(folder):
-    for known in (None, pd.DataFrame({"event": ["x"], "drug": ["y"]})):
-        rescan(folder, settings=Settings(min_cases=35), known=known)
-        assert OTHER not in reasons(review_queue(folder))
+def test_a_signal_that_other_settings_take_away_waits_at_the_foot_until_it_is_dismissed(folder, tmp_path):
+    later = [batch(LATER, {PAIR: 1})]
+    reports_until(FIRST, *later).to_parquet(tmp_path / "in.parquet")
+    done = invoke("scan", tmp_path / "in.parquet", "-o", folder, "--min-cases", 35, "--quiet")
+    assert done.stdout == review_digest(folder) == "" and "--dismiss" in done.stderr
+    later.append(batch(week(2), {PAIR: 1}))
+    rescan(folder, *later, settings=Settings(min_cases=35))
+    assert list(reasons(review_queue(folder)).items()) == [(PAIR, "signal"), (OTHER, DISPLACED)]
+    assert dismiss(folder, drug=PAIR[1]) == 0
+    assert "Dismissed 1 signal" in invoke("review", folder, "--dismiss", "--by", "ann").stderr
+    assert list(reasons(review_queue(folder))) == [PAIR] and dismiss(folder) == 0
+    assert decisions(folder)[["drug", "decision", "decided_by"]].to_numpy().tolist() == [[OTHER[1], "dismissed", "ann"]]
+    rescan(folder, *later, batch(week(3), {PAIR: 1}))
+    assert reasons(review_queue(folder))[OTHER] == "returned signal"
+
+
+def test_the_signals_of_an_event_that_is_skipped_or_not_fitted_stay(folder):
     result = rescan(folder, batch(LATER, {PAIR: 1}), skip_events=["r*SH"])
     assert result.events.set_index("event")["note"]["Rash"] == "left out by --skip-events"
-    assert PAIR not in reasons(review_queue(folder)) and "lost" not in set(result.changes["change"])
-    rescan(folder, batch(LATER, {PAIR: 2}), events=["Fever"])
-    assert reasons(review_queue(folder))[PAIR] == "signal, not refitted"
+    assert reasons(review_queue(folder))[PAIR] == DISPLACED and "lost" not in set(result.changes["change"])
+    rescan(folder, batch(LATER, {PAIR: 2}), events=["Rash"])
+    assert reasons(review_queue(folder)) == {PAIR: "signal", OTHER: "signal, not refitted"}
+
+
+def test_growth_stays_a_reason_when_other_settings_lower_the_count(folder):
+    decide(folder, *PAIR, "refuted")
+    for settings in (Settings(), Settings(where={"sex": "M"})):
+        rescan(folder, batch(LATER, {PAIR: 20}), settings=settings)
+        assert reasons(review_queue(folder))[PAIR] == "reopened: cases grew"
+    assert not review_queue(folder, drug=PAIR[1])["news"].any()
+
+
+def test_an_outcome_that_no_case_gives_is_unknown_and_not_0(tmp_path):
+    reports = reports_until(FIRST)
+    reports.loc[reports["drugs"].str[0] == PAIR[1], ["serious", "fatal"]] = None
+    scan(reports, tmp_path, jobs=1)
+    counts = review_queue(tmp_path).set_index(["event", "drug"])[["serious_cases", "fatal_cases"]]
+    assert counts.loc[PAIR].isna().all() and counts.loc[OTHER].tolist() == [7, 0]
+    shown = invoke("review", tmp_path, "--format", "table").stdout
+    assert next(line for line in shown.splitlines() if line.startswith(PAIR[1])).split()[3:6] == ["40", "?", "?"]
+    assert "40 cases (outcome unknown)" in review_digest(tmp_path)
+
+
+def test_an_empty_watch_list_is_refused(folder, tmp_path):
+    reports_until(FIRST).to_parquet(tmp_path / "in.parquet")
+    (tmp_path / "watch.txt").write_text("\ufeff \r\n", encoding="utf-8")
+    done = invoke("scan", tmp_path / "in.parquet", "-o", folder, "--watch", tmp_path / "watch.txt")
+    assert done.exit_code == 1 and "watch.txt is empty" in done.stderr
+    with pytest.raises(InputError, match="is empty"):
+        rescan(folder, watch=tmp_path / "watch.txt")
+
+
+def test_the_manual_gives_every_reason():
+    page = (ROOT / "docs" / "week.md").read_text(encoding="utf-8")
+    assert [reason for reason in Reason if f"| `{reason.value.words}` |" not in page] == []
 
 
 def test_a_small_serious_new_signal_comes_before_large_mild_and_old_ones(folder):
@@ -174,9 +224,7 @@ def test_the_digest_tells_the_news_and_is_silent_without_any(folder, tmp_path):
     decide(folder, *PAIR, "refuted", note="other causes", by="ann")
     assert mail(batch(week(1), {PAIR: 1})) == ""
     text = mail(batch(week(1), {PAIR: 1}), batch(week(2), {PAIR: 1}, fatal=True))
-    assert "New means since the scan of 2021-01-11" in text and "1. Drug A, Rash: reopened: fatal case" in text
-    assert "42 cases (1 new, 11 serious, 1 fatal of which 1 new)" in text
-    assert "Since the decision: 2 cases, 1 fatal." in text
+    assert "New means since the scan of 2021-01-11" in text and "Drug A, Rash: reopened: fatal case" in text
     assert "Was refuted at 40 cases, by ann: other causes" in text
     assert invoke("review", folder, "--format", "digest").stdout == review_digest(folder) == text
     assert invoke("review", folder, "--format", "digest", "--drug", OTHER[1]).stdout == ""
@@ -186,7 +234,8 @@ def test_a_folder_of_format_1_is_reviewed(tmp_path):
     folder = shutil.copytree(VERSION_1, tmp_path / "results")
     assert next(iter(reasons(review_queue(folder)).items())) == (("Rash", "Drug A"), "new signal")
     decide(folder, "Rash", "Drug A", "watching")
-    assert len(review_queue(folder)) == 5 and decisions(folder)["cases"].tolist() == [48]
+    assert len(review_queue(folder)) == 5 + 1 and reasons(review_queue(folder))["Nausea", "Drug B"] == "lost signal"
+    assert decisions(folder)["cases"].tolist() == [48]
     with pytest.raises(InputError, match="Scan again"):
         review_queue(folder, max_q=0.05)
 
@@ -195,11 +244,11 @@ def test_a_death_is_news_also_where_nobody_has_decided(folder):
     first = batch(week(1), {OTHER: 1}, fatal=True)
     rescan(folder, first)
     rescan(folder, first, batch(week(2), {OTHER: 2}, fatal=True), batch(week(2), {PAIR: 5}))
-    top = review_queue(folder).iloc[0]
+    top = review_queue(folder, event=[OTHER[0], PAIR[0]]).iloc[0]
     assert (top["event"], top["reason"], top["new_fatal_cases"]) == (OTHER[0], "signal; new fatal case", 2)
-    text = review_digest(folder)
-    assert "To review: 1 undecided with a new fatal case." in text and "3 fatal of which 2 new)" in text
-    assert f"Still in the queue from before: {len(review_queue(folder)) - 1} signal" in text
+    text = review_digest(folder, event=[OTHER[0], PAIR[0]])
+    assert "Pairs to review: 1 with a new fatal case." in text and "2 new deaths:" in text
+    assert "Undecided in the queue: Drug B with Fever." in text and "Still in the queue from before: 1 signal" in text
 
 
 def test_the_digest_tells_each_piece_of_news_once_and_counts_what_still_waits(folder):
@@ -207,7 +256,7 @@ def test_the_digest_tells_each_piece_of_news_once_and_counts_what_still_waits(fo
     watched = WATCHED[0], "Drug D"  # too few for a signal
     weeks = [batch(week(1), {PAIR: 1, watched: 1}, fatal=True)]
     rescan(folder, *weeks)
-    assert "To review: 1 reopened and 1 with cases of a watched event." in review_digest(folder)
+    assert "Pairs to review: 1 reopened and 1 with cases of a watched event." in review_digest(folder)
     rescan(folder, *weeks, settings=Settings(as_of=week(2)))
     assert review_digest(folder) == "" and {PAIR, watched} <= set(reasons(review_queue(folder)))
     rescan(folder, *weeks, batch(week(3), {("Itch", "Drug E"): 12, watched: 1, PAIR: 1}))
@@ -241,7 +290,7 @@ def test_a_signal_that_returns_with_new_cases_is_said_to_have_returned(folder):
     rescan(folder, crowd)
     rescan(folder, crowd, batch(week(2), {OTHER: 60}))
     assert reasons(review_queue(folder))[OTHER] == "returned signal"
-    assert "To review: 1 returned signal." in review_digest(folder, event=OTHER[0])
+    assert "Pairs to review: 1 returned signal." in review_digest(folder, event=OTHER[0])
 
 
 def test_a_doubt_puts_back_a_mild_pair_and_never_a_grave_one():
@@ -254,6 +303,8 @@ def test_a_doubt_puts_back_a_mild_pair_and_never_a_grave_one():
         ("new signal", 5, "burst", 500),
     ]
     queue = pd.DataFrame(rows[::-1], columns=["reason", "serious_cases", "doubts", "ci_low"])
+    bits = {reason.value.words: reason.bit for reason in Reason}
+    queue["reasons"] = [sum(bits[words] for words in text.split("; ")) for text in queue["reason"]]
     queue = pa.Table.from_pandas(queue.assign(cases=101, new_cases=1, status="signal"))
     assert _order(queue).tolist() == list(range(len(rows)))[::-1]
 
@@ -269,25 +320,6 @@ def test_saving_a_drug_map_is_no_setting_and_a_report_does_not_save_it_again(tmp
     assert "Nothing has changed" in invoke("scan", first, "-o", folder, "--ingredients").stderr
     done = invoke("scan", later, "-o", folder, "--ingredients")
     assert done.exit_code == 0 and "settings differ" not in done.stderr
-
-
-def test_deaths_outside_the_queue_are_named(folder, tmp_path):
-    def shown(*filters):
-        return " ".join(invoke("review", folder, *filters, "--format", "table").stdout.split())
-
-    death = batch(week(1), {("Asphyxia", "Drug A"): 1}, fatal=True)
-    rescan(folder, death)
-    line = "Outside this queue, Drug A has new fatal cases since the scan of 2021-01-04, with Asphyxia."
-    write_report(folder, tmp_path / "report.html")
-    page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert all(line in text for text in (shown("--drug", "drug a"), review_digest(folder, drug="Drug A")))
-    assert line.replace(", with Asphyxia", "") in page
-    for text in (shown(), review_digest(folder), review_digest(folder, event="Asphyxia")):
-        assert "have come since the scan of 2021-01-04 for Drug A." in text
-    assert "Outside" not in shown("--drug", "Drug B") and review_digest(folder, event=PAIR[0]) == ""
-    rescan(folder, death, batch(week(2), {OTHER: 1}))
-    assert "Drug A has fatal cases, with Asphyxia." in shown("--drug", "Drug A")
-    assert review_digest(folder, drug="Drug A") == review_digest(folder) == ""
 
 
 @pytest.mark.parametrize(

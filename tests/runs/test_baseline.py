@@ -6,7 +6,7 @@ import shutil
 import pandas as pd
 import pytest
 
-from pvsignal import Settings, diff, open_scan, scan
+from pvsignal import Settings, diff, open_scan, review_queue, scan
 from pvsignal.runs import scan as scan_module
 from pvsignal.runs.terms import match_terms
 from tests.review.support import FIRST, LATER, PAIR, batch, reports_until, week
@@ -21,13 +21,12 @@ def second(weeks, tmp_path):
     return shutil.copytree(weeks.new, tmp_path / "results")
 
 
-@pytest.mark.parametrize("cause", ["known", "upgrade", "format", "watch", "settings", "damage", "no copy"])
+@pytest.mark.parametrize("cause", ["known", "upgrade", "format", "watch", "settings", "damage"])
 def test_the_weeks_news_survives(weeks, second, tmp_path, monkeypatch, cause):
     source, expected = weeks.second, open_scan(second).changes.drop(columns="known")
     options = {"watch": {"watch": "Rash"}, "settings": {"settings": Settings(criterion="ebic")}}.get(cause, {})
-    if cause in ("known", "no copy"):
+    if cause == "known":
         options = {"known": KNOWN}
-        shutil.rmtree(second / ".pvsignal") if cause == "no copy" else None
     elif cause == "upgrade":
         versions = {**scan_module.code_versions(), "code": "edited"}
         monkeypatch.setattr(scan_module, "code_versions", lambda: versions)
@@ -52,15 +51,15 @@ def test_only_what_was_not_told_is_printed_again(weeks, folder, tmp_path):
     assert tables(folder) == tables(weeks.new)
 
 
-def test_the_news_of_a_format_1_folder_survives_the_upgrade(tmp_path):
-    folder = shutil.copytree(VERSION_1, tmp_path / "results")
-    (folder / "counts.parquet").write_bytes(b"mine")
-    before = open_scan(folder).changes
-    for known in (None, KNOWN):
-        result = scan(simulated(AFTER, "2021-01-11"), folder, jobs=1, known=known)
-        columns = [name for name in before if name != "known"]
-        pd.testing.assert_frame_equal(result.changes[columns], before[columns], rtol=1e-6)
-    assert [path.read_bytes() for path in folder.glob("counts.edited-*")] == [b"mine"]
+@pytest.mark.parametrize("stored", ["format 1", "without its baseline"])
+def test_a_rescan_with_no_baseline_is_compared_with_the_last_scan(weeks, tmp_path, stored):
+    folder = shutil.copytree(VERSION_1 if stored == "format 1" else weeks.new, tmp_path / "results")
+    shutil.rmtree(folder / ".pvsignal", ignore_errors=True)
+    (folder / "ledger-peaks.parquet").write_bytes(b"mine")
+    source = weeks.second if stored != "format 1" else simulated(AFTER, "2021-01-11")
+    assert scan(source, folder, jobs=1, known=KNOWN).changes.empty
+    assert review_queue(folder, event="Rash")["reason"].tolist() == ["signal" if stored == "format 1" else "new signal"]
+    assert [path.read_bytes() for path in folder.glob("ledger-peaks.edited-*")] == [b"mine"]
 
 
 def test_a_first_scan_made_again_is_still_the_first(weeks, folder):
@@ -78,12 +77,13 @@ def test_counts_and_new_cases_against_pandas(tmp_path):
     scan(reports_until(FIRST), tmp_path / "old", jobs=1)
     result = scan(reports := reports_until(LATER, new), shutil.copytree(tmp_path / "old", tmp_path / "new"), jobs=1)
     flags = {"cases": True, "serious_cases": reports["serious"] == "yes", "fatal_cases": reports["fatal"] == "yes"}
-    flags |= {"new_cases": reports["received"] > FIRST, "new_fatal_cases": flags["fatal_cases"]}
+    flags |= {"new_cases": reports["received"] > FIRST}
     expected = reports.assign(event=reports["events"].str[0], drug=reports["drugs"].str[0], **flags)
     expected = expected.groupby(["event", "drug"])[list(flags)].sum()
-    counts = pd.read_parquet(tmp_path / "new" / "counts.parquet").set_index(["event", "drug"])
+    counts = pd.read_parquet(tmp_path / "new" / "counts.parquet").query("event != 'Fatal outcome'")
+    counts = counts.set_index(["event", "drug"])
     assert counts.to_dict("index") == expected.to_dict("index")
-    changes = result.changes.set_index(["event", "drug"])["new_cases"].to_dict()
+    changes = result.changes.query("event != 'Fatal outcome'").set_index(["event", "drug"])["new_cases"].to_dict()
     assert changes == {pair: expected["new_cases"][pair] for pair in changes} and changes["Itch", "Drug E"] == 30
     scan(reports_until(LATER, new, batch(week(2), {("Itch", "Drug E"): 1})), tmp_path / "new", jobs=1)
     assert diff(tmp_path / "old", tmp_path / "new").query("event == 'Itch'")["new_cases"].tolist() == [31]

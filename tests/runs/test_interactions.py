@@ -97,7 +97,7 @@ def test_a_known_interaction_stays_out_of_the_queue(table, tmp_path):
 
 def test_a_stopped_scan_resumes_with_its_interactions(table, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("pvsignal.runs.scan.write_summaries", lambda *_: 1 / 0)
+        patch.setattr("pvsignal.runs.scan.write_results", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             scanned(table, tmp_path)
     monkeypatch.setattr(parts.Screen, "fit", lambda *_, **__: 1 / 0)

@@ -14,6 +14,7 @@ from pvsignal.runs.folder import TABLES, open_scan
 from tests.runs.support import AFTER, CHANGES, invoke, listed, simulated, tables
 
 VERSION_1 = Path(__file__).with_name("format-1")
+EMPTY = ("arrivals.parquet", "known.parquet", "ledger-mentions.parquet", "ledger-deaths.parquet")
 
 
 def test_every_step_of_publishing_can_be_the_last(weeks, folder, tmp_path, monkeypatch):
@@ -61,9 +62,7 @@ def test_a_reader_sees_one_whole_scan_while_others_are_published(weeks, folder):
     assert held.signals["cases"].tolist() == expected["2021-01-04"]
 
 
-@pytest.mark.parametrize(
-    "name", [name for name in TABLES if name not in ("arrivals.parquet", "known.parquet")]
-)  # empty
+@pytest.mark.parametrize("name", [name for name in TABLES if name not in EMPTY])
 def test_a_mix_of_two_runs_is_detected(weeks, folder, name):
     shutil.copy(weeks.new / name, folder)
     with pytest.raises(InputError, match=f"{name} missing, edited or from another run"):
@@ -128,10 +127,10 @@ def test_a_folder_of_format_1_is_read_and_carried_on(weeks, tmp_path):
 
 
 def test_a_newer_format_is_refused_in_words(weeks, folder):
-    (folder / "run.json").write_text(json.dumps({"format_version": 3}))
+    (folder / "run.json").write_text(json.dumps({"format_version": 4}))
     for arguments in (["scan", weeks.second, "-o", folder], ["diff", weeks.old, folder]):
         result = invoke(*arguments)
-        assert result.exit_code == 1 and "format version 3" in result.stderr and "Upgrade" in result.stderr
+        assert result.exit_code == 1 and "format version 4" in result.stderr and "Upgrade" in result.stderr
     assert tables(folder) == tables(weeks.old)
 
 
@@ -141,4 +140,5 @@ def test_a_drive_without_locks_is_not_taken_for_a_scan_under_way(weeks, folder, 
 
     monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
     refused = invoke("scan", weeks.second, "-o", folder)
-    assert refused.exit_code == 1 and os.strerror(errno.ENOLCK) in refused.stderr
+    assert refused.exit_code == 1 and f"{folder} is on a drive without file locks" in refused.stderr
+    assert "another drive" in refused.stderr

@@ -10,7 +10,7 @@ import pytest
 from pvsignal import InputError, Settings, fit, read_reports, scan
 from pvsignal.runs import scan as scan_module
 from pvsignal.runs.folder import open_scan
-from pvsignal.signals.cohort import selection, study
+from pvsignal.signals.cohort import patients, study
 from tests.runs.support import AFTER, BEFORE, EVENTS, invoke, simulated, tables
 
 
@@ -186,13 +186,13 @@ def test_run_json_records_the_inputs(weeks):
     assert [source["sha256"] for source in run["inputs"]] == [hashlib.sha256(weeks.second.read_bytes()).hexdigest()]
     sums = {name: hashlib.sha256(content).hexdigest() for name, content in tables(weeks.new).items()}
     assert {name: entry["sha256"] for name, entry in run["files"].items()} == sums
-    assert (run["format_version"], run["settings"]["method"]) == (2, "refined")
+    assert (run["format_version"], run["settings"]["method"]) == (3, "refined")
 
 
 @pytest.mark.parametrize("duplicates", ["keep", "merge"])
 def test_duplicates_are_sought_once_at_most(duplicates, weeks, tmp_path, monkeypatch):
-    searches, search = [], selection.patients
-    monkeypatch.setattr(selection, "patients", lambda *given: searches.append(1) or search(*given))
+    searches, search = [], patients.patients
+    monkeypatch.setattr(patients, "patients", lambda *given: searches.append(1) or search(*given))
     scan(weeks.first, tmp_path / "scan", Settings(duplicates=duplicates))
     assert len(searches) == 1
     assert scan(weeks.first, tmp_path / "scan", Settings(duplicates=duplicates)).unchanged
@@ -204,7 +204,7 @@ def test_duplicates_are_sought_once_at_most(duplicates, weeks, tmp_path, monkeyp
     ("wrong", "words"),
     [
         ({"adjust": "auto,sxe"}, "no column 'sxe'"),
-        ({"age_bands": [40]}, "nothing to do"),
+        ({"age_bands": [40], "adjust": "none"}, "nothing to do"),
         ({"weight_col": "wieght"}, "no column 'wieght'"),
         ({"where": {"sxe": "F"}}, "no column 'sxe'"),
         ({"among": "Nothing"}, "'Nothing'"),
@@ -212,14 +212,14 @@ def test_duplicates_are_sought_once_at_most(duplicates, weeks, tmp_path, monkeyp
     ],
 )
 def test_mistyped_settings_are_refused_before_duplicates_are_sought(wrong, words, duplicates, weeks, monkeypatch):
-    monkeypatch.setattr(selection, "patients", lambda *given: pytest.fail("the search came first"))
+    monkeypatch.setattr(patients, "patients", lambda *given: pytest.fail("the search came first"))
     with pytest.raises(InputError, match=words):
         scan(weeks.first, settings=Settings(duplicates=duplicates, **wrong))
 
 
 def test_duplicates_are_sought_before_the_patterns_take_memory(weeks, monkeypatch):
-    steps, search, collapse = [], selection.patients, study.collapse
-    monkeypatch.setattr(selection, "patients", lambda *given: steps.append("search") or search(*given))
+    steps, search, collapse = [], patients.patients, study.collapse
+    monkeypatch.setattr(patients, "patients", lambda *given: steps.append("search") or search(*given))
     monkeypatch.setattr(study, "collapse", lambda *given: steps.append("patterns") or collapse(*given))
     scan(weeks.first)
     assert steps == ["search", "patterns"]

@@ -33,8 +33,8 @@ const chance = (q) => (q == null ? "" : q < 0.001 ? "q < 0.001" : `q ${figure(q)
 const grade = (gain) => (gain >= DATA.strong ? "strong" : gain >= DATA.borderline ? "moderate" : gain >= 0 ? "borderline" : "none");
 const evidence = (row) => [isSignal(row) && soft(`${grade(row.delta_bic)} `), figure(row.delta_bic), small(chance(row.q_value))];
 
-const REASON_LOOKS = { new: "new", returned: "new", reopened: "reopened", watched: "watched", lost: "lost" };
-const reasonTags = (row) => row.reason.split("; ").map((reason) => tag(reason, REASON_LOOKS[reason.match(/\w+/)] ?? "waiting"));
+const reasonsOf = (row) => DATA.reasons.filter((reason) => row.reasons & reason.bit);
+const reasonTags = (row) => reasonsOf(row).map((reason) => tag(reason.words, reason.look));
 
 function decided(decision, cases, by, note) {
   const what = by === DATA.byTheList ? "on the list of known pairs" : `${decision}${cases == null ? "" : ` at ${counted(cases, "case")}`}, by ${by}`;
@@ -46,7 +46,7 @@ const patients = (row) => small(row.distinct_cases != null && row.distinct_cases
 
 function notes(row) {
   const change = CHANGE_OF.get(pairKey(row))?.change;
-  const decision = !isKnown(row) && DECIDED.get(pairKey(row))?.at(-1).decision;
+  const decision = !isKnown(row) && latestDecision(pairKey(row))?.decision;
   return [change && tag(change), isKnown(row) && tag("known"), decision && tag(decision, "decided"), doubtTags(row), remarks(row)];
 }
 
@@ -65,7 +65,7 @@ const QUEUE_COLUMNS = [
   DRUG,
   column("Why", "reason", "name", (row) => [reasonTags(row), small(lastDecision(row))]),
   column("Cases", "cases", "figure", (row) => [casesLink(row), small(row.new_cases > 0 && `${count(row.new_cases)} new`), patients(row)]),
-  optional(column("Serious", "serious_cases", "figure", (row) => [count(row.serious_cases), small(row.fatal_cases > 0 && `${count(row.fatal_cases)} fatal`)])),
+  optional(column("Serious", "serious_cases", "figure", (row) => [count(row.serious_cases) || soft("unknown"), small(row.fatal_cases > 0 && `${count(row.fatal_cases)} fatal`)])),
   ODDS_RATIO,
   column("Evidence", "delta_bic", "figure", (row) => (isSignal(row) ? evidence(row) : soft("no signal"))),
   optional(column("Doubts", "doubts", "name", doubtTags)),
@@ -108,24 +108,20 @@ function trustMenus(isExempt = () => false) {
   const levels = [0.001, 0.01, 0.05, 0.1].map((q) => choice(`q at most ${q}`, (row) => row.q_value != null && row.q_value <= q));
   const doubts = Object.keys(DATA.doubts).map((doubt) => choice(`Doubt: ${doubt}`, (row) => doubtsOf(row).includes(doubt)));
   return [
-    DATA.pairs.q_value && { title: "Chance", choices: [["Any q", () => true], ...levels] },
-    DATA.pairs.doubts && { title: "Doubts", choices: [["With or without", () => true], choice("No doubt", (row) => !row.doubts), ...doubts] },
+    !DATA.lacks.includes("q_value") && { title: "Chance", choices: [["Any q", () => true], ...levels] },
+    !DATA.lacks.includes("doubts") && { title: "Doubts", choices: [["With or without", () => true], choice("No doubt", (row) => !row.doubts), ...doubts] },
   ].filter(Boolean);
 }
 
 function queueMenus() {
-  const reason = (words, part) => [words, (row) => row.reason.includes(part)];
+  const present = DATA.reasons.filter((reason) => QUEUE.some((row) => row.reasons & reason.bit));
   const choices = [
     ["The whole queue", () => true],
     ["This scan's news", (row) => row.news === "true"],
-    reason("New signals", "new signal"),
-    reason("Returned signals", "returned"),
-    reason("Reopened", "reopened"),
-    reason("New fatal cases", "fatal"),
-    reason("Watched events", "watched"),
-    reason("Lost signals", "lost"),
-    ["Not yet marked", (row) => !MARKS.get(pairKey(row))?.decision],
+    ["Not yet marked", (row) => !markOf(pairKey(row))?.decision],
+    ...present.map((reason) => [`Why: ${reason.words}`, (row) => row.reasons & reason.bit]),
   ];
-  // No filter on the statistics may hide a watched event or a decision that a death has reopened.
-  return [{ title: "Show", choices }, ...trustMenus((row) => /watched|reopened: fatal/.test(row.reason))];
+  return [{ title: "Show", choices }, ...trustMenus((row) => reasonsOf(row).some((reason) => reason.unhidden))];
 }
+
+const queueOptions = () => ({ menus: queueMenus(), save: exportQueue });

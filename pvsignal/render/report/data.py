@@ -7,8 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.runs.findings import pieces
-from pvsignal.runs.folder import Scan
+from pvsignal.runs.folder import Scan, pieces
 from pvsignal.runs.pairs import concerning
 from pvsignal.text import visible
 

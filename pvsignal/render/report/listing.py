@@ -11,7 +11,7 @@ from pvsignal.reports.groups import reported_terms
 from pvsignal.reports.reports import Reports
 from pvsignal.runs.folder import Scan, read_table
 from pvsignal.runs.interactions import drugs_of, rows_with_both
-from pvsignal.runs.pairs import numbers_of, pairs_of, rows_for
+from pvsignal.runs.pairs import NO_DRUG, numbers_of, pairs_of, rows_for
 from pvsignal.signals.cohort.selection import select_reports
 from pvsignal.signals.settings import Settings
 
@@ -20,9 +20,8 @@ MOST_CASES = 100_000  # rows; past this, each pair keeps its newest
 _SELECTING = ("as_of", "where", "among", "duplicates")
 
 
-def case_rows(scan: Scan, source: Source, pairs: pa.Table) -> pa.Table:
-    """A row for each case of each pair, read and selected as the scan did."""
-    reports = _as_scanned(scan, source)
+def case_rows(scan: Scan, reports: Reports, pairs: pa.Table) -> pa.Table:
+    """A row for each case of each pair."""
     events, drugs = (numbers_of(pairs[kind], getattr(reports, f"{kind}s").names) for kind in ("event", "drug"))
     by_event, by_drug = reports.events.matrix(), reports.drugs.matrix().tocsc()
     found = [np.zeros((2, 0), np.int64)]
@@ -32,6 +31,10 @@ def case_rows(scan: Scan, source: Source, pairs: pa.Table) -> pa.Table:
         cells = by_event[rows][:, events[theirs]].tocoo()
         found.append(np.array([theirs[cells.col], rows[cells.row]]))
     names = pairs["drug"].to_pylist()
+    for place in (place for place, name in enumerate(names) if name == NO_DRUG and events[place] >= 0):
+        rows = reports.events.rows(events[place])
+        rows = rows[reports.drugs.sizes()[rows] == 0]
+        found.append(np.array([np.full(len(rows), place), rows]))
     two = drugs_of(names, reports.drugs.names)
     places = [place for place, name in enumerate(names) if name in two and events[place] >= 0]
     for place, rows in zip(places, rows_with_both(reports.drugs, (two[names[place]] for place in places)), strict=True):
@@ -53,15 +56,15 @@ def case_rows(scan: Scan, source: Source, pairs: pa.Table) -> pa.Table:
     )
 
 
-def _as_scanned(scan: Scan, source: Source) -> Reports:
-    if scan.run["settings"].get("same_patient") and scan.run["settings"].get("duplicates") == "merge":
+def as_scanned(scan: Scan, source: Source) -> Reports:
+    """The reports, read and selected as the scan did."""
+    if scan.run["settings"]["same_patient"] and scan.run["settings"]["duplicates"] == "merge":
         raise InputError(
             "The scan merged reports by a --same-patient file, which it does not keep. Use `pvsignal cases`."
         )
-    options = {"ingredients": False} | scan.run.get("reading", {}).get("options", {})
+    options = {"ingredients": False} | scan.run["reading"]["options"]
     reports = source if isinstance(source, Reports) else read_reports(source, **options)
     chosen = {name: value for name in _SELECTING if (value := scan.run["settings"].get(name))}
-    chosen.setdefault("duplicates", "keep")  # a folder that does not say counted every report
     return select_reports(reports, Settings(**chosen))
 
 
@@ -71,7 +74,7 @@ def _check_same(scan: Scan, pairs: pa.Table, cases: np.ndarray, reports: int) ->
         counted, total = read_table(scan, "summaries", ["event", "drug", "cases"]), reports
     else:
         counted, total = pairs, scan.run["counts"]["reports"]
-    expected = cases if counted is None else rows_for(pairs_of(pairs), [counted])["cases"].fill_null(0).to_numpy()
-    if reports != total or (cases != expected).any():
+    expected = cases if counted is None else rows_for(pairs_of(pairs), [counted])["cases"].to_numpy()
+    if reports != total or ((cases != expected) & ~np.isnan(expected)).any():
         detail = f"{reports:,} reports where it had {total:,}" if reports != total else "other cases for its signals"
         raise InputError(f"The reports given for the cases are not the scan's: they give {detail}. Give its own input.")

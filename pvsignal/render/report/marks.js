@@ -1,6 +1,12 @@
 // Decisions that the reviewer marks in the page. They count once they are saved as a file, and that is imported.
+//
+// Each mark is stored by itself, so that tabs cannot overwrite each other's. Marks belong to a folder and its products,
+// not to one scan, so that next week's page still has those that were never imported.
 
-const STORE = `pvsignal ${DATA.fingerprint}`;
+const PREFIX = `pvsignal ${DATA.origin} ${JSON.stringify(DATA.only && [...DATA.only].sort())}\n`;
+const REVIEWER = "pvsignal reviewer";
+const FILE_NAME = `decisions-${DATA.date}.csv`;
+
 const stored = (action) => {
   try {
     return action(localStorage);
@@ -10,67 +16,137 @@ const stored = (action) => {
 };
 
 const DECIDED = grouped(unpack(DATA.decisions), pairKey);
-const kept = stored((store) => JSON.parse(store.getItem(STORE))) ?? { marks: [], unsaved: false };
-const imported = (mark) => DECIDED.get(pairKey(mark))?.some((one) => one.decided_at === mark.decided_at && one.decision === mark.decision);
-const MARKS = new Map(kept.marks.filter((mark) => !imported(mark)).map((mark) => [pairKey(mark), mark]));
-const marked = () => [...MARKS.values()].filter((mark) => mark.decision);
-let unsaved = kept.unsaved && marked().length > 0;
+const latestDecision = (key) => DECIDED.get(key)?.findLast((one) => one.decision !== DATA.dismissed);
 
-const BAR = document.getElementById("marks");
-const reviewer = html("input", { placeholder: "Your name", "aria-label": "Your name", autocomplete: "name" });
-const tally = html("span", { role: "status" });
-const FILE_NAME = `decisions-${DATA.date}.csv`;
-reviewer.value = stored((store) => store.getItem("pvsignal reviewer")) ?? "";
-BAR.append(tally, reviewer, button("Save decisions", saveMarks, "button main"));
+// A mark is saved once it has `decided_by`. It keeps that name, whoever saves next.
+const MARKS = new Map();
+const markOf = (key) => MARKS.get(key);
+const marked = () => [...MARKS.values()].filter((mark) => mark.decision);
+const unsaved = () => marked().filter((mark) => !mark.decided_by);
+const bareNotes = () => [...MARKS.values()].filter((mark) => mark.note && !mark.decision);
+const isRecorded = (mark) => mark.decided_by && latestDecision(pairKey(mark))?.decided_at >= mark.decided_at;
+
+function loadMarks() {
+  for (const name of stored(Object.keys) ?? []) {
+    const mark = name.startsWith(PREFIX) && stored((store) => JSON.parse(store.getItem(name)));
+    if (mark && isRecorded(mark)) MARKS.delete(pairKey(mark));
+    else if (mark) MARKS.set(pairKey(mark), mark);
+  }
+}
+
+function keepMark(mark) {
+  MARKS.set(pairKey(mark), mark);
+  stored((store) => store.setItem(PREFIX + pairKey(mark), JSON.stringify(mark)));
+}
 
 function setMark(row, change) {
-  const key = pairKey(row);
-  const figures = Object.fromEntries(DATA.ofTheDay.map((name) => [name, row[name] ?? null]));
-  const blank = { event: row.event, drug: row.drug, decision: "", note: "", decided_by: "", decided_at: "", ...figures };
-  const decided_at = `${new Date().toISOString().slice(0, 19)}Z`;
-  const last_at = DECIDED.get(key)?.at(-1).decided_at ?? ""; // by which the import knows of decisions made since
-  MARKS.set(key, { ...blank, ...MARKS.get(key), ...change, decided_at, scan_date: DATA.date, last_at });
-  unsaved = marked().length > 0;
-  for (const menu of document.querySelectorAll("select.decision")) if (menu.pair === key) showMark(menu);
+  loadMarks();
+  const before = markOf(pairKey(row)) ?? { decision: "", note: "", earlier_marks: "" };
+  keepMark({
+    event: row.event,
+    drug: row.drug,
+    decision: before.decision,
+    note: before.note,
+    ...change,
+    decided_by: "",
+    decided_at: `${new Date().toISOString().slice(0, 19)}Z`,
+    ...Object.fromEntries(DATA.ofTheDay.map((name) => [name, row[name] ?? null])),
+    scan_date: DATA.date,
+    scan_number: DATA.scanNumber,
+    // By these the import tells a change of mind from a decision that was made in ignorance of another.
+    last_at: latestDecision(pairKey(row))?.decided_at ?? "",
+    earlier_marks: `${before.earlier_marks} ${before.decided_by ? before.decided_at : ""}`.trim(),
+  });
   showMarks();
 }
 
-function showMark(menu) {
-  menu.value = MARKS.get(menu.pair)?.decision ?? "";
-  menu.classList.toggle("marked", menu.value !== "");
+const BAR = document.getElementById("marks");
+const tally = html("span", { role: "status" });
+const rememberName = () => {
+  reviewer.setCustomValidity("");
+  stored((store) => store.setItem(REVIEWER, reviewer.value));
+};
+const reviewer = html("input", { placeholder: "Your name", "aria-label": "Your name", autocomplete: "name", input: rememberName });
+reviewer.value = stored((store) => store.getItem(REVIEWER)) ?? "";
+BAR.append(tally, reviewer, button("Save decisions", saveMarks, "button main"));
+
+function showMark(control) {
+  const value = markOf(control.pair)?.[control.field] ?? "";
+  if (control.value !== value) control.value = value;
+  control.classList.toggle("marked", value !== "");
 }
 
 function showMarks() {
-  stored((store) => store.setItem(STORE, JSON.stringify({ marks: [...MARKS.values()], unsaved })));
-  const number = counted(marked().length, "decision");
-  const command = html("code", {}, `pvsignal review DIR --import ${FILE_NAME}`);
-  tally.replaceChildren(...(unsaved ? [`${number} marked, and not yet saved.`] : [`${number} saved. Record with `, command]));
-  BAR.hidden = marked().length === 0;
+  document.querySelectorAll(".mark").forEach(showMark);
+  const words = [];
+  if (unsaved().length) words.push(`${counted(unsaved().length, "decision")} marked, and not yet saved. `);
+  else if (marked().length) {
+    words.push(`${counted(marked().length, "decision")} saved. Record with `, html("code", {}, `pvsignal review DIR --import ${FILE_NAME}`), " ");
+  }
+  const bare = bareNotes().map((mark) => `${mark.drug} with ${mark.event}`);
+  if (bare.length) words.push(html("strong", {}, `A note is recorded only with a decision. Choose one for ${bare.join("; ")}.`));
+  tally.replaceChildren(...words);
+  BAR.hidden = words.length === 0;
+}
+
+// Gives these marks the reviewer's name. False, and the name is asked for, if they need one and there is none.
+function sign(marks) {
+  const decided_by = reviewer.value.trim();
+  if (marks.length && !decided_by) {
+    reviewer.setCustomValidity("Give your name: it is recorded with each decision.");
+    reviewer.reportValidity();
+    return false;
+  }
+  for (const mark of marks) keepMark({ ...mark, decided_by });
+  showMarks();
+  return true;
 }
 
 function saveMarks() {
-  const decided_by = reviewer.value.trim();
-  stored((store) => store.setItem("pvsignal reviewer", decided_by));
-  exportRows(marked().map((mark) => ({ ...mark, decided_by })), FILE_NAME);
-  unsaved = false;
-  showMarks();
+  loadMarks();
+  if (sign(unsaved())) exportRows([...marked(), ...bareNotes()], FILE_NAME);
+}
+
+// The queue with its marks. It can be filled in further, and imported.
+function exportQueue(rows, fileName) {
+  loadMarks();
+  const keys = new Set(rows.map(pairKey));
+  if (!sign(unsaved().filter((mark) => keys.has(pairKey(mark))))) return;
+  const withMark = ({ reasons, ...row }) => {
+    const mark = markOf(pairKey(row));
+    return mark?.decision ? { ...row, ...mark, last_decision: latestDecision(pairKey(row))?.decision } : { ...row, decision: "", note: mark?.note };
+  };
+  exportRows(rows.map(withMark), fileName);
+}
+
+function markControl(control, row, field) {
+  Object.assign(control, { pair: pairKey(row), field });
+  control.classList.add("mark");
+  showMark(control);
+  return control;
 }
 
 function decisionMenu(row) {
   const choices = ["", ...DATA.verdicts].map((word) => html("option", { value: word }, word || "undecided"));
   const change = (event) => setMark(row, { decision: event.target.value });
-  const menu = html("select", { class: "decision", "aria-label": `Decision on ${row.drug} with ${row.event}`, change }, choices);
-  menu.pair = pairKey(row);
-  showMark(menu);
-  return menu;
+  // The keys that move about the page must not decide. Space or Alt+↓ opens the menu, and a first letter chooses.
+  const keydown = (event) => /^(Arrow|Page|Home|End)/.test(event.key) && !event.altKey && event.preventDefault();
+  const label = `Decision on ${row.drug} with ${row.event}`;
+  return markControl(html("select", { class: "decision", "aria-label": label, change, keydown }, choices), row, "decision");
 }
 
 function decisionForm(row) {
   const input = (event) => setMark(row, { note: event.target.value });
-  const note = html("input", { name: "note", maxlength: 10000, autocomplete: "off", input });
-  note.value = MARKS.get(pairKey(row))?.note ?? "";
+  const note = markControl(html("input", { name: "note", maxlength: 10000, autocomplete: "off", input }), row, "note");
   return html("div", { class: "marks" }, html("label", {}, "Decision", decisionMenu(row)), html("label", { class: "why" }, "Why", note));
 }
 
-addEventListener("beforeunload", (event) => unsaved && event.preventDefault());
+for (const change of ["storage", "focus", "pageshow"]) {
+  addEventListener(change, () => {
+    loadMarks();
+    showMarks();
+  });
+}
+addEventListener("beforeunload", (event) => (unsaved().length || bareNotes().length) && event.preventDefault());
+loadMarks();
 showMarks();

@@ -22,7 +22,7 @@ function plainNote({ note, cases_after, new_cases }) {
 const tables = [];
 
 if (QUEUE.length) {
-  const options = { rows: QUEUE, columns: QUEUE_COLUMNS, names: ["event", "drug"], menus: queueMenus() };
+  const options = { rows: QUEUE, columns: QUEUE_COLUMNS, names: ["event", "drug"], ...queueOptions() };
   tables.push(new Table(place("queue"), { ...options, step: 15, fileName: "queue.csv" }));
 }
 
@@ -69,7 +69,7 @@ new Table(place("products"), {
   fileName: "products.csv",
 });
 
-const undecided = (row) => !isKnown(row) && !DECIDED.has(pairKey(row));
+const undecided = (row) => !isKnown(row) && !latestDecision(pairKey(row));
 tables.push(
   new Table(place("signals"), {
     rows: PAIRS.filter((row) => isOwn(row) && (isSignal(row) || row.status === "explained")),

@@ -18,21 +18,28 @@ from markupsafe import Markup
 from pvsignal.errors import InputError
 from pvsignal.files import atomic_write, check_writable
 from pvsignal.reading.read import Source
+from pvsignal.render.death_words import MOST_DEATHS, WITHHELD, death_line, deaths_heading, further_deaths
 from pvsignal.render.interaction_words import SCALE
-from pvsignal.render.queue_words import DOUBT_MEANINGS, NEW_CASES, make_up, scan_before, trust, unpaired_deaths
+from pvsignal.render.queue_words import DOUBT_MEANINGS, NEW_CASES, REOPENING, make_up, scan_before, trust
 from pvsignal.render.report.data import of_drugs, packed, pairs_to_show
-from pvsignal.render.report.products import FEWEST_SUMMARISED, details, product_table, scores_to_show, summary_rows
+from pvsignal.render.report.listing import as_scanned, case_rows
+from pvsignal.render.report.products import details, product_table, scores_to_show, summary_rows
 from pvsignal.render.verdicts import BORDERLINE, IDLE_NOTES, STRONG, TITLES
 from pvsignal.render.words import count, counted, listed, scope
-from pvsignal.review.decisions import BY_THE_LIST, as_table
+from pvsignal.reports.reports import Reports
+from pvsignal.review.deaths import deaths_of
+from pvsignal.review.decisions import as_table
 from pvsignal.review.figures import named
-from pvsignal.review.log import DECISIONS, OF_THE_DAY, read_log
 from pvsignal.review.queue import whole_queue
-from pvsignal.review.reopening import RULE
-from pvsignal.runs.changes import FACTOR, KINDS
-from pvsignal.runs.folder import Saved, Scan, as_scan, has_table, parquet_file
+from pvsignal.review.reasons import Reason
+from pvsignal.runs.folder import Saved, Scan, as_scan, parquet_file, private_files, scan_number
 from pvsignal.runs.interactions import interactions_of
+from pvsignal.runs.known import BY_THE_LIST
+from pvsignal.runs.ledger.decisions import read_decisions
+from pvsignal.runs.news.changes import FACTOR, KINDS
+from pvsignal.runs.news.counts import FEWEST_SUMMARISED
 from pvsignal.runs.pairs import INTERACTION
+from pvsignal.runs.schemas import DISMISSED, OF_THE_DAY, VERDICTS
 from pvsignal.signals.cases.topics import INFANT
 from pvsignal.signals.settings import Settings
 from pvsignal.text import FORMULA, visible
@@ -40,12 +47,18 @@ from pvsignal.text import FORMULA, visible
 _SCRIPTS = ("words.js", "table.js", "forest.js", "marks.js", "summary.js", "columns.js", "views.js", "page.js")
 _RULES = {
     **{"titles": TITLES, "formula": FORMULA, "strong": STRONG, "borderline": BORDERLINE, "idleNotes": IDLE_NOTES},
-    **{"verdicts": DECISIONS, "ofTheDay": OF_THE_DAY, "doubts": DOUBT_MEANINGS, "fewest": FEWEST_SUMMARISED},
+    **{"verdicts": VERDICTS, "ofTheDay": OF_THE_DAY, "doubts": DOUBT_MEANINGS, "fewest": FEWEST_SUMMARISED},
     "infant": INFANT,
+    "dismissed": DISMISSED,
+    "reasons": [
+        {"bit": reason.bit, **{name: getattr(reason.value, name) for name in ("words", "look", "unhidden")}}
+        for reason in Reason
+    ],
     "byTheList": BY_THE_LIST,
     "interaction": INTERACTION,
 }
-_NOT_SHOWN = ["expected", "ror", "ic025", "ic025_adjusted", "first_seen", "scan_date", "decision", "note"]
+_NOT_SHOWN = ["expected", "ror", "ic025", "ic025_adjusted", "first_seen", "decision", "note"]
+_NOT_SHOWN += ["fresh", "latest_cases", "latest_deaths"]
 _FEW_REASONS = 5  # for skipping events; more are left to the table of events
 _READING = {
     "reports": "Reports read",
@@ -70,15 +83,16 @@ def write_report(
 ) -> None:
     """Write the one-file HTML report of a scan or its folder, for all products or for those in ``drug``.
 
-    The page holds no case-level data, unless ``cases`` gives the reports that were scanned: it then lists the cases of
-    each signal and of each pair in the queue.
+    The page names this scan's deaths. It holds no other case-level data, unless ``cases`` gives the reports that were
+    scanned: it then lists the cases of each signal and of each pair in the queue.
     """
     check_writable(path)
     scan = as_scan(scan)
-    asked = named(scan, "drug", drug)
-    drugs = asked and list(asked.values())
+    drugs = named(scan, "drug", drug) or None
+    reports = None if cases is None else as_scanned(scan, cases)
+    deaths = deaths_of(scan, drugs, latest=True)
     try:
-        decided, alerts = read_log(scan._folder), []
+        decided, alerts = read_decisions(scan), []
     except InputError as error:
         decided, alerts = [], [f"No decision is shown. {error}"]
         logging.getLogger("pvsignal").warning("%s", *alerts)
@@ -96,8 +110,8 @@ def write_report(
     products = product_table(scan, scores, both, queue, drugs)
     further = {
         "scores": scores,
-        "summary": summary_rows(scan, drugs, FEWEST_SUMMARISED if cases is None else 1),
-        "cases": None if cases is None else _cases(scan, cases, both, queue),
+        "summary": summary_rows(scan, drugs),
+        "cases": None if reports is None else _cases(scan, reports, both, queue),
     }
     tables = {"pairs": pairs, "events": events, "changes": changes, "products": products}
     tables |= {"queue": queue.drop_columns(_NOT_SHOWN), "decisions": of_drugs(as_table(scan, decided), drugs)}
@@ -105,13 +119,15 @@ def write_report(
     data = {
         **{name: packed(table) for name, table in tables.items()},
         **_RULES,
-        **{name: scan.run.get(name) for name in ("date", "fingerprint")},
+        **{name: scan.run[name] for name in ("date", "origin")},
+        "scanNumber": scan_number(scan),
         "before": scan_before(scan.run),
         "only": drugs and [visible(name) for name in drugs],
         "minCases": scan.run["settings"]["min_cases"],
         "mostScores": most_scores,
-        "allScores": has_table(scan, "scores"),
-        "summarised": has_table(scan, "summaries"),
+        "allScores": "scores" not in scan._lacks,
+        "summarised": "summaries" not in scan._lacks,
+        "lacks": scan._lacks,
         "details": details(products, further),
     }
     page = _filled(
@@ -123,46 +139,53 @@ def write_report(
         interactions=len(interactions[0]) if interactions else None,
         scale=SCALE,
         trust=trust(scan),
-        has_doubts="doubts" in signals.column_names,
-        has_q="q_value" in signals.column_names,
+        has_doubts="doubts" not in scan._lacks,
+        has_q="q_value" not in scan._lacks,
         queue=make_up(queue),
         new_cases=NEW_CASES,
         decided=len(tables["decisions"]),
         news=_news(changes.select(["change", "known"]).to_pylist(), scan_before(scan.run)),
         most_others=most_others,
         with_cases=cases is not None,
+        deaths=_deaths(deaths, scan.run),
     )
-    with atomic_write(path) as temporary:
+    sources = [*(private_files(scan) if deaths else ()), *(() if reports is None else reports.audit.report_files())]
+    with atomic_write(path, sources) as temporary:
         temporary.write_bytes(page.encode(errors="backslashreplace"))
 
 
-def _cases(scan: Scan, source: Source, *tables: pa.Table) -> pa.Table:
-    from pvsignal.render.report.listing import case_rows
-
+def _cases(scan: Scan, reports: Reports, *tables: pa.Table) -> pa.Table:
     both = pa.concat_tables([one.select(["event", "drug", "cases"]) for one in tables], promote_options="permissive")
-    return case_rows(scan, source, both.group_by(both.column_names, use_threads=False).aggregate([]))
+    return case_rows(scan, reports, both.group_by(both.column_names, use_threads=False).aggregate([]))
+
+
+def _deaths(deaths: pa.Table | None, run: dict[str, Any]) -> list[str]:
+    """A heading and its lines, or nothing."""
+    if not deaths:
+        return [WITHHELD] if deaths is None else []
+    lines = map(death_line, deaths.slice(0, MOST_DEATHS).to_pylist())
+    return [f"{deaths_heading(deaths)} since {scan_before(run)}:", *lines, *further_deaths(deaths, MOST_DEATHS)]
 
 
 def _facts(run: dict[str, Any], events: pa.Table) -> dict[str, Any]:
     """What the page says about the scan as a whole."""
-    reading, settings = run.get("reading", {}), run["settings"]
+    reading, settings = run["reading"], run["settings"]
     reasons = Counter(events.filter(pc.field("status") == "skipped")["note"].to_pylist())
-    used = run["adjustment"]["used"] if "adjustment" in run else settings["adjust"]
-    selection = Settings(**{name: settings[name] for name in ("where", "among") if settings.get(name)})
+    used = run["adjustment"]["used"]
+    selection = Settings(where=settings["where"], among=settings["among"], duplicates="keep")
     return {
         "run": run,
         "before": scan_before(run),
         "scope": scope(selection),
         "used": listed(used, len(used)),
-        "watched": listed(run.get("watch", {}).get("events", []), 8),
-        "unwatched": listed(run.get("watch", {}).get("unmatched", []), 8),
+        "watched": listed(run["watch"]["events"], 8),
+        "unwatched": listed(run["watch"]["unmatched"], 8),
         "failed": events.filter(pc.field("status") == "failed").to_pylist(),
-        "unpaired_deaths": unpaired_deaths(run),
         "skipped": reasons.most_common() if len(reasons) <= _FEW_REASONS else [],
         "reading": {label: reading[key] for key, label in _READING.items() if key in reading},
         "settings": settings
-        | {name: value for name, value in reading.get("options", {}).items() if value}
-        | {"skip_events": run.get("skip_events"), "watch": run.get("watch", {}).get("events")},
+        | {name: value for name, value in reading["options"].items() if value}
+        | {"skip_events": run["skip_events"], "watch": run["watch"]["events"]},
     }
 
 
@@ -175,7 +198,7 @@ def _filled(data: dict[str, Any], **facts: object) -> str:
         **facts,
         **_RULES,
         factor=FACTOR,
-        reopening=RULE,
+        reopening=REOPENING,
         # With every "<" escaped, no name can close the element that holds the data.
         data=Markup(json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")),
         style=Markup(style),

@@ -11,15 +11,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.render.queue_words import deaths_of
+from pvsignal.render.queue_words import deaths_by_drug
 from pvsignal.render.report.data import first_of_each, of_drugs, packed
-from pvsignal.review.deaths import deaths_outside
-from pvsignal.runs.findings import pieces
-from pvsignal.runs.folder import Scan, has_table, read_table
+from pvsignal.runs.folder import Scan, pieces, read_table
+from pvsignal.runs.news.counts import FEWEST_SUMMARISED
 from pvsignal.runs.pairs import key_of, keys_of, splits
 
 MOST_SCORES = 100_000  # rows; past this, each product keeps its highest
-FEWEST_SUMMARISED = 3  # the summary of fewer cases would describe a person
 
 _SCORES = ("event", "drug", "status", "cases", "drug_reports", "expected", "expected_adjusted", "ror", "ic025")
 _ADJUSTED = "ic025_adjusted"
@@ -27,11 +25,11 @@ _DIGITS = 5
 
 
 def scores_to_show(scan: Scan, drugs: Collection[str] | None) -> tuple[pa.Table, int | None]:
-    """The products' events, and how many a product keeps if not all. A folder of format 1 has only those of note."""
-    read = pieces(scan, "scores" if has_table(scan, "scores") else "pairs", (*_SCORES, _ADJUSTED))
+    """The products' events, and how many a product keeps if not all."""
+    read = pieces(scan, "scores", (*_SCORES, _ADJUSTED))
     enough = pc.field("cases") >= scan.run["settings"]["min_cases"]
     scores = pa.concat_tables(of_drugs(piece.filter(enough), drugs) for piece in read)
-    return first_of_each(scores, "drug", _ADJUSTED if _ADJUSTED in scores.column_names else "ic025", MOST_SCORES)
+    return first_of_each(scores, "drug", _ADJUSTED, MOST_SCORES)
 
 
 def product_table(
@@ -46,21 +44,19 @@ def product_table(
         counts[name].update({drug: of_two[key_of(drug)] for drug in drugs})
     columns = {name: pa.array([tally[drug] for drug in drugs], pa.int64()) for name, tally in counts.items()}
     sizes = pa.array([reports.get(drug) for drug in drugs], pa.float64())
-    # Their events are left out, as those of one death would describe a person.
-    outside = deaths_outside(scan, queue, asked, only_new=False).drop_columns("events")
-    deaths = {row["drug"]: deaths_of(row, scan.run) for row in outside.to_pylist()}
+    deaths = deaths_by_drug(scan)
     columns["deaths"] = pa.array([deaths.get(drug) for drug in drugs], pa.string())
     return pa.table({"drug": pa.array(drugs, pa.string()), "reports": sizes, **columns})
 
 
-def summary_rows(scan: Scan, drugs: Collection[str] | None, fewest: int) -> pa.Table | None:
+def summary_rows(scan: Scan, drugs: Collection[str] | None) -> pa.Table | None:
     """summaries.parquet with a row for each level of each topic: ``cases`` have it, and ``all`` the drug's reports.
 
     A median is a topic of one row, in which ``all`` is the median of the drug's other reports.
     """
     if (summaries := read_table(scan, "summaries")) is None:
         return None
-    summaries = of_drugs(summaries.filter(pc.field("cases") >= fewest), drugs).combine_chunks()
+    summaries = of_drugs(summaries.filter(pc.field("cases") >= FEWEST_SUMMARISED), drugs).combine_chunks()
     names = {name: summaries[name].combine_chunks().dictionary_encode() for name in ("event", "drug")}
     own = np.arange(len(summaries))
     everyone = pc.add(summaries["cases"], summaries["others"])

@@ -9,7 +9,7 @@ class Table {
   // menus: {title, choices: [[words, test(row)]]}, the first being the default.
   // names: the keys that are searched; if there are several, each also gets a menu of its values.
   constructor(place, options) {
-    Object.assign(this, { sort: null, descending: true, menus: [] }, options);
+    Object.assign(this, { sort: null, descending: true, menus: [], save: exportRows }, options);
     this.columns = this.columns.filter((one) => !one.optional || this.rows.some((row) => row[one.key] != null));
     const update = () => this.update();
     const placeholder = this.names.join(" or ");
@@ -20,7 +20,7 @@ class Table {
       menu.select = html("select", { name: menu.title.toLowerCase(), autocomplete: "off", change: update }, choices);
     }
     this.clear = button("Clear", () => this.reset());
-    this.export = button("", () => exportRows(this.matching, this.fileName), "button export");
+    this.export = button("", () => this.save(this.matching, this.fileName), "button export");
     this.headings = this.columns.map((column) =>
       html("th", { scope: "col", class: column.look }, button(column.title, () => this.sortBy(column), "sort")),
     );
@@ -112,10 +112,10 @@ class Table {
   move(event) {
     const next = { ArrowDown: "nextElementSibling", ArrowUp: "previousElementSibling" }[event.key];
     const cell = event.target.closest("td");
-    if (!next || !cell || event.target.matches("select")) return;
+    if (!next || !cell || event.altKey) return;
     event.preventDefault();
     let row = cell.parentElement[next];
-    while (row && !row.cells[cell.cellIndex].querySelector("button")) row = row[next];
-    row?.cells[cell.cellIndex].querySelector("button").focus();
+    while (row && !row.cells[cell.cellIndex].querySelector("button, select")) row = row[next];
+    row?.cells[cell.cellIndex].querySelector("button, select").focus();
   }
 }

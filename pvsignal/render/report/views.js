@@ -20,7 +20,7 @@ function goBack() {
   trail.pop();
   const { page, scroll, focus } = trail.at(-1);
   DIALOG.replaceChildren(page, BAR);
-  page.querySelectorAll("select.decision").forEach(showMark);
+  showMarks();
   DIALOG.scrollTop = scroll;
   focus.focus({ preventScroll: true });
 }
@@ -95,7 +95,7 @@ async function productView(drug) {
     parts: [
       html("p", { class: "lead" }, `${size}${counted(product.signals, "signal")}, and ${counted(product.queued, "pair")} to review.`),
       product.deaths && html("p", {}, product.deaths),
-      section("To review", "queue", { ...theirs(QUEUE, QUEUE_COLUMNS), menus: queueMenus() }),
+      section("To review", "queue", { ...theirs(QUEUE, QUEUE_COLUMNS), ...queueOptions() }),
       section("Interactions", "interactions", theirs(INTERACTIONS, INTERACTION_COLUMNS)),
       section("Events", "events", { rows, columns, menus }, `${extent}, signals first.${cut} No signal does not mean safe.`),
       section("Decisions", "decided", theirs([...DECIDED.values()].flat().reverse(), DECISION_COLUMNS)),

@@ -10,7 +10,7 @@ from rich.text import Text
 
 from pvsignal.render.terminal.console import grid, literal
 from pvsignal.render.words import count, counted, figure
-from pvsignal.runs.changes import KINDS
+from pvsignal.runs.news.changes import KINDS
 
 MOST_ROWS = 25  # of each kind
 

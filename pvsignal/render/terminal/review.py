@@ -4,30 +4,50 @@ import pyarrow as pa
 from rich.console import Console
 from rich.text import Text
 
-from pvsignal.render.queue_words import NEW_CASES, Row, gaps, last_decision, make_up, q_value, trust
+from pvsignal.render.death_words import WITHHELD, death_line, deaths_heading, further_deaths
+from pvsignal.render.queue_words import (
+    NEW_CASES,
+    Row,
+    deaths_by_drug,
+    gaps,
+    last_decision,
+    make_up,
+    q_value,
+    scan_before,
+    trust,
+)
 from pvsignal.render.terminal.console import grid, literal, say
 from pvsignal.render.words import count, figure, interval
+from pvsignal.review.deaths import deaths_of
+from pvsignal.review.figures import Filter, named
+from pvsignal.review.queue import has_reason
+from pvsignal.review.reasons import Reason
 from pvsignal.runs.folder import Scan
 from pvsignal.runs.pairs import INTERACTION
 
 SHOWN = 20
+SHOWN_DEATHS = 5
 ROUGH = 100  # an odds ratio whose 95% interval spans this factor is shown with it
 
 _COUNTS = {"Cases": "cases", "New": "new_cases", "Serious": "serious_cases", "Fatal": "fatal_cases"}
 
 
-def draw_queue(console: Console, scan: Scan, queue: pa.Table, unfiltered: int, most: int, deaths: list[str]) -> None:
+def draw_queue(
+    console: Console, scan: Scan, queue: pa.Table, unfiltered: int, most: int, drug: Filter, event: Filter
+) -> None:
     hidden = f" The filters hide {count(unfiltered - len(queue))} more." * (unfiltered > len(queue))
     found = f"{make_up(queue)}." if len(queue) else "nothing to review."
     say(console, literal(f"Queue of {scan.run['date']}", "bold") + literal(f": {found}{hidden}"))
     for warning in gaps(scan.run):
         say(console, literal(warning, "red"))
-    for sentence in deaths:
+    for sentence in _deaths(scan, drug, event):
         say(console, literal(sentence))
     if not (rows := queue.slice(0, most).to_pylist()):
         return
     counts = {title: [count(row[name]) for row in rows] for title, name in _COUNTS.items()}
     figures = {title: cells for title, cells in counts.items() if any(cells)}
+    unknown = {title for title in ("Serious", "Fatal") if title in figures and "" in figures[title]}
+    figures |= {title: [cell or "?" for cell in figures[title]] for title in unknown}
     figures["Adj.\nOR"] = [figure(row["odds_ratio"]) for row in rows]
     names = {name.capitalize(): [row[name] for row in rows] for name in ("drug", "event")}
     why = [_why(row) for row in rows]
@@ -39,8 +59,22 @@ def draw_queue(console: Console, scan: Scan, queue: pa.Table, unfiltered: int, m
     for sentence in trust(scan):
         say(console, literal(sentence))
     key = f"{NEW_CASES} " * ("New" in figures)
+    key += "? means that none of the cases gives its outcome. " * bool(unknown)
+    key += "--dismiss clears those lost to other settings. " * bool(has_reason(queue, Reason.DISPLACED.bit).any())
     key += "An interaction's OR is its extra one. " * any(row["drug"].endswith(INTERACTION) for row in rows)
     say(console, literal(f"{key}To decide, add --drug, --event and --decision.", "dim"))
+
+
+def _deaths(scan: Scan, drug: Filter, event: Filter) -> list[str]:
+    in_all = deaths_by_drug(scan) if drug else {}
+    lines = [in_all[name] for name in named(scan, "drug", drug) if name in in_all]
+    deaths = deaths_of(scan, drug, event, latest=True)
+    if deaths is None:
+        return [*lines, WITHHELD]
+    if len(deaths):
+        lines.append(f"{deaths_heading(deaths)} since {scan_before(scan.run)}:")
+        lines += [f"- {death_line(death)}" for death in deaths.slice(0, SHOWN_DEATHS).to_pylist()]
+    return lines + further_deaths(deaths, SHOWN_DEATHS)
 
 
 def _why(row: Row) -> Text:

@@ -6,11 +6,11 @@ from typing import Any
 from pvsignal.render.doubt_words import without_doubts
 from pvsignal.render.queue_words import scan_before
 from pvsignal.render.words import by_chance, count, counted, listed
-from pvsignal.runs.changes import KINDS
+from pvsignal.runs.news.changes import KINDS
 
 
 def _watching(run: dict[str, Any]) -> list[str]:
-    if not (events := run.get("watch", {}).get("events")):
+    if not (events := run["watch"]["events"]):
         return []
     pairs = run["counts"]["watched"]
     found = f"new cases in {counted(pairs, 'pair')}" if pairs else "no new case"
@@ -24,10 +24,9 @@ def _interactions(counts: dict[str, Any], folder: Path) -> list[str]:
 
 def _doubts(run: dict[str, Any]) -> list[str]:
     counts = run["counts"]
-    known = counts["signals"] and "without_doubts" in counts
-    return (
-        [without_doubts(counts["signals"], counts["without_doubts"], run.get("unchecked_doubts", ()))] if known else []
-    )
+    if not counts["signals"]:
+        return []
+    return [without_doubts(counts["signals"], counts["without_doubts"], run["unchecked_doubts"])]
 
 
 def scan_summary(run: dict[str, Any], folder: Path) -> str:
@@ -44,7 +43,7 @@ def scan_summary(run: dict[str, Any], folder: Path) -> str:
         news = "No change is listed; see the remark above."
     else:
         news = f"No signal has changed since {before}."
-    if run.get("rescan_news") is not None:
+    if run["rescan_news"] is not None:
         news = f"The reports are the same as last time, so the baseline is kept.\n{news}"
     return "\n".join(
         [

@@ -27,6 +27,7 @@ class Store:
     index: IndexFile | None = None
     writer: IndexWriter | None = None
     scope: object = None
+    remade: tuple[str, ...] = ()  # the names of values that are made again, though the index has them
     made: set[str] = field(default_factory=set)  # the names of what the index lacked
     latest: dict[str, tuple[str, Any]] = field(default_factory=dict)  # by name: a label, and its value
 
@@ -55,7 +56,7 @@ class Store:
     def kept(self, name: str, key: object, make: Callable[[], Value]) -> Value:
         """What ``make`` returns, and the notes and warnings that it gives. The value must not be written to."""
         label = self._label(name, key)
-        if self.index and label in self.index.parts:
+        if self.index and label in self.index.parts and name not in self.remade:
             stored, messages = self.index.part(label)
             value: Value = unpacked(stored, self.index.block)
         elif self.writer is None:

@@ -1,1 +1,1 @@
-"""What is new in a scan: the baseline that it is compared with, and the cases that have come since."""
+"""How a scan's figures differ from the scan before: the baseline, each pair's counts, and the changes."""

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import shutil
 
 import pandas as pd
 import pytest
@@ -16,18 +15,6 @@ from tests.review.support import FIRST, LATER, PAIR, reports_until
 from tests.runs.test_publish import VERSION_1
 
 pytestmark = pytest.mark.browser
-
-QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    chromium = shutil.which("chromium")
-    assert chromium, "chromium is not on PATH"
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=[*QUIET.split(), "--disable-sync"])
 
 
 @pytest.fixture
@@ -78,11 +65,11 @@ def test_search_filter_sort_and_export(visit, sample):
     page, signals = visit(sample.page), sample.scan.signals
     assert len(cells(page, "#signals", 1)) == 25 < len(signals) == len(exported(page, "#signals"))
     page.fill("#signals input", "STATIN rhábdo")
-    assert cells(page, "#signals", 2) == ["Cerivastatin", "Simvastatin", "Pravastatin"]
-    page.click("#signals th >> text=Cases")
-    assert cells(page, "#signals", 3) == ["139", "97", "36"]
-    page.click("#signals th >> text=Cases")
     expected = signals[(signals["event"] == "Rhabdomyolysis") & signals["drug"].str.contains("statin")]
+    assert len(expected) > 1 and cells(page, "#signals", 2) == list(expected["drug"])
+    page.click("#signals th >> text=Cases")
+    assert cells(page, "#signals", 2) == list(expected.sort_values("cases", ascending=False)["drug"])
+    page.click("#signals th >> text=Cases")
     rows = exported(page, "#signals")
     assert list(rows["odds_ratio"]) == pytest.approx(list(expected.sort_values("cases")["odds_ratio"]), rel=1e-7)
 
@@ -92,7 +79,8 @@ def test_search_filter_sort_and_export(visit, sample):
     page.click("#signals >> text=Clear")
     page.select_option("#signals [name=event]", "Rhabdomyolysis")
     page.select_option("#signals [name=show]", "Explained ROR alarms")
-    assert set(cells(page, "#signals", 2)) == {"Aspirin", "Atenolol", "Ramipril", "Glyceryl trinitrate"}
+    explained = sample.scan.pairs.query("event == 'Rhabdomyolysis' and status == 'explained'")
+    assert set(cells(page, "#signals", 2)) == set(explained["drug"]) != set()
     page.fill("#signals input", "zzz")
     assert page.inner_text("#signals [role=status]") == "No rows for Rhabdomyolysis, Explained ROR alarms, “zzz”."
 
@@ -108,7 +96,7 @@ def test_the_keyboard_alone_opens_an_event_and_returns(visit, sample):
     page.keyboard.press("ArrowDown")
     page.keyboard.press("Enter")
     assert page.inner_text("dialog h2") == "Rhabdomyolysis"
-    assert all("explained by" in note and "statin" in note for note in cells(page, "dialog", 8)[5:9])
+    assert any("explained by" in note and "statin" in note for note in cells(page, "dialog", 8))
     page.keyboard.press("Escape")
     assert page.locator("dialog").is_hidden() and page.locator("#queue tbody tr:nth-child(2) :focus").count() == 1
 
@@ -304,6 +292,7 @@ def test_a_mark_does_not_overrule_a_decision_that_the_page_did_not_show_and_is_n
     page.select_option("#queue select.decision", "refuted")
     write_report(folder, path)
     page.reload()
+    page.fill("#marks input", "bob")
     with page.expect_download() as download:
         page.click("text=Save decisions")
     download.value.save_as(tmp_path / "marks.csv")

@@ -12,6 +12,7 @@ import pytest
 from pvsignal import InputError, Settings, decide, read_reports, review_digest, review_queue, scan, write_report
 from pvsignal.errors import NoEstimateError
 from pvsignal.render.report import data
+from pvsignal.render.words import by_chance
 from pvsignal.signals.screen import Screen
 from tests.cli.running import SAMPLE, invoke
 from tests.reading.support import faers_tables, quarter
@@ -163,7 +164,7 @@ def test_a_folder_of_format_1_and_a_log_that_is_not_ours(tmp_path):
     (folder / "decisions.csv").write_text("my own notes\n", encoding="utf-8")
     result = invoke("report", folder, "-o", tmp_path / "page.html")
     page = Page(tmp_path / "page.html")
-    assert result.exit_code == 0 and "No decision is shown" in page.text and len(page.column("queue", "drug")) == 6
+    assert result.exit_code == 0 and "No decision is shown" in page.text and len(page.column("queue", "drug")) == 7
     assert "Signals since the scan before: 1 new" in page.text
 
 
@@ -175,11 +176,11 @@ def test_the_queue_the_digest_and_the_page_give_and_filter_by_doubts_and_chance(
     signals, queue = sample.scan.signals, review_queue(sample.folder).query("status == 'signal'")
     clear, chance = signals["doubts"].fillna("").eq("").sum(), sample.scan.run["counts"]["chance"]
     assert 0 < clear < len(signals) == len(queue) and chance > 1
-    said = f"The scan has {len(signals)} signals ({clear} with no doubt raised). About {chance} of them"
+    said = f"The scan has {len(signals)} signals ({clear} with no doubt raised). {by_chance(sample.scan.run['counts'])}"
     shown = invoke("review", sample.folder, "--format", "table", "--doubts", "duplicates").stdout
     for text in (sample.page.read_text(encoding="utf-8"), review_digest(sample.folder), shown):
-        assert said in " ".join(text.split())
-    assert "Cataract" in shown and "Rhabdomyolysis" not in shown
+        assert said.partition("; see")[0] in " ".join(text.split())
+    assert "Cataract" in shown and "Rhabdomyolysis" not in shown.partition("──")[2]
     assert "probably 1 patient" in review_digest(sample.folder, event="Cataract")
     assert len(review_queue(sample.folder, doubts="none").query("status == 'signal'")) == clear
     assert 0 < len(review_queue(sample.folder, max_q=0.01)) == (signals["q_value"] <= 0.01).sum() < len(signals)

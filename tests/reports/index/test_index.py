@@ -40,8 +40,7 @@ OPTIONS = [
 
 @pytest.fixture(scope="module")
 def rows():
-    table = pq.read_table(SAMPLE).replace_schema_metadata()
-    return table.append_column("weight", pa.array(np.random.default_rng(0).integers(0, 9, len(table)) / 3))
+    return pq.read_table(SAMPLE).replace_schema_metadata()
 
 
 @pytest.fixture
@@ -66,12 +65,16 @@ def unread(monkeypatch):
 
 
 @pytest.mark.parametrize("number", range(len(OPTIONS)))
-def test_the_same_bytes_with_its_own_options_and_with_others(table, number, monkeypatch):
+def test_the_same_bytes_with_its_own_options_and_with_others(table, rows, number, monkeypatch):
     own, other = OPTIONS[number].split(), OPTIONS[number - 1].split()
     runs = [(*command, *own) for command in COMMANDS] + [(*COMMANDS[0], *other), (*COMMANDS[2], *other)]
+    if "weight" in own + other:
+        weights = pa.array(np.random.default_rng(0).integers(0, 9, len(rows)) / 3)
+        pq.write_table(rows.append_column("weight", weights), table)
     plain = [said(run) for run in runs]
     said(["index", "--quiet", *own])
-    unread(monkeypatch)
+    if "weight" not in other:  # the index holds a further column only if its own options name it
+        unread(monkeypatch)
     assert [said(run) for run in runs] == plain
 
 

@@ -4,6 +4,7 @@ import json
 import logging
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pvsignal.reports.names import listed
-from pvsignal.runs.findings import FIGURES, Findings
-from pvsignal.runs.pairs import Known, Pair, keys_of, pairs_of, rows_for
+from pvsignal.runs.known import Known
+from pvsignal.runs.news.findings import FIGURES, Findings
+from pvsignal.runs.pairs import Pair, keys_of, pairs_of, rows_for
 from pvsignal.runs.plan import LEFT_OUT, NOT_LISTED
 from pvsignal.signals.settings import Settings
 
@@ -21,19 +23,13 @@ KINDS = ("new", "lost", "stronger", "weaker")
 FACTOR = 1.5  # an odds ratio that moves this much has changed, even within a wide interval
 
 _SHRUNK = 0.95  # follow-ups and deletions take away fewer reports than a missing or cut-off file
-BEFORE = {"failed": "the event failed before", "skipped": "the event was not scanned before"}
-_NOT_COUNTING = (
-    "as_of",
-    "pvsignal",
-    "method",
-    "criterion",
-    "min_cases",
-    "adjust",
-    "age_bands",
-    "positive_only",
-    "prior",
-    "interactions",
-)
+_BEFORE = {"failed": "the event failed before", "skipped": "the event was not scanned before"}
+_OF_THE_FIT = {"method", "criterion", "min_cases", "adjust", "age_bands", "positive_only", "prior", "interactions"}
+_HARMLESS_TO = {
+    "ids": set(),
+    "drugs": {"event_groups", "meddra_level", "group"},
+    "events": {"drug_map", "ingredients", "roles"},
+}
 
 log = logging.getLogger("pvsignal")
 
@@ -76,13 +72,13 @@ def _new_cases(old: Findings, new: Findings, changed: list[Pair], sides: dict[st
     """As the later scan counted them if the earlier is its baseline, and otherwise the rise in cases."""
 
     def counted(counts: pa.Table | None, column: str, otherwise: NDArray[np.float64]) -> NDArray[np.float64]:
-        if counts is None or counts[column].null_count:
+        if not counts or counts[column].null_count:
             return otherwise
         return np.nan_to_num(_numbers(rows_for(changed, [counts.select(["event", "drug", column])]), column))
 
     before, after = (_numbers(side, "cases") for side in sides.values())
     counts = new.counts() if changed else None
-    if counts is not None and new.run["replaced"] == old.run.get("fingerprint") and not counts["new_cases"].null_count:
+    if counts and new.run["replaced"] == old.run.get("fingerprint") and not counts["new_cases"].null_count:
         rise = counted(counts, "new_cases", after)
     else:
         earlier = old.counts() if changed else None
@@ -98,22 +94,27 @@ def _returned(old: Findings, changed: list[Pair], was: dict[Pair, int]) -> pa.Ar
     return pa.array([False if pair in was else None if unknown else pair in past for pair in changed], pa.bool_())
 
 
-def counted_alike(old: dict[str, Any], new: dict[str, Any]) -> bool:
-    """Whether two runs would count the same reports as the same cases."""
-    return set(_differences(old, new)) <= set(_NOT_COUNTING)
-
-
-def _differences(old: dict[str, Any], new: dict[str, Any]) -> dict[str, tuple[Any, Any]]:
-    """A setting that one release lacks has its default there. A later ``as_of`` is just another week."""
-    before, after = _choices(old), _choices(new)
+def differences(old: dict[str, Any], new: dict[str, Any]) -> dict[str, tuple[Any, Any]]:
+    """The choices in which two runs differ. Another ``as_of`` is just another week, unless it goes back."""
+    before = _choices(old)
+    after = _choices(new)
     sides = {name: (before.get(name), after.get(name)) for name in sorted(before.keys() | after.keys())}
-    if before.get("as_of") and before["as_of"] <= (after.get("as_of") or before["as_of"]):
+    if new["date"] >= old["date"]:
         del sides["as_of"]
-    return {name: pair for name, pair in sides.items() if pair[0] != pair[1] and not _both_default(name, *pair)}
+    return {name: (was, now) for name, (was, now) in sides.items() if (was or None) != (now or None)}
 
 
-def _both_default(name: str, *values: Any) -> bool:
-    return all(not value or value == getattr(Settings, name, None) for value in values)
+def counting_differences(old: dict[str, Any], new: dict[str, Any]) -> set[str]:
+    """Those by which the same reports could give other counts."""
+    return differences(old, new).keys() - _OF_THE_FIT
+
+
+def read_alike(old: dict[str, Any], new: dict[str, Any]) -> set[str]:
+    """Which of a report's ``ids``, ``drugs`` and ``events`` both runs would read the same."""
+    options = counting_differences(old, new) - {one.name for one in fields(Settings)}
+    if old["reading"]["source"] != new["reading"]["source"]:
+        return set()
+    return {part for part, harmless in _HARMLESS_TO.items() if options <= harmless}
 
 
 def warn_if_unlike(old: Findings, new: Findings) -> list[str]:
@@ -127,8 +128,9 @@ def warn_if_unlike(old: Findings, new: Findings) -> list[str]:
 def _unlike_runs(old: dict[str, Any], new: dict[str, Any]) -> Iterator[tuple[int, str]]:
     if not (old and new):
         return
-    if "as_of" in (differing := _differences(old, new)) and (new.get("date") or "") < (old.get("date") or ""):
-        advice = "so signals that arose since then count as lost. To look back, scan into another folder"
+    differing = differences(old, new)
+    if "as_of" in differing:
+        advice = "so it lacks the signals that arose since then. To look back, scan into another folder"
         yield logging.WARNING, f"This scan goes back from {old['date']} to {new['date']}, {advice}."
     if differing:
         pairs = (f"{name} was {_shown(before)}, is {_shown(after)}" for name, (before, after) in differing.items())
@@ -154,14 +156,15 @@ def _unfitted(old: Findings, new: Findings) -> Iterator[tuple[int, str]]:
 def _choices(run: dict[str, Any]) -> dict[str, Any]:
     """A side file, such as the drug map, counts by its content."""
     contents: dict[str, str] = {}
-    for source in run.get("inputs", ()):
+    for source in run["inputs"]:
         if (use := source["use"]) != "reports":
             contents[use] = f"{contents.get(use, 'content')} {source['sha256'][:8]}"
     return {
         **run["settings"],
-        **run.get("reading", {}).get("options", {}),
+        **run["reading"]["options"],
         **contents,
-        "interactions": run.get("interactions"),
+        "interactions": run["interactions"],
+        "folder's format": run["format_version"],
         "pvsignal": run["versions"].get("pvsignal"),
     }
 
@@ -184,13 +187,11 @@ def _notes(old: Findings, changed: list[Pair], was: dict[Pair, int], sides: dict
     for pair, before, after in zip(changed, *(side["status"].to_pylist() for side in sides.values()), strict=True):
         status, words = old.event_status(pair[0]), []
         if status != "ok":
-            words.append(BEFORE.get(status, "the event was not reported before"))
+            words.append(_BEFORE.get(status, "the event was not reported before"))
             if pair in was:
                 words.append("the figures before are from its last fit")
         elif not old.looked_at(pair):
             words.append("interactions were not looked for before")
-        elif pair in was and pair in old.later:
-            words.append("the figures before are from the last scan of the same reports")
         elif before is None:
             words.append("the drug was not listed for this event before")
         if after is None:

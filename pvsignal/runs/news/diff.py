@@ -11,10 +11,11 @@ from pvsignal.errors import InputError
 from pvsignal.reading.options import SideTable
 from pvsignal.reading.read import read_side_table
 from pvsignal.reports.names import listed
-from pvsignal.runs.changes import compare, warn_if_unlike
-from pvsignal.runs.findings import PAIR_COLUMNS, Findings, findings_of
 from pvsignal.runs.folder import ANY_TABLES, RUN, Scan, open_scan
-from pvsignal.runs.pairs import pairs_of, read_known
+from pvsignal.runs.known import read_known
+from pvsignal.runs.news.changes import compare, warn_if_unlike
+from pvsignal.runs.news.findings import PAIR_COLUMNS, Findings, findings_of
+from pvsignal.runs.pairs import pairs_of
 from pvsignal.signals.table import to_frame
 
 if TYPE_CHECKING:

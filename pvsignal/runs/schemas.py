@@ -1,0 +1,83 @@
+"""The tables of the ledger.
+
+Scans are numbered from 1, and ``dates`` in run.json has the date of each. A rescan of the same reports keeps its
+number. Facts are ordered by these numbers, since dates can repeat or go back.
+"""
+
+from enum import StrEnum
+
+import pyarrow as pa
+
+BACKLOG = 0  # the number of the scan for what was there when the record began, and so was never news
+
+_NAMES = pa.list_(pa.field("element", pa.string()))  # as Parquet gives it back
+_PAIR = [("event", pa.string()), ("drug", pa.string())]
+
+# Every report that a scan has seen. A row keeps its place.
+REPORTS = pa.schema(
+    [("identity", pa.string()), ("first_scan", pa.int32()), ("last_scan", pa.int32()), ("fatal_since", pa.int32())]
+)
+# Every drug and event that a fatal or watched report has ever had. ``report`` is its row in REPORTS.
+MENTIONS = pa.schema([("report", pa.int32()), ("kind", pa.string()), ("name", pa.string())])
+# Each death as it was told. One that was ``known`` is there again for a further report, or a further drug.
+DEATHS = pa.schema(
+    [
+        ("report_id", pa.string()),
+        ("scan", pa.int32()),
+        ("drugs", _NAMES),
+        ("events", _NAMES),
+        ("same_patient", _NAMES),
+        ("known", pa.bool_()),
+    ]
+)
+# The deaths, and the cases of watched events, that a scan brought to a pair. It holds no report, so reviewers who
+# may not read the tables above still have their queue. ``labelled`` marks a signal that was on the --known list.
+ARRIVALS = pa.schema(
+    [
+        *_PAIR,
+        ("scan", pa.int32()),
+        ("deaths", pa.int64()),
+        ("watched_cases", pa.int64()),
+        ("watched", pa.bool_()),
+        ("labelled", pa.bool_()),
+    ]
+)
+# The cases that a signal or a decided pair had in a scan, so that growth is not forgotten when a count falls again.
+PEAKS = pa.schema([*_PAIR, ("scan", pa.int32()), ("cases", pa.float64())])
+
+# What history.parquet says beside a signal's last figures.
+HISTORY = pa.schema(
+    [
+        ("standing", pa.bool_()),  # a signal when its event was last fitted
+        ("lapsed", pa.bool_()),
+        ("state", pa.string()),
+        ("first_scan", pa.int32()),
+        ("since_scan", pa.int32()),  # in which it last became a signal
+        ("last_scan", pa.int32()),
+    ]
+)
+
+
+class State(StrEnum):
+    """Of a pair that has been a signal."""
+
+    SIGNAL = "signal"
+    UNFITTED = "not refitted"
+    LOST = "lost"  # as the reports changed
+    DISPLACED = "displaced"  # by other settings, or an upgrade
+
+
+VERDICTS = ("validated", "refuted", "labelled", "watching")
+DISMISSED = "dismissed"  # says only that a displaced signal need not wait, so the pair stays undecided
+NUMBERS = ("cases", "serious_cases", "fatal_cases", "odds_ratio", "ci_low", "ci_high", "delta_bic", "q_value")
+OF_THE_DAY = ("status", *NUMBERS, "doubts")
+# The columns that people see. The record adds ``scan``; for an imported row its table's ``last_at``; and for one
+# that was taken from decisions.csv the ``deaths_since`` it, as far as the pair's count had risen by then.
+DECISIONS = pa.schema(
+    [
+        *_PAIR,
+        *((name, pa.string()) for name in ("decision", "note", "decided_by", "decided_at")),
+        *((name, pa.float64() if name in NUMBERS else pa.string()) for name in OF_THE_DAY),
+        ("scan_date", pa.date32()),
+    ]
+)
