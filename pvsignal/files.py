@@ -155,20 +155,19 @@ def _lock(file: IO[bytes]) -> None:
 
 def restrict(path: Path, sources: Iterable[str | os.PathLike[str]]) -> None:
     """Take from a file the rights of those who may not read all its sources. On Windows its folder decides."""
-    for source in () if WINDOWS else sources:
-        if not os.path.isfile(source):
-            continue
-        theirs = os.stat(source)
-        if theirs.st_mode & stat.S_IROTH:
-            continue
-        closed = stat.S_IRWXO | stat.S_IRWXG
-        if theirs.st_mode & stat.S_IRGRP:
-            with suppress(OSError):
-                os.chown(path, -1, theirs.st_gid)
-            if path.stat().st_gid == theirs.st_gid:
-                closed = stat.S_IRWXO
-        with suppress(OSError):  # a drive without permissions
-            path.chmod(stat.S_IMODE(path.stat().st_mode) & ~closed)
+    found = [os.stat(source) for source in sources if os.path.isfile(source)]
+    private = [theirs for theirs in found if not theirs.st_mode & stat.S_IROTH]
+    if WINDOWS or not private:
+        return
+    closed = stat.S_IRWXO | stat.S_IRWXG
+    group = private[0].st_gid
+    if all(theirs.st_mode & stat.S_IRGRP and theirs.st_gid == group for theirs in private):
+        with suppress(OSError):
+            os.chown(path, -1, group)
+        if path.stat().st_gid == group:
+            closed = stat.S_IRWXO
+    with suppress(OSError):  # a drive without permissions
+        path.chmod(stat.S_IMODE(path.stat().st_mode) & ~closed)
 
 
 def share(path: Path, folder: Path) -> None:

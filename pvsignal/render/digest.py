@@ -1,5 +1,6 @@
 """A scan's news as a short mail, in plain text that needs no fixed-width font."""
 
+import logging
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -25,7 +26,10 @@ from pvsignal.text import visible
 
 MOST = 10
 
+_MOST_LINES = 100
 _FATAL = bits_where(lambda rule: rule.fatal)
+
+log = logging.getLogger("pvsignal")
 
 
 def review_digest(
@@ -88,19 +92,21 @@ def digest(
 def urgent_news(scan: Scan) -> list[str]:
     """What changes.csv cannot show, and no earlier run has told: deaths, watched cases and reopened decisions."""
     told = scan.run["told"]
-    lines = _deaths(parquet_file(scan, "ledger-deaths").read().slice(told["deaths"]), [])[0]
-    watched = parquet_file(scan, "arrivals").read().slice(told["arrivals"]).filter(pc.field("watched_cases") > 0)
-    for row in watched.to_pylist():
-        lines.append(f"Watched: {row['drug']} with {row['event']} has {counted(row['watched_cases'], 'new case')}.")
-    if told["reopenings"]:
-        return lines
     try:
         queue = whole_queue(scan)
-    except InputError as error:
-        return [*lines, f"Reopened decisions cannot be told. {error}"]
-    for row in queue.filter(has_reason(queue, bits_where(lambda rule: rule.reopens), "fresh")).to_pylist():
-        lines.append(f"{row['drug']} with {row['event']}: {row['reason']}. It was {last_decision(row)}.")
-    return lines
+    except InputError as error:  # which must not keep the deaths from being told
+        log.warning("Reopened decisions cannot be told. %s", error)
+        queue = whole_queue(scan, [])
+    fresh = has_reason(queue, bits_where(lambda rule: rule.reopens), "fresh") & (not told["reopenings"])
+    deaths = parquet_file(scan, "ledger-deaths").read().slice(told["deaths"])
+    lines, reopened = _deaths(deaths, queue.filter(fresh).to_pylist())
+    pairs = [f"{row['drug']}, {row['event']}: {row['reason']}. {_was(row)}" for row in reopened]
+    watched = parquet_file(scan, "arrivals").read().slice(told["arrivals"]).filter(pc.field("watched_cases") > 0)
+    for row in watched.to_pylist():
+        pairs.append(f"Watched: {row['drug']} with {row['event']} has {counted(row['watched_cases'], 'new case')}.")
+    if len(pairs) > _MOST_LINES:
+        pairs[_MOST_LINES:] = [f"And {count(len(pairs) - _MOST_LINES)} more, in the queue."]
+    return lines + pairs
 
 
 def _deaths(deaths: pa.Table | None, news: list[Row]) -> tuple[list[str], list[Row]]:

@@ -34,7 +34,7 @@ DOUBT_MEANINGS = {
     "late": "Most of its cases were reported over a year after they began, unlike the drug's other reports.",
     "not suspected": "The reporters of its cases hardly ever name this drug as a suspect.",
     "stand-in": "A drug that is given with this one fits about as well in its place.",
-    "below average": "It has fewer cases than chance gives, and stands out only against drugs outside the model.",
+    "below average": "It has fewer cases than chance gives, and stands out only once other drugs' cases are set aside.",
 }
 
 

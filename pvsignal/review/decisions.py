@@ -62,11 +62,11 @@ def record(scan: Scan, event: str, drug: str, word: str, note: str | None, by: s
 def dismiss(scan: Saved, *, drug: Filter = None, event: Filter = None, note: str = "", by: str | None = None) -> int:
     """Take out of the queue the signals that were lost to other settings or an upgrade. Gives how many.
 
-    Those with any other reason stay. A dismissed pair is still undecided, and comes back if it signals again.
+    One that has another reason too stays for that. A dismissed pair is undecided, and returns if it signals again.
     """
     opened = as_scan(scan)
     queue = narrowed_to(opened, whole_queue(opened), drug, event)
-    rows = [row for row in queue.to_pylist() if row["reasons"] == Reason.DISPLACED.bit]
+    rows = [row for row in queue.to_pylist() if row["reasons"] & Reason.DISPLACED.bit]
     add_decisions(opened, [made_now(draft(opened, row, row, DISMISSED, note, by), None) for row in rows])
     return len(rows)
 

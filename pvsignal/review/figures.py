@@ -18,7 +18,8 @@ from pvsignal.signals.settings import as_names
 Filter = str | Iterable[str] | None
 
 _COUNTS = ("cases", "serious_cases", "fatal_cases", "new_cases")
-_MEASURES = ("expected", "odds_ratio", "ci_low", "ci_high", "delta_bic", "q_value", "ror", "ic025", "ic025_adjusted")
+_FITTED = ("odds_ratio", "ci_low", "ci_high", "evidence", "delta_bic", "q_value")
+_MEASURES = ("expected", *_FITTED, "ror", "ic025", "ic025_adjusted")
 _TYPES = {
     **dict.fromkeys(("event", "drug", "status"), pa.string()),
     **dict.fromkeys(("cases", "distinct_cases", "serious_cases", "fatal_cases"), pa.int64()),

@@ -127,6 +127,12 @@ def _has_just_become_signal(pair: Facts) -> bool:
     return pair.history["since_scan"] == pair.scan or pair.most_cases_before <= pair.cases_then
 
 
+def _has_unseen_death(pair: Facts) -> bool:
+    """The death itself is told in any case, so it need not lift what is a signal only under other settings."""
+    at_the_foot = pair.has_ceased(State.DISPLACED) and not any(row["watched"] for row in pair.unseen)
+    return pair.deaths > 0 and not (pair.death_reopens or at_the_foot)
+
+
 def _has_just_died(pair: Facts) -> bool:
     return pair.just_arrived("deaths") > 0
 
@@ -239,7 +245,7 @@ class Reason(Enum):
         "new fatal case",
         "{n} with a new fatal case",
         Place.DEATH,
-        applies=lambda pair: pair.deaths > 0 and not pair.death_reopens,
+        applies=_has_unseen_death,
         is_news=_has_just_died,
         fatal=True,
         secondary=True,

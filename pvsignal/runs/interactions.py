@@ -41,6 +41,7 @@ def as_signals(interactions: pa.Table) -> pa.Table:
     """The same rows, under the names of a signal table."""
     names = pc.binary_join_element_wise(interactions["drug"], JOINT, interactions["with_drug"], INTERACTION, "")
     renamed = interactions.rename_columns([_AS_SIGNAL.get(name, name) for name in interactions.column_names])
+    renamed = renamed.append_column("evidence", renamed["delta_bic"])
     return renamed.set_column(renamed.column_names.index("drug"), "drug", names)
 
 

@@ -75,6 +75,11 @@ def upgraded(run: Run, files: Files) -> tuple[Run, Files, tuple[str, ...]]:
         for column, kind in _ADDED_COLUMNS[name].items():
             if column not in tables[name].column_names:
                 tables[name] = tables[name].append_column(column, pa.nulls(len(tables[name]), kind))
+    for name, table in tables.items():
+        for column in table.column_names:
+            evidence = column.replace("delta_bic", "evidence")
+            if evidence not in table.column_names:
+                tables[name] = tables[name].append_column(evidence, table[column])
     if "history" in tables:
         tables["history"] = as_history(tables["history"], run, read("events"))
         cases = tables["history"].filter(pc.field("state") == State.SIGNAL.value).select(["event", "drug", "cases"])

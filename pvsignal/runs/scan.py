@@ -203,6 +203,7 @@ def _describe(reports: Reports, screen: Screen, request: Request, plan: Plan, kn
     """run.json, as far as it is settled before any event is fitted."""
     reading = reports.audit.as_json()
     inputs = reading.pop("inputs")
+    reading["placeholders"].pop("fatal", None)  # these are ids, and run.json may be more readable than the input
     watched, unmatched = match_terms(request.watched, reports.events.names, "--watch")
     terms = sorted(set(request.watched))
     facts = {

@@ -36,6 +36,11 @@ def reports_until(day, *more):
     return pd.concat([*(batch(one, cases) for one, cases in _WEEKS.items() if one <= day), *more], ignore_index=True)
 
 
+def planted(frame):
+    """Without the event Other, which fills up the reports, and so is a signal of the drugs that have no other."""
+    return frame[frame["event"] != "Other"].reset_index(drop=True)
+
+
 def week(number):
     return FIRST + timedelta(weeks=number)
 

@@ -152,9 +152,9 @@ def test_a_random_history(tmp_path, monkeypatch, seed):
             model.decide(pair, word)
             waiting.remove(pair)
         if rng.random() < 0.3:
-            displaced = {pair for pair in waiting if queue[pair].reason == "lost to other settings or an upgrade"}
+            displaced = {pair for pair in waiting if "other settings" in queue[pair].reason}
             assert dismiss(folder) == len(displaced)
-            waiting -= displaced
+            waiting -= {pair for pair in displaced if ";" not in queue[pair].reason}
         assert set(review_queue(folder)[["event", "drug"]].itertuples(index=False, name=None)) == waiting
     made = decisions(folder).query("decision != 'dismissed'")
     assert made.groupby(["event", "drug"])["decision"].agg(list).to_dict() == model.decided

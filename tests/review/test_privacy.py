@@ -46,7 +46,7 @@ def usual_umask():
 def test_what_holds_reports_takes_the_inputs_permissions(tmp_path, monkeypatch, permissions):
     monkeypatch.chdir(tmp_path)
     scan(saved(Path("in.parquet"), reports_until(FIRST)), "results", jobs=1)
-    source = saved(Path("in.parquet"), reports_until(FIRST, DEATH), permissions)
+    source = saved(Path("in.parquet"), reports_until(FIRST, DEATH.assign(drugs=[["UNK"]])), permissions)
     Path("cases.csv").write_text("an earlier, open listing")
     commands = [
         ("convert", source, "-o", "converted.parquet", "--index"),
@@ -64,6 +64,7 @@ def test_what_holds_reports_takes_the_inputs_permissions(tmp_path, monkeypatch, 
         *(Path("results", f"ledger-{name}.parquet") for name in ("reports", "mentions", "deaths")),
     ]
     assert len(private) == 12 and {mode(path) for path in private} == {permissions}
+    assert "case-" not in Path("results", "run.json").read_text(encoding="utf-8")
     for path in set(Path("results").rglob("*.parquet")) - set(private):
         assert mode(path) == 0o644 and "case-" not in pd.read_parquet(path).to_csv()
 

@@ -21,7 +21,7 @@ from pvsignal import (
 )
 from pvsignal.review.queue import _order
 from pvsignal.review.reasons import Reason
-from tests.review.support import FIRST, LATER, OTHER, PAIR, WATCHED, batch, reasons, reports_until, week
+from tests.review.support import FIRST, LATER, OTHER, PAIR, WATCHED, batch, planted, reasons, reports_until, week
 from tests.runs.support import ROOT, invoke
 from tests.runs.test_publish import VERSION_1
 
@@ -110,9 +110,9 @@ def test_known_pairs_count_as_labelled_but_hide_no_death_or_watched_case(folder)
 def test_a_signal_that_is_lost_and_returns_never_leaves(folder):
     crowd = batch(week(1), {("Fever", f"Drug {letter}"): 26 for letter in "ACDEF"})
     rescan(folder, crowd)
-    assert list(reasons(review_queue(folder)).items())[-1] == (OTHER, "lost signal")
+    assert list(reasons(planted(review_queue(folder))).items())[-1] == (OTHER, "lost signal")
     diluted = batch(week(2), {("Other", f"Drug {letter}"): 1500 for letter in "ACDEF"})
-    changes = rescan(folder, crowd, diluted).changes.set_index(["event", "drug"])
+    changes = planted(rescan(folder, crowd, diluted).changes).set_index(["event", "drug"])
     assert changes.loc[OTHER, ["change", "new_cases", "returned"]].tolist() == ["new", 0, True]
     assert changes["returned"].sum() == 1 and reasons(review_queue(folder))[OTHER] == "signal"
 
@@ -124,10 +124,10 @@ def test_a_signal_that_other_settings_take_away_waits_at_the_foot_until_it_is_di
     assert done.stdout == review_digest(folder) == "" and "--dismiss" in done.stderr
     later.append(batch(week(2), {PAIR: 1}))
     rescan(folder, *later, settings=Settings(min_cases=35))
-    assert list(reasons(review_queue(folder)).items()) == [(PAIR, "signal"), (OTHER, DISPLACED)]
+    assert list(reasons(planted(review_queue(folder))).items()) == [(PAIR, "signal"), (OTHER, DISPLACED)]
     assert dismiss(folder, drug=PAIR[1]) == 0
     assert "Dismissed 1 signal" in invoke("review", folder, "--dismiss", "--by", "ann").stderr
-    assert list(reasons(review_queue(folder))) == [PAIR] and dismiss(folder) == 0
+    assert list(reasons(planted(review_queue(folder)))) == [PAIR] and dismiss(folder) == 0
     assert decisions(folder)[["drug", "decision", "decided_by"]].to_numpy().tolist() == [[OTHER[1], "dismissed", "ann"]]
     rescan(folder, *later, batch(week(3), {PAIR: 1}))
     assert reasons(review_queue(folder))[OTHER] == "returned signal"
@@ -138,7 +138,7 @@ def test_the_signals_of_an_event_that_is_skipped_or_not_fitted_stay(folder):
     assert result.events.set_index("event")["note"]["Rash"] == "left out by --skip-events"
     assert reasons(review_queue(folder))[PAIR] == DISPLACED and "lost" not in set(result.changes["change"])
     rescan(folder, batch(LATER, {PAIR: 2}), events=["Rash"])
-    assert reasons(review_queue(folder)) == {PAIR: "signal", OTHER: "signal, not refitted"}
+    assert reasons(planted(review_queue(folder))) == {PAIR: "signal", OTHER: "signal, not refitted"}
 
 
 def test_growth_stays_a_reason_when_other_settings_lower_the_count(folder):
@@ -333,8 +333,8 @@ def test_saving_a_drug_map_is_no_setting_and_a_report_does_not_save_it_again(tmp
 def test_a_lost_signal_counts_as_lost_whatever_else_is_new(folder, fatal, watch, news):
     crowd = batch(week(1), {("Fever", f"Drug {letter}"): 28 for letter in "ACDEF"})
     found = rescan(folder, crowd, batch(week(1), {OTHER: 1}, fatal), watch=watch)
-    assert found.run["counts"]["lost"] == 1
-    assert f"1 signal lost before anyone decided ({news})." in review_digest(folder)
+    assert list(planted(found.changes).query("change == 'lost'")["drug"]) == [OTHER[1]]
+    assert f"1 signal lost before anyone decided ({news})." in review_digest(folder, event=OTHER[0])
 
 
 def test_python_shortens_the_digest_as_the_command_does(folder):

@@ -19,7 +19,7 @@ from pvsignal import (
     scan,
     write_report,
 )
-from tests.review.support import FIRST, LATER, OTHER, PAIR, WATCHED, batch, reasons, reports_until, week
+from tests.review.support import FIRST, LATER, OTHER, PAIR, WATCHED, batch, planted, reasons, reports_until, week
 from tests.runs.test_publish import VERSION_1
 
 QUEUE = {PAIR: "reopened: cases grew", WATCHED: "watched event"}
@@ -49,11 +49,11 @@ def test_it_is_read(stored, first_scan, tmp_path):
 def test_its_first_scan_keeps_all_and_says_once_what_changed(stored, caplog):
     first_seen, decided = open_scan(stored).signals["first_seen"], decisions(stored)["decided_at"]
     after = scan(its_reports(), stored, **OPTIONS)
-    assert after.run["format_version"] == 3 and after.signals["first_seen"].equals(first_seen)
-    assert reasons(review_queue(stored)) == QUEUE and decisions(stored)["decided_at"].equals(decided)
+    assert after.run["format_version"] == 3 and planted(after.signals)["first_seen"].equals(first_seen)
+    assert reasons(planted(review_queue(stored))) == QUEUE and decisions(stored)["decided_at"].equals(decided)
     decide(stored, *WATCHED, "watching", by="a test")
     scan(its_reports(batch(week(2), {PAIR: 1})), stored, **OPTIONS)
-    assert review_queue(stored)[["drug", "last_cases", "new_cases"]].to_numpy().tolist() == [[PAIR[1], 40, 26]]
+    assert planted(review_queue(stored))[["drug", "last_cases", "new_cases"]].to_numpy().tolist() == [[PAIR[1], 40, 26]]
     assert caplog.text.count("since the upgrade") == caplog.text.count('adjust was ["none"], is ["auto"]') == 1
     assert not list(stored.glob("*.edited-*"))
 
@@ -100,6 +100,8 @@ def test_what_was_stored_under_a_salt_finds_its_ingredient(tmp_path):
     scan(read_reports(reports, ingredients=False), tmp_path, jobs=1, known=known)
     decide(tmp_path, "Rash", "Warfarin sodium", "refuted")
     after = scan(pd.concat([reports, batch(LATER, {("Other", "Drug C"): 1})]), tmp_path, jobs=1, known=known)
-    assert set(after.signals["drug"]) == {"Warfarin", "Morphine"} and set(after.signals["first_seen"]) == {FIRST}
-    assert after.changes.empty and review_queue(tmp_path).empty
+    assert set(planted(after.signals)["drug"]) == {"Warfarin", "Morphine"} and set(after.signals["first_seen"]) == {
+        FIRST
+    }
+    assert after.changes.empty and planted(review_queue(tmp_path)).empty
     assert decisions(tmp_path, drug="warfarin sodium")["drug"].tolist() == ["Warfarin"]

@@ -36,7 +36,7 @@ def test_the_weeks_news_survives(weeks, second, tmp_path, monkeypatch, cause):
         (second / "changes.csv").unlink()
     result = scan(source, second, jobs=1, **options)
     assert not result.unchanged and result.run["previous_date"] == "2021-01-04"
-    same = [name for name in expected if cause != "settings" or not name.startswith("delta_bic")]
+    same = [name for name in expected if cause != "settings" or not name.startswith(("delta_bic", "evidence"))]
     pd.testing.assert_frame_equal(result.changes[same], expected[same])
     assert scan(simulated(AFTER, "2021-01-18"), second, jobs=1, **options).changes.empty
     assert len(list(second.glob(".pvsignal/baseline/*"))) == 1

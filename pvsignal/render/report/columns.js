@@ -31,7 +31,7 @@ const doubtsOf = (row) => (row.doubts ? row.doubts.split("; ") : []);
 const doubtTags = (row) => doubtsOf(row).map((doubt) => tag(doubt, "doubt", DATA.doubts[doubt]));
 const chance = (q) => (q == null ? "" : q < 0.001 ? "q < 0.001" : `q ${figure(q)}`);
 const grade = (gain) => (gain >= DATA.strong ? "strong" : gain >= DATA.borderline ? "moderate" : gain >= 0 ? "borderline" : "none");
-const evidence = (row) => [isSignal(row) && soft(`${grade(row.delta_bic)} `), figure(row.delta_bic), small(chance(row.q_value))];
+const evidence = (row) => [isSignal(row) && soft(`${grade(row.evidence)} `), figure(row.evidence), small(chance(row.q_value))];
 
 const reasonsOf = (row) => DATA.reasons.filter((reason) => row.reasons & reason.bit);
 const reasonTags = (row) => reasonsOf(row).map((reason) => tag(reason.words, reason.look));
@@ -54,10 +54,10 @@ const EVENT = column("Event", "event", "name head", eventLink);
 const DRUG = column("Drug", "drug", "name", drugLink);
 const CASES = column("Cases", "cases", "figure", (row) => [casesLink(row), patients(row)]);
 const ODDS_RATIO = column("Adjusted OR", "odds_ratio", "figure", (row) => [
-  row.odds_ratio != null && html("strong", {}, figure(row.odds_ratio)),
-  small(interval(row.ci_low, row.ci_high)),
+  row.odds_ratio != null && html("strong", {}, ratio(row)),
+  small(ratioInterval(row)),
 ]);
-const EVIDENCE = column("Evidence", "delta_bic", "figure", evidence);
+const EVIDENCE = column("Evidence", "evidence", "figure", evidence);
 const NOTES = column("Notes", "note", "name wide", notes);
 
 const QUEUE_COLUMNS = [
@@ -67,7 +67,7 @@ const QUEUE_COLUMNS = [
   column("Cases", "cases", "figure", (row) => [casesLink(row), small(row.new_cases > 0 && `${count(row.new_cases)} new`), patients(row)]),
   optional(column("Serious", "serious_cases", "figure", (row) => [count(row.serious_cases) || soft("unknown"), small(row.fatal_cases > 0 && `${count(row.fatal_cases)} fatal`)])),
   ODDS_RATIO,
-  column("Evidence", "delta_bic", "figure", (row) => (isSignal(row) ? evidence(row) : soft("no signal"))),
+  column("Evidence", "evidence", "figure", (row) => (isSignal(row) ? evidence(row) : soft("no signal"))),
   optional(column("Doubts", "doubts", "name", doubtTags)),
   column("Decision", "last_decision", "whole", decisionMenu),
 ];
@@ -98,7 +98,7 @@ const DECISION_COLUMNS = [
   column("Scan", "scan_date", "whole"),
   column("By", "decided_by", "name"),
   counts("Cases then", "cases"),
-  figures("Adjusted OR then", "odds_ratio"),
+  column("Adjusted OR then", "odds_ratio", "figure", (row) => ratio(row)),
   column("Why", "note", "name wide"),
 ];
 

@@ -49,9 +49,9 @@ function forest(rows) {
     ["Cases", "figure", (row) => count(row.cases)],
     [axis, "plot", (row) => strip(row, scale)],
     ["○\u00a0Crude ROR", "figure", (row) => soft(figure(row.ror))],
-    ["■\u00a0Adjusted OR", "figure", (row) => html("strong", {}, figure(row.odds_ratio))],
-    ["95% CI", "whole", (row) => interval(row.ci_low, row.ci_high)],
-    ["Evidence", "figure", (row) => figure(row.delta_bic)],
+    ["■\u00a0Adjusted OR", "figure", (row) => html("strong", {}, ratio(row))],
+    ["95% CI", "whole", (row) => ratioInterval(row)],
+    ["Evidence", "figure", (row) => figure(row.evidence)],
     ["Notes", "name wide", notes],
   ];
   const cellOf = (row, [title, look, cell]) => html("td", { class: look, "data-title": title === axis ? null : title }, cell(row));

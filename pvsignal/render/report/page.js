@@ -5,8 +5,8 @@ const isOwn = (row) => !DATA.only || DATA.only.includes(row.drug);
 
 function beforeAndAfter(title, key, write) {
   return column(title, `${key}_after`, "figure", (row) => [
-    row[`${key}_before`] != null && soft(`${write(row[`${key}_before`])} → `),
-    write(row[`${key}_after`]) || "–",
+    row[`${key}_before`] != null && soft(`${write(row, "_before")} → `),
+    write(row, "_after") || "–",
   ]);
 }
 
@@ -36,11 +36,11 @@ if (CHANGES.length) {
       column("Change", "change", "whole wide", tags),
       EVENT,
       DRUG,
-      beforeAndAfter("Cases", "cases", count),
+      beforeAndAfter("Cases", "cases", (row, when) => count(row[`cases${when}`])),
       optional(counts("New cases", "new_cases")),
-      beforeAndAfter("Adjusted OR", "odds_ratio", figure),
-      column("95% CI now", "ci_low_after", "figure", (row) => interval(row.ci_low_after, row.ci_high_after)),
-      beforeAndAfter("Evidence", "delta_bic", figure),
+      beforeAndAfter("Adjusted OR", "odds_ratio", ratio),
+      column("95% CI now", "ci_low_after", "figure", (row) => ratioInterval(row, "_after")),
+      beforeAndAfter("Evidence", "evidence", (row, when) => figure(row[`evidence${when}`])),
       column("Notes", "note", "name wide", (row) => row.note && soft(plainNote(row))),
     ],
     names: ["event", "drug"],
@@ -90,7 +90,7 @@ tables.push(
         title: "Show",
         choices: [
           ["Signals", isSignal],
-          ["Strong signals", (row) => isSignal(row) && row.delta_bic >= DATA.strong],
+          ["Strong signals", (row) => isSignal(row) && row.evidence >= DATA.strong],
           ["New signals", (row) => CHANGE_OF.get(pairKey(row))?.change === "new"],
           ["Signals without a decision", (row) => isSignal(row) && undecided(row)],
           ["Explained ROR alarms", (row) => !isSignal(row)],
@@ -99,7 +99,7 @@ tables.push(
       },
       ...trustMenus(),
     ],
-    sort: "delta_bic",
+    sort: "evidence",
     step: 25,
     fileName: "signals.csv",
   }),
@@ -107,7 +107,7 @@ tables.push(
 
 if (INTERACTIONS.length) {
   const options = { rows: INTERACTIONS, columns: INTERACTION_COLUMNS, names: ["event", "drug"] };
-  new Table(place("interactions"), { ...options, sort: "delta_bic", step: 10, fileName: "interactions.csv" });
+  new Table(place("interactions"), { ...options, sort: "evidence", step: 10, fileName: "interactions.csv" });
 }
 
 if (place("decisions")) {

@@ -21,7 +21,7 @@ from pvsignal.reading.read import Source
 from pvsignal.render.death_words import MOST_DEATHS, WITHHELD, death_line, deaths_heading, further_deaths
 from pvsignal.render.interaction_words import SCALE
 from pvsignal.render.queue_words import DOUBT_MEANINGS, NEW_CASES, REOPENING, make_up, scan_before, trust
-from pvsignal.render.report.data import of_drugs, packed, pairs_to_show
+from pvsignal.render.report.data import of_drugs, packed, pairs_to_show, with_unbounded
 from pvsignal.render.report.listing import as_scanned, case_rows
 from pvsignal.render.report.products import details, product_table, scores_to_show, summary_rows
 from pvsignal.render.verdicts import BORDERLINE, IDLE_NOTES, STRONG, TITLES
@@ -117,7 +117,7 @@ def write_report(
     tables |= {"queue": queue.drop_columns(_NOT_SHOWN), "decisions": of_drugs(as_table(scan, decided), drugs)}
     tables |= {"interactions": interactions[0]} if interactions else {}
     data = {
-        **{name: packed(table) for name, table in tables.items()},
+        **{name: packed(with_unbounded(table)) for name, table in tables.items()},
         **_RULES,
         **{name: scan.run[name] for name in ("date", "origin")},
         "scanNumber": scan_number(scan),

@@ -62,7 +62,7 @@ function eventView(name) {
   };
 }
 
-const STATUS_WORDS = { signal: "signal", explained: "explained", adjustment: "in the model" };
+const STATUS_WORDS = { signal: "signal", explained: "explained" };
 
 async function productView(drug) {
   const product = PRODUCTS[PRODUCT_OF.get(drug)];
@@ -72,7 +72,7 @@ async function productView(drug) {
   };
   const events = byPair(unpack((await detailsOf(drug)).scores).map((row) => ({ drug, ...row })));
   for (const row of PAIRS) if (row.drug === drug && row.cases > 0) events.set(pairKey(row), { ...events.get(pairKey(row)), ...row });
-  const score = (row) => (isSignal(row) ? row.delta_bic : (row.ic025_adjusted ?? row.ic025 ?? -1e9));
+  const score = (row) => (isSignal(row) ? row.evidence : (row.ic025_adjusted ?? row.ic025 ?? -1e9));
   const rows = [...events.values()].sort((a, b) => isSignal(b) - isSignal(a) || score(b) - score(a));
   const columns = [
     EVENT,
@@ -119,10 +119,10 @@ function standing(row) {
   const expected = row.expected == null ? "" : `, where the crude expectation is ${figure(row.expected)}`;
   const words = [`${counted(row.cases ?? 0, "case")}${parts.length ? ` (${parts.join(", ")})` : ""}${expected}.`];
   if (row.distinct_cases != null && row.distinct_cases < row.cases) words.push(`They are probably ${counted(row.distinct_cases, "patient")}.`);
-  const bounds = interval(row.ci_low, row.ci_high);
-  if (row.odds_ratio != null) words.push(`${isInteraction(row) ? "Extra" : "Adjusted"} odds ratio ${figure(row.odds_ratio)}${bounds && ` (${bounds})`}.`);
-  const gain = [figure(row.delta_bic), chance(row.q_value)].filter(Boolean).join("; ");
-  words.push(isSignal(row) ? `A signal, with ${grade(row.delta_bic).replace("none", "no")} evidence (${gain}).` : "Not a statistical signal.");
+  const bounds = ratioInterval(row);
+  if (row.odds_ratio != null) words.push(`${isInteraction(row) ? "Extra" : "Adjusted"} odds ratio ${ratio(row)}${bounds && ` (${bounds})`}.`);
+  const gain = [figure(row.evidence), chance(row.q_value)].filter(Boolean).join("; ");
+  words.push(isSignal(row) ? `A signal, with ${grade(row.evidence).replace("none", "no")} evidence (${gain}).` : "Not a statistical signal.");
   if (remarks(row)) words.push(`Note: ${remarks(row)}.`);
   return words.join(" ");
 }

@@ -37,6 +37,8 @@ const COUNT = new Intl.NumberFormat("en", { maximumFractionDigits: 1 });
 const count = (value) => (value == null ? "" : COUNT.format(value));
 const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 const interval = (low, high) => (low == null || high == null ? "" : `${figure(low)}–${figure(high)}`);
+const ratio = (row, when = "") => row[`unbounded${when}`] ?? figure(row[`odds_ratio${when}`]);
+const ratioInterval = (row, when = "") => (row[`unbounded${when}`] ? "" : interval(row[`ci_low${when}`], row[`ci_high${when}`]));
 
 function figure(value) {
   if (value == null) return "";
@@ -71,7 +73,7 @@ function exportRows(rows, fileName) {
     const text = formula.test(value) ? `'${value}` : value;
     return /[",]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
   };
-  const names = [...new Set(rows.flatMap(Object.keys))];
+  const names = [...new Set(rows.flatMap(Object.keys))].filter((name) => !name.startsWith("unbounded"));
   const lines = [names, ...rows.map((row) => names.map((name) => row[name]))].map((values) => `${values.map(cell).join(",")}\r\n`);
   // The byte-order mark tells Excel that this is UTF-8.
   const href = URL.createObjectURL(new Blob(["\ufeff", lines.join("")], { type: "text/csv" }));

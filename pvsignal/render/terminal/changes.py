@@ -1,6 +1,5 @@
 """What changed between two scans, for a terminal."""
 
-from collections.abc import Callable
 from typing import Any
 
 import pyarrow as pa
@@ -9,7 +8,7 @@ from rich.console import Console
 from rich.text import Text
 
 from pvsignal.render.terminal.console import grid, literal
-from pvsignal.render.words import count, counted, figure
+from pvsignal.render.words import ODDS_RATIO, count, counted, ratio
 from pvsignal.runs.news.changes import KINDS
 
 MOST_ROWS = 25  # of each kind
@@ -31,7 +30,7 @@ def draw_changes(console: Console, changes: pa.Table) -> None:
 def _drug(row: dict[str, Any]) -> Text:
     if row["known"]:
         return literal(f"{row['drug']} (known)", "dim")
-    return literal(row["drug"] + " (returned)" * bool(row.get("returned")))
+    return literal(row["drug"] + " (returned)" * bool(row["returned"]))
 
 
 def _draw_kind(console: Console, kind: str, changes: pa.Table) -> None:
@@ -41,20 +40,24 @@ def _draw_kind(console: Console, kind: str, changes: pa.Table) -> None:
     console.print(literal(title, _STYLES[kind]))
     arrow = "->" if console.options.ascii_only else "→"
 
-    def moved(row: dict[str, Any], column: str, write: Callable[[float | None], str]) -> str:
-        return f"{write(row[f'{column}_before']) or '-'} {arrow} {write(row[f'{column}_after']) or '-'}"
+    def moved(before: str, after: str) -> str:
+        return f"{before or '-'} {arrow} {after or '-'}"
+
+    def ratios(row: dict[str, Any]) -> str:
+        return moved(*(ratio(row, [f"{name}_{when}" for name in ODDS_RATIO]) for when in ("before", "after")))
 
     def cases(row: dict[str, Any]) -> str:
         """A pair that a scan did not list may still have had cases."""
         if row["cases_before"] is None:
-            return count(row["cases_after"]) + f" ({count(row['new_cases'])} new)" * (row.get("new_cases") is not None)
-        return f"was {count(row['cases_before'])}" if row["cases_after"] is None else moved(row, "cases", count)
+            return count(row["cases_after"]) + f" ({count(row['new_cases'])} new)" * (row["new_cases"] is not None)
+        before = count(row["cases_before"])
+        return f"was {before}" if row["cases_after"] is None else moved(before, count(row["cases_after"]))
 
     columns = {
         "Event": [literal(row["event"]) for row in rows],
         "Drug": [_drug(row) for row in rows],
         "Cases": [literal(cases(row)) for row in rows],
-        "Odds ratio": [literal(moved(row, "odds_ratio", figure)) for row in rows],
+        "Odds ratio": [literal(ratios(row)) for row in rows],
     }
     console.print(grid(console, columns, figures=["Cases", "Odds ratio"]))
     if more := changes.num_rows - len(rows):

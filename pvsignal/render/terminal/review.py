@@ -17,7 +17,7 @@ from pvsignal.render.queue_words import (
     trust,
 )
 from pvsignal.render.terminal.console import grid, literal, say
-from pvsignal.render.words import count, figure, interval
+from pvsignal.render.words import count, interval, is_unbounded, ratio
 from pvsignal.review.deaths import deaths_of
 from pvsignal.review.figures import Filter, named
 from pvsignal.review.queue import has_reason
@@ -48,7 +48,7 @@ def draw_queue(
     figures = {title: cells for title, cells in counts.items() if any(cells)}
     unknown = {title for title in ("Serious", "Fatal") if title in figures and "" in figures[title]}
     figures |= {title: [cell or "?" for cell in figures[title]] for title in unknown}
-    figures["Adj.\nOR"] = [figure(row["odds_ratio"]) for row in rows]
+    figures["Adj.\nOR"] = [ratio(row) for row in rows]
     names = {name.capitalize(): [row[name] for row in rows] for name in ("drug", "event")}
     why = [_why(row) for row in rows]
     console.print()
@@ -81,7 +81,7 @@ def _why(row: Row) -> Text:
     low, high = row["ci_low"], row["ci_high"]
     remarks = [
         row["last_decision"] and f"was {last_decision(row)}",
-        low and high > ROUGH * low and f"rough OR: {interval(low, high)}",
+        low and high > ROUGH * low and not is_unbounded(row) and f"rough OR: {interval(low, high)}",
         row["q_value"] is not None and row["q_value"] >= 0.001 and q_value(row["q_value"]),
         row["doubts"] and f"doubts: {row['doubts'].replace('; ', ', ')}",
     ]

@@ -84,7 +84,7 @@ class Intake:
     def _grave_rows(self) -> NDArray[np.int64]:
         """All the reports of a patient who died or has a watched event; and such reports of the backlog."""
         grave = self.fatal | self.reports.events.listing(np.flatnonzero(self.watched).tolist())
-        of_patients = np.isin(self.patient, self.patient[grave & self.present])
+        of_patients = _among(self.patient, self.patient[grave & self.present])
         just_opened = (self.seen.scan("last_scan") == BACKLOG) & (len(self.mentions) == 0)
         return np.flatnonzero(of_patients | (grave & just_opened))
 
@@ -95,8 +95,8 @@ class Intake:
         row = self.seen.row[report]
         earlier = self.mentions.filter(pc.field("kind") == kind)
         earlier_cells = earlier["report"].to_numpy().astype(np.int64) << 32 | numbers_of(earlier["name"], listed.names)
-        recorded = np.isin(row << 32 | listed.codes, earlier_cells[earlier_cells >= 0])
-        followed = np.isin(row, self.mentions["report"].to_numpy()) & (kind in self.read_alike)
+        recorded = _among(row << 32 | listed.codes, earlier_cells[earlier_cells >= 0])
+        followed = _among(row, self.mentions["report"].to_numpy()) & (kind in self.read_alike)
         gained = ~recorded & (followed | always_recorded[listed.codes]) & self.follow_ups
         return Cells(listed.names, report, listed.codes, recorded, self.present[report] & ((row == NEVER) | gained))
 
@@ -114,7 +114,7 @@ class Patients:
         changed[drugs.report[drugs.fresh]] = True
         changed[events.report[to_see]] = True
         patients = np.unique(intake.patient[changed & intake.present])
-        rows = np.flatnonzero(np.isin(intake.patient, patients))
+        rows = np.flatnonzero(_among(intake.patient, patients))
         place = np.full(len(changed), NEVER)
         place[rows] = np.searchsorted(patients, intake.patient[rows])
 
@@ -124,7 +124,7 @@ class Patients:
             return sparse.csr_array((np.ones(chosen.sum(), bool), where), (len(patients), len(cells.names)))
 
         def having(mask: Mask) -> Mask:
-            return np.isin(np.arange(len(patients)), place[mask])
+            return _among(np.arange(len(patients)), place[mask])
 
         self.number = number
         self.watched = intake.watched
@@ -171,3 +171,9 @@ class Patients:
         deaths = tally(self.events, now, self.dead) - tally(self.events_before, before, self.dead_before)
         cases = tally(self.events, now) - tally(self.events_seen, before)
         return deaths.maximum(0), sparse.csr_array(cases.multiply(self.watched[:, None])).maximum(0)
+
+
+def _among(values: NDArray[np.integer], others: NDArray[np.integer]) -> Mask:
+    """``np.isin``, but several times faster on numbers that are nearly in order, as these are."""
+    others = np.sort(others, kind="stable")
+    return np.searchsorted(others, values, "right") > np.searchsorted(others, values, "left")

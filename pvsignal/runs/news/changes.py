@@ -65,7 +65,7 @@ def compare(old: Findings, new: Findings, known: Known | None) -> pa.Table:
             "returned": _returned(old, changed, was),
         }
     )
-    return changes.take(np.lexsort((-_numbers(latest, "delta_bic"), kinds)))
+    return changes.take(np.lexsort((-_numbers(latest, "evidence"), kinds)))
 
 
 def _new_cases(old: Findings, new: Findings, changed: list[Pair], sides: dict[str, pa.Table]) -> pa.Array:

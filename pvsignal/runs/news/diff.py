@@ -58,6 +58,8 @@ def _findings(results: Results) -> Findings:
 def _from_table(source: SideTable) -> Findings:
     frame = read_side_table(source)
     name = source if isinstance(source, str | os.PathLike) else "The table"
+    if "evidence" not in frame and "delta_bic" in frame:  # as in a table that an earlier release saved
+        frame["evidence"] = frame["delta_bic"]
     if missing := [column for column in PAIR_COLUMNS if column not in frame.columns]:
         raise InputError(f"{name} has no column {listed(missing)}; expected a scan's folder or a signal table.")
 

@@ -13,7 +13,7 @@ from pvsignal.runs.folder import Scan, pieces, read_table
 from pvsignal.runs.interactions import interactions_of
 from pvsignal.runs.pairs import Pair, keys_of, renamed, rows_for, splits
 
-FIGURES = ("status", "cases", "odds_ratio", "ci_low", "ci_high", "delta_bic")
+FIGURES = ("status", "cases", "odds_ratio", "ci_low", "ci_high", "delta_bic", "evidence")
 PAIR_COLUMNS = ["event", "drug", *FIGURES]
 SIGNAL_COLUMNS = [*PAIR_COLUMNS, "first_seen", "known"]
 

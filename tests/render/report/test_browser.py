@@ -180,7 +180,7 @@ def test_a_products_page_has_its_events_with_the_signals_first(visit, sample):
     page.click("#products tbody button")
     page.wait_for_selector("dialog .events")
     events = cells(page, "dialog .events", 1)
-    assert events[: len(signals)] == list(signals.sort_values("delta_bic", ascending=False)["event"])
+    assert events[: len(signals)] == list(signals.sort_values("evidence", ascending=False)["event"])
     assert len(events) > len(signals) and "signal" not in cells(page, "dialog .events", 2)[len(signals) :]
     page.click("dialog .events .cases")
     page.wait_for_selector(".topics")
