@@ -73,8 +73,9 @@ class Event:
         excess *= (self.all_cases - background) / excess.sum()
         allowance = self.all_cases
         for _ in range(2000):
-            allowance = (background + excess.clip(upper=allowance).sum()) / 5
-        return (beta * (1 - allowance / excess))[excess > allowance]
+            allowance = (background + excess.clip(upper=allowance).sum()) / 8
+        offsets = beta - (beta * allowance / excess).clip(lower=np.log(2))
+        return offsets[offsets > 0]
 
     def standing(self, drug: str, offsets: pd.Series) -> float:
         offsets = offsets.drop(drug, errors="ignore")

@@ -12,16 +12,15 @@ Figures = dict[str, Any]
 # What the reports must say for each doubt to be checked.
 _NEEDS = {
     "indication": "indications",
-    "burst": "differing dates or places",
-    "late": "dates of both onset and receipt",
+    "burst": "dates or places",
+    "late": "onset or receipt dates",
     "not suspected": "drug roles",
 }
 
 
 def without_doubts(signals: int, undoubted: int, unchecked: Sequence[str] = ()) -> str:
     if undoubted == signals:
-        said = f"No doubt is raised about {'this signal' if signals == 1 else 'these signals'}"
-        said += " by the checks that could run." if unchecked else "."
+        said = "No doubt is raised by the checks that could run." if unchecked else "No doubt is raised."
     else:
         said = f"Signals without doubts: {count(undoubted)} of {count(signals)}."
         said += " `pvsignal explain` spells out each doubt."
@@ -32,9 +31,7 @@ def not_checked(unchecked: Sequence[str]) -> list[str]:
     """A sentence on the doubts that could not be looked for, if there are any."""
     if not unchecked:
         return []
-    doubts = listed([f"'{doubt}'" for doubt in unchecked])
-    needs = listed([f"no {_NEEDS[doubt]}" for doubt in unchecked])
-    return [f"Not checked: {doubts}, as the reports give {needs}."]
+    return [f"Not checked: {listed([f'{doubt} (no {_NEEDS[doubt]})' for doubt in unchecked])}."]
 
 
 def doubt_sentences(found: Figures, settings: Settings) -> Iterator[tuple[str, str]]:

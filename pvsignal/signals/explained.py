@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvsignal.model.figures.rows import Rows
-from pvsignal.model.jit.compiled import Flags, Floats, Ints
+from pvsignal.model.jit.compiled import Flags, Floats, Ints, Matrix
 from pvsignal.reports.names import SEPARATOR
 from pvsignal.signals.cohort.study import Study
 from pvsignal.signals.measures.pairwise import Z95
@@ -21,7 +21,10 @@ from pvsignal.signals.status import is_ror_signal, reported_estimate
 # Shares of an alarm's excess.
 HALF = 0.5
 MOST = 0.75
+NEARLY_ALL = 0.9
 NOTICEABLE = 0.2
+LEAST_SEEN = 1e-6  # keeps a division finite
+OTHER_DRUGS = "other drugs"
 
 
 class Explained(NamedTuple):
@@ -51,23 +54,33 @@ def explain_away(study: Study, rows: Rows, events: Ints, cases: Floats, measures
     partly = lowered & ~wholly & ((by_model >= HALF) | (2 * beta <= np.log(measures["ror"])))
 
     which = np.flatnonzero(wholly)
-    confounders = _confounders_named(study, events[which], rows["drug"][which], chance[which])
-    confounders &= (by_strata[which] >= NOTICEABLE)[:, None]
-    drugs = np.where(drugs_suffice[which, None], rows["causes"][which], -1)
-    return Explained(wholly, partly, _in_words(study, wholly, confounders, drugs))
+    drugs = rows["drug"][which]
+    alone = _taken_by_each_confounder(study, events[which], drugs, cases[which], crude[which])
+    best = alone.max(axis=1, initial=-np.inf, keepdims=True)
+    # Confounders often act only together, as age and year do in a vaccine's schedule.
+    together = best < NEARLY_ALL * by_strata[which, None].clip(max=1)
+    confounders = (alone == best) | together
+    # Where the drugs are the whole story, the confounders have only marked who takes them.
+    only_drugs = drugs_suffice & (with_drugs >= NEARLY_ALL) & (rows["share_of_causes"] >= NEARLY_ALL)
+    confounders &= ((by_strata >= NOTICEABLE) & ~only_drugs)[which, None]
+    causes = np.column_stack([rows["causes"][which], np.where(rows["more_causes"][which], len(study.drug_names), -1)])
+    causes[~drugs_suffice[which]] = -1
+    return Explained(wholly, partly, _in_words(study, wholly, confounders, causes))
 
 
-def _confounders_named(study: Study, events: Ints, drugs: Ints, chance: Floats) -> Flags:
-    """Pairs x confounders: the one that alone gives the most cases, and those that give a good part as many."""
-    parts = np.zeros((len(drugs), len(study.margins)))
+def _taken_by_each_confounder(study: Study, events: Ints, drugs: Ints, cases: Floats, crude: Floats) -> Matrix:
+    """Pairs x confounders: the share of the excess that goes when that one alone is allowed for."""
+    taken = np.zeros((len(drugs), len(study.margins)))
     for number, margins in enumerate(study.margins.values()):
-        parts[:, number] = margins.expected(events, drugs) - chance
-    best = parts.max(axis=1, initial=-np.inf, keepdims=True)
-    return np.asarray((parts >= HALF * best) | (best <= 0))
+        expected = margins.expected(events, drugs)
+        # A level's rate includes the drug's own cases, which hides the share of its excess that the variance lacks.
+        seen = (margins.variance(events, drugs) / expected).clip(LEAST_SEEN)
+        taken[:, number] = 1 - (1 - expected / cases) / seen / crude
+    return taken
 
 
 def _in_words(study: Study, wholly: Flags, confounders: Flags, drugs: Ints) -> pa.Array:
-    names = pa.concat_arrays([pa.array(list(study.margins), pa.string()), study.drug_texts])
+    names = pa.concat_arrays([pa.array(list(study.margins), pa.string()), study.drug_texts, pa.array([OTHER_DRUGS])])
     count = len(study.margins)
     terms = np.hstack([np.where(confounders, np.arange(count), -1), np.where(drugs < 0, -1, drugs + count)])
     lengths = np.zeros(len(wholly) + 1, np.int32)

@@ -10,7 +10,7 @@ def unearned(reports, pairs):
     failing = []
     for row in pairs[pairs["status"] == "explained"].itertuples():
         own, cases = drugs[row.drug], events[row.event]
-        with_named = own & set().union(*(drugs[name] for name in row.explained_by.split("; ")))
+        with_named = own & set().union(*(drugs[name] for name in row.explained_by.split("; ") if name != "other drugs"))
         excess, covered = (len(some & cases) - len(some) * len(cases) / len(reports) for some in (own, with_named))
         if covered < excess / 2 - 1e-9 or not row.ci_low <= 1:
             failing.append((row.event, row.drug))

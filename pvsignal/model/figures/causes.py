@@ -15,9 +15,9 @@ from pvsignal.model.jit.arrays import floats, ints, least, matrix
 from pvsignal.model.jit.compiled import Floats, Ints, inner_kernel, kernel
 
 LAST_BIT = 1 << 62  # which all further causes share
-# Shares of the excess that the model expects: drugs are named until they bring the first, and each must bring the
-# second.
-MOST = 0.75
+# Shares of the excess that the model expects: drugs are named until the others bring no more than the first, and each
+# must bring the second.
+MOST_UNNAMED = 0.25
 NOTICEABLE = 0.1
 
 
@@ -96,16 +96,22 @@ def name_causes(tree: Tree, choice: Choice, alarms: Ints, rows: Rows, row_of: In
                 brought += max(part, 0.0)
                 order[i] = -part if choice.together[i, column] > 0 else 0.0
         row.accounted = 2 * brought >= excess
-        named = 0.0
+        if not row.accounted:
+            continue
+        # Effects multiply, so several drugs can each bring nearly all. What counts is what the unnamed ones bring.
+        unnamed = 0.0
+        for part in order:
+            unnamed -= part
         for place in range(MOST_CAUSES):
             i = least(order, -NOTICEABLE * excess)
-            if i < 0 or named >= MOST * excess or not row.accounted:
+            if i < 0 or (place and unnamed <= MOST_UNNAMED * excess):
                 break
             chosen[column * MOST_CAUSES + place] = fit.columns[i]
             row.causes[place] = tree.columns.drug[fit.columns[i]]
-            named -= order[i]
+            row.share_of_causes -= order[i] / excess
+            unnamed += order[i]
             order[i] = 0.0
-        row.share_of_causes = named / excess
+        row.more_causes = unnamed > MOST_UNNAMED * excess
     _count_with_causes(tree, columns, chosen, rows, row_of)
 
 

@@ -39,6 +39,7 @@ ROW = np.dtype(
         ("only_named", np.bool_),  # it has a row only because it was asked for
         ("masks", np.bool_),  # it brings so many cases that part of its effect is allowed for in the others' standing
         ("separated", np.bool_),  # beta and variance are then Firth's
+        ("more_causes", np.bool_),  # drugs beyond ``causes`` bring a good part of its excess
         ("accounted", np.bool_),  # confounders and drugs that raise the odds make the model expect half of its excess
     ],
     align=True,
@@ -57,7 +58,7 @@ def new_rows(count: int) -> Rows:
         row.standing = row.like_expected = row.strata_ratio = row.strata_z = np.nan
         row.share_of_causes = row.cases_with_causes = row.reports_with_causes = row.cases_with_companion = 0.0
         row.companion = row.in_place_of = -1
-        row.in_model = row.only_named = row.masks = row.separated = row.accounted = False
+        row.in_model = row.only_named = row.masks = row.separated = row.accounted = row.more_causes = False
         for place in range(MOST_CAUSES):
             row.causes[place] = -1
     return rows

@@ -18,10 +18,11 @@ from pvsignal.model.fitting.risk_sets import best_factor
 from pvsignal.model.jit.arrays import floats, ints, least, matrix
 from pvsignal.model.jit.compiled import Floats, Ints, Matrix, blank, kernel, record
 
-MOST_MASKERS = 4
-# Of the comparison's cases, the most that may be one drug's excess. Hardly any drug brings so many to a national
-# database, and each of a firm's few products does. A fifth masker would leave no other cases.
-MOST_SHARE = 1 / (MOST_MASKERS + 1)
+# Of the comparison's cases, the most that may be one drug's excess. Few drugs bring so many to a national database,
+# while each of a firm's products, or of a small class, does.
+MOST_SHARE = 1 / 8
+MOST_MASKERS = 7  # one more would leave no other cases
+ORDINARY = math.log(2)  # drugs differ by this much for many reasons, so it always stays in the comparison
 MOST_STEPS = 50  # of Newton's method; a drug with nothing but cases needs about 20
 SETTLED = 1e-6  # in 2 log L
 
@@ -90,7 +91,7 @@ def _offsets(tree: Tree, fit: Fit) -> Floats:
     offsets = floats(len(beta), 0.0)
     for i in range(len(beta)):
         if order[i] == math.inf:
-            offsets[i] = beta[i] * (1 - allowance / excess[i])
+            offsets[i] = max(beta[i] - max(beta[i] * allowance / excess[i], ORDINARY), 0.0)
     return offsets
 
 

@@ -57,8 +57,7 @@ def draw_signals(
             say(console, literal(f"{event['status'].capitalize()}: {event['note']}"))
     if any(all_drugs or one.rows["signal"] or one.rows["explained"] for one in verdicts.values()):
         console.print()
-        adjusted = key(adjustment, "stability" in pairs.column_names)
-        say(console, literal(f"The crude ROR takes one drug at a time. {adjusted}", "dim"))
+        say(console, literal(key(adjustment, "stability" in pairs.column_names), "dim"))
 
 
 def _draw_event(
@@ -193,8 +192,5 @@ def _briefly(row: Row) -> str:
 
 def key(adjustment: Adjustment, resampled: bool) -> str:
     stable = " Stable is the share of resamples that select the drug." if resampled else ""
-    return (
-        "The adjusted odds ratio (Adj. OR) allows for "
-        f"{adjusted_for(adjustment.used)}; 1 means no association. Evidence is on BIC's scale.{stable} "
-        "A signal is a reason to review cases, not proof of harm."
-    )
+    allowed = listed(["other drugs", *adjustment.used], len(adjustment.used) + 1)
+    return f"Adj. OR allows for {allowed}.{stable} A signal is a reason to review cases, not proof of harm."

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from pvsignal.model.data.strata import choose_strata, comparison, count_names
-from pvsignal.model.jit.compiled import Bytes, Floats, Ints, Matrix
+from pvsignal.model.jit.compiled import Bytes, Floats, Ints
 from pvsignal.reports.reports import Reports
 from pvsignal.signals.cohort.dating import dating
 from pvsignal.signals.cohort.margins import Margins, count_margins
@@ -25,7 +25,6 @@ class Isolation(NamedTuple):
     drugs: Ints  # rising
     confounders: list[list[str]]  # for each, what sets its reports apart
     margins: Margins  # of the finest strata, for these drugs alone
-    comparison: Matrix  # those strata x these drugs
 
 
 def stratify(
@@ -43,9 +42,7 @@ def stratify(
     margins = margins._replace(drug_reports=margins.drug_reports[:, isolated])
     left = {name: _comparison_left(reports, level, weights) for name, level in fine.items()}
     names = [_setting_apart({name: shares[drug] for name, shares in left.items()}) for drug in isolated]
-    sizes = np.bincount(finest, weights).astype(float)
-    isolation = Isolation(isolated, names, margins, comparison(margins.drug_reports, sizes))
-    return choose_strata(*given, weights, most, isolated), isolation
+    return choose_strata(*given, weights, most, isolated), Isolation(isolated, names, margins)
 
 
 def _without_open_quarter(reports: Reports, weights: Floats | None) -> Floats | None:

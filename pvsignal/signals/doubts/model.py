@@ -18,8 +18,7 @@ def confounded(study: Study, signals: Pairs) -> Raised:
     events = signals.event[which]
     places = np.searchsorted(isolation.drugs, signals.drug[which])
     excess = signals.cases[which] - isolation.margins.expected(events, places)
-    rates = isolation.margins.event_rates[:, events]
-    variance = (isolation.comparison[:, places] * rates * (1 - rates)).sum(axis=0)
+    variance = isolation.margins.variance(events, places)
     borne_out = excess > np.sqrt(study.method.price * variance) + LEAST_EXCESS
     return {
         k: {"allowed_for": isolation.confounders[place]}
