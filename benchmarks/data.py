@@ -44,7 +44,7 @@ class Table:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.reports = reports = read_reports(path)
+        self.reports = reports = read_reports(path, ingredients=False)  # known effects go by the names as given
         self.drugs, self.events = np.array(reports.drugs.names, object), np.array(reports.events.names, object)
         self.exposure, self.outcome = _matrix(reports.drugs), _matrix(reports.events).tocsc()
         self.event_cases = np.diff(self.outcome.indptr)

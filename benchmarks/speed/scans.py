@@ -1,6 +1,6 @@
 """Whole scans, beside the release and beside one pass over the file.
 
-    python -m benchmarks.speed.scans TABLE... [--against PYTHON] [--turns 3] [--every N] [--options "--adjust auto"]
+    python -m benchmarks.speed.scans TABLE... [--against PYTHON] [--turns 3] [--every N] [--options "--adjust none"]
 
 A TABLE is a file, or the name of a preset. Each figure is the CPU time of a whole process with one thread, and the
 middle turn counts. The release always runs with its defaults.

@@ -77,7 +77,7 @@ def figures(pairs: pd.DataFrame) -> dict[str, str]:
 @click.argument("pairs", type=FILE)
 @click.option("--terms", type=FILE, help="A CSV file of term and event, for events that are groups of terms.")
 @click.option("--adjust", default="", help="As for a scan.")
-@click.option("--duplicates", default="keep", help="As for a scan.")
+@click.option("--duplicates", default="merge", help="As for a scan.")
 @click.option("--drug-reports", default=25, show_default=True, help="Leave out the drugs with fewer reports.")
 @click.option("--event-reports", default=10, show_default=True, help="Leave out the events with fewer reports.")
 def main(table: Path, pairs: Path, terms: Path | None, drug_reports: int, event_reports: int, **options: str) -> None:

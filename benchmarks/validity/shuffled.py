@@ -50,7 +50,7 @@ def _figures(reports: Reports, adjust: str) -> dict[str, int]:
 @click.command()
 @click.argument("tables", nargs=-1, required=True, type=click.Path(exists=True, path_type=Path))
 @click.option("--seeds", type=click.IntRange(1), default=3, show_default=True, help="Shuffles of each kind.")
-@click.option("--adjust", multiple=True, default=["", "auto"], help="As for a scan. Repeats. Default: none, and auto.")
+@click.option("--adjust", multiple=True, default=["auto"], show_default=True, help="As for a scan. Repeats.")
 def main(tables: tuple[Path, ...], seeds: int, adjust: tuple[str, ...]) -> None:
     """Scan each TABLE as it is, shuffled among like reports, and shuffled freely. Figures are means of the shuffles.
 

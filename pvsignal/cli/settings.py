@@ -56,7 +56,8 @@ _OPTIONS = [
         type=click.Choice(METHODS),
         default=Settings.method,
         show_default=True,
-        help="'plain' is the limit lasso as published; 'refined' lets drugs enter by strength of evidence.",
+        help="'plain' is the limit lasso as published; 'refined' goes by strength of evidence, and asks that a "
+        "signal stand above like reports.",
     ),
     click.option(
         "--criterion",
@@ -82,7 +83,7 @@ _OPTIONS = [
         "year, country, source, type of report and number of drugs ('auto'), unless one of the names is 'none'.",
     ),
     click.option("--age-bands", metavar="AGE,...", help="The ages at which strata may part, such as 0.5,2,65."),
-    click.option("--positive-only", is_flag=True, help="Let only drugs that raise the odds into the model."),
+    click.option("--positive-only", is_flag=True, help="With --method plain: let in only drugs that raise the odds."),
     click.option(
         "--prior",
         type=click.Path(dir_okay=False),

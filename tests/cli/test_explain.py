@@ -30,7 +30,7 @@ def reports(tmp_path_factory):
         ("Hidden", ["The model unmasked it", "Hidden is seldom reported with A"]),
         ("T", ["exactly the same reports as U"]),
         ("Rare", ["it has 2 cases, and a signal needs 3", "too few cases to compete"]),
-        ("Lowers", ["reported less often with it", "its size is rough"]),
+        ("Lowers", ["it has 0 cases", "the odds ratio is 0.01", "its size is rough"]),
         ("[bold]x\x1b[2J", ["[bold]x\\x1b[2J and E"]),
     ],
 )

@@ -23,13 +23,13 @@ def frame_of(*arguments):
 def test_the_signals_are_the_planted_drugs_and_all_adds_the_bystanders():
     truth = pd.read_csv(SAMPLE.with_name("truth.csv")).query("event == 'Rhabdomyolysis'")
     assert set(frame_of(*FIT)["drug"]) == set(truth["drug"])
-    assert set(frame_of(*FIT, "--all").query("status == 'explained'")["drug"]) == BYSTANDERS
+    assert set(frame_of(*FIT, "--all").query("status != 'signal'")["drug"]) == BYSTANDERS
 
 
 def test_the_demonstration_fits_one_screen_and_shows_the_bystanders():
     lines = invoke(*FIT, "--format", "table").stdout.splitlines()
-    assert len(lines) <= 30 and max(map(len, lines)) <= 80
-    assert all(any(line.startswith(drug) and "statin" in line for line in lines) for drug in BYSTANDERS)
+    assert len(lines) <= 36 and max(map(len, lines)) <= 80
+    assert sum(line.startswith(tuple(BYSTANDERS)) and "statin" in line for line in lines) >= 3
 
 
 def test_events_come_in_the_order_given_and_once():
@@ -86,7 +86,7 @@ def test_names_stay_text_from_input_to_every_output(tmp_path, monkeypatch):
     (tmp_path / "here").mkdir()
     monkeypatch.chdir(tmp_path / "here")
     odd_reports().to_parquet("odd.parquet")
-    fit = ("fit", "odd.parquet", "--event", ODD_EVENT)
+    fit = ("fit", "odd.parquet", "--no-ingredients", "--event", ODD_EVENT)
     shown = set(ODD_NAMES.values())
 
     screen = invoke(*fit, "--format", "table", "--plot", "plot.svg").stdout

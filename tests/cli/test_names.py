@@ -20,7 +20,14 @@ def folder(tmp_path, monkeypatch):
 
 
 def screen(*arguments):
-    result = invoke(*arguments, "--format", "table", COLUMNS="200")
+    result = invoke(
+        *arguments,
+        "--no-ingredients",
+        "--adjust=none" if arguments[0] != "events" else "-q",
+        "--format",
+        "table",
+        COLUMNS="200",
+    )
     assert result.exit_code == 0, result.stderr
     assert result.output.replace("\n", "").isprintable()
     return result.stdout
@@ -49,6 +56,5 @@ def test_in_a_scan_its_changes_and_its_files(folder):
     for table in ("signals", "changes"):
         assert set(ODD_NAMES) <= set(pd.read_parquet(f"scan/{table}.parquet")["drug"])
         assert SHOWN - {"=1+1"} | {"'=1+1"} <= set(pd.read_csv(f"scan/{table}.csv")["drug"])
-    written = {path.stem for path in folder.rglob("*") if ".pvsignal" not in path.parts}
-    tables = {"signals", "pairs", "events", "changes", "scores", "known", "arrivals", "counts", "summaries"}
-    assert written == {"here", "odd", "plain", "scan", "history", "run"} | tables
+    assert {path.name for path in folder.iterdir()} == {"here"}  # the odd event's name begins with ../
+    assert {path.stem for path in (folder / "here").iterdir()} == {"odd", "plain", "scan"}

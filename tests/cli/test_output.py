@@ -75,4 +75,4 @@ def test_a_terminal_gets_the_drawn_table_in_colour_unless_no_color_is_set():
 
 def test_a_terminal_that_knows_only_ascii_still_gets_the_table():
     shown = on_terminal(*FIT, "-q", NO_COLOR="1", PYTHONIOENCODING="ascii")
-    assert shown.isascii() and "25.0-45.8" in shown and max(map(len, shown.splitlines())) <= 80
+    assert shown.isascii() and "-62.1" in shown and max(map(len, shown.splitlines())) <= 80

@@ -2,10 +2,14 @@
 
 import json
 import math
+import re
 
 import pytest
 
 from tests.promises import surface
+
+# The list of columns that were not allowed for is still there, but by default it has no item.
+ITEM_OF_UNUSED = re.compile(r"adjustment[./]unused[./]")
 
 
 @pytest.fixture(scope="session")
@@ -49,7 +53,8 @@ def broken_outputs(promised, today):
             broken.append(f"{name}: the exit status was {old.get('status')}, and is {new.get('status')}")
         broken += [f"{name}: the column {column} is gone" for column in columns if column not in new.get("columns", [])]
         keys = {form for key in new.get("keys", []) for form in (key, key.partition(": ")[0])}
-        broken += [f"{name}: {key} is gone" for key in old.get("keys", []) if key not in keys]
+        promised_keys = (key for key in old.get("keys", []) if not ITEM_OF_UNUSED.search(key))
+        broken += [f"{name}: {key} is gone" for key in promised_keys if key not in keys]
     return broken
 
 

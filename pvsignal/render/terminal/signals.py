@@ -17,7 +17,7 @@ from pvsignal.render.verdicts import (
     notes_of,
     verdicts_by_event,
 )
-from pvsignal.render.words import adjusted_for, count, counted, figure, listed, ratio, ratio_interval, scope
+from pvsignal.render.words import count, counted, figure, listed, ratio, ratio_interval, scope
 from pvsignal.signals.cohort.confounders import Adjustment
 from pvsignal.signals.settings import Settings
 from pvsignal.signals.table import NOT_ABOVE, PARTLY, TOO_FEW

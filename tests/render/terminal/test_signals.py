@@ -62,7 +62,8 @@ def test_doubtful_figures_get_a_footnote():
 
 def test_the_subgroup_and_the_adjustment_are_stated():
     text = text_of(row("A"), where={"sex": ["F", "M"]}, as_of="2020-01-31", adjust="age")
-    assert "9,000 reports with sex = F or M received by 2020-01-31" in text and "and for age;" in text
+    assert "9,000 reports with sex = F or M received by 2020-01-31" in text
+    assert "allows for other drugs and age." in text
 
 
 def test_an_event_that_was_not_fitted_does_not_read_as_free_of_signals():

@@ -88,7 +88,7 @@ def test_a_check_that_lacks_its_column_is_named(columns, unchecked):
 
 def test_no_doubt_is_never_said_without_what_was_not_checked(tmp_path):
     TABLE.drop(columns="event_date").to_parquet(path := tmp_path / "reports.parquet")
-    words = "Not checked: 'indication' and 'late', as the reports give no indications and no dates of both onset"
+    words = "Not checked: indication (no indications) and late (no onset or receipt dates)."
     event, drug = ["--event", "Sound"], ["--drug", "Sound"]
     assert words in said("fit", path, *event) and words in said("fit", path, *event, *drug)
     assert words in said("explain", path, *event, *drug) and words in said("interactions", path, "--event", "AB")
