@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from pvsignal.reports.ingredients.formulary import Formulary
+from pvsignal.reports.ingredients.votes import product_table
 from pvsignal.reports.names import name_key
 
 
@@ -38,7 +39,7 @@ def held_out(rows: pd.DataFrame, seed: int) -> Score:
     seen, hidden = (
         Counter(zip(half["drugname"], half["prod_ai"], strict=True)) for half in (rows[taught], rows[~taught])
     )
-    formulary = Formulary(seen)
+    formulary = Formulary([product_table(seen)])
     given = judged = 0
     errors: Counter[tuple[str, str, str]] = Counter()
     for (name, truth), count in hidden.items():

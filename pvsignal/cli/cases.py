@@ -1,5 +1,6 @@
 """``pvsignal cases``."""
 
+from functools import partial
 from pathlib import Path
 
 import click
@@ -15,13 +16,19 @@ from pvsignal.signals.settings import Settings
 @click.command(
     "cases", epilog="Example: pvsignal cases reports.parquet --event Rhabdomyolysis --drug Cerivastatin -o cases.xlsx"
 )
-@one_pair
+@partial(one_pair, drug_required=False)
 @plot_option("the summary")
 @output_options
 @settings_options
 @reading_options
 def command(
-    inputs: Inputs, event: str, drug: str, with_drug: str | None, plot: Path | None, settings: Settings, output: Output
+    inputs: Inputs,
+    event: str,
+    drug: str | None,
+    with_drug: str | None,
+    plot: Path | None,
+    settings: Settings,
+    output: Output,
 ) -> None:
     """List the reports behind a drug and an event, one a row.
 
@@ -35,8 +42,10 @@ def command(
 
     summarise = bool(plot) or output.format in ("table", "xlsx")
     reports = inputs.read()
+    if drug is None and "drugs" not in reports.unusable:
+        raise click.UsageError("Missing option '--drug'.")
     output = output.holding(reports.audit.report_files())
-    found = find_cases(reports, event, drug, settings, with_drug, summarise=summarise)
+    found = find_cases(reports, event, drug or "the product", settings, with_drug, summarise=summarise)
     if plot:
         from pvsignal.render.plots import plot_cases
 

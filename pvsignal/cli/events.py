@@ -41,6 +41,8 @@ def list_names(inputs: Inputs, output: Output, kind: str, least: int, match: str
     from pvsignal.reading.overview import name_table
 
     reports = inputs.read(for_fit=())
+    if kind == "drug":
+        reports.require_drugs()
     table = name_table(reports.terms if kind == "event" else reports.drugs, kind, least, match)
     if kind == "event" and reports.fatal_event:
         log.info("'%s' is no reported term, but can be given as an event too.", reports.fatal_event)

@@ -28,11 +28,12 @@ def events_or_drugs(command: Command) -> Command:
     return with_names
 
 
-def one_pair(command: Command) -> Command:
+def one_pair(command: Command, drug_required: bool = True) -> Command:
     """Add one --event and one --drug, and --with-drug. The command receives ``event``, ``drug`` and ``with_drug``."""
+    drug = "The drug." if drug_required else "The drug. A table with no column of drugs needs none."
     for option in (
         click.option("--with-drug", metavar="NAME", help="A second drug, to ask about the two together."),
-        click.option("--drug", metavar="NAME", required=True, help="The drug."),
+        click.option("--drug", metavar="NAME", required=drug_required, help=drug),
         click.option("--event", metavar="NAME", required=True, help="The event."),
     ):
         command = option(command)

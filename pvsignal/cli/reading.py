@@ -121,6 +121,7 @@ _PARAMETERS = (
         "fatal=yes or serious=yes for those reports. Repeat it for more.",
     ),
     click.option("--complete-only", is_flag=True, help="Drop reports that have no drug or no event."),
+    click.option("--allow-gaps", is_flag=True, help="Go on though a quarter or a year is missing from the downloads."),
     click.option("--strict", is_flag=True, help="Stop at a row that cannot be read, instead of skipping it."),
 )
 

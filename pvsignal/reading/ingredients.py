@@ -46,7 +46,7 @@ def note_converted(tables: list[Table], options: ReadOptions, audit: Audit) -> N
         audit.synonyms = joined[0]
     elif options.ingredients:
         for synonyms in joined:
-            audit.clues.products.update(synonyms.rows())
+            audit.clues.products.append(synonyms.rows())
 
 
 def as_ingredients(reports: Reports, settled: Collection[str], options: ReadOptions) -> Reports:
@@ -55,7 +55,7 @@ def as_ingredients(reports: Reports, settled: Collection[str], options: ReadOpti
     if audit.synonyms is not None and options.save_drug_map is None:  # it was done when the table was converted
         _tell_of_placeholders(reports)
         return reports
-    formulary = Formulary(audit.synonyms.rows() if audit.synonyms else audit.clues.products)
+    formulary = Formulary([audit.synonyms.rows()] if audit.synonyms else audit.clues.products)
     whole = options.separator("drug") == NO_SEPARATOR
 
     def targets(name: str) -> Ingredients:
@@ -103,10 +103,10 @@ def _united(one: Mentions, other: Mentions | None) -> Mentions:
 
 def _synonyms(formulary: Formulary, meant: dict[str, Ingredients]) -> Synonyms:
     """Whatever became of a name in the input, the same becomes of it when the user gives it."""
-    if not formulary.names:
+    if not formulary.is_taught:
         return Synonyms()
     parts = {part for name, own in meant.items() if own != (name,) for part in name.split(COMBINED)}
-    changed = {name_key(part): own for part in sorted(parts) if (own := formulary.drugs(part))}
+    changed = {name_key(part): own for part in sorted(parts) if (own := meant.get(part) or formulary.drugs(part))}
     return Synonyms.of(formulary.brands() | changed)
 
 
@@ -114,8 +114,8 @@ def _account(reports: Reports, meant: dict[str, Ingredients], formulary: Formula
     """Only an agency that gives ingredients can show that a name is none."""
     rows = dict(zip(reports.drugs.names, reports.drugs.counts().tolist(), strict=True))
     kept = [name for name in rows if meant[name] == (name,)]
-    unknown = Counter({name: rows[name] for name in kept if not formulary.ingredients(name)})
-    if formulary.names and reports.audit.source != "table" and unknown.total() > 0.05 * sum(rows.values()):
+    unknown = Counter({name: rows[name] for name in kept if not (formulary.is_taught and formulary.ingredients(name))})
+    if formulary.is_taught and reports.audit.source != "table" and unknown.total() > 0.05 * sum(rows.values()):
         log.info(
             "The input gives no ingredient for %s of the %s drug rows, whose names are kept. The commonest: %s. Map "
             "any that are brands with --drug-map.",
@@ -150,7 +150,7 @@ def _tell_of_placeholders(reports: Reports) -> None:
 
 def _save(path: Path, formulary: Formulary, drugs: Mentions) -> None:
     """The commonest names first. One with no ingredient has an empty cell, for the user to fill in."""
-    rows = Counter(dict(zip(drugs.names, drugs.counts().tolist(), strict=True))) | formulary.names
+    rows = Counter(dict(zip(drugs.names, drugs.counts().tolist(), strict=True))) | formulary.names()
     names = {name_key(name): name for name, _ in reversed(rows.most_common())}
     with atomic_write(path) as temporary, open(temporary, "w", encoding="utf-8-sig", newline="") as file:
         writer = csv.writer(file)

@@ -109,7 +109,7 @@ def warn_of_codes(events: Mentions, options: ReadOptions) -> None:
 
 
 def _rows(member: Member, width: int, encoding: str | None) -> Iterator[list[str]]:
-    blocks = Text(member, legacy=encoding).blocks()
+    blocks = Text(member, usual=encoding).blocks()
     for number, line in enumerate((line for block in blocks for line in block.splitlines()), start=1):
         fields = [field.strip() for field in line.decode().split("$")]
         if len(fields) >= width:

@@ -47,6 +47,7 @@ class ReadOptions:
     meddra_level: str | None = None
     group: Mapping[str, Sequence[str]] | None = None
     complete_only: bool = False
+    allow_gaps: bool = False
     strict: bool = False
 
     def __post_init__(self) -> None:

@@ -32,7 +32,9 @@ def events(source: Source, *, min_cases: int = 1, match: str | None = None) -> "
 
 def drugs(source: Source, *, min_reports: int = 1, match: str | None = None) -> "pd.DataFrame":
     """The drugs, commonest first: ``drug`` and ``reports``. ``match`` is as in ``events``."""
-    return name_table(read_reports(source).drugs, "drug", min_reports, match).to_pandas()
+    reports = read_reports(source)
+    reports.require_drugs()
+    return name_table(reports.drugs, "drug", min_reports, match).to_pandas()
 
 
 def name_table(mentions: Mentions, kind: str, least: int, match: str | None) -> pa.Table:

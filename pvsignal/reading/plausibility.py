@@ -10,8 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from pvsignal.errors import InputError
 from pvsignal.reading.options import NO_SEPARATOR, ReadOptions, separator_word
-from pvsignal.reports.mentions import Mentions
+from pvsignal.reports.mentions import NEARLY_ALL, Mentions
 from pvsignal.reports.names import name_key, quoted
 from pvsignal.reports.reports import Reports
 
@@ -32,17 +33,19 @@ _DEBRIS = {
     r"resolv(ed|ing))\b|\([SCI] - ",
 }
 _MARKS = (";", "|", "\\", "/", "+", "&", " and ", "、", "，", "；", "~", "#", "$", "*", ":", " - ")
+_IN_COMBINATIONS = ("\\", "/", "+", "&", " and ", ":", " - ")
 _FLAGS = {"received": "--date-col", "age": "--age-col", "sex": "--sex-col"}
 
 
 def judge(reports: Reports, options: ReadOptions) -> None:
     """Warn of each sign that the input was misread, with its cause and remedy."""
+    from_cells = reports.audit.source == "table" and all(table.format != "parquet" for table in reports.audit.tables)
     for kind, mentions in (("drug", reports.drugs), ("event", reports.events)):
         if len(mentions.codes):
             names, counts = pa.array(mentions.names, pa.string()), mentions.counts()
             for warning in _placeholder(kind, names, counts):
                 log.warning("%s", warning)
-            if warning := next(_odd_names(kind, names, counts, options), ""):
+            if warning := next(_odd_names(kind, names, counts, options, from_cells), ""):
                 log.warning("%s", warning)
     for warning in (*_same_names(reports), *_empty_columns(reports)):
         log.warning("%s", warning)
@@ -68,7 +71,9 @@ def _placeholder(kind: str, names: pa.Array, counts: NDArray[np.int64]) -> Itera
         )
 
 
-def _odd_names(kind: str, names: pa.Array, counts: NDArray[np.int64], options: ReadOptions) -> Iterator[str]:
+def _odd_names(
+    kind: str, names: pa.Array, counts: NDArray[np.int64], options: ReadOptions, from_cells: bool
+) -> Iterator[str]:
     """The likeliest cause comes first."""
     total, mapping = counts.sum(), "--drug-map" if kind == "drug" else "--event-groups"
     for what, pattern in _DEBRIS.items():
@@ -78,11 +83,15 @@ def _odd_names(kind: str, names: pa.Array, counts: NDArray[np.int64], options: R
                 f"as several. Check --{kind}-col and --list-separator, or rename them with {mapping}."
             )
     if options.separator(kind) != NO_SEPARATOR and (found := _joined(names, counts)):
-        yield (
+        fault = (
             f"Many {kind}s look like lists joined by {found[0]!r}, such as {quoted(found[1])}. Split them with "
             f"--{kind}-separator {separator_word(found[0])}, or keep them whole with "
             f"--{kind}-separator {NO_SEPARATOR}."
         )
+        # A drug's name may join ingredients. An agency's names and true lists are past splitting.
+        if from_cells and (kind == "event" or found[0] not in _IN_COMBINATIONS):
+            raise InputError(fault)
+        yield fault
     if kind == "event" and 2 * counts[odd := _matching(names, r"\S ?[(\[].*[)\]]$")].sum() > total:
         stems = pc.count_distinct(pc.replace_substring_regex(names, r" ?[(\[].*$", "")).as_py()
         if stems <= 0.75 * len(names):
@@ -133,7 +142,7 @@ def _empty_columns(reports: Reports) -> Iterator[str]:
     for name, flag in _FLAGS.items():
         if name in reports.covariates.column_names and reports.covariates[name].null_count == len(reports):
             for table in reports.audit.tables:
-                if (own := table.columns.get(name)) and (table.content.endswith("events") or len(reports) >= 20):
+                if (own := table.columns.get(name)) and (reports.audit.source == "table" or len(reports) >= 20):
                     remedy = f"name another with {flag}" if "table" in reports.audit.source else "export it again"
                     yield (
                         f"No report has a value for {name!r}: the column {quoted(own)} of {table.file} holds none "
@@ -157,7 +166,7 @@ def _note_one_product(reports: Reports) -> None:
 
 def _note_one_event(reports: Reports) -> None:
     counts = reports.events.counts()
-    if len(reports) >= 20 and len(counts) > 1 and counts.max() >= 0.98 * len(reports):
+    if len(reports) >= 20 and len(counts) > 1 and counts.max() >= NEARLY_ALL * len(reports):
         log.warning(
             "%s of the %s reports list %s, as in an export for one reaction, so there is no comparison group: no "
             "signal for it can be found or ruled out, and other events are compared only among its cases. For "
@@ -176,7 +185,7 @@ def _on_nearly_all(drugs: Mentions, reports: int) -> tuple[str, int] | None:
     if (stem := pc.index(lower, name.lower().split()[0]).as_py()) >= 0:
         name = drugs.names[stem]
         family |= np.asarray(pc.or_(pc.equal(lower, lower[stem]), pc.starts_with(lower, f"{name.lower()} ")))
-    if counts[family].sum() < 0.98 * reports:
+    if counts[family].sum() < NEARLY_ALL * reports:
         return None
     listing = np.count_nonzero(np.diff(np.append(0, np.cumsum(family[drugs.codes]))[drugs.starts]))
-    return (name, int(listing)) if listing >= 0.98 * reports else None
+    return (name, int(listing)) if listing >= NEARLY_ALL * reports else None

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from pvsignal.errors import InputError
-from pvsignal.files import check_writable, same_file
+from pvsignal.files import as_meant, check_writable, same_file
 from pvsignal.reading.agencies.agency import Agency
 from pvsignal.reading.agencies.faers.deleted import DeletedCases, read_deleted
 from pvsignal.reading.formats import limits
@@ -19,6 +19,7 @@ from pvsignal.reading.formats.archives import Progress, Sources
 from pvsignal.reading.formats.columnar import Frame
 from pvsignal.reading.formats.input_files import STDIN, changed
 from pvsignal.reading.formats.table import Table
+from pvsignal.reading.gaps import check_gaps
 from pvsignal.reading.ingredients import as_ingredients, note_converted, with_placeholders
 from pvsignal.reading.needed import for_index, keep_needed, keys_named
 from pvsignal.reading.options import ReadOptions, SideTable
@@ -29,9 +30,10 @@ from pvsignal.reading.sorting import sort_tables, tables_in
 from pvsignal.reading.vocabulary import Vocabulary, read_vocabulary
 from pvsignal.reports.audit import Audit, Clues
 from pvsignal.reports.deaths import with_fatal_outcome
+from pvsignal.reports.details import DRUG_DETAILS, NARRATIVE
 from pvsignal.reports.groups import with_groups
 from pvsignal.reports.index.store import Store, store_beside
-from pvsignal.reports.names import quoted
+from pvsignal.reports.names import column_key, quoted
 from pvsignal.reports.reports import Reports
 
 if TYPE_CHECKING:
@@ -70,6 +72,7 @@ def read_reports(
     meddra_level: str | None = None,
     group: Mapping[str, Sequence[str]] | None = None,
     complete_only: bool = False,
+    allow_gaps: bool = False,
     strict: bool = False,
     progress: Progress | None = None,
 ) -> Reports:
@@ -116,8 +119,8 @@ def read_with(
 
     def tables() -> Reports:
         if not store.writer:
-            return _read(items, options, progress, for_fit)
-        reports, dropped = for_index(_read(items, options, progress, None), for_fit or ())
+            return _read(items, options, progress, for_fit, with_details=for_fit is None)
+        reports, dropped = for_index(_read(items, options, progress, None, with_details=False), for_fit or ())
         store.kept("left out", basic, lambda: dropped)
         return reports
 
@@ -133,6 +136,10 @@ def read_with(
     reports = store.within(scope).kept("reports", None, finished)
     sources.check()
     audit = reports.audit
+    if audit.has_stored_details:
+        path = os.path.abspath(as_meant(audit.tables[0].file))
+        audit.details.stored = path, os.stat(path).st_mtime_ns
+    audit.details.drug_map = drug_names.targets if drug_names else {}
     audit.options, audit.ignored = given, side.ignored + audit.ignored
     audit.inputs = sorted(side.inputs + audit.inputs, key=lambda each: bool(_FRAME.fullmatch(each.path)))
     object.__setattr__(reports, "store", store.within(scope))
@@ -140,11 +147,18 @@ def read_with(
 
 
 def _read(
-    items: list[SideTable], options: ReadOptions, progress: Progress | None, for_fit: Collection[str] | None
+    items: list[SideTable],
+    options: ReadOptions,
+    progress: Progress | None,
+    for_fit: Collection[str] | None,
+    with_details: bool,
 ) -> Reports:
     with Sources(audit := Audit(), progress) as sources:
         kinds = _tables(items, options, sources)
         tables = [table for chosen in kinds.values() for table in chosen]
+        check_gaps(kinds, options)
+        audit.details.wanted = with_details
+        _leave_details_stored(tables, audit)
         if for_fit is not None:
             keep_needed(tables, for_fit, options)
         note_converted(tables, options, audit)
@@ -166,15 +180,25 @@ def _read(
     pa.default_memory_pool().release_unused()
     _check(reports)
     for table in tables:
-        if table.text and not table.audit.rows:
+        if table.text and not table.audit.rows and table.audit in audit.tables:
             log.warning("%s has no rows. If it should, download or export it again.", table.label)
     return reports
+
+
+def _leave_details_stored(tables: list[Table], audit: Audit) -> None:
+    """Most of a converted table's bytes are narratives, which few commands want."""
+    table, *others = tables
+    is_file = table.member and table.member.depth == 0 and table.member.origin.content is None
+    if table.converted and is_file and not others and {NARRATIVE, DRUG_DETAILS} & set(table.header):
+        audit.has_stored_details = True
+        table.keep_only(table.keys.keys() - {column_key(NARRATIVE), column_key(DRUG_DETAILS)})
 
 
 def _each_source(tables: dict[Agency, list[Table]], options: ReadOptions, audit: Audit) -> dict[Agency, Reports]:
     """A deleted case that several sources have under one database's number is one case, and its repeats."""
     read, removed = {}, list[tuple[str | None, str]]()
     for kind, own in tables.items():
+        audit.details.prefix = f"{kind.name}:" if len(tables) > 1 else ""  # as ``pooled`` gives the ids
         read[kind] = kind.read(own, options, audit)
         removed += [(kind.numbering, case) for case in audit.clues.removed]
         audit.clues.removed = []
@@ -235,9 +259,9 @@ def _check(reports: Reports) -> None:
     first = reports.audit.tables[0].file
     if not len(reports):
         deleted = reports.audit.deleted_removed
-        raise InputError(
-            f"{first} has no reports: {'every case is deleted' if deleted else 'no rows follow the header'}."
-        )
+        is_message = reports.audit.tables[0].format.startswith("E2B")
+        cause = "it is an E2B message with no safety report in it" if is_message else "no rows follow the header"
+        raise InputError(f"{first} has no reports: {'every case is deleted' if deleted else cause}.")
     for kind, mentions in (("drugs", reports.drugs), ("events", reports.events)):
         sizes = mentions.sizes()
         if sizes.max() > limits.NAMES_ON_REPORT:
@@ -276,7 +300,7 @@ def _finished(reports: Reports, drugs: Vocabulary | None, events: Vocabulary | N
     audit.reports_without_drug = int(np.count_nonzero(reports.drugs.sizes() == 0))
     audit.reports_without_event = int(np.count_nonzero(reports.events.sizes() == 0))
     lacking = {"drug": audit.reports_without_drug, "event": audit.reports_without_event}
-    if max(lacking.values()) > 0.05 * len(reports):
+    if max(lacking.values()) > 0.05 * len(reports) and "drugs" not in reports.unusable:
         log.log(
             logging.WARNING if len(reports) in lacking.values() else logging.INFO,
             "Of %s reports, %s. They count; --complete-only drops them.",

@@ -77,7 +77,7 @@ def _table(
         frame = Frame(as_frame(source), "the DataFrame")
         sources.audit.inputs.append(frame.fingerprint(use))
         return frame
-    tables = [table for member in members for table in open_tables(member, sources, HEADINGS, legacy=encoding)]
+    tables = [table for member in members for table in open_tables(member, sources, HEADINGS, usual=encoding)]
     tables = [table for table in tables if all(map(table.column, having))] or tables
     if len(tables) != 1:
         raise InputError(f"{os.fspath(source)} holds {len(tables)} tables; expected one. Give that one by itself.")

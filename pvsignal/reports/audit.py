@@ -1,9 +1,9 @@
 """The account of a reading: what was read, how, and what became of every row."""
 
-from collections import Counter
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+from pvsignal.reports.details import Details
 from pvsignal.reports.ingredients.synonyms import Synonyms
 
 NAMED_ROWS = 1_000  # for each file; the counts go on
@@ -54,7 +54,7 @@ class Clues:
     deleted: Any = ()  # the case numbers on FDA's lists of deleted cases
     removed: list[str] = field(default_factory=list)  # the deleted or nullified cases of the source being read
     isrs: Any = ()  # the numbers of FAERS's reports up to 2012Q3, which are not those of their cases
-    products: Counter[tuple[str, str]] = field(default_factory=Counter)  # the rows with each name and its ingredients
+    products: list[Any] = field(default_factory=list)  # tables of the rows that give a brand beside its ingredients
 
 
 @dataclass
@@ -80,6 +80,8 @@ class Audit:
     ignored: list[dict[str, str]] = field(default_factory=list)
     clues: Clues = field(default_factory=Clues, repr=False, compare=False)
     synonyms: Synonyms | None = field(default=None, repr=False, compare=False)  # None if names are as given
+    has_stored_details: bool = False  # whether the input is one converted table, which keeps them until they are needed
+    details: Details = field(default_factory=Details, init=False, repr=False, compare=False)  # so no index has them
 
     def report_files(self) -> list[str]:
         """For ``atomic_write``: whatever holds the reports is no more readable than these."""
@@ -87,7 +89,7 @@ class Audit:
 
     def as_json(self) -> dict[str, Any]:
         found = asdict(replace(self, clues=Clues(), synonyms=None))
-        del found["clues"], found["synonyms"]
+        del found["clues"], found["synonyms"], found["details"], found["has_stored_details"]
         details = {
             key: found.pop(key) for key in ("options", "vocabulary", "placeholders", "inputs", "tables", "ignored")
         }

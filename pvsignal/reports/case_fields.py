@@ -8,6 +8,7 @@ from pvsignal.reports.names import column_key
 CASE_FIELDS = {
     "serious": pa.string(),  # yes or no
     "fatal": pa.string(),
+    "recovered": pa.string(),  # yes, recovering or no
     "onset_days": pa.float64(),
     "country": pa.string(),  # ISO 3166 alpha-2, where the name is known
     "reporter": pa.string(),

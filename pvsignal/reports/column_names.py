@@ -1,5 +1,6 @@
 """The names that people give to the columns of reports."""
 
+import re
 from collections.abc import Sequence
 
 from pvsignal.reports.names import column_key
@@ -35,29 +36,51 @@ _USUAL = {
 }
 # Names that serve last, the best first. Such a column can still be asked for by its own name.
 _FURTHER = {
-    "id": "reportkey casekey casereference casereferencenumber caseidentifier reportidentifier",
-    "drug": "druglab druglabel drugterm drugsname medicinalproducts productnames medicationname medicationnames "
-    "medicinename vaccinetype genericnames activesubstancenames cmdecod cmtrt patientdrug "
-    "patientdrugmedicinalproduct",
-    "event": "aelab aelabel aename eventlabel eventnames eventterms reactionnames reactionterms reactionlist "
-    "reactionpts meddrapreferredterm meddrapreferredterms allreactions allevents adverseeventterm reactionsmeddrapt "
-    "patientreaction patientreactionreactionmeddrapt",
+    "id": "safetyreportid reportkey casekey casereference casereferencenumber caseidentifier reportidentifier",
+    "drug": "medicinalproducts vaccinetype activesubstancenames cmdecod cmtrt activesubstancename medicinalproduct "
+    "patientdrug",
+    "event": "reactionmeddrapt patientreaction",
     "age": "patientageyears ageatonset ageatevent onsetage patientonsetage ageindays agedays ageinmonths agemonths "
-    "ageinweeks ageweeks patientpatientonsetage",
+    "ageinweeks ageweeks cageyr",
     "received": "initialreceiptdate initialreceiveddate firstreceiveddate datefirstreceived dateofreceipt "
     "casereceiptdate datintreceived reportreceiveddate",
-    "sex": "patientpatientsex patientgender",
-    "role": "drugroles roles drugcharacterisation drugcharacterizations characterization",
+    "sex": "patientsex patientgender",
+    "role": "drugcharacterization drugroles roles drugcharacterisation drugcharacterizations characterization",
     "all_drugs": "alldrugs drugsall alldrugnames allmedications allmedicines allproducts allsubstances",
     "indications": "indications indication indicationpt drugindication drugindications indipt reasonforuse",
     "brand": "medicinalproduct drugname product products productname productnames brand brands brandname tradename",
     "version": "caseversion safetyreportversion reportversion",
     "count": "count counts n n11 nij freq frequency cases ncases casecount numberofcases reports nreports reportcount "
-    "numberofreports numreports numcases observed",
+    "numberofreports numreports numcases observed eventsreported",
 }
+# Failing all those, a heading that is made of the usual words.
+COMPOSED = {
+    "drug": re.compile(
+        r"(reported|coded|generic|active)?(drug|vax|vaccine|medicine|medication|substance|product|ingredient)s?"
+        r"(lab|label|name|term|list|detail|text|reported|taken)s?|genericnames|medicinesreportedasbeingtaken"
+    ),
+    "event": re.compile(
+        r"(meddra|adverse|drug|all|reported|coded)*(event|reaction|ae|adr|symptom|sideeffect|pt|preferredterm)s?"
+        r"(meddra)?(lab|label|name|term|list|pt|detail|preferredterm)?s?|reactionlistpt.*"
+    ),
+}
+# What flattening openFDA's records puts before the name of an element: patient.drug.0.medicinalproduct.
+_PATH = re.compile(
+    r"(?:results|patient|drug|reaction|activesubstance|primarysource|sender|summary|patientdeath|\d)+?"
+    r"(medicinalproduct|activesubstancename|drug(?:characterization|indication|batchnumb)|reactionmeddrapt|"
+    r"reactionoutcome|patient(?:sex|onsetage|onsetageunit|weight|deathdate)|reportercountry|qualification|"
+    r"narrativeincludeclinical|safetyreportid)"
+)
 FURTHER = {meaning: tuple(names.split()) for meaning, names in _FURTHER.items()}
 TIERS = {meaning: [frozenset(tier.split()) for tier in tiers] for meaning, tiers in _USUAL.items()}
 KNOWN = frozenset().union(*(tier for tiers in TIERS.values() for tier in tiers))
+
+
+def element_key(name: str) -> str:
+    """A heading's key, without the path to it in a nested record."""
+    key = column_key(name)
+    found = _PATH.fullmatch(key)
+    return found[1] if found else key
 
 
 def covariate_name(name: str) -> str | None:

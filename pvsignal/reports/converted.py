@@ -14,6 +14,7 @@ from pvsignal.errors import InputError
 from pvsignal.files import atomic_write
 from pvsignal.reports.audit import Audit
 from pvsignal.reports.case_fields import CASE_FIELDS
+from pvsignal.reports.details import DRUG_DETAILS, DRUG_FIELDS, NARRATIVE
 from pvsignal.reports.ingredients.synonyms import Synonyms
 from pvsignal.reports.names import quoted
 
@@ -50,8 +51,10 @@ def write_converted(
         **{key: audit[key] for key in ("source", "options", "inputs")},
     }
     schema = rows(0, 0).schema
-    lists = [field.name for field in schema if pa.types.is_list(field.type)]
-    covariates = [name for name in schema.names[1:] if name not in lists]
+    lists = [field.name for field in schema if pa.types.is_list(field.type) and field.name != DRUG_DETAILS]
+    covariates = [name for name in schema.names[1:] if name not in (*lists, DRUG_DETAILS, NARRATIVE)]
+    repeated = [f"{name}.list.element" for name in lists]
+    repeated += [f"{DRUG_DETAILS}.list.element.{name}" for name in ("drug", *DRUG_FIELDS)]
     # Without Arrow's own schema in the file, every reader sees plain lists of text and not dictionaries.
     with (
         atomic_write(Path(path), reading.report_files()) as temporary,
@@ -62,7 +65,7 @@ def write_converted(
             store_schema=False,
             write_page_checksum=True,
             dictionary_pagesize_limit=1 << 26,
-            use_dictionary=[*(f"{name}.list.element" for name in lists), *set(covariates) - _SELDOM_REPEATED],
+            use_dictionary=[*repeated, *set(covariates) - _SELDOM_REPEATED],
             write_statistics=[name for name in covariates if name not in CASE_FIELDS],
         ) as writer,
     ):

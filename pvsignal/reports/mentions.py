@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("pvsignal")
 
+NEARLY_ALL = 0.95  # of the reports. With a name on so many, the rest are strays and no comparison group.
 SLICE = 1 << 17  # of a long array, so that the copies made of it stay in the processor's cache
 
 
@@ -76,8 +77,12 @@ class Mentions:
         That is several names for a combination, and none for a placeholder. A name need not be on any report.
         """
         names = (name,) if self.synonyms is None or self._number(name) is not None else self.synonyms.ingredients(name)
-        numbers = map(self._number, names)
-        return tuple(own if number is None else self.names[number] for own, number in zip(names, numbers, strict=True))
+        return tuple(map(self.spelt, names))
+
+    def spelt(self, name: str) -> str:
+        """A name in the spelling that it has here, if it is here."""
+        number = self._number(name)
+        return name if number is None else self.names[number]
 
     def find_all(self, names: Iterable[str], kind: str) -> list[int]:
         """As ``find``, for a list in which a combination stands for its ingredients. Each number comes once."""

@@ -15,12 +15,13 @@ from numpy.typing import NDArray
 from pvsignal.errors import InputError
 from pvsignal.reports.audit import Audit
 from pvsignal.reports.case_fields import AS_WRITTEN, as_written
-from pvsignal.reports.column_names import covariate_name
+from pvsignal.reports.column_names import candidates, covariate_name
 from pvsignal.reports.converted import write_converted
+from pvsignal.reports.details import DRUG_DETAILS, NARRATIVE
 from pvsignal.reports.index.store import Store, Value
 from pvsignal.reports.list_edits import without_mentions
 from pvsignal.reports.mentions import Mentions
-from pvsignal.reports.names import column_key, listed, quoted
+from pvsignal.reports.names import column_key, listed, quoted, tidy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -82,17 +83,35 @@ class Reports:
 
     def to_parquet(self, path: str | os.PathLike[str]) -> None:
         """Write the table that ``pvsignal convert`` writes."""
-        if "received" in self.unusable:
+        self.require_drugs()
+        # Two columns that could each be the date are both kept, so the question stays open.
+        is_open = len(candidates(self.covariates.column_names, "received")) > 1
+        if "received" in self.unusable and not is_open:
             raise InputError(self.unusable["received"])
-        if self.unusable:
-            log.warning("Left out, as they have no single clear value for each report: %s.", listed(self.unusable))
+        if left_out := [name for name in self.unusable if name != "received"]:
+            log.warning("Left out, as they have no single clear value for each report: %s.", listed(left_out))
         write_converted(path, self._rows, len(self), self.audit)
+
+    def require_drugs(self) -> None:
+        """A table with no column of drugs can be read for its events and cases, but no more."""
+        if "drugs" in self.unusable:
+            raise InputError(self.unusable["drugs"])
+
+    def of_product(self, name: str) -> "Reports":
+        """A table with no column of drugs is about one product, whatever the user calls it."""
+        if "drugs" not in self.unusable:
+            return self
+        drugs = Mentions((tidy(name),), np.arange(len(self) + 1), np.zeros(len(self), np.int32))
+        return replace(self, drugs=drugs, unusable={key: why for key, why in self.unusable.items() if key != "drugs"})
 
     def _rows(self, start: int, stop: int) -> pa.Table:
         lists = {"drugs": self.drugs.lists(start, stop), "events": self.terms.lists(start, stop)}
         covariates = {name: column[start:stop] for name, column in as_written(self.covariates).items()}
         further = {name: mentions.lists(start, stop) for name, mentions in self.lists.items()}
-        return pa.table({"report_id": self.ids[start:stop], **lists, **covariates, **further})
+        ids, details = self.ids[start:stop], self.audit.details
+        told = {NARRATIVE: details.narratives_of(ids), DRUG_DETAILS: details.records_of(ids, self.drugs)}
+        further |= {name: cells for name, cells in told.items() if cells is not None}
+        return pa.table({"report_id": ids, **lists, **covariates, **further})
 
     def kept(self, name: str, key: object, make: Callable[[], Value]) -> Value:
         """``make()``, or the index's copy of it. ``key`` holds all the settings that it depends on."""

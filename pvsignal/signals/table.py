@@ -10,6 +10,7 @@ from scipy import special
 from pvsignal.model.data.patterns import Sparse
 from pvsignal.model.figures.rows import Rows, joined_rows
 from pvsignal.model.jit.compiled import Flags, Floats, Ints
+from pvsignal.reports.mentions import NEARLY_ALL
 from pvsignal.reports.names import SEPARATOR
 from pvsignal.signals.cohort.study import Study
 from pvsignal.signals.explained import explain_away
@@ -36,6 +37,7 @@ NO_CASE = "no odds ratio: it has no case"
 NOT_ABOVE = "not clearly above like reports"
 TOO_FEW = "too few cases to rule out chance"
 IN_PLACE = "its odds ratio is with a drug left out that it cannot be told from"
+NO_COMPARISON = "no comparison group: nearly every report has this drug"
 PARTLY = "partly explained"
 UNDETERMINED = "no odds ratio: the strata and the model's drugs leave nothing to estimate it from"
 
@@ -101,6 +103,7 @@ def signal_table(
     error = np.where(unbounded := np.abs(beta) + Z95 * error > WIDEST, np.nan, error)
     reasons = {
         "separated": rows["separated"] & ~invented,
+        NO_COMPARISON: drug_reports >= NEARLY_ALL * study.total,
         NOT_ABOVE: judged.not_above,
         TOO_FEW: judged.too_few,
         "not in the model": ~rows["in_model"] & fitted,

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 from pvsignal import Settings, events, fit, inspect, read_reports
+from tests.designs import UNADJUSTED
 from tests.reading.support import contents
 
 pytestmark = pytest.mark.real_data
@@ -28,7 +29,7 @@ DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
     ],
 )
 def test_known_counts(source, expected):
-    account = inspect(read_reports(DATA / source, strict=True))
+    account = inspect(read_reports(DATA / source, strict=True, ingredients=False))
     assert {key: account[key] for key in expected} == expected
 
 
@@ -39,7 +40,7 @@ def vaers():
 
 def test_vaers_downloads(vaers):
     account, frame = inspect(vaers), vaers.to_frame()
-    assert (account["reports"], account["drugs"], account["events"]) == (203_446, 60, 2_856)
+    assert (account["reports"], account["drugs"], account["events"]) == (203_446, 59, 2_856)  # UNK is no drug
     assert frame["age"].isna().sum() == 16_779  # 16,765 have neither AGE_YRS nor CAGE_YR, and 14 an impossible one
     assert events(vaers, match="intussusception").iloc[0].tolist() == ["Intussusception", 174]
     rotavirus = frame[["RV" in drugs for drugs in frame["drugs"]]]
@@ -49,9 +50,11 @@ def test_vaers_downloads(vaers):
 
 
 def test_age_from_the_vaers_downloads_clears_an_infant_vaccine(vaers):
-    crude = fit(vaers, "Intussusception").set_index("drug")["odds_ratio"]
+    crude = fit(vaers, "Intussusception", UNADJUSTED).set_index("drug")["odds_ratio"]
     assert crude["RV"] > 1000 and "PNC" in crude
-    adjusted = fit(vaers, "Intussusception", Settings(adjust=("age",))).set_index("drug")["odds_ratio"]
+    adjusted = fit(vaers, "Intussusception", Settings(adjust=("none", "age"), duplicates="keep")).set_index("drug")[
+        "odds_ratio"
+    ]
     assert 400 < adjusted["RV"] < 550 and 100 < adjusted["RV5"] < 150
     assert (adjusted.drop(["RV", "RV5"]) < 20).all()
 
@@ -73,12 +76,12 @@ def test_a_faers_quarter_agrees_with_the_obvious_way(name):
         drugs |= keys((row.get("prod_ai") or row.get("drugname", "")).split("\\"))
         terms |= keys([row.get("pt", "")])
         latest[row["caseid"]] = drugs, terms
-    read = contents(DATA / "native/faers" / name)
+    read = contents(DATA / "native/faers" / name, ingredients=False)
     assert {case: (keys(drugs), keys(terms)) for case, (drugs, terms) in read.items()} == latest
 
 
 @pytest.mark.parametrize("source", ["faers", "jader", "openfda"])
 def test_converting_loses_nothing(tmp_path, source):
-    reports = read_reports(DATA / "native" / source, strict=True)
+    reports = read_reports(DATA / "native" / source, strict=True, allow_gaps=True)
     reports.to_parquet(tmp_path / "a.parquet")
     pd.testing.assert_frame_equal(read_reports(tmp_path / "a.parquet").to_frame(), reports.to_frame())

@@ -17,7 +17,7 @@ TERMS = {1: "Shock", 2: "Wheeze", 3: "Hives", 4: "Low pressure", 5: "Itch"}
     [
         ("name,ingredient\n" + PAIRS, "utf-8"),
         (PAIRS, "utf-8-sig"),
-        (("Produkt,Stoff\n" + PAIRS).replace(",", ";"), "cp1252"),
+        (("Produkt,Stoff\n" + PAIRS).replace(",", ";"), "utf-16"),
     ],
 )
 def test_drug_map(tmp_path, text, encoding):

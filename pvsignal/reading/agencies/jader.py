@@ -5,11 +5,14 @@ from datetime import date
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pvsignal.errors import InputError
 from pvsignal.reading.agencies.agency import Agency
+from pvsignal.reading.formats.archives import Member
+from pvsignal.reading.formats.decoding import Text
+from pvsignal.reading.formats.delimited import Delimited
+from pvsignal.reading.formats.headers import sniff
 from pvsignal.reading.formats.table import Table, as_text, encoded
 from pvsignal.reading.options import NO_SEPARATOR, ReadOptions
 from pvsignal.reading.tables import case_values as values
@@ -17,6 +20,7 @@ from pvsignal.reading.tables.brands import product_rows
 from pvsignal.reading.tables.cell_values import SEXES, Column, as_dates, looked_up, whole_numbers
 from pvsignal.reading.tables.columns import Columns, chosen_column
 from pvsignal.reading.tables.dates import period_end
+from pvsignal.reading.tables.deaths import fatal
 from pvsignal.reading.tables.joining import Part, load
 from pvsignal.reading.tables.roles import SUSPECT, role_ranks
 from pvsignal.reading.tables.row_groups import best_rows, earliest, highest, taken
@@ -28,7 +32,7 @@ from pvsignal.reports.reports import Reports
 CASE, VERSION, DRUG, ROLE, EVENT = "識別番号", "報告回数", "医薬品一般名", "医薬品の関与", "有害事象"
 SEX, AGE, QUARTER = "性別", "年齢", "報告年度四半期"
 INDICATION, START, OUTCOME, ONSET, REPORTER = "使用理由", "投与開始日", "転帰", "有害事象の発現日", "報告者の資格"
-BRAND, TYPE = "医薬品販売名", "報告の種類"
+BRAND, TYPE, RECHALLENGE = "医薬品販売名", "報告の種類", "再投与による再発の有無"
 _CASE_COLUMNS = {"report_type": TYPE, "fatal": OUTCOME, "onset_days": START, "reporter": REPORTER, "event_date": ONSET}
 
 # The middle of each band that has limits. Words such as 成人 (adult) and 高齢者 (elderly) give no age.
@@ -37,6 +41,14 @@ _QUARTERS = {mark: number for marks in ("一二三四", "1234") for number, mark
 _COMBINATION = re.compile(r"(配合剤)?([（(][\d－−-]+[）)])?$")
 _DOT = re.compile(r"[・･](?![^（(]*[）)])")
 _CLASS = re.compile(r"(もの|剤|薬)([（(].*)?$")
+
+
+def _opens(member: Member, options: ReadOptions) -> list[Table] | None:
+    """PMDA's files are in cp932."""
+    if CASE.encode("cp932") not in member.head[:1000]:
+        return None
+    text = Text(member, options.encoding or "cp932")
+    return [Delimited(text, sniff(text.start(), {CASE, VERSION}))]
 
 
 def jader_content(table: Table) -> str | None:
@@ -52,9 +64,7 @@ def read_jader(tables: list[Table], options: ReadOptions, audit: Audit) -> Repor
     for content, name in (("drugs", "drug"), ("events", "reac")):
         if content not in contents:
             raise InputError(f"{tables[0].label} is from JADER, but no {name} table is among the inputs. Add it.")
-    for table in tables:
-        table.assume("cp932")
-    also = [VERSION, BRAND, *_CASE_COLUMNS.values()]
+    also = [VERSION, BRAND, RECHALLENGE, *_CASE_COLUMNS.values()]
     ids, parts = load([(table, _columns(table, options)) for table in tables], options, also=also)
     for table in tables:
         table.audit.columns |= {meaning: table.keys[key] for meaning, key in _CASE_COLUMNS.items() if key in table.keys}
@@ -77,8 +87,12 @@ def read_jader(tables: list[Table], options: ReadOptions, audit: Audit) -> Repor
     if any(part.columns.role for part in drugs):
         lists["suspect_drugs"] = _drugs(suspect, len(ids), options)
     if options.ingredients and column_key(options.drug_col or DRUG) == DRUG:
-        for (brand, name), count in product_rows(_cells(drugs, BRAND)[1], _cells(drugs, DRUG)[1]).items():
-            audit.clues.products[brand, "\\".join(_ingredients(name))] += count
+        substances = values.by_distinct(_cells(drugs, DRUG)[1], lambda name: "\\".join(_ingredients(name)))
+        audit.clues.products.append(product_rows(_cells(drugs, BRAND)[1], substances))
+    for part in drugs if audit.details.wanted else ():
+        recurred = values.by_distinct(_cells([part], RECHALLENGE)[1], _rechallenge)
+        for piece in _names(part, options):
+            audit.details.add_drugs(ids.take(part.report), piece, {"rechallenge": recurred})
     if options.roles == "suspect":
         drugs = [part.suspect(audit) for part in drugs]
     terms = [piece.moved(part.report) for part in events for piece in part.names("event", NO_SEPARATOR)]
@@ -90,11 +104,20 @@ def read_jader(tables: list[Table], options: ReadOptions, audit: Audit) -> Repor
 
 
 def _drugs(parts: list[Part], reports: int, options: ReadOptions) -> Mentions:
-    separator = options.separator("drug") or NO_SEPARATOR
-    pieces = [piece.moved(part.report) for part in parts for piece in part.names("drug", separator)]
+    return build_mentions([piece.moved(part.report) for part in parts for piece in _names(part, options)], reports)
+
+
+def _names(part: Part, options: ReadOptions) -> list[Pairs]:
+    pieces = part.names("drug", options.separator("drug") or NO_SEPARATOR)
     if options.separator("drug") is None and column_key(options.drug_col or DRUG) == DRUG:
-        pieces = [piece.mapped(_ingredients) for piece in pieces]
-    return build_mentions(pieces, reports)
+        return [piece.mapped(_ingredients) for piece in pieces]
+    return pieces
+
+
+def _rechallenge(text: str) -> str | None:
+    """Each event is followed by whether it came back: '発熱(有);発疹(無)'."""
+    answers = re.findall(r"(?:^|\()([有無])(?:\)|$)", name_key(text))
+    return "positive" if "有" in answers else "negative" if answers else None
 
 
 def _cells(parts: list[Part], key: str) -> tuple[NDArray[np.int32], pa.ChunkedArray]:
@@ -112,7 +135,8 @@ def _course(suspect: list[Part], events: list[Part], reports: int) -> dict[str, 
     fields = {}
     if any(OUTCOME in part.table.keys for part in events):
         report, outcomes = _cells(events, OUTCOME)
-        fields["fatal"] = values.one_each(report, reports, values.yes_no(pc.equal(values.stated(outcomes), "死亡")))
+        fields["fatal"] = values.one_each(report, reports, fatal(outcomes=[outcomes]))
+        fields["recovered"] = values.field_of_each("recovered", report, reports, values.recoveries(outcomes))
     if any(ONSET in part.table.keys for part in events):
         start, onset = (
             values.first_marks(report, reports, values.day_marks(dates))
@@ -196,4 +220,4 @@ def _quarter_end(text: str | None) -> date | None:
     return period_end(int(found[1]) + years, month + 1)
 
 
-JADER = Agency("JADER", jader_content, read_jader, numbering="JADER", files=r"(demo|drug|reac)\d{6}.*")
+JADER = Agency("JADER", jader_content, read_jader, _opens, numbering="JADER", files=r"(demo|drug|reac)\d{6}.*")

@@ -2,6 +2,7 @@
 
 import logging
 from collections import Counter
+from collections.abc import Callable
 from functools import reduce
 
 import numpy as np
@@ -10,15 +11,30 @@ import pyarrow.compute as pc
 
 from pvsignal.errors import InputError
 from pvsignal.reading.agencies.agency import Agency
-from pvsignal.reading.formats.table import Table, encoded
+from pvsignal.reading.agencies.wonder import open_wonder
+from pvsignal.reading.formats.decoding import WINDOWS
+from pvsignal.reading.formats.table import Table, as_text, encoded
 from pvsignal.reading.options import NO_SEPARATOR, ReadOptions
-from pvsignal.reading.tables.ages import IMPOSSIBLE, is_lost, warn_of_ages
-from pvsignal.reading.tables.case_values import amounts, case_columns, one_each, reported_days, stated, yes_no
-from pvsignal.reading.tables.cell_values import OLDEST, SEXES, Column, as_dates, looked_up, whole_numbers, years
+from pvsignal.reading.tables.ages import IMPOSSIBLE, is_lost, vaers_ages, warn_of_ages
+from pvsignal.reading.tables.case_values import (
+    amounts,
+    by_distinct,
+    case_columns,
+    dose_numbers,
+    one_each,
+    recoveries,
+    reported_days,
+    stated,
+    yes_no,
+)
+from pvsignal.reading.tables.cell_values import OLDEST, SEXES, Column, as_dates, looked_up, whole_numbers
 from pvsignal.reading.tables.columns import Columns, chosen_column
+from pvsignal.reading.tables.deaths import fatal
 from pvsignal.reading.tables.joining import Part, load
 from pvsignal.reading.tables.row_groups import earliest
 from pvsignal.reports.audit import Audit
+from pvsignal.reports.details import NARRATIVE, Details
+from pvsignal.reports.ingredients.products import is_placeholder
 from pvsignal.reports.mentions import Pairs, build_mentions
 from pvsignal.reports.reports import Reports
 
@@ -28,7 +44,8 @@ _SERIOUS = ("died", "lthreat", "hospital", "xstay", "disable", "birthdefect")
 _CASE_COLUMNS = {
     "age_if_empty": ("cageyr", "cagemo"),
     "serious": _SERIOUS,
-    "fatal": ("died",),
+    "fatal": ("died", "datedied"),
+    "recovered": ("recovd",),
     "onset_days": ("numdays",),
     "country": ("state",),
     "event_date": ("onsetdate",),
@@ -36,6 +53,7 @@ _CASE_COLUMNS = {
     "lot": ("vaxlot",),
     "sender_number": ("splttype",),
 }
+_DETAILS = {NARRATIVE: ("symptomtext",), "dose_number": ("vaxdoseseries", "vaxdose"), "manufacturer": ("vaxmanu",)}
 _ALSO = ("order", *(key for keys in _CASE_COLUMNS.values() for key in keys))
 
 
@@ -54,10 +72,12 @@ def read_vaers(tables: list[Table], options: ReadOptions, audit: Audit) -> Repor
     if options.roles == "suspect":
         log.info("VAERS lists only suspect vaccines, so --roles suspect leaves out nothing.")
     for table in tables:
-        table.assume("cp1252")
-    ids, parts = load([(table, _columns(table, options)) for table in tables], options, numeric_ids=True, also=_ALSO)
+        table.assume(WINDOWS)
+    details = _DETAILS if audit.details.wanted else {}
+    also = [*_ALSO, *(key for keys in details.values() for key in keys)]
+    ids, parts = load([(table, _columns(table, options)) for table in tables], options, numeric_ids=True, also=also)
     for table in tables:
-        for meaning, keys in _CASE_COLUMNS.items():
+        for meaning, keys in (_CASE_COLUMNS | details).items():
             if names := list(filter(None, map(table.column, keys))):
                 table.audit.columns[meaning] = ", ".join(names)
     separators = {kind: options.separator(kind) or NO_SEPARATOR for kind in ("drug", "event")}
@@ -65,6 +85,8 @@ def read_vaers(tables: list[Table], options: ReadOptions, audit: Audit) -> Repor
         build_mentions([piece.moved(part.report) for part in parts for piece in part.names(kind, separator)], len(ids))
         for kind, separator in separators.items()
     )
+    for part in parts if details else ():
+        _add_details(part, ids.take(part.report), separators["drug"], audit.details)
     columns = _covariates([part for part in parts if part.columns.covariates], len(ids), options, audit)
     lots = [
         Pairs.of(part.report, encoded(stated(part.data[lot]))) for part in parts if (lot := part.table.column("vaxlot"))
@@ -72,6 +94,28 @@ def read_vaers(tables: list[Table], options: ReadOptions, audit: Audit) -> Repor
     columns |= {"lot": build_mentions(lots, len(ids)).joined()} if lots else {}
     basics = {name: columns[name] for name in ("received", "age", "sex") if name in columns}
     return Reports(ids, drugs, events, pa.table(basics | case_columns(columns)), audit, lists={"suspect_drugs": drugs})
+
+
+def _add_details(part: Part, ids: pa.Array, separator: str, details: Details) -> None:
+    def cells(key: str, rule: Callable[[Column], Column] = stated) -> Column | None:
+        name = part.table.column(key)
+        return rule(part.data[name]) if name else None
+
+    if (narratives := cells("symptomtext")) is not None:
+        details.add_narratives(ids, narratives)
+    # The older files count the doses before this one.
+    doses = cells("vaxdose", lambda before: as_text(pc.add(whole_numbers(before), 1)))
+    fields = {
+        "lot": cells("vaxlot"),
+        "dose_number": cells("vaxdoseseries", dose_numbers) if doses is None else doses,
+        "manufacturer": cells("vaxmanu", _manufacturers),
+    }
+    for drugs in part.names("drug", separator):
+        details.add_drugs(ids, drugs, fields)
+
+
+def _manufacturers(names: Column) -> Column:
+    return by_distinct(names, lambda name: None if is_placeholder(name) else name)
 
 
 def _columns(table: Table, options: ReadOptions) -> Columns:
@@ -90,7 +134,7 @@ def _columns(table: Table, options: ReadOptions) -> Columns:
 
 
 def _covariates(parts: list[Part], reports: int, options: ReadOptions, audit: Audit) -> dict[str, Column]:
-    """The earliest date, the worst outcome, and all else from the first submission that gives it."""
+    """The earliest date, the worst outcome, the last word on recovery; all else from the first that gives it."""
     if not parts:
         return {}
     rows = pa.concat_tables((_patients(part, options) for part in parts), promote_options="default")
@@ -99,7 +143,8 @@ def _covariates(parts: list[Part], reports: int, options: ReadOptions, audit: Au
     first = -rows["order"].to_numpy()
     columns = {"received": earliest(report, reports, rows["received"])}
     for name in rows.drop_columns(["received", "order", "age_lost"]).column_names:
-        columns[name] = one_each(report, reports, rows[name], *([] if name in ("serious", "fatal") else [first]))
+        ranks = {"serious": [], "fatal": [], "recovered": [-first]}.get(name, [first])
+        columns[name] = one_each(report, reports, rows[name], *ranks)
     columns["age"] = pc.coalesce(columns["age"], columns.pop("calculated_age"))
     _warn_of_lost(columns["age"].take(np.unique(report[rows["age_lost"].to_numpy()])))
     return columns
@@ -123,15 +168,13 @@ def _patients(part: Part, options: ReadOptions) -> pa.Table:
         return looked_up(cells(key), {"y": True}, pa.bool_()).fill_null(False)
 
     received, keys = part.columns.covariates["received"], part.table.keys
-    # CAGE_MO is the fraction of a year, which VAERS gives for infants.
-    calculated = pc.add(amounts(cells("cageyr"), OLDEST), amounts(cells("cagemo"), 1).fill_null(0))
-    age = years(cells("ageyrs"), pa.repeat("yr", len(part.data)))
+    age, calculated = vaers_ages(cells("ageyrs"), cells("cageyr"), cells("cagemo"))
     lost = pc.or_kleene(is_lost(cells("ageyrs"), age), is_lost(cells("cageyr"), pc.coalesce(age, calculated)))
     columns = {
         "received": as_dates(part.data[received], part.where(received), options, usual="mdy"),
         "age": age,
         "age_lost": lost.fill_null(False),
-        "calculated_age": pc.round(calculated, 9),
+        "calculated_age": calculated,
         "sex": looked_up(cells("sex"), SEXES, pa.string()),
         "order": whole_numbers(cells("order")).fill_null(1),
     }
@@ -139,8 +182,10 @@ def _patients(part: Part, options: ReadOptions) -> pa.Table:
         serious = reduce(pc.or_, map(ticked, _SERIOUS))
         all_asked = all(key in keys for key in _SERIOUS[:-1])  # older forms did not ask about birth defects
         columns["serious"] = yes_no(serious if all_asked else pc.if_else(serious, True, None))
-    if "died" in keys:
-        columns["fatal"] = yes_no(ticked("died"))
+    if "died" in keys or "datedied" in keys:
+        columns["fatal"] = fatal(boxes=[ticked("died")], dates=[cells("datedied")])
+    if "recovd" in keys:
+        columns["recovered"] = recoveries(cells("recovd"))
     if "numdays" in keys:
         columns["onset_days"] = amounts(cells("numdays"), 365.25 * OLDEST)
     if "onsetdate" in keys:
@@ -154,4 +199,6 @@ def _patients(part: Part, options: ReadOptions) -> pa.Table:
     return pa.table(columns)
 
 
-VAERS = Agency("VAERS", vaers_content, read_vaers, numbering="VAERS", files=r".*vaers(vax|symptoms|data).*")
+VAERS = Agency(
+    "VAERS", vaers_content, read_vaers, open_wonder, numbering="VAERS", files=r".*vaers(vax|symptoms|data).*"
+)

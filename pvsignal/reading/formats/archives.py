@@ -16,9 +16,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import PurePath
 from types import TracebackType
-from typing import IO, Any, cast
-
-from zlib_ng import zlib_ng
+from typing import IO, Any
 
 from pvsignal.errors import InputError
 from pvsignal.files import as_meant
@@ -35,7 +33,7 @@ Progress = Callable[[int, int], None]
 _PACKED: dict[bytes, Callable[[Any], Any]] = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY": bz2.open, rb"\xfd7zXZ": lzma.open}
 _DOCUMENTS = re.compile(r".*\.(pdf|docx?|pptx?|rtf|md|html?|png|jpe?g|svg|log|py|r|sh|sas|md5|sha256|crc|pvi)$", re.I)
 _HIDDEN = re.compile(r"\..*|~\$.*|__MACOSX|_SUCCESS|_(common_)?metadata|_temporary|_(started|committed)_.*|Thumbs\.db")
-_UNPACKING: tuple[Any, ...] = (zipfile.BadZipFile, zlib.error, zlib_ng.error, lzma.LZMAError)
+_UNPACKING: tuple[Any, ...] = (zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 _DAMAGE = (*_UNPACKING, EOFError, OSError, struct.error, ValueError, OverflowError)
 
 
@@ -234,10 +232,7 @@ class Sources:
         if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) or entry.flag_bits & 0x60:
             raise InputError(f"{member.label} is not packed with ordinary deflate. Unzip it, and give the folder.")
         with self._opening:
-            stream: Any = self.archive(member).open(entry)
-        if entry.compress_type == zipfile.ZIP_DEFLATED:  # zlib would take a quarter of the time of reading FAERS
-            stream._decompressor = zlib_ng.decompressobj(-zlib.MAX_WBITS)
-        return cast(IO[bytes], stream)
+            return self.archive(member).open(entry)
 
 
 def _inflated(packed: Member, opener: Callable[[Any], IO[bytes]], size: int) -> Iterator[bytes]:

@@ -21,7 +21,7 @@ _OTHERS = {
     rb"%PDF": "a PDF document",
     rb"\xd0\xcf\x11\xe0": "a password-protected workbook, or another Office file",
     rb"(?i)\s*<(!doctype html|html)": "a web page, which a failed download often leaves",
-    rb"\s*<\?xml": "XML, but not E2B",
+    rb"(\xef\xbb\xbf)?\s*<(\?xml|[A-Za-z][\w:.-]*[ >][^\n]*(\n\s*)?<)": "XML, but not E2B",
     rb"(?s).{257}ustar|7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd": "an archive of a kind that must be unpacked first",
     rb"(RDA[23]\r?\n)?A\r?\n[23]\r?\n\d{6}\r?\n": "R's data saved with ascii=TRUE",
     rb"version https://git-lfs": "a Git LFS pointer, not the data",
@@ -31,7 +31,7 @@ _DATA_NAME = re.compile(r".*\.(csv|tsv|parquet|pq|xlsx?|jsonl|ndjson|zip|part|cr
 
 
 def open_tables(
-    member: Member, sources: Sources, known: Collection[str], encoding: str | None = None, legacy: str | None = None
+    member: Member, sources: Sources, known: Collection[str], encoding: str | None = None, usual: str | None = None
 ) -> list[Table]:
     """The tables in a file: one, but for a workbook, a workspace or a database."""
     head = member.head
@@ -48,8 +48,11 @@ def open_tables(
         return tables
     if other := next((kind for magic, kind in _OTHERS.items() if re.match(magic, head)), None):
         raise _refusal(member, f"is {other}")
-    text = Text(member, encoding, legacy)
-    if not text.codec and len(re.findall(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]", head[:4000])) > 8 + len(head[:4000]) // 20:
+    text = Text(member, encoding, usual)
+    if (
+        not text.is_wide
+        and len(re.findall(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]", head[:4000])) > 8 + len(head[:4000]) // 20
+    ):
         raise _refusal(member, "is not text")
     start = text.start()
     if not start.strip():

@@ -18,6 +18,7 @@ from pvsignal.reading.formats.decoding import Text
 from pvsignal.reading.formats.delimited import cut_off
 from pvsignal.reading.formats.limits import LimitError
 from pvsignal.reading.formats.table import OBJECTS, Batch, NotATableError, Table, cell_text, is_list, mixed_column
+from pvsignal.reports.names import listed
 
 Record = dict[str, Any]
 
@@ -36,8 +37,16 @@ class Records(Table):
         super().__init__(text.member.label, "json lines" if self._by_line else "json", [], text.member)
         first = [record for _, record in islice(self._values(), 20) if isinstance(record, dict)]
         if not first:
-            raise NotATableError(f"{self.label} holds no records; expected JSON objects, one a line or in an array.")
+            raise NotATableError(
+                f"{self.label} is JSON, but has no records where they are looked for: one a line, in an array, or "
+                'under "results". Save them in one of those ways.'
+            )
         self.is_openfda = any("safetyreportid" in each and isinstance(each.get("patient"), dict) for each in first)
+        if len(first) == 1 and _holds_only_tables(first[0]):
+            raise NotATableError(
+                f"{self.label} is one JSON object that keeps lists of records under {listed(first[0], 3)}; expected "
+                "the records themselves. Join those lists into one array, and save that."
+            )
         self._pieces = [] if self.is_openfda else list(self._as_columns())
         self._keys = list(dict.fromkeys(key for _, columns in self._pieces for key in columns))
         self._name_columns([cell_text(key) or "" for key in self._keys])
@@ -140,6 +149,11 @@ def _is_by_line(start: str) -> bool:
             if line.startswith("{"):
                 return not isinstance(json.loads(line, strict=False).get("results"), list)
     return bool(re.match(r'\{\s*"(?!meta"|results")[^\n]*\Z', start)) and '"results"' not in start
+
+
+def _holds_only_tables(record: Record) -> bool:
+    items = [item for value in record.values() for item in (value if isinstance(value, list) else [None])]
+    return bool(items) and all(isinstance(item, dict) for item in items)
 
 
 def _column(values: list[Any]) -> pa.Array:

@@ -18,6 +18,7 @@ from pvsignal.reading.formats.decoding import Text
 from pvsignal.reading.formats.limits import check_cell, check_columns
 from pvsignal.reading.formats.time_zones import has_zone, zoned_text
 from pvsignal.reports.audit import TableAudit
+from pvsignal.reports.column_names import element_key
 from pvsignal.reports.converted import Converted
 from pvsignal.reports.names import column_key, quoted, tidy
 from pvsignal.threads import Pool
@@ -51,6 +52,7 @@ class Table:
 
     text: Text | None = None
     converted: Converted | None = None
+    is_cut_short = False  # by its own account
 
     def __init__(self, label: str, format: str, header: Sequence[str], member: Member | None = None) -> None:
         self.label, self.member = label, member
@@ -69,11 +71,13 @@ class Table:
             self.header.append(name)
             self.position[name] = position
         self.keys = {column_key(name): name for name in reversed(self.header)}
+        for name in self.header:
+            self.keys.setdefault(element_key(name), name)
 
     def keep_only(self, keys: Collection[str]) -> None:
         """Make the table seem to have no other columns."""
         self.header = [name for name in self.header if column_key(name) in keys]
-        self.keys = {key: name for key, name in self.keys.items() if key in keys}
+        self.keys = {key: name for key, name in self.keys.items() if name in self.header}
 
     def column(self, *keys: str) -> str | None:
         """The column with the first of these keys that is there."""
@@ -85,8 +89,8 @@ class Table:
 
     def assume(self, encoding: str) -> None:
         """Say which code page the file's publisher uses."""
-        if self.text and self.text.guessed:
-            self.text.legacy, self.text.guessed = encoding, False
+        if self.text:
+            self.text.assume(encoding)
 
     def batches(self, columns: Sequence[str]) -> Iterator[Batch]:
         """The named columns, once."""
@@ -101,7 +105,7 @@ class Table:
             skipped = self.audit.rows_skipped
         self.audit.rows += self.audit.rows_skipped - skipped
         if self.text:
-            self.audit.encoding = self.text.encoding
+            self.audit.encoding = self.text.encoding or "utf-8"
 
     def read(self, columns: Sequence[str]) -> Batch:
         batches = [batch for batch in self.batches(columns) if len(batch.lines)]
@@ -119,10 +123,10 @@ class Table:
     def settle(self, strict: bool) -> None:
         """After reading: name the skipped rows, or raise if there are too many."""
         audit, text = self.audit, self.text
-        if text and text.guessed and text.example:
+        if text and text.example:
             log.warning(
                 "%s is not UTF-8 and was read as %s (%r). If names look wrong, give --encoding.",
-                *(self.label, text.legacy, text.example[:40]),
+                *(self.label, text.encoding, text.example[:40]),
             )
         if not audit.rows_skipped:
             return
@@ -186,6 +190,9 @@ def as_text(column: pa.ChunkedArray | pa.Array) -> pa.ChunkedArray | pa.Array:
     """Any flat column as strings, with NaN as null."""
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
+    if pa.types.is_duration(column.type):
+        seconds = column.cast(pa.duration("s"), safe=False).cast(pa.int64())
+        return pc.binary_join_element_wise(pc.divide(seconds, 86_400.0).cast(pa.string()), "days", " ")
     if pa.types.is_floating(column.type):
         column = column.cast(pa.float64()) if pa.types.is_float16(column.type) else column
         column = pc.if_else(pc.is_nan(column), None, column)

@@ -38,8 +38,7 @@ class Sheet(Table):
         for row in (*rows[:3], *rows[3:][-5:]):
             if (note := _POWER_BI_NOTE.match(row[0])) and not any(row[1:]):
                 row[0] = ""
-                if note[1]:
-                    log.warning("%s says that it was cut short when exported. Export it in smaller parts.", label)
+                self.is_cut_short |= bool(note[1])
         self._first = header_row(rows, known)[0] + 1
         self._rows = rows[self._first :]
         super().__init__(label, "xlsx", rows[self._first - 1], member)

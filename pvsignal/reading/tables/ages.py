@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvsignal.errors import InputError
-from pvsignal.reading.formats.table import as_text, encoded
+from pvsignal.reading.formats.table import as_text, encoded, one_array
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.case_values import amounts
 from pvsignal.reading.tables.cell_values import OLDEST, YEARS_IN, Column, as_figures, looked_up, years
@@ -47,9 +47,24 @@ def is_lost(ages: Column, values: Column) -> Column:
     return pc.and_(pc.match_substring_regex(cells.dictionary, r"\pN").take(cells.indices), values.is_null())
 
 
+def vaers_ages(stated: Column | None, whole_years: Column, fraction: Column | None) -> tuple[Column, Column]:
+    """From AGE_YRS; and from CAGE_YR and CAGE_MO, the fraction of a year that VAERS gives for infants."""
+    calculated = amounts(whole_years, OLDEST)
+    if fraction is not None:
+        calculated = pc.round(pc.add(calculated, amounts(fraction, 1).fill_null(0)), 9)
+    stated = pa.nulls(len(calculated), pa.string()) if stated is None else stated
+    return years(stated, pa.repeat("yr", len(stated))), calculated
+
+
 def in_years(part: Part, name: str, options: ReadOptions) -> Column:
     """A user's own column, with its unit in another or in the heading. It stays as it is if it has neither."""
     ages, unit = part.data[name], part.columns.covariates.get("age_unit")
+    if pa.types.is_duration(ages.type):
+        return ages
+    if "vaersid" in part.table.keys and not options.age_col:
+        cells = [part.data[own] if (own := part.table.column(key)) else None for key in ("ageyrs", "cageyr", "cagemo")]
+        if cells[1] is not None:
+            return pa.chunked_array([one_array(pc.coalesce(*vaers_ages(*cells)))])
     if unit is not None:
         units = part.data[unit]
     elif found := _IN_HEADING.fullmatch(column_key(name)):

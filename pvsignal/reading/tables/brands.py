@@ -10,20 +10,31 @@ from pvsignal.reading.formats.table import as_text, encoded, is_list, is_text
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.cell_values import Column
 from pvsignal.reading.tables.joining import Part
-from pvsignal.reports.column_names import FURTHER
-from pvsignal.reports.names import column_key, name_key
+from pvsignal.reports.column_names import FURTHER, element_key
+from pvsignal.reports.ingredients.votes import product_table
+from pvsignal.reports.names import name_key
 
 # What FDA writes for an ingredient that its dictionary lacks. The product's name then says more.
 _VAGUE = r"(?i)^\s*(unspecified ingredient|investigational product)\.?\s*$"
 
 
-def product_rows(names: Column, substances: Column) -> Counter[tuple[str, str]]:
-    """How many rows give each product's name beside its ingredients."""
-    rows = pa.table({"name": as_text(names).fill_null(""), "substances": as_text(substances).fill_null("")})
-    counted = rows.group_by(rows.column_names, use_threads=False).aggregate([([], "count_all")])
-    counted = counted.filter(pc.invert(is_unstated(counted["substances"], vague_too=True))).to_pydict()
-    pairs = zip(counted["name"], counted["substances"], strict=True)
-    return Counter(dict(zip(pairs, counted["count_all"], strict=True)))
+def product_rows(names: Column, substances: Column) -> pa.Table:
+    """As ``product_table``, from a source's rows."""
+    cells = {"name": encoded(as_text(names).fill_null("")), "substances": encoded(as_text(substances).fill_null(""))}
+    codes = pa.table({column: own.indices for column, own in cells.items()})
+    codes = codes.filter(pc.invert(is_unstated(cells["substances"], vague_too=True)))
+    groups = codes.group_by(list(cells), use_threads=False).aggregate([([], "count_all")])
+    columns = {
+        column: pa.DictionaryArray.from_arrays(groups[column].combine_chunks(), own.dictionary)
+        for column, own in cells.items()
+    }
+    return pa.table(columns | {"rows": groups["count_all"].cast(pa.int32())})
+
+
+def counted(products: pa.Table) -> Counter[tuple[str, str]]:
+    """For a table that is small enough for Python."""
+    names, substances, rows = (products[column].to_pylist() for column in ("name", "substances", "rows"))
+    return Counter(dict(zip(zip(names, substances, strict=True), rows, strict=True)))
 
 
 def is_unstated(substances: Column, vague_too: bool) -> Column:
@@ -33,22 +44,22 @@ def is_unstated(substances: Column, vague_too: bool) -> Column:
     return pc.match_substring_regex(cells.dictionary, pattern).take(cells.indices).fill_null(True)
 
 
-def taught_by(part: Part, options: ReadOptions) -> Counter[tuple[str, str]]:
+def taught_by(part: Part, options: ReadOptions) -> list[pa.Table]:
     """In a user's table with a column of products beside that of drugs: the rows that have just one of each."""
-    others = {column_key(name): name for name in part.data.column_names if name not in part.columns.drug}
+    others = {element_key(name): name for name in part.data.column_names if name not in part.columns.drug}
     brand = next((others[key] for key in FURTHER["brand"] if key in others), None)
     if not options.ingredients or not brand or len(part.columns.drug) != 1 or part.table.converted:
-        return Counter()
+        return []
     [drug] = part.columns.drug
-    if column_key(drug) in FURTHER["brand"]:
-        return Counter()
-    rows = product_rows(_lone_names(part.data[brand]), _lone_names(part.data[drug]))
+    if element_key(drug) in FURTHER["brand"]:
+        return []
+    rows = counted(product_rows(_lone_names(part.data[brand]), _lone_names(part.data[drug])))
     # Where the ingredient was missing, the table's maker may have copied the product's name.
     taught: Counter[str] = Counter()
     for (name, substances), count in rows.items():
         taught[name_key(name)] += count if name_key(name) != name_key(substances) else -count
     copied = [pair for pair in rows if name_key(pair[0]) == name_key(pair[1]) and taught[name_key(pair[0])] > 0]
-    return Counter({pair: rows[pair] for pair in rows.keys() - set(copied) if pair[0]})
+    return [product_table({pair: rows[pair] for pair in sorted(rows.keys() - set(copied)) if pair[0]})]
 
 
 def _lone_names(column: pa.ChunkedArray) -> Column:

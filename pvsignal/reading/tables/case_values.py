@@ -1,7 +1,7 @@
 """Cells as the case fields, for any reader. Each function gives one value for each row, null where it is unknown."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from pvsignal.reading.formats.table import as_text, encoded
 from pvsignal.reading.formats.time_zones import local_days
-from pvsignal.reading.tables.cell_values import Column, looked_up, numbers, whole_numbers
+from pvsignal.reading.tables.cell_values import YEARS_IN, Column, looked_up, numbers, whole_numbers
 from pvsignal.reading.tables.dates import whole_dates
 from pvsignal.reading.tables.row_groups import best_rows, taken
 from pvsignal.reports.case_fields import CASE_FIELDS
@@ -21,12 +21,27 @@ NO_DAY = 2**30  # the mark of a date that is not given: after all others, and no
 HEAVIEST = 700
 KILOGRAMS_IN = dict.fromkeys(("kg", "kgs", "kilogram"), 1.0) | dict.fromkeys(("g", "gms", "gram"), 0.001)
 KILOGRAMS_IN |= dict.fromkeys(("lb", "lbs", "pound"), 0.45359237) | {"ounce": 0.028349523}
-_NOTHING = pa.array(
-    [
-        *["na", "n/a", "nk", "n/k", "none", "null", "unk", "unkn", "unknown", "asku", "nask", "msk", "不明"],
-        *(f"not {word}" for word in ("available", "known", "provided", "reported", "specified", "stated")),
-    ]
+NOTHING = (
+    r"(?i)^([-‒–—?.0\s]*|#?n/?[ak]|nan|null|none|unkn?|unknown|asku|nask|msk|不明|"
+    r"not (available|known|provided|reported|specified|stated))$"
 )
+_YES = "yes|y|true|t|1|serious|fatal|died|dead|death|ja|oui|si|sí|sim|はい|有|重篤"
+_NO = "no|n|false|f|0|2|non-serious|non serious|nonserious|not serious|non-fatal|nonfatal|not fatal|alive|nein|nee|non"
+TRUTH = dict.fromkeys(_YES.split("|"), True) | dict.fromkeys(f"{_NO}|não|いいえ|無|非重篤".split("|"), False)
+# The worst first. The numbers are E2B's, which VigiBase shares.
+_RECOVERIES = {
+    "no": r"not (yet )?re(cover|solv)|ongoing|fatal|died|death|未回復|死亡|\b[3578]\b|^(n|no)$",
+    "recovering": r"recovering|resolving|軽快|\b2\b",
+    "yes": r"recovered|resolved|回復|後遺症|\b[14]\b|^(y|yes)$",
+}
+_AGE_GROUPS = {
+    "neonate": ("1|n", 0.04),
+    "infant": ("2|i", 1.0),
+    "child": ("3|c", 7.0),
+    "adolescent": ("4|t", 15.0),
+    "adult": ("5|a", None),  # too wide to stand for an age
+    "elderly": ("6|e", None),
+}
 _OTHER_COUNTRIES = {
     "countrynotspecified": None,
     **{"greatbritain": "GB", "turkey": "TR", "russia": "RU", "korea": "KR", "republicofkorea": "KR"},
@@ -48,8 +63,24 @@ _REPORT_TYPES = {
 
 
 def case_columns(columns: Mapping[str, Column | None]) -> dict[str, Column]:
-    """The case fields that were given, in their order and of their types."""
-    return {name: values.cast(kind) for name, kind in CASE_FIELDS.items() if (values := columns.get(name)) is not None}
+    """The case fields that were given, in their order and of their types. A death is serious."""
+    fields = {
+        name: values.cast(kind) for name, kind in CASE_FIELDS.items() if (values := columns.get(name)) is not None
+    }
+    if "serious" in fields and "fatal" in fields:
+        fields["serious"] = serious_if_fatal(fields["serious"], fields["fatal"])
+    return fields
+
+
+def serious_if_fatal(serious: Column, fatal: Column) -> Column:
+    return pc.if_else(pc.equal(fatal, "yes").fill_null(False), "yes", serious)
+
+
+def by_distinct(column: Column, rule: Callable[[str], object], kind: pa.DataType | None = None) -> pa.Array:
+    """The rule's value for each cell that is stated. Python sees each distinct cell only once."""
+    cells = encoded(column)
+    values = [None if text is None else rule(text) for text in stated(cells.dictionary).to_pylist()]
+    return pa.array(values, kind or pa.string()).take(cells.indices)
 
 
 def yes_no(truth: Column | NDArray[np.bool_]) -> Column:
@@ -59,8 +90,7 @@ def yes_no(truth: Column | NDArray[np.bool_]) -> Column:
 def stated(column: Column) -> Column:
     """Trimmed text; null for an empty cell or a placeholder such as UNKNOWN."""
     texts = pc.utf8_trim_whitespace(as_text(column))
-    nothing = pc.or_(pc.is_in(pc.ascii_lower(texts), _NOTHING), pc.equal(pc.ascii_ltrim(texts, "-?.0 "), ""))
-    return pc.if_else(nothing, None, texts)
+    return pc.if_else(pc.match_substring_regex(texts, NOTHING), None, texts)
 
 
 def amounts(column: Column, most: float) -> pa.Array:
@@ -108,9 +138,7 @@ def reporters(column: Column) -> pa.Array:
         named = {part.strip() for part in re.split("[;,、/]", name_key(text).removesuffix(".0"))}
         return next((word for word, others in _REPORTERS.items() if named & {word, *others.split("|")}), tidy(text))
 
-    cells = encoded(column)
-    words = [text and reporter(text) for text in stated(cells.dictionary).to_pylist()]
-    return pa.array(words, pa.string()).take(cells.indices)
+    return by_distinct(column, reporter)
 
 
 def report_types(column: Column) -> pa.Array:
@@ -122,9 +150,45 @@ def report_types(column: Column) -> pa.Array:
             return None
         return next((word for word, pattern in _REPORT_TYPES.items() if re.search(pattern, key)), tidy(text))
 
-    cells = encoded(column)
-    words = [text and report_type(text) for text in stated(cells.dictionary).to_pylist()]
-    return pa.array(words, pa.string()).take(cells.indices)
+    return by_distinct(column, report_type)
+
+
+def recoveries(outcomes: Column) -> pa.Array:
+    """Yes, recovering or no. Of several outcomes in a cell, the worst counts."""
+
+    def recovery(text: str) -> str | None:
+        key = name_key(text).replace(".0", "")
+        return next((word for word, pattern in _RECOVERIES.items() if re.search(pattern, key)), None)
+
+    return by_distinct(outcomes, recovery)
+
+
+def challenges(column: Column) -> pa.Array:
+    """Positive if the event went when the drug was stopped, or came back when it was taken again."""
+    words = {word: "positive" if truth else "negative" for word, truth in TRUTH.items()}
+    return looked_up(column, words | {"positive": "positive", "negative": "negative"}, pa.string())
+
+
+def dose_numbers(column: Column) -> pa.Array:
+    """As text, since VAERS has '7+'."""
+    return by_distinct(column, lambda text: text.removesuffix(".0"))
+
+
+def with_age_groups(ages: Column, groups: Column) -> dict[str, Column]:
+    """``age``; and ``age_band``, if a report has FAERS's or E2B's age group. A child's stands in for a missing age."""
+    codes = {code: band for band, (own, _) in _AGE_GROUPS.items() for code in (band, *own.split("|"))}
+    bands = looked_up(groups, codes, pa.string())
+    if bands.null_count == len(bands):
+        return {"age": ages}
+    middles = looked_up(bands, {band: middle for band, (_, middle) in _AGE_GROUPS.items()}, pa.float64())
+    return {"age": pc.coalesce(ages, middles), "age_band": bands}
+
+
+def days_in(intervals: Column, units: Column) -> pa.Array:
+    """Null without a known unit."""
+    return pc.round(
+        pc.multiply(amounts(intervals, 1e9), pc.multiply(looked_up(units, YEARS_IN, pa.float64()), 365.25)), 6
+    )
 
 
 def reported_days(column: Column, where: str, order: str | None) -> pa.Array:
@@ -184,7 +248,7 @@ def one_each(report: NDArray[np.integer], reports: int, values: Column, *ranks: 
 
 
 def field_of_each(field: str, report: NDArray[np.integer], reports: int, values: Column) -> pa.Array:
-    """As ``one_each``. A report's onset is that of its first event."""
-    if field not in ("onset_days", "event_date"):
+    """As ``one_each``. A report's onset is that of its first event, and it has recovered only from all."""
+    if field not in ("onset_days", "event_date", "recovered"):
         return one_each(report, reports, values)
     return one_each(report, reports, values, -pc.rank(values, tiebreaker="dense").to_numpy().astype(np.int64))

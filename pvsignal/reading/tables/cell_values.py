@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Mapping
+from datetime import timedelta
 from typing import TypeAlias
 
 import pyarrow as pa
@@ -12,7 +13,7 @@ from pvsignal.errors import InputError
 from pvsignal.reading.formats.table import TOLERATED, as_text, encoded, is_text, one_array
 from pvsignal.reading.formats.time_zones import local_days
 from pvsignal.reading.options import ReadOptions
-from pvsignal.reading.tables.dates import evident_date, parse_dates
+from pvsignal.reading.tables.dates import EXCEL_ZERO, evident_date, parse_dates
 from pvsignal.reading.tables.ids import spelt_out
 from pvsignal.reports.mentions import tally
 from pvsignal.reports.names import name_key, quoted, tidy
@@ -22,7 +23,7 @@ log = logging.getLogger("pvsignal")
 OLDEST = 150
 _MISSING = pa.array(["", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "\\n", "."])
 _UNKNOWN = pa.array(
-    ["none", "unknown", "unk", "u", "?", "-", "missing", "not specified", "不明"]
+    ["none", "unknown", "unk", "u", "?", "-", "‒", "–", "missing", "not specified", "不明"]
 )  # in a date or number
 _UNITS = (
     (10, "dec decade decades 800 10.a"),
@@ -31,14 +32,17 @@ _UNITS = (
     (7 / 365.25, "wk w wks week weeks 803 woche wochen semaine semaines semana semanas weken 週"),
     (1 / 365.25, "dy d day days 804 tag tage jour jours día días dia dias giorni dag dagen 日"),
     (1 / 8766, "hr h hrs hour hours 805"),
-    (1 / 525_960, "min minute minutes"),
-    (1 / 31_557_600, "sec second seconds"),
+    (1 / 525_960, "min mins minute minutes 806"),
+    (1 / 31_557_600, "s sec secs second seconds 807"),
 )
 YEARS_IN = {unit + end: years for years, units in _UNITS for unit in units.split() for end in ("", "(s)", " old")}
 SEXES = {"f": "F", "female": "F", "女性": "F", "m": "M", "male": "M", "男性": "M"}
+E2B_SEXES = {"1": "M", "2": "F"}
 _NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?$"
 _POINTED = r"^[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$"  # 1,234.5
 _COMMAED = r"^[-+]?(\d*|[1-9]\d{0,2}([. ]\d{3})+)(,\d+)?([eE][-+]?\d{1,2})?$"  # 1.234,5
+# Excel takes FDA's '3 DEC', three decades, for the third of December, and saves it as a date or as its day number.
+_DECEMBER = re.compile(r"(\d\d?)-dec(?:-\d+)?|20\d\d-12-(\d\d)(?: 00:00:00)?")
 _MOST_LEVELS = 10_000  # beyond which a column is free text, and its spellings are left alone
 
 Column: TypeAlias = pa.Array | pa.ChunkedArray
@@ -102,7 +106,7 @@ def as_age(column: Column, where: str, options: ReadOptions) -> Column:
         if not pc.any(pc.or_(pc.less(ages, 0), pc.greater(ages, OLDEST))).as_py():
             return _possible(ages)
     cells, texts = _distinct(column, _UNKNOWN)
-    ages = pa.array([_age(text or "") for text in texts.to_pylist()], pa.float64())
+    ages = pa.array([years_in(text or "") for text in texts.to_pylist()], pa.float64())
     if 2 * ages.null_count > len(ages) + texts.null_count:
         return as_values(column, where)
     return _mostly(cells, texts, _possible(ages), where, f"an age of 0 to {OLDEST} years", options)
@@ -165,10 +169,19 @@ def _possible(ages: Column) -> Column:
     return pc.if_else(pc.and_(pc.greater_equal(ages, 0), pc.less_equal(ages, OLDEST)), ages, None)
 
 
-def _age(text: str) -> float | None:
-    found = re.fullmatch(r"([-+]?[0-9]*[.,]?[0-9]+(?:e-?[0-9]{1,2})?) ?([^\d\s-][^\d]*)?", name_key(text))
-    unit = YEARS_IN.get(found[2] or "yr") if found else None
-    return float(found[1].replace(",", ".")) * unit if found and unit else None
+def years_in(text: str, usual: str = "yr") -> float | None:
+    """'6 months' as 0.5, and '< 1' as the middle of the first year. A bare number is in the ``usual`` unit."""
+    key = name_key(text)
+    if decades := _DECEMBER.fullmatch(key):
+        return 10.0 * int(decades[1] or decades[2])
+    if re.fullmatch(r"[34]\d,?\d{3}", key) and YEARS_IN.get(usual) == 1:
+        day = EXCEL_ZERO + timedelta(int(key.replace(",", "")))
+        return 10.0 * day.day if day.month == 12 else None
+    found = re.fullmatch(r"(<(?= ?1\b))? ?([-+]?[0-9]*[.,]?[0-9]+(?:e[-+]?[0-9]{1,2})?) ?([^\d\s-][^\d]*)?", key)
+    unit = YEARS_IN.get(found[3] or usual) if found else None
+    if not found or not unit:
+        return None
+    return float(found[2].replace(",", ".")) * unit / (2 if found[1] else 1)
 
 
 def _all_numbers(texts: pa.Array, where: str) -> pa.Array | None:

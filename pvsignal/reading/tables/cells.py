@@ -22,13 +22,20 @@ log = logging.getLogger("pvsignal")
 _UNASKED = {",": "commas", "\n": "line breaks", "\t": "tabs", " ": "spaces"}
 _SAMPLE = 20_000
 _SHIELD = "\uffff"  # no character
-# MedDRA's preferred terms that have a comma of their own.
+# Words that follow a comma in a substance's name: MAGNESIUM OXIDE, HEAVY.
+DESCRIBING = (
+    r"(?:(?:\w+(?:ated|i[sz]ed|ified|hydrate)|\w*(?:basic|hydrous)|human|porcine|bovine|equine|recombinant|live|dried|"
+    r"adsorbed|refined|diluted?|liposomal|colloidal|heavy|light|liquid|soft|white|yellow|natural|synthetic|virgin) ?)+"
+)
+# MedDRA's preferred terms that have a comma of their own; and the commas of 2,5%, 1,000 IU and 2,4-dinitrophenol.
 _WITH_COMMA = (
     r"(?i)\b(hallucinations?, ?(visual|auditory|olfactory|tactile|gustatory|synaesthetic|mixed)|"
     r"(disorder|schizophrenia|condition), ?\w+ type|hernia, ?(obstructive|gangrenous)|ear, ?nose and throat[^,]*|"
     r"protein, ?quantitative|type, ?(uncomplicated|with de\w+)|lymphoma, ?follicular grade i, ?ii, ?iii[^,]*|"
-    r"1,25-di[^,]*)"
+    r"\d+,\d+(-\w|\s?(%|(mg|mcg|g|ml|iu|units?)\b))([^,]|,\d)*|"
+    rf"\w+, {DESCRIBING}(, {DESCRIBING})*)"
 )
+_CAPITAL = r"(?<=[a-z]) +(?=[A-Z][a-z])"
 
 
 def _listed_names(column: pa.ChunkedArray, rows: NDArray[np.int32], where: str) -> list[Pairs]:
@@ -69,6 +76,8 @@ def column_names(
     cells = Pairs(cells.rows, cells.codes, texts)
     separators = [separator] if separator else _separators(texts, where)
     used = sum(map(partial(_cells_with, texts), separators))
+    if kind == "event" and not used and not separator:
+        _check_terms_are_apart(texts, where)
     for mark in _UNASKED if kind and not (separator and used) else ():
         if _cells_with(texts, mark) > used * (10 if mark == " " else 1):
             _question_lists(cells, mark, where, one_row_each, kind or "")
@@ -86,8 +95,30 @@ def between_commas(cell: str) -> list[str]:
     return [term.replace(_SHIELD, ",") for term in _shielded(cell, ",").split(",")]
 
 
+def _check_terms_are_apart(texts: pa.Array, where: str) -> None:
+    """A capital starts a new term in 'No adverse event Pyrexia', but not where all are written as 'Back Pain'."""
+    examples = texts.filter(pc.match_substring_regex(texts, r"^[^,•\n]*[a-z] +[A-Z][a-z][^,•\n]*$"))
+    has_small_words = pc.any(pc.match_substring_regex(examples, r" [a-z]{5}")).as_py()
+    if 4 * len(examples) < len(texts) or not has_small_words:
+        return
+    lists = [[part.strip() for part in re.split(_CAPITAL, text)] for text in examples[:_SAMPLE].to_pylist()]
+    seen = Counter(part for parts in lists for part in set(parts))
+    seen.update(pc.utf8_trim_whitespace(texts).to_pylist())
+    likely = [parts for parts in lists if sum(seen[part] > 1 for part in parts) > 1]
+    phrases = [part for parts in likely for part in parts if re.search(" [a-z]{5}", part)]
+    if 2 * len(likely) > len(lists) and 10 * len(phrases) >= len(likely):
+        raise InputError(
+            f"{where} has terms joined by spaces, such as {quoted(' '.join(likely[0]))}, and a term has spaces of its "
+            "own. Name the columns that hold one term each with --event-col, or export it again with ; between the "
+            f"terms. If each cell is one term, give --event-separator {NO_SEPARATOR}."
+        )
+
+
 def _not_names(where: str) -> InputError:
-    return InputError(f"{where} holds objects or nested lists; expected names, or lists of names.")
+    return InputError(
+        f"{where} holds tables, objects or lists of lists in its cells; expected names, or lists of names. "
+        "Give each a row of its own, as R's unnest() and pandas's explode() do."
+    )
 
 
 def _cells_with(texts: pa.Array, mark: str) -> int:
@@ -137,7 +168,8 @@ def _separators(texts: pa.Array, where: str) -> list[str]:
 def _question_lists(cells: Pairs, mark: str, where: str, one_row_each: bool, kind: str) -> None:
     """Names contain these marks too, but the parts of such a name seldom occur as names by themselves."""
     texts = cells.spellings.fill_null("")
-    marked = pc.match_substring(texts, mark).to_numpy(zero_copy_only=False)
+    split = split_names(texts, mark)
+    marked = pc.list_value_length(split).to_numpy() > 1
     uses = tally(cells.codes, len(texts))
     share = uses[marked].sum() / max(uses.sum(), 1)
     examples = sorted(texts.filter(marked & (uses > 0)).to_pylist())
@@ -159,6 +191,6 @@ def _question_lists(cells: Pairs, mark: str, where: str, one_row_each: bool, kin
             f"Split them with --list-separator {separator_word(mark)} (--{kind}-separator for the {kind}s alone) or "
             f"keep them whole with --list-separator {NO_SEPARATOR}."
         )
-        if mostly and share >= 0.1 and one_row_each:
+        if mark != " " or (share >= 0.1 and one_row_each):
             raise InputError(message)
         log.warning("%s They were kept whole.", message)

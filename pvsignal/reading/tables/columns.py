@@ -34,11 +34,12 @@ class Columns:
     nullification: str | None = None  # E2B's mark of a case that its sender has withdrawn
     fallbacks: dict[str, str] = field(default_factory=dict)  # for a column, the one that serves where it is empty
     further: list[str] = field(default_factory=list)  # those of ``drug`` that are read only if they hold names
+    details: dict[str, str] = field(default_factory=dict)  # the narrative, and what is said of a row's drug
     guessed: list[str] = field(default_factory=list)  # drug or event, if their columns are so only as indicators
 
     def used(self) -> list[str]:
         names = [self.id, *self.drug, *self.event, self.role, *self.covariates.values(), *self.lists.values()]
-        names += [self.case, self.version, self.nullification, *self.fallbacks.values()]
+        names += [self.case, self.version, self.nullification, *self.fallbacks.values(), *self.details.values()]
         return [name for name in dict.fromkeys(names) if name is not None]
 
     def described(self) -> dict[str, str]:
@@ -55,7 +56,10 @@ def given_columns(options: ReadOptions) -> dict[str, str]:
 def known_names(options: ReadOptions) -> frozenset[str]:
     """The keys of the names by which a header row is told from a title."""
     given = [part for name in given_columns(options).values() for part in (name, *name.split(","))]
-    return KNOWN | {*FURTHER["drug"], *FURTHER["event"], *FURTHER["all_drugs"], *map(column_key, given)} - {""}
+    composed = ("aelab", "druglab", "aename", "meddrapreferredterm", "eventterms", "reactionterms", "productnames")
+    return KNOWN | {*FURTHER["drug"], *FURTHER["event"], *FURTHER["all_drugs"], *composed, *map(column_key, given)} - {
+        ""
+    }
 
 
 def _named(header: Sequence[str], name: str) -> list[str]:

@@ -11,7 +11,15 @@ from pvsignal.errors import InputError
 from pvsignal.reading.formats.table import one_array, stacked
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.ages import in_years
-from pvsignal.reading.tables.cell_values import as_age, as_dates, as_values, one_word_for_each_sex
+from pvsignal.reading.tables.cell_values import (
+    E2B_SEXES,
+    SEXES,
+    as_age,
+    as_dates,
+    as_values,
+    looked_up,
+    one_word_for_each_sex,
+)
 from pvsignal.reading.tables.joining import Part
 from pvsignal.reading.tables.row_groups import earliest, taken
 from pvsignal.reports.case_fields import CASE_FIELDS
@@ -53,6 +61,8 @@ def _covariate(name: str, held: list[tuple[Part, str]], ids: pa.Array, options: 
         cells = stacked([in_years(part, own, options) if name == "age" else part.data[own] for part, own in held])
         if name == "received":
             values = as_dates(cells, where, options)
+        elif name == "sex" and (sexes := _agency_sexes(cells, [part for part, _ in held])) is not None:
+            values = sexes
         elif all(part.table.converted for part, _ in held) and _is_case_field(name, cells.type):
             values = cells.cast(CASE_FIELDS[name])
         else:
@@ -64,6 +74,15 @@ def _covariate(name: str, held: list[tuple[Part, str]], ids: pa.Array, options: 
     if len(report) == len(ids) and (report[1:] > report[:-1]).all():
         return values
     return earliest(report, len(ids), values) if name == "received" else _agreed(name, where, values, report, ids)
+
+
+def _agency_sexes(cells: pa.ChunkedArray, parts: list[Part]) -> pa.Array | None:
+    """In a table made from an agency's, any other code means that the sex is not known."""
+    is_e2b = all(part.table.column("safetyreportid", "patientonsetage", "reactionmeddrapt") for part in parts)
+    if not is_e2b and not all(part.table.column("vaersid", "primaryid") for part in parts):
+        return None
+    sexes = looked_up(cells, E2B_SEXES | SEXES if is_e2b else SEXES, pa.string())
+    return sexes if sexes.null_count < len(sexes) else None
 
 
 def _is_case_field(name: str, kind: pa.DataType) -> bool:

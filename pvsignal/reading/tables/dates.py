@@ -26,7 +26,7 @@ _COMPACT = re.compile(r"(\d{4})(?:(\d\d)(?:(\d\d)(?:t?\d{4}|t?\d{6})?z?)?)?(?:\.
 _QUARTER = re.compile(r"(\d{4})\W*q([1-4])|q([1-4])\W*(\d{4})")
 _TRIPLE = re.compile(r"\d{1,2}([-/. ]) ?\d{1,2}\1 ?(\d\d|\d{4})\.?")
 _SERIAL = re.compile(r"[345]\d{4}([.,]\d+)?")  # 1982 to 2064; R's and SAS's day counts are far below
-_EXCEL_ZERO = date(1899, 12, 30)
+EXCEL_ZERO = date(1899, 12, 30)
 _YEARS = range(1900, 2100)
 
 
@@ -56,7 +56,7 @@ def parse_dates(texts: Sequence[str], where: str, order: str | None, usual: str 
     plain = [_plain(text) for text in texts]
     if 2 * sum(bool(_SERIAL.fullmatch(text)) for text in plain) > len(plain):
         log.info("%s holds numbers, which were read as Excel's: 44197 is 2021-01-01.", where)
-        plain = [str(_EXCEL_ZERO + timedelta(int(text[:5]))) if _SERIAL.fullmatch(text) else text for text in plain]
+        plain = [str(EXCEL_ZERO + timedelta(int(text[:5]))) if _SERIAL.fullmatch(text) else text for text in plain]
     open_to_doubt = [text for text in plain if _TRIPLE.fullmatch(text)]
     if open_to_doubt and order is None:
         order = _order(open_to_doubt, where, usual)

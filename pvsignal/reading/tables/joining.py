@@ -1,6 +1,7 @@
 """Tables joined on the report id: the steps that plain tables, VAERS and JADER have in common."""
 
 import logging
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -17,6 +18,7 @@ from pvsignal.reading.tables.columns import Columns
 from pvsignal.reading.tables.ids import as_numbers, clean_ids, number_ids
 from pvsignal.reading.tables.roles import is_suspect
 from pvsignal.reports.audit import Audit
+from pvsignal.reports.column_names import KNOWN
 from pvsignal.reports.mentions import Pairs
 from pvsignal.reports.names import column_key, listed, quoted
 
@@ -80,7 +82,7 @@ def load(
     )
     loaded, ids, rows = [], [], 0
     for (table, columns), batch in zip(tables, batches, strict=True):
-        table.audit.columns = columns.described()
+        table.audit.columns |= columns.described()
         kinds = [kind for kind, names in (("drugs", columns.drug), ("events", columns.event)) if names]
         table.audit.content = " and ".join(kinds) or "reports"
         if columns.id is None:
@@ -92,7 +94,7 @@ def load(
         loaded.append(data)
         ids.append(as_numbers(own) if numeric_ids else own)
         rows += len(data)
-    joined = not all(columns.drug and columns.event for _, columns in tables)
+    joined = len(tables) > 1 and not all(columns.drug and columns.event for _, columns in tables)
     names, reports = number_ids(ids, joined)
     parts = [Part(*pair, data, report) for pair, data, report in zip(tables, loaded, reports, strict=True)]
     if joined and len(names):
@@ -101,6 +103,11 @@ def load(
 
 
 def missing_column(table: Table, meaning: str) -> str:
+    if any(re.fullmatch(r"[\d\s./-]+", name) for name in table.header[:3]) and not KNOWN & table.keys.keys():
+        return (
+            f"{table.label} seems to have no header row: it begins {listed(table.header, 6)}. Add a first line that "
+            "names the columns, such as report_id, drugs and events."
+        )
     return (
         f"{table.label} has no {meaning} column that is recognised; its columns are {listed(table.header)}. "
         f"Name it with --{meaning}-col."

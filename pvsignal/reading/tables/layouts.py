@@ -3,7 +3,6 @@
 import logging
 from dataclasses import replace
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -14,8 +13,11 @@ from pvsignal.reading.tables.brands import taught_by
 from pvsignal.reading.tables.columns import Columns, recognise
 from pvsignal.reading.tables.covariates import gather_covariates
 from pvsignal.reading.tables.joining import Part, load, missing_column
+from pvsignal.reading.tables.own.agency_lists import unlisted
 from pvsignal.reading.tables.own.case_fields import with_case_fields
-from pvsignal.reading.tables.own.counts import counts_of, repeated
+from pvsignal.reading.tables.own.clashes import check_overlap
+from pvsignal.reading.tables.own.counts import LIKE_AN_ID, counts_of, repeated
+from pvsignal.reading.tables.own.details import add_details, set_aside
 from pvsignal.reading.tables.own.further_columns import add_further
 from pvsignal.reading.tables.own.indicators import guess_indicators, with_indicators
 from pvsignal.reading.tables.own.name_lists import (
@@ -27,34 +29,37 @@ from pvsignal.reading.tables.own.name_lists import (
 )
 from pvsignal.reading.tables.own.printed import unprinted
 from pvsignal.reading.tables.own.repeats import Repeats
-from pvsignal.reading.tables.own.rivals import warn_of_rivals, warn_of_strangers
+from pvsignal.reading.tables.own.rivals import check_rivals, warn_of_strangers
 from pvsignal.reading.tables.own.versions import latest_versions, with_fallbacks, without_nullified
 from pvsignal.reports.audit import Audit
 from pvsignal.reports.case_fields import AS_WRITTEN, CASE_LISTS, UNNAMED
 from pvsignal.reports.mentions import Mentions, Pairs, build_mentions
-from pvsignal.reports.names import column_key, listed, quoted
+from pvsignal.reports.names import column_key, listed, name_key
 from pvsignal.reports.reports import Reports
 
 log = logging.getLogger("pvsignal")
 
 
 def read_plain(tables: list[Table], options: ReadOptions, audit: Audit) -> Reports:
-    ids, parts = load(_recognised(tables, options), options)
+    ids, parts = load(_recognised(tables, options, audit), options)
     ids, parts = without_nullified(ids, parts, audit)
     ids, parts = latest_versions(ids, parts, options, audit)
-    _warn_of_overlap(parts, ids)
+    check_overlap(parts, ids)
     counts = counts_of(parts, len(ids), options)
     warn_of_idle_separators(parts, options)
     for part in parts:
-        audit.clues.products.update(taught_by(part, options))
+        audit.clues.products += taught_by(part, options)
     parts = [with_true_lists(with_indicators(with_fallbacks(part, options, audit), options)) for part in parts]
     for part in parts:
-        warn_of_rivals(part, options)
+        check_rivals(part, options)
     warn_of_strangers(parts, len(ids))
     covariates, unusable = gather_covariates(parts, ids, options)
     covariates = with_case_fields(parts, len(ids), covariates, unusable, options)
-    parts = [unprinted(_without_na(part), options) for part in parts]
-    names = _names(parts, len(ids), options, audit)
+    if not any(part.columns.drug for part in parts):
+        unusable["drugs"] = _lacking(tables[0], "drug")
+        log.warning("%s Until then, only `events` and `cases` can be used.", unusable["drugs"])
+    parts = [unprinted(unlisted(_without_na(part), options), options) for part in parts]
+    names = _names(parts, ids, options, audit)
     drugs, events = names.pop("drugs"), names.pop("events")
     # A list takes the name of the column that it was read from.
     keys = set(map(column_key, names))
@@ -64,8 +69,9 @@ def read_plain(tables: list[Table], options: ReadOptions, audit: Audit) -> Repor
     return repeated(reports, *counts) if counts else reports
 
 
-def _names(parts: list[Part], reports: int, options: ReadOptions, audit: Audit) -> dict[str, Mentions]:
+def _names(parts: list[Part], ids: pa.Array, options: ReadOptions, audit: Audit) -> dict[str, Mentions]:
     """The drugs, the events and the further lists. ``parts`` is emptied as it is used, which frees its memory."""
+    reports = len(ids)
     pieces: dict[str, list[Pairs]] = {name: [] for name in ("drugs", "events", *CASE_LISTS)}
     given = {"drugs", "events", *(kind for part in parts for kind in part.columns.lists)}
     with_roles = "suspect_drugs" in given or any(part.columns.role for part in parts)
@@ -75,6 +81,7 @@ def _names(parts: list[Part], reports: int, options: ReadOptions, audit: Audit) 
         one_row_each = repeats.one_row_each(part)
         drugs, events = (part.names(kind, options.separator(kind), one_row_each) for kind in ("drug", "event"))
         repeats.add(part, drugs, events)
+        add_details(part, ids, drugs, audit.details)
         suspect = suspect_drugs(part, drugs, options) if drugs else None
         if suspect is not None:
             given.add("suspect_drugs")
@@ -100,7 +107,7 @@ def _size(pieces: list[Pairs]) -> int:
     return sum(len(piece.rows) for piece in pieces)
 
 
-def _recognised(tables: list[Table], options: ReadOptions) -> list[tuple[Table, Columns]]:
+def _recognised(tables: list[Table], options: ReadOptions, audit: Audit) -> list[tuple[Table, Columns]]:
     found = [(table, columns_of(table, options)) for table in tables]
     if not all(column_key(columns.id or "") in ("primaryid", "isr") for _, columns in found):
         for _, columns in found:
@@ -110,8 +117,23 @@ def _recognised(tables: list[Table], options: ReadOptions) -> list[tuple[Table, 
         if not any(getattr(columns, kind) for _, columns in found):
             for _, columns in found:
                 guess_indicators(columns, kind)
+    _find_common_id(found, options)
     _check_columns(found)
+    for table, columns in found:
+        table.audit.columns = set_aside(columns, table.converted is not None, audit.details.wanted)
     return found
+
+
+def _find_common_id(tables: list[tuple[Table, Columns]], options: ReadOptions) -> None:
+    """Tables that must be joined, and have one column in common that is named like an id, are joined on that."""
+    if options.id_col or len(tables) < 2 or any(own.id or (own.drug and own.event) for _, own in tables):
+        return
+    shared = set.intersection(*({*table.keys} for table, _ in tables))
+    likely = [key for key in shared if LIKE_AN_ID.fullmatch(name_key(tables[0][0].keys[key]))]
+    if len(likely) == 1:
+        for table, columns in tables:
+            columns.id = table.keys[likely[0]]
+            columns.covariates = {new: own for new, own in columns.covariates.items() if own != columns.id}
 
 
 def columns_of(table: Table, options: ReadOptions) -> Columns:
@@ -127,45 +149,23 @@ def columns_of(table: Table, options: ReadOptions) -> Columns:
     return columns
 
 
-def _warn_of_overlap(parts: list[Part], ids: pa.Array) -> None:
-    """Files that each number their reports from 1, or that hold two versions of a case, are merged by id as well.
-
-    A long table that was cut into files shares a report at each cut, which is no cause for alarm.
-    """
-    whole = [part for part in parts if part.columns.drug and part.columns.event]
-    if len(whole) < 2:
-        return
-    holder = np.full(len(ids), -1, np.int32)
-    for number, part in enumerate(whole):
-        shared = np.unique(part.report[holder[part.report] >= 0])
-        if len(shared) > 2 or (len(shared) and np.bincount(part.report).max() == 1):
-            remedy = (
-                "To keep only each case's latest version, convert the downloads together."
-                if part.table.converted
-                else "If they are different reports, give them different ids."
-            )
-            log.warning(
-                "%s shares %s of its ids with other tables, such as %s with %s. Each is one report, with the drugs and "
-                "events of both. %s",
-                *(part.table.label, f"{len(shared):,}", quoted(ids[shared[0]].as_py())),
-                *(whole[holder[shared[0]]].table.label, remedy),
-            )
-            return
-        holder[part.report] = number
-
-
 def _check_columns(tables: list[tuple[Table, Columns]]) -> None:
     lacking = [table for table, columns in tables if columns.id is None]
     if lacking and len(tables) > 1 and not all(c.id is None and c.drug and c.event for _, c in tables):
         raise InputError(missing_column(lacking[0], "id"))
+    has = {kind: any(getattr(columns, kind) for _, columns in tables) for kind in ("drug", "event")}
     for kind, other in (("drug", "event"), ("event", "drug")):
-        if not any(getattr(columns, kind) for _, columns in tables):
-            likeliest = min(tables, key=lambda pair: bool(getattr(pair[1], other)))[0]
-            wide = f' If each {kind} has a column of 0 and 1, name them: --{kind}-col "A,B", or "*" for all the rest.'
-            raise InputError(
-                f"{missing_column(likeliest, kind).removesuffix('.')}, or add the table of {kind}s."
-                + wide * (len(likeliest.header) > 3)
-            )
+        is_one_products = kind == "drug" and has["event"] and len(tables) == 1  # a company's list of its own cases
+        if not has[kind] and not is_one_products:
+            raise InputError(_lacking(min(tables, key=lambda pair: bool(getattr(pair[1], other)))[0], kind))
+
+
+def _lacking(table: Table, kind: str) -> str:
+    fault = missing_column(table, kind)
+    if not fault.endswith("-col."):
+        return fault
+    wide = f' If each {kind} has a column of 0 and 1, name them: --{kind}-col "A,B", or "*" for all the rest.'
+    return f"{fault.removesuffix('.')}, or add the table of {kind}s." + wide * (len(table.header) > 3)
 
 
 def _require_only_suspect(table: Table) -> None:

@@ -22,7 +22,7 @@ from pvsignal.render.words import (
 )
 from pvsignal.signals.doubts.merged import FATAL_REPORTS
 from pvsignal.signals.settings import Settings
-from pvsignal.signals.table import NOT_ABOVE, PARTLY, TOO_FEW
+from pvsignal.signals.table import NO_COMPARISON, NOT_ABOVE, PARTLY, TOO_FEW
 
 IDS_SHOWN = 20
 LARGEST_STEP = 10_000  # a step has no interval, and an odds ratio beyond this is next to infinite
@@ -103,6 +103,8 @@ def _verdict(found: Explanation, settings: Settings) -> str:
     if found["status"] == "signal":
         hidden = " The model unmasked it: the crude ROR would have missed it." * found["unmasked"]
         return f"A signal, ranked {found['rank']} for this event.{hidden}"
+    if NO_COMPARISON in notes_of(found):
+        return "There is no comparison group, as nearly all reports have it: no signal can be found or ruled out."
     if found["status"] == "explained":
         causes = found["explained_by"].split("; ")
         said = f"Not a signal: {listed(causes, 9)} account{'s' * (len(causes) == 1)} for most of its excess of cases."

@@ -12,7 +12,7 @@ from pvsignal.render.verdicts import Row, is_ror_alarm, notes_of
 from pvsignal.render.words import count, counted, figure, ratio, ratio_interval, scope
 from pvsignal.signals.cohort.confounders import Adjustment
 from pvsignal.signals.settings import Settings
-from pvsignal.signals.table import IN_PLACE, NOT_ABOVE, PARTLY, TOO_FEW
+from pvsignal.signals.table import IN_PLACE, NO_COMPARISON, NOT_ABOVE, PARTLY, TOO_FEW
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -37,12 +37,10 @@ def draw_products(
         signals, others = ([row for row in rows if (row["status"] == "signal") == kind] for kind in (True, False))
         reports = f": on {count(rows[0]['drug_reports'])} of {counted(total, 'report')}{scope(settings)}"
         say(console, Text.assemble(literal(drug, "bold"), literal(reports)))
-        say(
-            console,
-            literal(
-                f"{counted(len(signals), 'signal') if signals else 'No signal'} among {counted(len(rows), 'event')}."
-            ),
-        )
+        found = counted(len(signals), "signal") if signals else "No signal"
+        if not signals and NO_COMPARISON in notes_of(rows[0]):
+            found = "There is no comparison group, so no signal can be found or ruled out"
+        say(console, literal(f"{found} among {counted(len(rows), 'event')}."))
         shown = others if every_row else others[:OTHERS_SHOWN]
         parts = {title: part for title, part in (("Signals", signals), ("Not signals", shown)) if part}
         tables = [_columns(part, settings.min_cases) for part in parts.values()]
@@ -94,6 +92,8 @@ def _columns(rows: list[Row], min_cases: int) -> dict[str, list[Any]]:
 def _verdict(row: Row, min_cases: int) -> str | Text:
     if row["status"] == "signal":
         return evidence(row)
+    if NO_COMPARISON in notes_of(row):
+        return "no comparison group"
     if row["status"] == "explained":
         return f"explained by {row['explained_by']}"
     if round(row["cases"], 9) < min_cases <= (row["case_reports"] or 0):

@@ -1,8 +1,12 @@
 """Which ingredients a name stands for: by its spelling, and by the rows of the input that give a brand beside them."""
 
 import re
-from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+import pyarrow as pa
 
 from pvsignal.reports.ingredients.products import (
     DICTIONARY_CODE,
@@ -13,9 +17,9 @@ from pvsignal.reports.ingredients.products import (
     product,
 )
 from pvsignal.reports.ingredients.salts import moiety
+from pvsignal.reports.ingredients.votes import agreed, by_row, numbered
 from pvsignal.reports.names import name_key, tidy, without_full_stop
 
-AGREEMENT = 0.95  # the share of a name's rows that must give the same ingredients
 COMBINED = "\\"  # between the ingredients of a combination, as FDA writes them
 _LONGEST = 500  # FAERS's limit; anything longer is no name
 _MAKER = re.compile(r"^(apo|pms|teva|sandoz|mylan)[- ]| (teva|sandoz|mylan|ratiopharm|hexal)$", re.I)
@@ -26,24 +30,44 @@ Ingredients = tuple[str, ...]
 
 
 class Formulary:
-    """``rows`` counts the rows with each name and its ingredients. Without any, only spelling counts."""
+    """``tables`` are as ``product_table`` makes them. Without any, only spelling counts."""
 
-    def __init__(self, rows: Mapping[tuple[str, str], int]) -> None:
-        meant = {joined: _stated(joined) for joined in {joined for _, joined in rows}}
-        self._substances = {name_key(each): each for each in sorted({each for own in meant.values() for each in own})}
-        meant = {joined: tuple(self._substances[name_key(each)] for each in own) for joined, own in meant.items()}
-        exact: dict[str, Counter[Ingredients]] = defaultdict(Counter)
-        products: dict[str, Counter[Ingredients]] = defaultdict(Counter)
-        self.names: Counter[str] = Counter()
-        for (written, joined), count in rows.items():
-            name = _undotted(written)[:_LONGEST]
-            if name and meant[joined] and not is_placeholder(name):
-                self.names[name] += count
-                exact[name_key(name)][meant[joined]] += count
-                products[name_key(product(name))][meant[joined]] += count
+    def __init__(self, tables: Sequence[pa.Table] = ()) -> None:
+        self._tables = [table for table in tables if len(table)]
+        self._substances: dict[str, str] = {}
         # An ambiguous name has no ingredients here, which stops any further guess.
-        self._exact = {key: _agreed(votes) for key, votes in exact.items()}
-        self._products = {key: _agreed(votes) for key, votes in products.items()}
+        self._exact: dict[str, Ingredients] = {}
+        self._products: dict[str, Ingredients] = {}
+        self._exceptions: list[str] = []  # the names that say otherwise with their strength or form than without
+        if self._tables:
+            self._learn(pa.concat_tables(self._tables))
+
+    def _learn(self, rows: pa.Table) -> None:
+        stated, answer = by_row(rows["substances"], _stated)
+        self._substances = {name_key(each): each for each in sorted({each for own in stated for each in own})}
+        answers, same = numbered([tuple(self._substances[name_key(each)] for each in own) for own in stated])
+        keys, name = by_row(rows["name"], lambda written: name_key(written[:_LONGEST]))
+        counts = np.where(np.array([bool(own) for own in stated])[answer], rows["rows"].to_numpy(), 0)
+        products, product_of = numbered([product(key) for key in keys])
+        exact = agreed(name, same[answer], counts)
+        bare = agreed(product_of[name], same[answer], counts)
+        answers.append(())  # for -1
+        self._exact = {keys[number]: answers[won] for number, won in exact.items() if keys[number]}
+        self._products = {products[number]: answers[won] for number, won in bare.items() if products[number]}
+        self._exceptions = [keys[number] for number, won in exact.items() if won not in (-1, bare[product_of[number]])]
+
+    @property
+    def is_taught(self) -> bool:
+        return bool(self._exact)
+
+    def names(self) -> Counter[str]:
+        """The rows with each name that was learnt from."""
+        names: Counter[str] = Counter()
+        for table in self._tables:
+            for name, count in zip(table["name"].to_pylist(), table["rows"].to_pylist(), strict=True):
+                names[name] += count
+        learnt = (name for name in names if name_key(name) in self._exact and not is_placeholder(name))
+        return Counter({_undotted(name): names[name] for name in learnt})
 
     def drugs(self, name: str) -> Ingredients:
         """What a name counts as: its ingredients, else the name without its strength. A placeholder counts as none."""
@@ -79,11 +103,7 @@ class Formulary:
     def brands(self) -> dict[str, Ingredients]:
         """All that was learnt, by key. A name with its strength is left out if the name alone says the same."""
         brands = {key: own for key, own in self._products.items() if own and key not in self._substances}
-        for name in self.names:
-            key = name_key(name)
-            if self._exact[key] and self._exact[key] != self._products[name_key(product(name))]:
-                brands[key] = self.drugs(name)
-        return brands
+        return brands | {key: self.drugs(key) for key in self._exceptions}
 
     def _in_brackets(self, outside: str, inside: str) -> Ingredients:
         """ZOCOR (SIMVASTATIN)."""
@@ -103,6 +123,8 @@ class Formulary:
     def _known(self, name: str) -> Ingredients | None:
         if not self._substances:
             return None
+        if name_key(name) in self._substances:
+            return (name,)
         for text, learnt in ((name, self._exact), (product(name), self._products)):
             substance = _by_spelling(text)
             if name_key(substance) in self._substances:
@@ -117,6 +139,7 @@ class Formulary:
         return all(moiety(each) != each or is_generic(each) or name_key(each) in self._substances for each in pieces)
 
 
+@lru_cache(maxsize=100_000)
 def _by_spelling(name: str) -> str:
     if _AS_GIVEN.search(name):
         return name
@@ -134,8 +157,3 @@ def _stated(joined: str) -> Ingredients:
 
 def _undotted(name: str) -> str:
     return without_full_stop(tidy(name))
-
-
-def _agreed(votes: Counter[Ingredients]) -> Ingredients:
-    [(ingredients, count)] = votes.most_common(1)
-    return ingredients if count >= AGREEMENT * votes.total() else ()

@@ -1,13 +1,14 @@
 """The words in a drug's name that do not say which medicine it is: strengths and forms. And placeholders."""
 
 import re
+from functools import lru_cache
 
 from pvsignal.reports.names import name_key, tidy
 
 _AMOUNT = r"\d[\d.,]*|\.\d+"
 _UNIT = r"(?:mg|mcg|[uµμ]g|gm?|grams?|ml|i\.?u|units?|meq|mmol)\b\.?|%"
 _PER = rf"(?:\s*/\s*(?:{_AMOUNT})?\s*(?:{_UNIT}|(?:l|hr?|dose|act|vial|day|kg|m2)\b))*"
-_STRENGTH = re.compile(rf"(?<![\w.,-])(?:(?:{_AMOUNT})\s*[/-]\s*)*(?:{_AMOUNT})\s*(?:{_UNIT}){_PER}", re.I)
+_STRENGTH = re.compile(rf"(?=[\d.])(?<![\w.,-])(?:(?:{_AMOUNT})\s*[/-]\s*)*(?:{_AMOUNT})\s*(?:{_UNIT}){_PER}", re.I)
 DICTIONARY_CODE = re.compile(r"\s*/\s?\d{8}\s?/$")  # WHODrug adds one where a name means several medicines
 _PLAIN_FORMS = (
     r"tab(let)?s?|cap(sule|let)?s?|inj(ection|ectable)?|infusion|susp(ension)?|vial|syringe|pre-?filled|chewable|"
@@ -23,6 +24,7 @@ _OTHER_FORMS = (
 _FORM = re.compile(rf"(?:{_PLAIN_FORMS}|{_OTHER_FORMS})\.?", re.I)
 _LAST_FORM = re.compile(rf"[ ,]+(?:for )?{_FORM.pattern}$", re.I)
 _LAST_PLAIN_FORM = re.compile(rf"[ ,]+(?:for )?(?:{_PLAIN_FORMS})\.?$", re.I)
+_LETTER = re.compile(r"[^\W\d]")
 _BRACKET = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 JOINS = re.compile(r"\s*(?:[\\;+&~]|\bw/|/|,\s|\band\b|\bwith\b|\bplus\b)\s*", re.I)
 
@@ -45,20 +47,22 @@ def is_placeholder(name: str) -> bool:
     return bool(_PLACEHOLDER.fullmatch(name_key(name)))
 
 
+@lru_cache(maxsize=1000)  # a name is asked about several times in a row
 def product(name: str, any_form: bool = True) -> str:
     """'ZOCOR 20 MG TABLETS' is ZOCOR. A number with no unit stays: TYLENOL 3 is not TYLENOL."""
-    if name.isalpha() or DICTIONARY_CODE.search(name):
+    if name.isalpha() or (name.endswith("/") and DICTIONARY_CODE.search(name)):
         return name
     text = tidy(_STRENGTH.sub(" ", name))
-    last_form = _LAST_FORM if any_form else _LAST_PLAIN_FORM
-    while True:
-        shorter = last_form.sub("", text.rstrip(" ,;/"))
-        last = _BRACKET.search(shorter)
-        if last and all(last_form.fullmatch(f" {word}") for word in last[1].replace(",", " ").split()):
+    forms = _LAST_FORM if any_form else _LAST_PLAIN_FORM
+    while " " in text or "," in text or text.endswith((")", "]")):
+        shorter = forms.sub("", text.rstrip(" ,;/"))
+        last = _BRACKET.search(shorter) if shorter.endswith((")", "]")) else None
+        if last and all(forms.fullmatch(f" {word}") for word in last[1].replace(",", " ").split()):
             shorter = shorter[: last.start()]
         if shorter == text:
-            return text if re.search(r"[^\W\d]", text) and not _FORM.fullmatch(text) else name
+            break
         text = shorter
+    return text if _LETTER.search(text) and not _FORM.fullmatch(text) else name
 
 
 def bracketed(name: str) -> tuple[str, str] | None:

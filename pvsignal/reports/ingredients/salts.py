@@ -24,7 +24,7 @@ _SALTS = _words(
     "hemitartrate succinate hemisuccinate fumarate difumarate hemifumarate maleate dimaleate malate s-malate mesylate "
     "mesilate dimesylate dimesilate besylate besilate tosylate tosilate ditosylate esylate esilate camsylate napsylate "
     "oxalate lactate gluconate digluconate benzoate pamoate embonate hyclate xinafoate trifenatate tromethamine "
-    "trometamol meglumine dimeglumine erbumine diethylamine epolamine olamine"
+    "trometamol meglumine dimeglumine erbumine diethylamine epolamine olamine aspartate saccharate adipate"
 )
 # Esters that only change how a drug gets into the body. Those that make a depot, such as decanoate and palmitate, and
 # the prodrugs of tenofovir, have risks of their own and are not here.
@@ -49,11 +49,12 @@ _NO_MOIETIES = _REMOVABLE | _words(
 _APART = re.compile(
     r"(fluticasone furoate|hydrocortisone (butyrate|valerate)|olanzapine (pamoate|embonate)|zuclopenthixol acetate|"
     r"caffeine citrate|chloral hydrate|(adenosine|pyridoxal|creatine|dihydroxyacetone) (di)?phosphate|"
-    r"estrone sulfate)\b"
+    r"estrone sulfate|ornithine aspartate)\b"
 )
 # ATORVASTATIN CALCIUM is a salt, but CORAL CALCIUM and MELATONIN MAGNESIUM are supplements.
 _LIKE_A_SUBSTANCE = re.compile(r"[a-z-]{3,}(ine?|ole?|ate|ide|one|an|en|ac|vir|il|grel|ast|ab|ib)|[gv]")
 _IN_SUPPLEMENTS = re.compile(r"\w*calciferol|melatonin|pyridoxine|taurine|glycine|collagen|protein|marine|equate")
+_AMINO_ACID_SALT = re.compile(r"(?i)\w+(pril|profen) (arginine|lysine)")
 # Drugs that go by their acid in one country and by its salt in another. The acid is the international name.
 _ACID = re.compile(
     r"(?i)(\w+dron|valpro|clavulan|mycophenol|fusid|hyaluron|cromogl[iy]c|folin|gado(?:ter|xet|ben|pentet))ate"
@@ -79,6 +80,8 @@ def moiety(name: str) -> str:
     if _APART.match(name_key(name)):
         return " ".join(words[:2]) if _QUALIFIERS.issuperset(_keys(words[2:])) else name
     dry = _without_last(words, _QUALIFIERS)
+    if _AMINO_ACID_SALT.fullmatch(" ".join(dry)):
+        return dry[0]
     bare = _without_leading_metal(_without_salt(dry))
     if len(bare) == 1:
         return _as_acid(bare[0].rstrip(","))

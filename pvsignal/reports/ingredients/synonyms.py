@@ -2,12 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+
+import pyarrow as pa
 
 from pvsignal.reports.ingredients.formulary import COMBINED, Formulary, Ingredients
-from pvsignal.reports.ingredients.products import product
+from pvsignal.reports.ingredients.products import is_placeholder, product
+from pvsignal.reports.ingredients.votes import product_table
 from pvsignal.reports.names import name_key, tidy
 
-_SPELLING = Formulary({})
+_SPELLING = Formulary()
 
 
 @dataclass(frozen=True)
@@ -28,16 +32,16 @@ class Synonyms:
         parts = map(tidy, name.split(COMBINED))
         return tuple(dict.fromkeys(drug for part in parts for drug in self._taught(part) or _SPELLING.drugs(part)))
 
-    def rows(self) -> dict[tuple[str, str], int]:
+    def rows(self) -> pa.Table:
         """As a ``Formulary`` learns from them."""
-        lines = (line.partition("\t") for line in self.brands.split("\n") if line)
-        return {(brand, joined): 1 for brand, _, joined in lines}
+        return product_table(dict.fromkeys(self._lines.items(), 1))
+
+    @cached_property
+    def _lines(self) -> dict[str, str]:
+        return dict(line.partition("\t")[::2] for line in self.brands.split("\n") if line)
 
     def _taught(self, name: str) -> Ingredients:
-        for key in (name_key(name), name_key(product(name))):
-            start = self.brands.find(f"\n{key}\t")
-            if start >= 0:
-                end = self.brands.find("\n", start + 1)
-                line = self.brands[start : end if end >= 0 else None]
-                return tuple(line.partition("\t")[2].split(COMBINED))
-        return ()
+        if is_placeholder(name):
+            return ()
+        joined = self._lines.get(name_key(name)) or self._lines.get(name_key(product(name)))
+        return tuple(joined.split(COMBINED)) if joined else ()

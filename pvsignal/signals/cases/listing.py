@@ -13,6 +13,7 @@ from pvsignal.errors import InputError
 from pvsignal.reading.read import Source, read_reports
 from pvsignal.reports.case_fields import CASE_LISTS, LEADING, field_of
 from pvsignal.reports.deaths import asked_event
+from pvsignal.reports.details import NARRATIVE
 from pvsignal.reports.groups import reported_terms
 from pvsignal.reports.names import JOINT, quoted
 from pvsignal.reports.outcomes import FATAL, gravity
@@ -83,6 +84,7 @@ def find_cases(
     summarise: bool = True,
 ) -> Cases:
     """The summary takes a look at all the drug's reports. Without it, only its ``event`` and ``drug`` are given."""
+    reports = reports.of_product(drug_name)
     event = asked_event(reports, event_name)
     drugs = asked_drugs(reports, drug_name, with_name)
     if settings.weight_col:
@@ -103,7 +105,7 @@ def find_cases(
     summary["drug"] = JOINT.join(names)
     group = patient[rows]  # by which `pvsignal duplicates` names it
     repeated = np.isin(group, patient[patient != np.arange(len(patient), dtype=np.int32)])
-    return Cases(_listing(reports.at(rows), reports.ids.take(pa.array(group, mask=~repeated))), summary)
+    return Cases(_listing(reports.at(rows), reports.ids.take(pa.array(group, mask=~repeated)), names), summary)
 
 
 def case_ids(cohort: Cohort, event: int, drugs: list[int]) -> dict[str, Any]:
@@ -124,14 +126,21 @@ def _as_they_came(rows: "pa.Table | pa.Array", reports: Reports) -> Any:
     return rows.take(pc.sort_indices(dates.days)) if (dates := dating(reports)) else rows
 
 
-def _listing(reports: Reports, groups: pa.Array) -> pa.Table:
+def _listing(reports: Reports, groups: pa.Array, drugs: list[str]) -> pa.Table:
     known = {name: reports.covariates[name] for name in reports.covariates.column_names}
     columns = {"report_id": reports.ids, **{name: known[name] for name in LEADING if name in known}}
     columns |= {name: reports.lists[name].joined() for name in CASE_LISTS if name in reports.lists}
     columns |= {"drugs": reports.drugs.joined(), "events": reported_terms(reports).joined()}
     columns["duplicate_group"] = groups
     rest = (name for name in known if name not in columns and not _repeats_its_field(name, reports.covariates))
-    return _as_they_came(pa.table(columns | {name: known[name] for name in rest}), reports)
+    columns |= {name: known[name] for name in rest}
+    for name, cells in reports.audit.details.fields_of(reports.ids, reports.drugs, drugs).items():
+        # A column of that name is the whole report's, such as the lots of all its vaccines.
+        if name in columns and not pa.chunked_array([cells]).equals(columns[name]):
+            columns[f"report_{name}"] = columns[name]
+        columns[name] = cells
+    narratives = reports.audit.details.narratives_of(reports.ids)
+    return _as_they_came(pa.table(columns | ({} if narratives is None else {NARRATIVE: narratives})), reports)
 
 
 def _repeats_its_field(name: str, covariates: pa.Table) -> bool:

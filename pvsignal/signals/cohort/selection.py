@@ -76,6 +76,7 @@ def selection_key(settings: Settings) -> list[object]:
 
 
 def choose_cohort(reports: Reports, settings: Settings) -> Cohort:
+    reports.require_drugs()
     key = selection_key(settings)
     changed, chosen, merged = reports.kept("selection", key, lambda: _chosen(reports, settings))
     if changed is not None:

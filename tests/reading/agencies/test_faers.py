@@ -108,7 +108,6 @@ def test_a_few_cp1252_lines_in_a_utf8_file(tmp_path, caplog):
     )
     folder = quarter(tmp_path, "19Q3", tables)
     assert read_reports(folder).drugs.names == ("ASPIRIN", "CRÈME®", "HÉPARINE", "WARFARIN")
-    assert "utf-8 and cp1252" in [table["encoding"] for table in inspect(folder)["tables"]]
     assert not caplog.records
 
 
@@ -191,9 +190,9 @@ def test_only_the_latest_version_counts_across_the_change_of_system(tmp_path):
     )
     quarter(tmp_path, "11Q2", faers_tables([(9003, 56, ["B"], ["Y"], {"fda_dt": 20110501})], old=True))
     quarter(
-        tmp_path, "15Q1", faers_tables([(5510, 55, ["TENTH"], ["Z"], {"caseversion": 10, "init_fda_dt": 20130101})])
+        tmp_path, "11Q3", faers_tables([(5510, 55, ["TENTH"], ["Z"], {"caseversion": 10, "init_fda_dt": 20130101})])
     )
-    quarter(tmp_path, "15Q2", faers_tables([(559, 55, ["NINTH"], ["W"], {"caseversion": 9, "fda_dt": 20150601})]))
+    quarter(tmp_path, "11Q4", faers_tables([(559, 55, ["NINTH"], ["W"], {"caseversion": 9, "fda_dt": 20150601})]))
     assert contents(tmp_path) == {"55": (["TENTH"], ["Z"]), "56": (["B"], ["Y"])}
     assert values(tmp_path, "received") == [date(2011, 1, 5), date(2011, 3, 1)]
     assert read_reports(tmp_path).drugs.names == ("B", "TENTH")
@@ -201,7 +200,7 @@ def test_only_the_latest_version_counts_across_the_change_of_system(tmp_path):
 
 def test_an_isr_and_a_primaryid_with_one_number_are_two_reports(tmp_path):
     quarter(tmp_path, "11Q1", faers_tables([(551, 9, ["A"], ["X"], {})], old=True))
-    quarter(tmp_path, "15Q1", faers_tables([(551, 55, ["B"], ["Y"], {})]))
+    quarter(tmp_path, "11Q2", faers_tables([(551, 55, ["B"], ["Y"], {})]))
     assert contents(tmp_path) == {"9": (["A"], ["X"]), "55": (["B"], ["Y"])}
 
 
@@ -253,8 +252,10 @@ def test_what_a_folder_of_quarters_lacks_is_said(tmp_path, caplog):
     assert contents(tmp_path) == CLEAN and not caplog.records
     quarter(tmp_path, "13Q2", faers_tables(THREE))
     write(tmp_path / "DELETE13Q2.txt", "")
-    assert contents(tmp_path) == CLEAN
-    for note in ("lack '2012Q4', '2013Q1'.", "DELETE13Q2.txt has no rows"):
+    with pytest.raises(InputError, match=r"lack '2012Q4', '2013Q1'.*--allow-gaps"):
+        contents(tmp_path)
+    assert contents(tmp_path, allow_gaps=True) == CLEAN
+    for note in ("lack '2012Q4', '2013Q1'", "DELETE13Q2.txt has no rows"):
         assert note in caplog.text
 
 
@@ -279,7 +280,7 @@ def test_ages_and_partial_dates(tmp_path, caplog):
 @pytest.mark.parametrize("seed", range(8))
 def test_random_histories_agree_with_the_obvious_way(tmp_path, seed):
     rng, latest, first, versions = random.Random(seed), {}, {}, 0
-    for number, tag in enumerate(["12Q2", "12Q3", "12Q4", "13Q1", "19Q1"]):
+    for number, tag in enumerate(["12Q2", "12Q3", "12Q4", "13Q1", "13Q2"]):
         old, reports = number < 2, []
         for case in rng.sample(range(100, 140), 20):
             day = date(2012 + number, 1, rng.randint(1, 28))

@@ -8,6 +8,7 @@ import pytest
 from pvsignal import InputError, inspect, read_reports
 from pvsignal.reports.ingredients.formulary import Formulary
 from pvsignal.reports.ingredients.synonyms import Synonyms
+from pvsignal.reports.ingredients.votes import product_table
 from tests.reading.support import contents, faers_tables, quarter, values, write
 
 ROWS = {
@@ -48,7 +49,7 @@ ROWS = {
     ],
 )
 def test_what_a_name_stands_for(name, expected):
-    assert "+".join(Formulary(ROWS).ingredients(name)) == expected
+    assert "+".join(Formulary([product_table(ROWS)]).ingredients(name)) == expected
 
 
 def test_a_salt_that_is_the_medicine_stays():
@@ -57,14 +58,14 @@ def test_a_salt_that_is_the_medicine_stays():
     names = names.split(",")
     frame = pd.DataFrame({"id": range(len(names)), "drug": names, "event": "X"})
     assert [drugs for drugs, _ in contents(frame, ingredients=True).values()] == [[name] for name in names]
-    formulary = Formulary({(name, name): 1 for name in names})
+    formulary = Formulary([product_table({(name, name): 1 for name in names})])
     assert [formulary.ingredients(name) for name in names] == [(name,) for name in names]
 
 
 @pytest.fixture
 def both_eras(tmp_path):
     old = [["ZOCOR 10MG", "FLOMAX"], ["LIPITOR", "MYSTERY TABLETS"], ["FLOMAX", "SALINE"]]
-    quarter(tmp_path / "in", "12Q3", faers_tables([(i, i, own, ["X"], {}) for i, own in enumerate(old, 1)], old=True))
+    quarter(tmp_path / "in", "14Q2", faers_tables([(i, i, own, ["X"], {}) for i, own in enumerate(old, 1)], old=True))
     new = [{"drugname": name, "prod_ai": own} for (name, own), rows in ROWS.items() for _ in range(rows)]
     return quarter(tmp_path / "in", "14Q3", faers_tables([(91, 9, new, ["X"], {})]))
 
@@ -121,6 +122,7 @@ def test_openfda_teaches_too(tmp_path):
         "VALPROIC ACID|SODIUM VALPROATE|VALPROATE MAGNESIUM|DIVALPROEX SODIUM|VALPROATE",
         "Clopidogrel|Clopidogrel hydrogen sulfate|Clopidogrel bisulfate",
         "prednisolone|prednisolone sodium phosphate|prednisolone acetate",
+        "PERINDOPRIL|PERINDOPRIL ARGININE|PERINDOPRIL ERBUMINE",
         "LITHIUM|LITHIUM CARBONATE|LITHIUM CITRATE",
         "DABIGATRAN|DABIGATRAN ETEXILATE MESYLATE",
         "ZINC SULFATE|ZINC SULFATE MONOHYDRATE",

@@ -28,7 +28,7 @@ def counted(mentions):
         (
             "daen",
             4,
-            {"alfazol": 3, "betamab": 1, "gammacin hydrochloride": 1},
+            {"alfazol": 3, "betamab": 1, "gammacin": 1},
             {"betamab": 3},
             {"Rash": 2, "Fever": 1, "Nausea": 1},
         ),

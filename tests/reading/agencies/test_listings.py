@@ -81,7 +81,7 @@ def test_eudravigilance(tmp_path):
     assert found["EU-EC-1"] == {
         **{"drugs": ["KORVANE", "MIREX", "VIRUS (LIVE, WEAK)"], "events": ["Lipoprotein (a) increased", "Shock"]},
         **{"received": date(2022, 1, 20), "age": 15, "sex": "M", "age_band": "12-17 Years", "serious": "yes"},
-        **{"fatal": "yes", "reporter": "consumer", "indications": ["Gout"]},
+        **{"fatal": "yes", "recovered": "no", "reporter": "consumer", "indications": ["Gout"]},
         "suspect_drugs": ["KORVANE", "VIRUS (LIVE, WEAK)"],
     }
     assert [found["EU-EC-2"][name] for name in ("suspect_drugs", "age", "serious")] == [["LUMITOL"], 90, "no"]
@@ -167,7 +167,7 @@ def test_an_export_is_the_same_in_any_form(tmp_path, name):
         ("DASHBOARD", "Case ID", "Korvane"),
         ("CAERS", "PRODUCT_TYPE", "Bakery"),
         ("EUDRAVIGILANCE", "Reaction", "Headache"),
-        ("EUDRAVIGILANCE", "Suspect", "[A] (S - n/a - n/a - [n/a]), [B] (S - n/a - n/a - [n/a])"),
+        ("EUDRAVIGILANCE", "Suspect", "[A] (S - n/a - n/a - [n/a]) [B] (S - n/a - n/a - [n/a])"),
         ("DAEN", "Medicines", "Duplo"),
         ("DAEN", "Sex", "54"),
     ],
@@ -223,7 +223,7 @@ def test_vigibase(tmp_path, files):
         **{"drugs": ["880002", "Korvane", "Lumitol"], "events": ["Headache", "Shock"], "received": date(2019, 4, 4)},
         **{"age": pytest.approx((28 / 365.25 + 2) / 2), "sex": "M", "age_band": "28 days to 23 months"},
         **{"serious": "yes", "fatal": "yes", "onset_days": 4, "reporter": "pharmacist", "suspected_duplicate": "no"},
-        **{"linked_case": "VigiBase 91"},
+        **{"linked_case": "VigiBase 91", "recovered": "no"},
         **{"indications": ["Gout"], "suspect_drugs": ["Korvane", "Lumitol"], "report_type": "spontaneous"},
     }
     assert found["92"] == {

@@ -4,6 +4,7 @@ import gzip
 import lzma
 import random
 import sqlite3
+import struct
 import sys
 from contextlib import closing, suppress
 from datetime import date
@@ -127,3 +128,47 @@ def test_only_sqlite_s_own_tables_are_passed_over(tmp_path):
     with closing(sqlite3.connect(path := database(tmp_path / "a.db"))) as made:
         made.executescript("create table SQLiteImport as select 14 as id, 'A' as drug, 'X' as event; analyze;")
     assert contents(path) == EXPECTED | {"14": (["A"], ["X"])}
+
+
+def r_value(values, **attributes):
+    """A vector of text, numbers or other values, as R serialises it."""
+    if isinstance(values[0], str):
+        kind, body = 16, b"".join(struct.pack(">ii", 0x40009, len(text)) + text.encode() for text in values)
+    else:
+        kind, body = (
+            (19, b"".join(values)) if isinstance(values[0], bytes) else (14, struct.pack(f">{len(values)}d", *values))
+        )
+    for name, value in attributes.items():
+        body += struct.pack(">iiii", 0x402, 1, 0x40009, len(name)) + name.encode() + value
+    end = struct.pack(">i", 254) if attributes else b""
+    return struct.pack(">ii", kind | 0x200 * bool(attributes), len(values)) + body + end
+
+
+def rds(path, **columns):
+    columns = {"id": r_value([1, 2]), "drug": r_value(["A", "B"]), "event": r_value(["X", "Y"])} | columns
+    about = {"names": r_value(list(columns)), "class": r_value(["data.frame"]), "row.names": r_value(["1", "2"])}
+    return write(path, b"X\n" + struct.pack(">iii", 2, 0x40300, 0x20300) + r_value(list(columns.values()), **about))
+
+
+def test_r_s_durations_and_labels(tmp_path):
+    weeks = r_value([1, 52], units=r_value(["weeks"]), **{"class": r_value(["difftime"])})
+    labelled = r_value([2, 3], labels=r_value([1, 2], names=r_value(["Korvane", "Mirex"])))
+    path = rds(tmp_path / "a.rds", drug=labelled, age=weeks, tto=weeks)
+    assert [drugs for drugs, _ in contents(path).values()] == [["Mirex"], ["3"]]
+    assert (values(path, "age"), values(path, "onset_days")) == (pytest.approx([7 / 365.25, 364 / 365.25]), [7, 364])
+
+
+@pytest.mark.parametrize("hours_ahead", [(1, 2), (9, 9), (13, 12), (-5, -4), (0, 0)])
+def test_dates_that_r_saved_as_local_midnight(tmp_path, hours_ahead):
+    days = [date(2022, 1, 1), date(2022, 7, 1)]
+    seconds = [
+        86_400 * (day - date(1970, 1, 1)).days - 3600 * hours for day, hours in zip(days, hours_ahead, strict=True)
+    ]
+    times = r_value(seconds, tzone=r_value([""]), **{"class": r_value(["POSIXct", "POSIXt"])})
+    assert values(rds(tmp_path / "a.rds", received=times), "received") == days
+
+
+def test_tables_inside_cells_are_refused_with_the_remedy(tmp_path):
+    inner = r_value([r_value(["A"]), r_value(["PS"])], names=r_value(["name", "role"]))
+    with pytest.raises(InputError, match="unnest"):
+        read_reports(rds(tmp_path / "a.rds", drug=r_value([inner, inner])))

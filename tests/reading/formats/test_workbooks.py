@@ -59,5 +59,5 @@ def test_power_bi_s_notes_are_no_reports(tmp_path, caplog, cut):
         sheet.write_row("A1", ["id", "drug", "event"])
         sheet.write_row("A2", [1, "Ramipril", "Cough"])
         sheet.write_column("A4", ["Applied filters:\nYear is 2024", cut])
-    assert contents(tmp_path / "a.xlsx") == {"1": (["Ramipril"], ["Cough"])}
+    assert contents(tmp_path / "a.xlsx", allow_gaps=bool(cut)) == {"1": (["Ramipril"], ["Cough"])}
     assert ("cut short" in caplog.text) == bool(cut)

@@ -97,10 +97,10 @@ def test_openfda_as_pandas_flattens_it(tmp_path):
         assert row.tolist() == [["A", "B", "TEA"], ["Cough"], ["A", "B"], ["Thirst"], 0.5]
 
 
-def test_long_lists_joined_by_spaces_are_noticed_though_some_terms_never_stand_alone(caplog):
+def test_long_lists_joined_by_spaces_are_noticed_though_some_terms_never_stand_alone():
     rng, common = random.Random(0), [f"Term_{letter}" for letter in "abcdefgh"]
-    read_reports(table(events=common + [" ".join([*rng.sample(common, 4), f"Rare_{i}"]) for i in range(20)]))
-    assert "--list-separator space" in caplog.text
+    with pytest.raises(InputError, match="--list-separator space"):
+        read_reports(table(events=common + [" ".join([*rng.sample(common, 4), f"Rare_{i}"]) for i in range(20)]))
 
 
 def test_records_give_roles_and_must_have_a_name():
@@ -152,6 +152,7 @@ def test_a_term_keeps_its_own_comma(mark):
     assert (found["0"][1], found["1"][1]) == (sorted(terms), ["Hallucination", "Visual snow"])
 
 
-def test_line_breaks_are_questioned_beside_a_column_of_concomitant_drugs(caplog):
-    read_reports(pd.DataFrame({"id": [1, 2], "suspect_drugs": ["A\nB", "C"], "concomitant_drugs": "D", "event": "X"}))
-    assert "--list-separator newline" in caplog.text
+def test_line_breaks_are_questioned_beside_a_column_of_concomitant_drugs():
+    frame = pd.DataFrame({"id": [1, 2], "suspect_drugs": ["A\nB", "C"], "concomitant_drugs": "D", "event": "X"})
+    with pytest.raises(InputError, match="--list-separator newline"):
+        read_reports(frame)

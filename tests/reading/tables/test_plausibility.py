@@ -7,7 +7,7 @@ import random
 import pandas as pd
 import pytest
 
-from pvsignal import read_reports
+from pvsignal import InputError, read_reports
 
 DRUGS = ["Tea", "Salt (sea)", "Iron/zinc", "Oil, olive", "St John's wort", "Honey"]
 EVENTS = ["Cough", "Ulcer", "Fall", "Dry eye", "Crohn's disease", "Hepatitis (acute)"]
@@ -44,9 +44,6 @@ def test_sound_reports_get_no_word(caplog):
         ({"drug": lambda i: EVENTS[i % 6]}, "same names", "--event-col"),
         ({"age": lambda i: "unknown"}, "No report has a value for 'age'", "--age-col"),
         ({"received": lambda i: ""}, "No report has a value for 'received'", "--date-col"),
-        ({"drug": lambda i: DRUGS[i % 6] * (i < 30), "product": lambda i: DRUGS[i % 6]}, "more rows", '"product"'),
-        ({"event": lambda i: "AE", "symptoms": lambda i: f"Term {i % 25}"}, "many more", '--event-col "symptoms"'),
-        ({"concomitant_drugs": lambda i: "Oats"}, "further drugs", '--drug-col "drug,concomitant_drugs"'),
         ({"patient_id": lambda i: i // 3}, "rows share", '--id-col "patient_id"'),
         ({"drug": lambda i: ["Tea", "TEA EXTRACT;Oats", "Tea;Honey"][i % 3]}, "no comparison", "pvsignal cases"),
         ({"event": lambda i: f"Fall;{EVENTS[i % 4]}"}, "export for one reaction", "other reactions"),
@@ -60,3 +57,16 @@ def test_one_warning_names_the_cause_and_the_remedy(caplog, columns, cause, flag
 @pytest.mark.parametrize("separator", ["+", "none"])
 def test_the_advice_ends_the_warning(caplog, separator):
     assert not said(caplog, {"drug_separator": separator}, drug=lambda i: " + ".join(TRIPLES[i % 20]))
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({"drug": lambda i: DRUGS[i % 6] * (i < 30), "product": lambda i: DRUGS[i % 6]}, 'more rows.*"product"'),
+        ({"event": lambda i: "AE", "symptoms": lambda i: f"Term {i % 25}"}, 'many more.*--event-col "symptoms"'),
+        ({"event": lambda i: "/".join(EVENTS[(i + step) % 6] for step in range(3))}, '--event-separator "/"'),
+    ],
+)
+def test_a_reading_that_is_probably_wrong_stops(caplog, columns, message):
+    with pytest.raises(InputError, match=message):
+        said(caplog, **columns)

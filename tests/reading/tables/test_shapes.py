@@ -170,10 +170,9 @@ def test_any_mixture_of_columns_and_cells_is_read_or_refused_in_words():
             read_reports(frame, roles=rng.choice(["all", "all", "suspect"])).to_frame()
 
 
-def test_a_count_under_an_unusual_name_is_asked_about(caplog):
+def test_a_count_under_an_unusual_name_is_asked_about():
     frame = csv("drug,event,year,a,b\nTea,Cough,2020,30,4\nTea,Fall,2020,2,5\nOats,Fall,2021,7,6\n")
     assert (len(read_reports(frame, count_col="none")), len(read_reports(frame, count_col="a"))) == (3, 39)
     read_reports(frame.iloc[[0, 0, 1, 2]], id_col="none")
-    assert "only once" not in caplog.text
-    read_reports(frame)
-    assert "If 'a' or another column is the number of reports" in caplog.text
+    with pytest.raises(InputError, match="If 'a' or another column is the number of reports"):
+        read_reports(frame)

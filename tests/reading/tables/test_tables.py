@@ -177,7 +177,6 @@ def test_a_workbook_with_a_sheet_for_each_table(tmp_path):
         ("Přípravek na středně těžký kašel", "cp1250"),
         ("Ağrı kesici şurup", "cp1254"),
         ("Geležies druskų tabletės", "cp1257"),
-        ("Crème à l'héparine", "mac_roman"),
         ("Crème à l'héparine®", "cp1252"),
         ("Cápsulas según Ménière", "cp1252"),
         ("Øredråber mod Ménière", "cp1252"),
@@ -220,7 +219,7 @@ def test_files_that_share_ids_are_merged_with_a_warning(tmp_path, caplog):
     first = write(tmp_path / "a.csv", "id,drug,event\n1,A,X\n2,B,X\n")
     read_reports([first, write(tmp_path / "b.csv", "id,drug,event\n2,C,X\n3,A,X\n3,B,X\n")])
     assert not caplog.records  # a long table, cut in two
-    assert contents([first, write(tmp_path / "b.csv", "id,drug,event\n1,C,Y\n")])["1"] == (["A", "C"], ["X", "Y"])
+    assert contents([first, write(tmp_path / "b.csv", "id,drug,event\n1,A,Y\n")])["1"] == (["A"], ["X", "Y"])
     assert "b.csv shares 1 of its ids" in caplog.text
 
 

@@ -2,7 +2,6 @@
 
 import logging
 import re
-from collections.abc import Iterator
 
 import pyarrow.compute as pc
 
@@ -13,9 +12,8 @@ from pvsignal.reading.agencies.faers.deleted import without_deleted
 from pvsignal.reading.agencies.openfda.records import read_records
 from pvsignal.reading.agencies.worldwide import with_shared_numbers
 from pvsignal.reading.formats.archives import Member
-from pvsignal.reading.formats.json_records import Record
 from pvsignal.reading.formats.table import NotATableError, Table
-from pvsignal.reading.formats.xml_records import Document, root_of
+from pvsignal.reading.formats.xml_records import root_of
 from pvsignal.reading.meddra import warn_of_codes
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reports.audit import Audit
@@ -33,6 +31,11 @@ def _opens(member: Member, options: ReadOptions) -> list[Table] | None:
         raise NotATableError(f"{member.label} acknowledges reports, and holds none. Give the files that were sent.")
     if root in r2.ROOTS:
         return [r2.R2(member, options.encoding)]
+    if root in r3.ROOTS and re.search(rb"VICH|PORR_IN04900\dUV", member.head) and b"PORR_IN049016UV" not in member.head:
+        raise InputError(
+            f"{member.label} holds veterinary or other HL7 reports, not ICH E2B(R3), and cannot be read. Export its "
+            "cases as a table with the columns report_id, drugs and events."
+        )
     if root in r3.ROOTS:
         return [r3.R3(member, options.encoding)]
     if root and re.search(rb"<(safetyreport|PORR_IN049016UV)[\s>]", member.head):
@@ -49,23 +52,19 @@ def _from_fda(table: Table) -> bool:
     return isinstance(table, r2.R2) and b"FDA-Public Use" in table.text.member.head
 
 
-def _records(table: Table) -> Iterator[tuple[int, Record]]:
-    assert isinstance(table, Document)
-    if isinstance(table, r3.R3):
-        records = (record for message in table.elements() for record in r3.records_of(message))
-    else:
-        records = (r2.record_of(report) for report in table.elements())
-    return enumerate(records, start=1)
+def _read(tables: list[Table], options: ReadOptions, audit: Audit) -> Reports:
+    files = ((table, table.runs()) for table in tables if isinstance(table, r2.R2 | r3.R3))
+    return read_records(files, options, audit)
 
 
 def _read_exports(tables: list[Table], options: ReadOptions, audit: Audit) -> Reports:
-    reports = read_records(((table, _records(table)) for table in tables), options, audit)
+    reports = _read(tables, options, audit)
     warn_of_codes(reports.events, options)
     return with_shared_numbers(reports)
 
 
 def _read_quarters(tables: list[Table], options: ReadOptions, audit: Audit) -> Reports:
-    reports = without_deleted(read_records(((table, _records(table)) for table in tables), options, audit))
+    reports = without_deleted(_read(tables, options, audit))
     if old := pc.sum(pc.match_substring_regex(reports.ids, r"^\d+-[\dXx]$")).as_py():
         log.warning(
             "%s reports are from before 2012Q4, when FDA's SGML gave no case number, so each follow-up counts as "

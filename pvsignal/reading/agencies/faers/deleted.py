@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from pvsignal.reading.agencies.faers.listings import Numbers, numbered
 from pvsignal.reading.formats.archives import Member
-from pvsignal.reading.formats.decoding import Text
+from pvsignal.reading.formats.decoding import WINDOWS, Text
 from pvsignal.reading.formats.table import Batch, Table, text_batch
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.cell_values import whole_numbers
@@ -21,13 +21,13 @@ class DeletedCases(Table):
 
     def __init__(self, member: Member) -> None:
         super().__init__(member.label, "list", ["caseid"], member)
-        self.text: Text = Text(member, legacy="cp1252")
+        self.text: Text = Text(member, usual=WINDOWS)
 
     @staticmethod
     def fits(member: Member) -> bool:
         if not re.search("delet", "/".join((*member.folders[-1:], member.name)), re.I):
             return False
-        lines = Text(member, legacy="cp1252").start().split()[:100]
+        lines = Text(member, usual=WINDOWS).start().split()[:100]
         return sum(not re.fullmatch(r"\d+(\.0)?[$,]?", line) for line in lines) <= max(1, len(lines) // 2)
 
     def _batches(self, columns: list[str]) -> Iterator[Batch]:

@@ -5,12 +5,10 @@ from collections.abc import Iterable, Iterator
 from itertools import combinations_with_replacement, pairwise
 from math import comb
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from pvsignal.reading.formats.decoding import Text
+from pvsignal.reading.formats.decoding import Text, count_lines_and_controls
 from pvsignal.reading.formats.delimited import body_blocks, cut_off, parse_block
 from pvsignal.reading.formats.headers import Dialect
 from pvsignal.reading.formats.table import Batch, Table
@@ -33,18 +31,10 @@ _SHAPES = {
     "valvbm": rb"([12](\.0+)?)?",
 }
 # A row is not lost for doubt about these: where it can be mended in several ways, those in doubt are left empty.
-_MINOR = {
-    "authnum",
-    "mfrnum",
-    "mfrsndr",
-    "litref",
-    "eventdt",
-    "wt",
-    "wtcod",
-    "occpcod",
-    "reportercountry",
-    "occrcountry",
-}
+_MINOR = re.compile(
+    "agegrp|deathdt|lotnum|dechal|rechal|authnum|mfrnum|mfrsndr|litref|"
+    "eventdt|wt|wtcod|occpcod|reportercountry|occrcountry"
+)
 _CONTROL = re.compile(rb"[\x00-\x08\x0b-\x1f]")
 _MOST_READINGS = 2_000
 _PIECE = 2**18
@@ -72,7 +62,9 @@ class Dollar(Table):
 
     def _batches(self, columns: list[str]) -> Iterator[Batch]:
         self._wanted = [self.position[name] for name in columns]
-        self._needed = [self.position[name] for name in columns if column_key(name) not in _MINOR] or self._wanted
+        self._needed = [
+            self.position[name] for name in columns if not _MINOR.fullmatch(column_key(name))
+        ] or self._wanted
         number = self._skip + 1
         for block, data in self._tried(body_blocks(self.text, self._skip)):
             if data is not None:
@@ -102,8 +94,7 @@ class Dollar(Table):
                 yield block[start:end], None if self._held else self._sound(block[start:end])
 
     def _sound(self, block: bytes) -> pa.Table | None:
-        data = np.frombuffer(block, np.uint8)
-        lines, controls = _controls(data)
+        lines, controls = count_lines_and_controls(block)
         if not block.endswith(b"\n") or controls:
             return None
         beyond = list(range(self._named, self._width))
@@ -218,13 +209,3 @@ class Dollar(Table):
     def _keep(self, number: int, fields: Fields, fault: str) -> None:
         self._rows.append((number, fields + [b""] * (self._named - len(fields))))
         self.audit.repair(number, fault)
-
-
-def _controls(data: NDArray[np.uint8]) -> tuple[int, int]:
-    """The numbers of lines and of harmful control bytes, counted in slices that stay in the cache."""
-    lines = harmful = 0
-    for piece in (data[at : at + _PIECE] for at in range(0, len(data), _PIECE)):
-        ends = int(np.count_nonzero(piece == 10))
-        others = np.count_nonzero(piece < 32) - ends - np.count_nonzero(piece == 13)
-        lines, harmful = lines + ends, harmful + int(others and others - np.count_nonzero(piece == 9))
-    return lines, harmful

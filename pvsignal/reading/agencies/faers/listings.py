@@ -1,7 +1,6 @@
 """FAERS's tables with many rows for a report, read into compact arrays: DRUG, REAC, INDI, OUTC, RPSR and THER."""
 
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,15 +13,21 @@ from pvsignal.reading.agencies.faers.quarters import TABLE_NAMES, quarter_of
 from pvsignal.reading.formats.table import Table, as_text, encoded
 from pvsignal.reading.options import NO_SEPARATOR, ReadOptions
 from pvsignal.reading.tables.brands import is_unstated, product_rows
-from pvsignal.reading.tables.case_values import NO_DAY, day_marks, first_marks, report_types
-from pvsignal.reading.tables.cell_values import looked_up, whole_numbers
+from pvsignal.reading.tables.case_values import NO_DAY, challenges, day_marks, first_marks, report_types, stated
+from pvsignal.reading.tables.cell_values import Column, whole_numbers
 from pvsignal.reading.tables.columns import chosen_column
+from pvsignal.reading.tables.deaths import fatal
 from pvsignal.reading.tables.roles import NOT_GIVEN, PRIMARY, SUSPECT, is_suspect, role_ranks
 from pvsignal.reading.tables.row_groups import number_keys, runs
 from pvsignal.reports.mentions import Pairs
 from pvsignal.reports.names import FULL_STOP, quoted
 
 Numbers = NDArray[np.int64]
+_DETAILS: dict[str, tuple[str, Callable[[Column], Column]]] = {
+    "lot": ("lotnum", stated),
+    "dechallenge": ("dechal", challenges),
+    "rechallenge": ("rechal", challenges),
+}
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,8 @@ class Drugs:
     doses: tuple[NDArray[np.int32], Numbers, NDArray[np.int8]]
     concomitant: int  # rows left out
     not_given: int
-    products: Counter[tuple[str, str]]
+    products: list[pa.Table]
+    details: pa.Table | None  # a report's key, a drug, and what is said of it
 
 
 def places(known: Numbers, keys: Numbers) -> Numbers:
@@ -128,7 +134,7 @@ def read_indications(table: Table) -> Listing:
     return names.listing()
 
 
-def read_drugs(table: Table, options: ReadOptions) -> Drugs:
+def read_drugs(table: Table, options: ReadOptions, with_details: bool) -> Drugs:
     columns = {"case": table.column("caseid", "case")}
     if options.drug_col and not (options.drug_col.lower() == "prod_ai" and table.column("drugname")):
         columns["drug"] = chosen_column(table.header, options.drug_col, table.label)
@@ -140,14 +146,19 @@ def read_drugs(table: Table, options: ReadOptions) -> Drugs:
     columns["drug_number"] = table.column("drugseq")
     if options.ingredients and columns.get("drug_if_empty"):  # whoever names the column of brands wants brands
         columns |= {"product": table.column("drugname"), "ingredients": table.column("prodai")}
-    names, roles, numbers, products = _Names(table), [], [], Counter[tuple[str, str]]()
+    told = {name: table.column(key) for name, (key, _) in _DETAILS.items() if with_details and table.column(key)}
+    columns |= told
+    details = []
+    names, roles, numbers, products = _Names(table), [], [], []
     for data, key in keyed(table, columns):
         cells = _text(data["drug"])
         if columns.get("drug_if_empty"):
             cells = pc.if_else(is_unstated(cells, options.ingredients), _text(data["drug_if_empty"]), cells)
         names.add(key, data["case"], cells)
+        if told:
+            details.append(_details(data.select(list(told)), key, cells))
         if "product" in columns:
-            products.update(product_rows(data["product"], data["ingredients"]))
+            products.append(data.select(["product", "ingredients"]))
         if only_suspect:
             is_suspect(data["role"], table.label)  # which speaks up about roles that it does not know
         roles.append(role_ranks(data["role"]))
@@ -162,17 +173,26 @@ def read_drugs(table: Table, options: ReadOptions) -> Drugs:
         (pairs.rows.astype(np.int32, copy=False), np.concatenate(numbers), role[suspected]),
         int(np.count_nonzero(given & ~suspected)) if only_suspect else 0,
         int(np.count_nonzero(~given)),
-        products,
+        [product_rows(*pa.concat_tables(products).columns)] if products else [],
+        pa.concat_tables(details) if details else None,
     )
+
+
+def _details(data: pa.Table, key: Numbers, drugs: Column) -> pa.Table:
+    """Only the rows that say something."""
+    fields = {name: _DETAILS[name][1](data[name]) for name in data.column_names}
+    has_any = np.logical_or.reduce([np.asarray(cells.is_valid()) for cells in fields.values()])
+    return pa.table({"key": key, "drug": drugs, **fields}).filter(has_any)
 
 
 def read_outcomes(table: Table) -> tuple[Numbers, NDArray[np.bool_]]:
     """The keys of the rows that have an outcome, all of which are serious, and which of them are deaths."""
     keys, deaths = [], []
     for data, key in keyed(table, {"serious": table.column("outccod", "outccode")}):
-        fate = looked_up(_text(data["serious"]), {"": 0, "de": 2}, pa.int8()).fill_null(1).to_numpy()
-        keys.append(key[fate > 0])
-        deaths.append(fate[fate > 0] == 2)
+        answers = fatal(outcomes=[data["serious"]])
+        assert answers is not None
+        keys.append(key[np.asarray(answers.is_valid())])
+        deaths.append(np.asarray(pc.equal(answers.drop_null(), "yes")))
     table.audit.columns["fatal"] = table.audit.columns["serious"]
     return np.concatenate(keys), np.concatenate(deaths)
 

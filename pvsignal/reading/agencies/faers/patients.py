@@ -21,6 +21,7 @@ from pvsignal.reading.tables import case_values as values
 from pvsignal.reading.tables.ages import lost_ages
 from pvsignal.reading.tables.cell_values import SEXES, agency_dates, looked_up, whole_numbers, years
 from pvsignal.reading.tables.columns import chosen_column
+from pvsignal.reading.tables.deaths import fatal
 from pvsignal.reading.tables.row_groups import highest, number_keys
 from pvsignal.reports.audit import Audit
 
@@ -40,6 +41,8 @@ VERSIONS = pa.schema(
         "age": pa.float64(),
         "sex": pa.int8(),
         "event_date": pa.date32(),
+        "age_group": _LEVELS,
+        "died": pa.bool_(),
         "weight_kg": pa.float64(),
         **dict.fromkeys(["country", "reporter", "sender"], _LEVELS),
         **dict.fromkeys(["sender_number", "authority_number", "literature"], pa.string()),
@@ -53,6 +56,8 @@ _DEMO = {
     "age": ("age",),
     "age_unit": ("agecod",),
     "sex": ("sex", "gndrcod"),
+    "age_group": ("agegrp",),
+    "died": ("deathdt",),
     "country": ("occrcountry",),
     "country_if_empty": ("reportercountry",),
     "reporter": ("occpcod",),
@@ -76,24 +81,24 @@ class Quarter:
     has_outcomes: bool
     concomitant: int
     not_given: int
-    products: list[Counter[tuple[str, str]]]
+    products: list[pa.Table]
     faults: list[str]
     lost_ages: Counter[str]
+    details: list[pa.Table]
 
     def account(self, audit: Audit) -> None:
         audit.concomitant_removed += self.concomitant
         audit.not_administered_removed += self.not_given
-        while self.products:
-            audit.clues.products.update(self.products.pop())
+        audit.clues.products += self.products
         for fault in self.faults:
             log.warning("%s", fault)
 
 
-def read_quarter(number: int, tables: list[Table], options: ReadOptions, alone: bool) -> Quarter:
+def read_quarter(number: int, tables: list[Table], options: ReadOptions, alone: bool, with_details: bool) -> Quarter:
     """A quarter that is ``alone`` has its tables read side by side."""
     readers: dict[str, Callable[[Table], Any]] = {
         "reports": partial(_versions, number=number, options=options),
-        "drugs": partial(listings.read_drugs, options=options),
+        "drugs": partial(listings.read_drugs, options=options, with_details=with_details),
         "events": partial(listings.read_events, options=options),
         "outcomes": listings.read_outcomes,
         "indications": listings.read_indications,
@@ -134,10 +139,10 @@ def read_quarter(number: int, tables: list[Table], options: ReadOptions, alone: 
     outcomes = [(rows[rows >= 0], deaths[rows >= 0]) for rows, deaths in outcomes if (rows >= 0).any()]
     complete = len(outcomes) >= (1 if number else len(drugs))
     if outcomes:
-        serious, fatal = np.zeros((2, len(keys)), bool)
+        serious, died = np.zeros((2, len(keys)), bool)
         for rows, deaths in outcomes:
-            serious[rows], fatal[rows[deaths]] = True, True
-        for name, truth in (("serious", serious), ("fatal", fatal)):
+            serious[rows], died[rows[deaths]] = True, True
+        for name, truth in (("serious", serious), ("fatal", died)):
             versions = versions.append_column(name, pa.array(truth[report], mask=~(serious[report] | complete)))
     if held["sources"]:
         own, studies = map(np.concatenate, zip(*held["sources"], strict=True))
@@ -152,7 +157,9 @@ def read_quarter(number: int, tables: list[Table], options: ReadOptions, alone: 
         onset = values.days_between(starts, values.day_marks(versions["event_date"]))
         versions = versions.append_column("onset_days", onset.cast(pa.float32()))
     left_out = sum(each.concomitant for each in drugs), sum(each.not_given for each in drugs)
-    return Quarter(number, versions, names, complete, *left_out, [each.products for each in drugs], faults, lost)
+    products = [table for each in drugs for table in each.products]
+    details = [each.details for each in drugs if each.details is not None]
+    return Quarter(number, versions, names, complete, *left_out, products, faults, lost, details)
 
 
 def _versions(table: Table, number: int, options: ReadOptions) -> tuple[pa.Table, Counter[str]]:
@@ -175,6 +182,8 @@ def _versions(table: Table, number: int, options: ReadOptions) -> tuple[pa.Table
     }
     sender = encoded(data["sender"])
     fields = {
+        "age_group": encoded(data["age_group"]),
+        "died": pc.equal(fatal(dates=[data["died"]]), "yes"),
         "event_date": values.whole_days(values.day_marks(data["event_date"])),
         "weight_kg": values.kilograms(data["weight_kg"], data["weight_unit"]),
         "country": encoded(pc.coalesce(values.countries(data["country"]), values.countries(data["country_if_empty"]))),

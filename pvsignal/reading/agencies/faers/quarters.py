@@ -33,7 +33,7 @@ def by_quarter(tables: list[Table]) -> dict[int, list[Table]]:
 
 def check_quarters(quarters: Mapping[int, list[Table]]) -> None:
     for quarter, tables in sorted(quarters.items()):
-        name = f"FAERS {_spelt(quarter)}" if quarter else "FAERS"
+        name = f"FAERS {spelt(quarter)}" if quarter else "FAERS"
         present = {table.audit.content for table in tables}
         beside = min(tables, key=lambda table: table.audit.content not in TABLE_NAMES).label
         for content in ("events", "drugs"):
@@ -46,18 +46,15 @@ def check_quarters(quarters: Mapping[int, list[Table]]) -> None:
             log.warning(
                 "%s has no DEMO table: its reports have no date, age or sex, and old versions may remain.", name
             )
-    between = range(min(filter(None, quarters), default=0), max(quarters, default=0))
-    if gaps := [_spelt(quarter) for quarter in between if 1 <= quarter % 10 <= 4 and quarter not in quarters]:
-        log.info("Between the first and the last quarter of FAERS, the inputs lack %s.", listed(gaps, 4))
 
 
 def check_outcomes(known: Mapping[int, bool]) -> None:
     if any(known.values()) and not all(known.values()):
         log.warning(
             "FAERS has no outcomes (OUTC) for %s, so it is unknown which of those reports are serious or fatal.",
-            listed([_spelt(quarter) if quarter else "some files" for quarter, has in known.items() if not has], 4),
+            listed([spelt(quarter) if quarter else "some files" for quarter, has in known.items() if not has], 4),
         )
 
 
-def _spelt(quarter: int) -> str:
+def spelt(quarter: int) -> str:
     return f"{quarter // 10}Q{quarter % 10}"

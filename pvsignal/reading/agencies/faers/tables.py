@@ -11,7 +11,7 @@ from pvsignal.reading.agencies.faers.patients import read_quarter
 from pvsignal.reading.agencies.faers.quarters import by_quarter, check_outcomes, check_quarters
 from pvsignal.reading.agencies.faers.versions import latest_cases
 from pvsignal.reading.formats.archives import Member
-from pvsignal.reading.formats.decoding import Text
+from pvsignal.reading.formats.decoding import WINDOWS, Text
 from pvsignal.reading.formats.headers import sniff
 from pvsignal.reading.formats.table import Table, side_by_side
 from pvsignal.reading.options import ReadOptions
@@ -39,7 +39,7 @@ def open_faers(member: Member, options: ReadOptions) -> list[Table] | None:
         return [DeletedCases(member)]
     if b"$" not in member.head or member.head.startswith((b"PAR1", b"PK\x03\x04")):
         return None
-    text = Text(member, options.encoding)
+    text = Text(member, options.encoding, WINDOWS)
     dialect = sniff(text.start(), known_names(options))
     if dialect.separator == "$" and not dialect.quoted and {"primaryid", "isr"} & set(map(column_key, dialect.header)):
         return [Dollar(text, dialect)]
@@ -77,11 +77,12 @@ def is_faers(tables: list[Table]) -> bool:
 
 def read_faers(tables: list[Table], options: ReadOptions, audit: Audit) -> Reports:
     for table in tables:
-        table.assume("cp1252")
+        table.assume(WINDOWS)
         table.audit.content = faers_content(table) or ""
     held = by_quarter(tables)
     check_quarters(held)
-    quarters = side_by_side(lambda number: read_quarter(number, held[number], options, len(held) == 1), sorted(held))
+    alone, with_details = len(held) == 1, audit.details.wanted
+    quarters = side_by_side(lambda each: read_quarter(each, held[each], options, alone, with_details), sorted(held))
     for table in tables:
         if table.audit.content not in _DETAILS:
             table.settle(options.strict)

@@ -4,14 +4,16 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from pvsignal.reading.agencies.faers.listings import Listing, found
+from pvsignal.reading.agencies.faers.listings import Listing, found, ingredients
 from pvsignal.reading.agencies.faers.patients import Quarter
+from pvsignal.reading.formats.table import encoded
 from pvsignal.reading.options import ReadOptions
-from pvsignal.reading.tables.case_values import case_columns, yes_no
+from pvsignal.reading.tables.case_values import case_columns, with_age_groups, yes_no
+from pvsignal.reading.tables.deaths import fatal
 from pvsignal.reading.tables.row_groups import best_rows, day_numbers, earliest, highest, number_keys
 from pvsignal.reports.audit import Audit
 from pvsignal.reports.case_fields import CASE_FIELDS, CASE_LISTS
-from pvsignal.reports.mentions import Mentions, build_mentions
+from pvsignal.reports.mentions import Mentions, Pairs, build_mentions
 from pvsignal.reports.reports import Reports
 
 _NO_CASE = 2**62  # plus its key: the case of a report that has none
@@ -25,6 +27,7 @@ def latest_cases(quarters: list[Quarter], options: ReadOptions, audit: Audit) ->
         for kind in ("drugs", "events", *CASE_LISTS)
         if any(each.names.get(kind) for each in quarters)
     }
+    details = [table for each in quarters for table in each.details]
     quarters.clear()
     pa.default_memory_pool().release_unused()
     keys, report = number_keys(versions["key"].to_numpy())
@@ -46,9 +49,8 @@ def latest_cases(quarters: list[Quarter], options: ReadOptions, audit: Audit) ->
     place = np.full(len(keys), -1, np.int32)
     place[report[rows]] = np.arange(len(rows))
     cases = cases[kept]
-    fields = {
-        name: versions[name] for name in ("received", "age", "sex", *CASE_FIELDS) if name in versions.column_names
-    }
+    wanted = ("received", "age", "sex", "age_group", "died", *CASE_FIELDS)
+    fields = {name: versions[name] for name in wanted if name in versions.column_names}
     del versions, report, case, last, alive, holder, kept
     for name in fields:
         pa.default_memory_pool().release_unused()
@@ -59,15 +61,34 @@ def latest_cases(quarters: list[Quarter], options: ReadOptions, audit: Audit) ->
         "age": age,
         "sex": pa.array(["F", "M"]).take(sex),
     }
+    if "age_group" in fields:
+        covariates |= with_age_groups(age, fields.pop("age_group"))
     ids = _ids(cases)
+    while details:
+        _add_details(details.pop(0), keys, place, ids, options, audit)
     del rows, cases, first, received, sex
     pa.default_memory_pool().release_unused()
     lists = {kind: _mentions(listings, keys, place, len(ids)) for kind, listings in names.items()}
     pa.default_memory_pool().release_unused()
-    fields |= {name: yes_no(fields[name]) for name in ("serious", "fatal") if name in fields}
+    if "died" in fields and fields["died"].null_count == len(ids):
+        del fields["died"]
+    fields["fatal"] = fatal(boxes=[fields[name] for name in ("fatal", "died") if name in fields])
+    if "serious" in fields:
+        fields["serious"] = yes_no(fields["serious"])
     table = pa.table(covariates | case_columns(fields))
     audit.clues.isrs = keys[keys % 2 == 0] // 2
     return Reports(ids, lists.pop("drugs"), lists.pop("events"), table, audit, lists=lists)
+
+
+def _add_details(
+    rows: pa.Table, keys: NDArray[np.int64], place: NDArray[np.int32], ids: pa.Array, options: ReadOptions, audit: Audit
+) -> None:
+    """Those of the versions that are kept."""
+    version = found(keys, rows["key"].to_numpy())
+    report = np.where(version >= 0, place[version], -1)
+    rows = rows.filter(report >= 0)
+    drugs = ingredients(Pairs.of(np.arange(len(rows)), encoded(rows["drug"])), options)
+    audit.details.add_drugs(ids.take(report[report >= 0]), drugs, {name: rows[name] for name in rows.column_names[2:]})
 
 
 def _without_stand_ins(versions: pa.Table) -> pa.Table:

@@ -10,20 +10,19 @@ from numpy.typing import NDArray
 
 from pvsignal.reading.formats.table import one_array
 from pvsignal.reading.options import NO_SEPARATOR, ReadOptions
+from pvsignal.reading.tables.brands import product_rows
 from pvsignal.reading.tables.case_values import case_columns, field_of_each
 from pvsignal.reading.tables.cell_values import Column
 from pvsignal.reading.tables.cells import split_names
+from pvsignal.reading.tables.entries import BRAND, CONCOMITANT, EVENT, INDICATION, SUSPECT
 from pvsignal.reading.tables.ids import number_ids
 from pvsignal.reading.tables.row_groups import day_numbers, earliest, highest
 from pvsignal.reports.audit import Audit
 from pvsignal.reports.case_fields import CASE_FIELDS
-from pvsignal.reports.mentions import Mentions, Pairs, build_mentions, tally
+from pvsignal.reports.mentions import Mentions, Pairs, build_mentions
 from pvsignal.reports.reports import Reports
 
-SUSPECT, CONCOMITANT, EVENT, INDICATION = "suspect", "concomitant", "event", "indication"
-BRAND = "brand"  # a product's name, a tab, and its ingredients
-
-Names = list[tuple[str, Pairs]]  # of each kind above, by row
+Names = list[tuple[str, Pairs]]  # of each kind of entry, by row
 
 
 @dataclass(frozen=True)
@@ -60,9 +59,8 @@ def assemble(tables: list[Rows], options: ReadOptions, audit: Audit) -> Reports:
         return build_mentions(pieces(*kinds), len(ids))
 
     for pairs in (pairs for rows in tables for kind, pairs in rows.names if kind == BRAND):
-        for text, count in zip(pairs.spellings.to_pylist(), tally(pairs.codes, len(pairs.spellings)), strict=True):
-            brand, _, substances = text.rpartition("\t")
-            audit.clues.products[brand, substances] += int(count)
+        halves = pc.extract_regex(pairs.spellings, r"(?s)^(?P<brand>.*)\t(?P<substances>[^\t]*)$").take(pairs.codes)
+        audit.clues.products.append(product_rows(*halves.flatten()))
     lists = {"indications": mentions(INDICATION)} if pieces(INDICATION) else {}
     drugs = lists["suspect_drugs"] = mentions(SUSPECT)
     if options.roles == "suspect":
@@ -72,8 +70,6 @@ def assemble(tables: list[Rows], options: ReadOptions, audit: Audit) -> Reports:
     columns = {}
     for name in dict.fromkeys(name for rows in tables for name, values in rows.fields.items() if values is not None):
         columns[name] = _field(name, tables, reports if name == "received" else current, len(ids))
-    if {"serious", "fatal"} <= set(columns):
-        columns["serious"] = pc.if_else(pc.equal(columns["fatal"], "yes").fill_null(False), "yes", columns["serious"])
     own = {name: values for name, values in columns.items() if name not in CASE_FIELDS}
     return Reports(ids, drugs, mentions(EVENT), pa.table(own | case_columns(columns)), audit, lists=lists)
 

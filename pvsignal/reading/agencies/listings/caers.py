@@ -10,15 +10,16 @@ import pyarrow.compute as pc
 
 from pvsignal.errors import InputError
 from pvsignal.reading.agencies.agency import Agency
-from pvsignal.reading.agencies.listings.assembly import EVENT, Rows, assemble
-from pvsignal.reading.agencies.listings.cells import Cells, columns_in, headings, in_role
-from pvsignal.reading.agencies.listings.wording import answer
+from pvsignal.reading.agencies.listings.assembly import Rows, assemble
+from pvsignal.reading.agencies.listings.cells import Cells, columns_in, headings
 from pvsignal.reading.agencies.openfda.downloads import Download, Replies, warn_if_incomplete
 from pvsignal.reading.formats.archives import Member
 from pvsignal.reading.formats.json_records import Record
 from pvsignal.reading.formats.table import Table, as_text
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.cells import between_commas
+from pvsignal.reading.tables.entries import EVENT, in_role
+from pvsignal.reading.tables.wording import answer
 from pvsignal.reports.audit import Audit
 from pvsignal.reports.names import name_key, without_full_stop
 from pvsignal.reports.reports import Reports
@@ -35,7 +36,7 @@ _LAYOUT = {
     "age": "patientage ciageatadverseevent",
     "age_unit": "ageunits ciageunit",
     "sex": "sex cigender",
-    "outcome": "caseoutcome outcomes aeconerowoutcomes",
+    "criteria": "caseoutcome outcomes aeconerowoutcomes",
     "event_date": "dateevent dateofevent eventdate aeceventstartdate",
 }
 # What openFDA calls them, for foods and then for cosmetics.
@@ -113,8 +114,8 @@ def _rows(cells: Cells) -> Rows:
         "received": cells.dates("received", "mdy"),
         "age": cells.ages(),
         "sex": cells.sexes(),
-        "serious": cells.values("outcome", partial(answer, yes=_SERIOUS), pa.string()),
-        "fatal": cells.values("outcome", partial(answer, yes="death"), pa.string()),
+        "serious": cells.values("criteria", partial(answer, yes=_SERIOUS), pa.string()),
+        **cells.outcomes("criteria"),
         "event_date": cells.reported_dates("event_date", "mdy"),
     }
     return Rows(cells.ids, names + cells.names("event", _terms), fields, repeats=True)

@@ -10,16 +10,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvsignal.reading.agencies.agency import Agency
-from pvsignal.reading.agencies.listings.assembly import EVENT, INDICATION, Rows, assemble
-from pvsignal.reading.agencies.listings.cells import UNCLEAR, Cells, brand_of, in_role
+from pvsignal.reading.agencies.listings.assembly import Rows, assemble
+from pvsignal.reading.agencies.listings.cells import Cells
 from pvsignal.reading.agencies.listings.extracts import flag_duplicates, one_of_each
-from pvsignal.reading.agencies.listings.wording import answer, kilograms
 from pvsignal.reading.formats.archives import Member
-from pvsignal.reading.formats.decoding import Text
+from pvsignal.reading.formats.decoding import WINDOWS, Text
 from pvsignal.reading.formats.delimited import Delimited
 from pvsignal.reading.formats.headers import Dialect
 from pvsignal.reading.formats.table import Table
 from pvsignal.reading.options import ReadOptions
+from pvsignal.reading.tables.entries import EVENT, INDICATION, UNCLEAR, brand_of, in_role
+from pvsignal.reading.tables.wording import answer, kilograms
 from pvsignal.reports.audit import Audit
 from pvsignal.reports.reports import Reports
 
@@ -68,7 +69,7 @@ def _opens(member: Member, options: ReadOptions) -> list[Table] | None:
     name = re.sub(r"(_lx)?\.(txt|csv)$", "", member.name.lower())
     if name not in _FILES and name not in _OTHERS:
         return None
-    text = Text(member, options.encoding, "cp1252")
+    text = Text(member, options.encoding, WINDOWS)
     lines = [line[:10_000] for line in text.start().strip().splitlines()[:200]]
     if not lines or not re.match(r'"?\d+"?\$', lines[0]):
         return None
@@ -109,7 +110,7 @@ def _reports(cells: Cells) -> Rows:
         "age": cells.ages(),
         "sex": cells.sexes(),
         "serious": cells.values("serious", partial(answer, yes="^(yes|serious)", no="^no"), pa.string()),
-        "fatal": cells.values("death outcome serious", _fatal, pa.string()),
+        **cells.outcomes("outcome", boxes="death", judged="serious"),
         "country": pa.repeat("CA", len(cells.ids)),
         "reporter": cells.reporters(),
         "report_type": cells.report_types(),
@@ -118,12 +119,6 @@ def _reports(cells: Cells) -> Rows:
         "authority_number": cells.text("authority_number"),
     }
     return Rows(cells.ids, [], fields, dated=updated)
-
-
-def _fatal(death: str, outcome: str, serious: str) -> str | None:
-    if death in ("1", "Yes") or re.search("(?i)death|fatal|died", outcome):
-        return "yes"
-    return "no" if death or outcome or serious else None
 
 
 def _drug_rule(ingredients: Cells) -> Callable[[str, str, str], list[tuple[str, str]]]:

@@ -13,21 +13,22 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pvsignal.errors import InputError
-from pvsignal.reading.agencies.listings.assembly import BRAND, SUSPECT, Names
-from pvsignal.reading.agencies.listings.wording import MisfitError, age_of, is_missing, reporter_words, role_of, sex_of
+from pvsignal.reading.agencies.listings.assembly import Names
 from pvsignal.reading.formats.table import TOLERATED, Table, as_text, encoded
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.ages import IMPOSSIBLE, NO_UNIT, warn_of_ages
-from pvsignal.reading.tables.case_values import report_types, reported_days, reporters, stated
+from pvsignal.reading.tables.case_values import recoveries, report_types, reported_days, reporters, stated
 from pvsignal.reading.tables.cell_values import OLDEST, Column, as_dates
 from pvsignal.reading.tables.columns import chosen_column
+from pvsignal.reading.tables.deaths import fatal
+from pvsignal.reading.tables.entries import UNCLEAR
 from pvsignal.reading.tables.ids import as_numbers, clean_ids
+from pvsignal.reading.tables.wording import MisfitError, age_of, is_missing, reporter_words, sex_of
 from pvsignal.reports.mentions import Pairs, tally
 from pvsignal.reports.names import column_key, quoted
 
 log = logging.getLogger("pvsignal")
 
-UNCLEAR = "unclear"  # the kind under which a rule gives the text that it could not make out
 _BETWEEN = "\x1f"
 
 Layout = Mapping[str, str]  # for each meaning the keys that its heading may have; one that ends in * is a beginning
@@ -142,6 +143,19 @@ class Cells:
         words = self.values("reporter", reporter_words, pa.string())
         return None if words is None else reporters(words)
 
+    def outcomes(
+        self, *meanings: str, boxes: str = "", judged: str = "", codes: str | None = None
+    ) -> dict[str, Column | None]:
+        """``fatal`` from whichever of these columns are there; and ``recovered``, from the one called outcome."""
+
+        def present(meanings: Iterable[str]) -> list[Column]:
+            return [self.data[meaning] for meaning in meanings if meaning in self.columns]
+
+        deaths = fatal(
+            outcomes=present(meanings), boxes=present(boxes.split()), judged=present(judged.split()), codes=codes
+        )
+        return {"fatal": deaths, "recovered": self.text("outcome", recoveries)}
+
     def report_types(self) -> Column | None:
         return self.text("report_type", report_types)
 
@@ -179,17 +193,3 @@ class Cells:
 def split(kind: str, separators: str) -> Callable[[str], list[tuple[str, str]]]:
     """The rule for a plain list of names."""
     return lambda cell: [(kind, name) for name in re.split(separators, cell)]
-
-
-def in_role(role: str, names: Iterable[str]) -> list[tuple[str, str]]:
-    """Drugs with their kind. Those in a role that is not known are kept as suspect."""
-    try:
-        kind = role_of(role)
-    except MisfitError:
-        return [(UNCLEAR, role), *((SUSPECT, name) for name in names)]
-    return [(kind, name) for name in names] if kind else []
-
-
-def brand_of(brand: str, substances: list[str]) -> list[tuple[str, str]]:
-    """What a rule gives where a product's name stands beside its ingredients."""
-    return [(BRAND, f"{brand}\t" + "\\".join(substances))] if substances else []

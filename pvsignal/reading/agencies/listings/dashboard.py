@@ -8,12 +8,13 @@ import pyarrow as pa
 
 from pvsignal.reading.agencies.agency import Agency
 from pvsignal.reading.agencies.faers.deleted import without_deleted
-from pvsignal.reading.agencies.listings.assembly import CONCOMITANT, EVENT, INDICATION, SUSPECT, Rows, assemble
-from pvsignal.reading.agencies.listings.cells import Cells, brand_of, columns_in, headings, split
-from pvsignal.reading.agencies.listings.wording import answer, kilograms
+from pvsignal.reading.agencies.listings.assembly import Rows, assemble
+from pvsignal.reading.agencies.listings.cells import Cells, columns_in, headings, split
 from pvsignal.reading.formats.table import Table
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.case_values import countries
+from pvsignal.reading.tables.entries import CONCOMITANT, EVENT, INDICATION, SUSPECT, brand_of
+from pvsignal.reading.tables.wording import answer, kilograms
 from pvsignal.reports.audit import Audit
 from pvsignal.reports.ingredients.products import is_placeholder
 from pvsignal.reports.names import without_full_stop
@@ -65,7 +66,7 @@ def _rows(cells: Cells) -> Rows:
         "age": cells.ages(),
         "sex": cells.sexes(),
         "serious": cells.values("serious", partial(answer, yes="^serious", no="^no"), pa.string()),
-        "fatal": cells.values("fatal", partial(answer, yes="died|death"), pa.string()),
+        **cells.outcomes("fatal"),
         "country": cells.text("country", countries),
         "reporter": cells.reporters(),
         "report_type": cells.values("report_type", _report_type, pa.string()),

@@ -1,8 +1,6 @@
 """EudraVigilance's line listings from adrreports.eu. The workbook gives each reaction a row of its own."""
 
 import re
-from collections.abc import Iterator
-from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -10,16 +8,24 @@ import pyarrow.compute as pc
 
 from pvsignal.errors import InputError
 from pvsignal.reading.agencies.agency import Agency
-from pvsignal.reading.agencies.listings.assembly import EVENT, INDICATION, SUSPECT, Rows, assemble
-from pvsignal.reading.agencies.listings.cells import UNCLEAR, Cells, brand_of, columns_in, headings, in_role
+from pvsignal.reading.agencies.listings.assembly import Rows, assemble
+from pvsignal.reading.agencies.listings.cells import Cells, columns_in, headings
 from pvsignal.reading.agencies.listings.rowset import open_rowset
-from pvsignal.reading.agencies.listings.wording import is_missing, last_bracket, middle_of
 from pvsignal.reading.agencies.worldwide import with_shared_numbers
 from pvsignal.reading.formats.table import Table, as_text
 from pvsignal.reading.options import ReadOptions
-from pvsignal.reading.tables.cells import between_commas
+from pvsignal.reading.tables.case_values import recoveries
+from pvsignal.reading.tables.deaths import fatal
+from pvsignal.reading.tables.entries import (
+    eu_drugs,
+    eu_outcomes,
+    eu_reactions,
+    eu_serious,
+)
+from pvsignal.reading.tables.wording import middle_of
 from pvsignal.reports.audit import Audit
-from pvsignal.reports.names import listed, name_key
+from pvsignal.reports.column_names import candidates
+from pvsignal.reports.names import listed
 from pvsignal.reports.reports import Reports
 
 _LAYOUT = {
@@ -36,32 +42,14 @@ _LAYOUT = {
     "literature": "literaturereference",
     "sender_number": "worldwideuniquecaseid*",  # in the listings that companies get
 }
-_BETWEEN = re.compile(r"(?i)(?:<br ?/?>\s*)+|(?<=\),)\s*[\r\n]")
-_DETAILS = re.compile(r"(|.*? )[-–] (.*?) ?(?<= )[-–](?: |$)(.*)")  # duration, outcome, seriousness
-_ROLE = re.compile(r"(?:^| )\(([SICN]|Suspect|Interacting|Concomitant) [-–] (.*?)(?: [-–] |\)$)")  # and the indication
-# After one of these, a further word names the medicine and not a salt of it.
-_FAMILIES = (
-    "insulin",
-    "interferon",
-    "epoetin",
-    "vitamin",
-    "sodium",
-    "potassium",
-    "calcium",
-    "magnesium",
-    "iron",
-    "zinc",
-)
-_CONJUGATES = ("tansine", "tecan", "dotin", "gamicin", "tesirine", "tiuxetan")  # of an antibody: no salts either
-# A comma parts substances, but not inside brackets or before words that only describe one: 'VIRUS, LIVE ATTENUATED'.
-_DESCRIBING = "human|porcine|bovine|recombinant|live|attenuated|inactivated|adsorbed|conjugated|purified|anhydrous"
-_COMMA = re.compile(rf"(?i), (?![^(\[]*[)\]]|(?:(?:{_DESCRIBING}) ?)+(?:,|$)|unspecified|(?:type|strain) )")
 _DRUG_FORM = "drugs such as 'BRAND [SUBSTANCE] (S - indication - action - [...])'"
 
 
 def _content(table: Table) -> str | None:
     found = set(columns_in(table, _LAYOUT))
-    return "drugs and events" if "id" in found and found & {"drug", "event"} else None
+    has_own_names = candidates(table.header, "drug") or candidates(table.header, "event")
+    is_whole = {"drug", "event"} <= found or (found & {"drug", "event"} and not has_own_names)
+    return "drugs and events" if "id" in found and is_whole else None
 
 
 def _read(tables: list[Table], options: ReadOptions, audit: Audit) -> Reports:
@@ -89,16 +77,18 @@ def _filled_down(data: pa.Table) -> pa.Table:
 
 
 def _rows(cells: Cells) -> Rows:
-    names = cells.names("drug", _drugs, _DRUG_FORM) + cells.names("concomitant", _drugs, _DRUG_FORM)
-    names += cells.names("event", _events, "reactions such as 'Rash (2d - Recovered/Resolved - )'")
+    names = cells.names("drug", eu_drugs, _DRUG_FORM) + cells.names("concomitant", eu_drugs, _DRUG_FORM)
+    names += cells.names("event", eu_reactions, "reactions such as 'Rash (2d - Recovered/Resolved - )'")
+    outcomes = cells.values("event", eu_outcomes, pa.string())
     fields = {
         "received": (received := cells.dates("received", "dmy")),
         "age": cells.values("age", middle_of, pa.float64(), "a band such as 18-64 Years"),
         "sex": cells.sexes(),
         "age_band": cells.text("age"),
         "region": cells.text("region"),
-        "serious": cells.values("event", _serious, pa.string()),
-        "fatal": cells.values("event", _fatal, pa.string()),
+        "serious": cells.values("event", eu_serious, pa.string()),
+        "fatal": fatal(outcomes=[outcomes]),
+        "recovered": recoveries(outcomes),
         "reporter": cells.reporters(),
         "report_type": cells.report_types(),
         "literature": cells.text("literature"),
@@ -111,60 +101,6 @@ def _rows(cells: Cells) -> Rows:
 def _country(number: str) -> str | None:
     """A worldwide case number begins with the primary source's country, or with EU where that is withheld."""
     return number[:2] if re.match("(?!EU)[A-Z]{2}-", number) else None
-
-
-def _items(cell: str) -> list[str]:
-    items = (" ".join(text.split()).removesuffix(",") for text in _BETWEEN.split(cell))
-    return [item for item in items if not is_missing(item.strip("[]"))]
-
-
-def _reactions(cell: str) -> Iterator[tuple[str, re.Match[str] | None]]:
-    return map(_reaction, _items(cell))
-
-
-@lru_cache(maxsize=50_000)
-def _reaction(item: str) -> tuple[str, re.Match[str] | None]:
-    term, bracket = last_bracket(item, "()")
-    details = _DETAILS.fullmatch(bracket[:300])
-    return term if details else item, details
-
-
-def _events(cell: str) -> Iterator[tuple[str, str]]:
-    for term, details in _reactions(cell):
-        yield EVENT, term
-        if not details or re.search(r" - [^()]* - [^()]*\),", term):
-            yield UNCLEAR, term
-
-
-def _serious(cell: str) -> str | None:
-    return max(("no" if is_missing(found[3]) else "yes" for _, found in _reactions(cell) if found), default=None)
-
-
-def _fatal(cell: str) -> str | None:
-    said = (f"{found[2]} {found[3]}".lower() for _, found in _reactions(cell) if found)
-    return max(("yes" if "fatal" in text or "death" in text else "no" for text in said), default=None)
-
-
-def _drugs(cell: str) -> Iterator[tuple[str, str]]:
-    for item in _items(cell):
-        found = _ROLE.search(item)
-        if not found or _ROLE.search(item, found.end()):
-            yield from ((UNCLEAR, item), (SUSPECT, item))
-            continue
-        brand, bracket = last_bracket(item[: found.start()], "[]")
-        substances = _substances(bracket)
-        yield from brand_of(brand, substances)
-        if named := in_role(found[1], substances or [brand]):
-            yield from (*named, *((INDICATION, term) for term in between_commas(found[2])))
-
-
-def _substances(bracket: str) -> list[str]:
-    """A substance that stands beside its own salt is one drug."""
-    names = [name.strip() for name in _COMMA.split(bracket) if not is_missing(name)]
-    keys = {name: name_key(name) for name in names}
-    nested = [(one, other) for one in keys for other in keys if keys[other].startswith(f"{keys[one]} ")]
-    dropped = {one if keys[one] in _FAMILIES or keys[other].endswith(_CONJUGATES) else other for one, other in nested}
-    return [name for name in keys if name not in dropped]
 
 
 EUDRAVIGILANCE = Agency(

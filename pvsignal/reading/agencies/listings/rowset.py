@@ -19,7 +19,7 @@ class Rowset(Document):
     def __init__(self, member: Member, encoding: str | None) -> None:
         super().__init__(member, encoding, "xml", "R")
         declared = (dict(_ATTRIBUTE.findall(each)) for each in _DECLARED.findall(self.text.start()))
-        columns = [each for each in declared if {"name", "columnHeading"} <= set(each)]
+        columns = [each for each in declared if "columnHeading" in each and each.get("name", "")[1:-1].isidentifier()]
         self._tags = [each["name"][1:-1] for each in columns]
         self._name_columns([html.unescape(each["columnHeading"][1:-1]) for each in columns])
 

@@ -1,6 +1,7 @@
 """VigiBase Extract Case Level: tables of codes with no header, in fixed widths or, lately, with commas."""
 
 import logging
+import os
 import re
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -10,41 +11,45 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvsignal.reading.agencies.agency import Agency
-from pvsignal.reading.agencies.listings.assembly import EVENT, INDICATION, Rows, assemble
-from pvsignal.reading.agencies.listings.cells import UNCLEAR, Cells, in_role
+from pvsignal.reading.agencies.listings.assembly import Rows, assemble
+from pvsignal.reading.agencies.listings.cells import Cells
 from pvsignal.reading.agencies.listings.extracts import flag_duplicates, one_of_each
-from pvsignal.reading.agencies.listings.wording import MisfitError, answer, middle_of
 from pvsignal.reading.formats.archives import Member
-from pvsignal.reading.formats.decoding import Text
+from pvsignal.reading.formats.decoding import WINDOWS, Text
 from pvsignal.reading.formats.delimited import Delimited
 from pvsignal.reading.formats.fixed_width import FixedWidth
 from pvsignal.reading.formats.headers import Dialect
-from pvsignal.reading.formats.table import Table, as_text
+from pvsignal.reading.formats.table import Table, as_text, encoded
 from pvsignal.reading.meddra import warn_of_codes
 from pvsignal.reading.options import ReadOptions
-from pvsignal.reading.tables.case_values import amounts
-from pvsignal.reading.tables.cell_values import OLDEST, whole_numbers
+from pvsignal.reading.tables.case_values import amounts, challenges
+from pvsignal.reading.tables.cell_values import E2B_SEXES, OLDEST, Column, whole_numbers
+from pvsignal.reading.tables.deaths import VIGIBASE_FATAL
+from pvsignal.reading.tables.entries import EVENT, INDICATION, UNCLEAR, in_role
+from pvsignal.reading.tables.wording import MisfitError, middle_of
 from pvsignal.reports.audit import Audit
+from pvsignal.reports.mentions import Pairs
 from pvsignal.reports.names import column_key
 from pvsignal.reports.reports import Reports
 
 log = logging.getLogger("pvsignal")
 
+_CHALLENGES = {"stopped": 1, "abated": 1, "restarted": 1, "recurred": 1}
 # For each file its content, and its first fields with their widths. IND and LINK begin with the drug's row, and MP is
 # WHODrug's table of products.
 _FILES = {
     "demo": ("reports", {"id": 11, "age": 1, "sex": 1, "updated": 8, "report_type": 1, "region": 1, "received": 8}),
     "drug": ("drugs", {"id": 11, "row": 11, "product": 11, "drug": 6, "salt": 2, "brand": 3, "route": 2, "role": 1}),
-    "adr": ("events", {"id": 11, "row": 11, "event": 8}),
+    "adr": ("events", {"id": 11, "row": 11, "event": 8, "outcome": 1}),
     "out": ("outcomes", {"id": 11, "criterion": 2, "serious": 1}),
     "srce": ("reporters", {"id": 11, "reporter": 2}),
     "ind": ("indications", {"id": 11, "indication": 255}),
-    "link": ("onsets", {"id": 11, "adr": 11, "a": 1, "b": 1, "c": 1, "d": 1, "least": 11, "most": 11}),
+    "link": ("onsets", {"id": 11, "adr": 11, **_CHALLENGES, "least": 11, "most": 11}),
     "followup": ("follow-ups", {"id": 11, "replaced": 11}),
     "suspectedduplicates": ("duplicates", {"id": 11, "duplicate": 11}),
     "mp": ("names", {"id": 10, "code": 35, "drug": 6, "salt": 2, "brand": 3, "a": 10, "b": 10, "c": 1, "name": 1500}),
 }
-_UNUSED = {"region", "product", "salt", "brand", "route", "adr", "a", "b", "c", "d"}
+_UNUSED = {"region", "product", "salt", "brand", "route", "adr", "a", "b", "c"}
 _NEEDED = {"reports": "DEMO", "drugs": "DRUG", "events": "ADR"}
 _CODE_LISTS = "agegroup|dechallenge2?|frequency|gender|notifier|outcome|rechallenge2?|region|repbasis|reporttype|"
 _CODE_LISTS += "routeofadm|seriousness|sizeunit"
@@ -61,12 +66,13 @@ def _opens(member: Member, options: ReadOptions) -> list[Table] | None:
         return [unused]
     if name not in _FILES or ending not in ("txt", "csv"):
         return None
-    text, (content, widths) = Text(member, options.encoding, "cp1252"), _FILES[name]
+    text, (content, widths) = Text(member, options.encoding, WINDOWS), _FILES[name]
     first = next(filter(str.strip, text.start().splitlines()), "")
     table: Table
     if found := re.match(r'"?\d+(?:\.0)?"?([,;\t])', first):
         fields = len(re.sub(r'"[^"]*"', "", first).split(found[1]))
-        table = Delimited(text, Dialect(found[1], [*widths, *[""] * (fields - len(widths))], 0, False))
+        names = [name for place, name in enumerate(widths) if place < fields or name != "outcome"]
+        table = Delimited(text, Dialect(found[1], [*names, *[""] * (fields - len(names))], 0, False))
     elif re.fullmatch(r" *\d+ *", first[: widths["id"]]) and len(first) > widths["id"]:
         table = FixedWidth(text, widths)
     else:
@@ -80,7 +86,7 @@ def _content(table: Table) -> str | None:
 
 
 def _read(tables: list[Table], options: ReadOptions, audit: Audit) -> Reports:
-    found = one_of_each(tables, Table, "VigiBase", _NEEDED)
+    found = one_of_each(_without_whodrugs(tables, audit), Table, "VigiBase", _NEEDED)
     names = _drug_names(found.pop("names"), options) if "names" in found else {}
     if not names and options.drug_map is None:
         log.warning("VigiBase gives drug record numbers. To name them, add WHODrug's MP table to the inputs.")
@@ -94,9 +100,11 @@ def _read(tables: list[Table], options: ReadOptions, audit: Audit) -> Reports:
     rows = [
         _reports(read["reports"]),
         Rows(drugs.ids, drugs.names("drug role", partial(_drug, names), "a drug record number and a role of 1 to 4")),
-        Rows(events.ids, events.names("event", _event, "a MedDRA code of eight digits")),
-        *_further(read),
+        Rows(events.ids, events.names("event", _event, "a MedDRA code of eight digits"), _outcomes(events)),
     ]
+    if "onsets" in read and audit.details.wanted:
+        _add_challenges(read["onsets"], drugs, names, audit)
+    rows += _further(read)
     reports = assemble(rows, options, audit)
     warn_of_codes(reports.events, options)
     if follow_ups := read.get("follow-ups"):
@@ -106,6 +114,19 @@ def _read(tables: list[Table], options: ReadOptions, audit: Audit) -> Reports:
         repeats = pa.chunked_array(_numbers(marks, "duplicate")).combine_chunks()
         reports = flag_duplicates(reports, "VigiBase", originals, repeats)
     return reports
+
+
+def _without_whodrugs(tables: list[Table], audit: Audit) -> list[Table]:
+    """WHODrug's folder has files with the names of VigiBase's, such as SRCE. Only its products are wanted."""
+    folders = {table.audit.content: os.path.dirname(table.label) for table in tables}
+    if folders.get("names") == folders.get("reports"):
+        return tables
+    others = [table for table in tables if os.path.dirname(table.label) == folders.get("names")]
+    others = [table for table in others if table.audit.content not in ("names", *_NEEDED)]
+    for table in others:
+        audit.ignored.append({"file": table.label, "reason": "is one of WHODrug's tables that is not needed."})
+        audit.tables.remove(table.audit)
+    return [table for table in tables if table not in others]
 
 
 def _coded(meanings: dict[str, str], then: Callable[[str], object] = str) -> Callable[[str], object]:
@@ -121,7 +142,7 @@ def _reports(cells: Cells) -> Rows:
     fields = {
         "received": cells.dates("received", "ymd"),
         "age": cells.values("age", _coded(_AGES, middle_of), pa.float64(), "an age group of 1 to 9"),
-        "sex": cells.values("sex", _coded({"1": "M", "2": "F"}), pa.string(), "1, 2 or 9"),
+        "sex": cells.values("sex", _coded(E2B_SEXES), pa.string(), "1, 2 or 9"),
         "report_type": cells.report_types(),
         "age_band": cells.values("age", _AGES.get, pa.string()),
     }
@@ -138,12 +159,36 @@ def _event(code: str) -> list[tuple[str, str]]:
     return [(EVENT, code), *([(UNCLEAR, code)] if code and not re.fullmatch(r"\d{8}", code.strip()) else [])]
 
 
+def _outcomes(events: Cells) -> dict[str, Column | None]:
+    """A death is serious, also where the table of seriousness has no row for it."""
+    fields = events.outcomes("outcome", codes=VIGIBASE_FATAL)
+    if fields["fatal"] is not None:
+        fields["serious"] = pc.if_else(pc.equal(fields["fatal"], "yes"), "yes", None)
+    return fields
+
+
+def _add_challenges(links: Cells, drugs: Cells, names: dict[str, str], audit: Audit) -> None:
+    """A result counts only if the drug was stopped or reduced (1 or 2), or was taken again (1)."""
+    places = pc.index_in(as_text(links.ids), _numbers(drugs, "row"))
+    data, places = links.data.filter(places.is_valid()), places.drop_null()
+
+    def results(action: str, codes: list[str], result: str) -> Column:
+        return pc.if_else(pc.is_in(data[action], pa.array(codes)), challenges(data[result]), None)
+
+    records = Pairs.of(np.arange(len(data)), encoded(drugs.data["drug"].take(places)))
+    named = records.mapped(lambda record: [name for kind, name in _drug(names, record, "") if kind != UNCLEAR])
+    fields = {
+        "dechallenge": results("stopped", ["1", "2"], "abated"),
+        "rechallenge": results("restarted", ["1"], "recurred"),
+    }
+    audit.details.add_drugs(as_text(drugs.ids.take(places)), named, fields)
+
+
 def _further(read: dict[str, Cells]) -> Iterator[Rows]:
     """What the tables that may be left out say."""
     if cells := read.get("outcomes"):
         serious = cells.values("serious", _coded({"Y": "yes", "N": "no"}), pa.string(), "Y or N")
-        fatal = cells.values("criterion serious", lambda *own: answer("/".join(own), "^1/", r"\w"), pa.string())
-        yield Rows(cells.ids, [], {"serious": serious, "fatal": fatal})
+        yield Rows(cells.ids, [], {"serious": serious, **cells.outcomes("criterion", judged="serious", codes="1")})
     if cells := read.get("reporters"):
         yield Rows(cells.ids, [], {"reporter": cells.reporters()})
     if cells := read.get("indications"):

@@ -8,12 +8,13 @@ import pyarrow as pa
 
 from pvsignal.errors import InputError
 from pvsignal.reading.agencies.agency import Agency
-from pvsignal.reading.agencies.listings.assembly import EVENT, INDICATION, Rows, assemble
-from pvsignal.reading.agencies.listings.cells import UNCLEAR, Cells, columns_in, headings, in_role, split
-from pvsignal.reading.agencies.listings.wording import answer, kilograms
+from pvsignal.reading.agencies.listings.assembly import Rows, assemble
+from pvsignal.reading.agencies.listings.cells import Cells, columns_in, headings, split
 from pvsignal.reading.formats.table import Table
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.case_values import countries
+from pvsignal.reading.tables.entries import EVENT, INDICATION, UNCLEAR, in_role
+from pvsignal.reading.tables.wording import answer, kilograms
 from pvsignal.reports.audit import Audit
 from pvsignal.reports.reports import Reports
 
@@ -23,7 +24,7 @@ _LISTS = {
         "role": "role",
         "indications": "indication",
     },
-    "events": {"event": "meddrapreferredterm"},
+    "events": {"event": "meddrapreferredterm", "outcome": "outcome"},
 }
 _CASES = {
     "received": "vigibaseinitialdate",
@@ -31,7 +32,9 @@ _CASES = {
     "age_unit": "ageunit",
     "sex": "sex",
     "serious": "serious",
-    "fatal": "fatal seriousnesscriteria",
+    "fatal": "fatal",
+    "criteria": "seriousnesscriteria*",
+    "outcome": "outcome",
     "country": "countryofprimarysource",
     "reporter": "reporterqualification",
     "report_type": "reporttype",
@@ -86,13 +89,13 @@ def _rows(cells: Cells) -> Rows:
         names = cells.names("drug", partial(_drugs, ""))
     names += cells.names("event", split(EVENT, _LINES)) + cells.names("indications", split(INDICATION, _LINES))
     if cells.table.audit.content != "reports":
-        return Rows(cells.ids, names)
+        return Rows(cells.ids, names, cells.outcomes("outcome"))
     fields = {
         "received": cells.dates("received", "ymd"),
         "age": cells.ages(),
         "sex": cells.sexes(),
         "serious": cells.values("serious", partial(answer, yes=r"(?m)^y", no="^n"), pa.string()),
-        "fatal": cells.values("fatal", partial(answer, yes=r"(?m)^y|death"), pa.string()),
+        **cells.outcomes("outcome", "criteria", boxes="fatal", judged="serious"),
         "country": cells.text("country", countries),
         "reporter": cells.reporters(),
         "report_type": cells.report_types(),

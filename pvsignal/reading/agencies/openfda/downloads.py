@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 from pvsignal.errors import InputError
 from pvsignal.reading.agencies.agency import Agency
 from pvsignal.reading.agencies.faers.deleted import without_deleted
+from pvsignal.reading.agencies.openfda.elements import runs_of
 from pvsignal.reading.agencies.openfda.records import read_records
 from pvsignal.reading.formats.archives import Member
-from pvsignal.reading.formats.decoding import Text
+from pvsignal.reading.formats.decoding import WINDOWS, Text
 from pvsignal.reading.formats.json_records import Records
 from pvsignal.reading.formats.table import NotATableError, Table
 from pvsignal.reading.options import ReadOptions
@@ -42,7 +43,7 @@ class Replies(Text):
     """Notes what each reply says of itself as the bytes go by, however the replies were strung together."""
 
     def __init__(self, member: Member, encoding: str | None) -> None:
-        super().__init__(member, encoding)
+        super().__init__(member, encoding, WINDOWS)
         self.pages: set[Page] = set()
 
     def chunks(self) -> Iterator[bytes]:
@@ -110,7 +111,8 @@ def openfda_content(table: Table) -> str | None:
 
 
 def read_openfda(tables: list[Table], options: ReadOptions, audit: Audit) -> Reports:
-    reports = read_records(((table, table.records()) for table in tables if isinstance(table, Records)), options, audit)
+    files = ((table, runs_of(table.records())) for table in tables if isinstance(table, Records))
+    reports = read_records(files, options, audit)
     warn_if_incomplete(tables)
     return without_deleted(reports)
 

@@ -1,10 +1,7 @@
 """Safety reports as nested records with the element names of E2B(R2), as openFDA gives them."""
 
 import logging
-import re
-from collections.abc import Iterable, Iterator
-from itertools import islice
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 import pyarrow as pa
@@ -13,14 +10,14 @@ from numpy.typing import NDArray
 
 from pvsignal.errors import InputError
 from pvsignal.reading.agencies.faers.listings import ingredients
-from pvsignal.reading.formats.json_records import AT_ONCE, Record
-from pvsignal.reading.formats.limits import check_cell
-from pvsignal.reading.formats.table import Table, cell_text
+from pvsignal.reading.agencies.openfda.elements import CRITERIA, Run, rows_of
+from pvsignal.reading.formats.table import Table
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables import case_values as values
 from pvsignal.reading.tables.ages import lost_ages, warn_of_ages
 from pvsignal.reading.tables.brands import is_unstated, product_rows
-from pvsignal.reading.tables.cell_values import Column, agency_dates, looked_up, years
+from pvsignal.reading.tables.cell_values import E2B_SEXES, Column, agency_dates, looked_up, years
+from pvsignal.reading.tables.deaths import E2B_FATAL, fatal
 from pvsignal.reading.tables.ids import number_ids
 from pvsignal.reading.tables.roles import NOT_GIVEN, SUSPECT, is_suspect, role_ranks
 from pvsignal.reading.tables.row_groups import best_rows, day_numbers, earliest
@@ -31,20 +28,6 @@ from pvsignal.reports.reports import Reports
 
 log = logging.getLogger("pvsignal")
 
-_CRITERIA = ("death", "lifethreatening", "hospitalization", "disabling", "congenitalanomali", "other")
-_OWN = (
-    *("safetyreportid", "safetyreportversion", "receivedate", "receiptdate", "casenullification", "serious"),
-    *(f"seriousness{criterion}" for criterion in _CRITERIA),
-    *("occurcountry", "primarysourcecountry", "companynumb", "authoritynumb", "reporttype"),
-)
-_PATIENT = ("patientonsetage", "patientonsetageunit", "patientsex", "patientweight")
-_SOURCE = ("reportercountry", "qualification", "literaturereference")
-_DRUG = ("drugcharacterization", "drugindication", "drugstartdate", "medicinalproduct")
-_REACTION = ("reactionmeddrapt", "reactionoutcome", "reactionstartdate")
-_SCHEMA = pa.schema(
-    [(name, pa.string()) for name in (*_OWN, *_PATIENT, *_SOURCE, "sender", "event_date")]
-    + [(name, pa.list_(pa.string())) for name in (*_DRUG, "activesubstancename", *_REACTION)]
-)
 _CHOICES = {
     "drug_col": ("activesubstancename", "medicinalproduct"),
     "event_col": ("reactionmeddrapt",),
@@ -61,27 +44,33 @@ _TAKEN_FROM = {
     "country": "occurcountry",
     "reporter": "qualification",
     "report_type": "reporttype",
+    "recovered": "reactionoutcome",
     "indications": "drugindication",
 }
-_EVENT_DATE = re.compile(r"CASE EVENT DATE: (\d+)")  # all that FDA publishes of the narrative
-_FATAL_OUTCOME = "5"
+_DETAILS = {
+    "lot": "drugbatchnumb",
+    "dechallenge": "drugadditional",  # as FDA uses it; others write free text there
+    "rechallenge": "drugrecurreadministration",
+    "manufacturer": "drugauthorizationholder",
+}
+_EVENT_DATE = r"^CASE EVENT DATE: (?P<day>\d+)"  # all that FDA publishes of the narrative
 
 
-def read_records(
-    files: Iterable[tuple[Table, Iterable[tuple[int, Record]]]], options: ReadOptions, audit: Audit
-) -> Reports:
-    """Each file comes with its records, numbered by line or place. Only a report's latest version counts.
+def read_records(files: Iterable[tuple[Table, Iterable[Run]]], options: ReadOptions, audit: Audit) -> Reports:
+    """Each file comes with its reports. Only a report's latest version counts.
 
     That is the one with the highest ``safetyreportversion``, then the latest ``receiptdate``. If any version has
     ``casenullification`` 1, the whole case is void: E2B gives a new id to a case that is sent again.
     """
     drug_field, event_field, date_field = (_field(options, option) for option in _CHOICES)
-    batches = [_SCHEMA.empty_table()]
-    for table, records in files:
+    batches = []
+    for table, runs in files:
         table.audit.content = "drugs and events"
-        table.audit.columns = {"id": _OWN[0], "drug": drug_field, "event": event_field, "received": date_field}
+        table.audit.columns = {"id": "safetyreportid", "drug": drug_field, "event": event_field, "received": date_field}
         table.audit.columns |= _TAKEN_FROM
-        batches += _flattened(table, records)
+        batches += [_tidied(rows_of(run, table), audit.details.wanted) for run in runs]
+        table.audit.rows += table.audit.rows_skipped
+        table.audit.encoding = (table.text and table.text.encoding) or "utf-8"
         table.settle(options.strict)
     rows = pa.concat_tables(batches)
     batches.clear()
@@ -105,14 +94,17 @@ def read_records(
     audit.duplicates_removed += len(rows) - len(ids)
     audit.clues.removed += ids.filter(void).to_pylist()
     received = earliest(report, len(ids), agency_dates(rows[date_field])).take(alive)
-    ids, rows = ids.take(alive), rows.take(last[alive]).combine_chunks()
+    ids = ids.take(alive)
+    columns = {name: rows[name] for name in rows.column_names}
+    del rows
+    rows = _taken(columns, last[alive])
 
     holder, products = _items(rows, "medicinalproduct")
     substances, roles = (_items(rows, name)[1] for name in ("activesubstancename", "drugcharacterization"))
     names = products
     if drug_field != "medicinalproduct":  # whoever names the field of brands wants brands
         names = pc.if_else(is_unstated(substances, options.ingredients), products, substances)
-        audit.clues.products.update(product_rows(products, substances) if options.ingredients else {})
+        audit.clues.products += [product_rows(products, substances)] if options.ingredients else []
     rank = role_ranks(roles)
     given, suspect = rank != NOT_GIVEN, rank >= SUSPECT
     audit.not_administered_removed += int(np.count_nonzero(~given))
@@ -129,39 +121,83 @@ def read_records(
         place, texts = _items(rows, field)
         return mentions(Pairs.of(place, pc.replace_substring(texts, "^", "'")))  # Crohn^s disease
 
-    starts = values.day_marks(_items(rows, "drugstartdate")[1])
+    reaction, starts = _items(rows, "reactionstartdate")
+    began = values.first_marks(reaction, len(rows), values.day_marks(starts))
+    began = np.where(began == values.NO_DAY, values.day_marks(rows["event_date"]), began)
+    ages = _ages(rows, began)
     covariates = {
         "received": received,
-        "age": _ages(rows["patientonsetage"], rows["patientonsetageunit"]),
-        "sex": looked_up(rows["patientsex"], {"1": "M", "2": "F"}, pa.string()),
-        **_case_fields(rows, values.first_marks(holder[suspect], len(ids), starts[suspect])),
+        "age": ages,
+        "sex": looked_up(rows["patientsex"], E2B_SEXES, pa.string()),
+        **values.with_age_groups(ages, rows["patientagegroup"]),
+        **_case_fields(rows, began, _onsets(rows, suspect, began)),
     }
+    if audit.details.wanted:
+        cells = {name: _items(rows, element)[1] for name, element in _DETAILS.items()}
+        fields = {name: (values.challenges if "challenge" in name else values.stated)(cells[name]) for name in cells}
+        each = ingredients(Pairs.of(np.arange(len(holder)), names).where(given), options)
+        audit.details.add_drugs(ids.take(holder), each, fields)
+        audit.details.add_narratives(ids, rows["narrative"])
     lists = {"indications": terms("drugindication"), "suspect_drugs": drugs(suspect)}
     counted = lists["suspect_drugs"] if options.roles == "suspect" else drugs(given)
     return Reports(ids, counted, terms(event_field), pa.table(covariates), audit, lists=lists)
 
 
-def _ages(ages: Column, units: Column) -> pa.Array:
-    found = years(ages, units)
-    warn_of_ages(lost_ages(ages, units, found), "the safety reports")
-    return found
+def _taken(columns: dict[str, Column], rows: NDArray[np.int64]) -> pa.Table:
+    """One at a time, so that the rows are never held twice. The elements that no report has share one column."""
+    absent = pa.nulls(len(rows), pa.string())
+    for name in columns:
+        is_absent = 0 < columns[name].null_count == len(columns[name])
+        columns[name] = absent if is_absent else columns[name].take(rows)
+        pa.default_memory_pool().release_unused()
+    return pa.table(columns)
 
 
-def _case_fields(rows: pa.Table, starts: NDArray[np.int32]) -> dict[str, Column]:
+def _ages(rows: pa.Table, began: NDArray[np.int32]) -> pa.Array:
+    """A company may give a date of birth instead."""
+    ages, units = rows["patientonsetage"], rows["patientonsetageunit"]
+    stated = years(ages, units)
+    warn_of_ages(lost_ages(ages, units, stated), "the safety reports")
+    days = values.days_between(values.day_marks(rows["patientbirthdate"]), began)
+    return pc.if_else(ages.is_valid(), stated, years(days, pa.repeat("day", len(days))))
+
+
+def _onsets(rows: pa.Table, suspect: NDArray[np.bool_], began: NDArray[np.int32]) -> pa.Array:
+    """From the dates; else the interval that the report states, for a suspect drug or for a reaction."""
+    holder, starts = _items(rows, "drugstartdate")
+    found = [
+        values.days_between(values.first_marks(holder[suspect], len(rows), values.day_marks(starts)[suspect]), began)
+    ]
+    for element, chosen in (("drugstartperiod", suspect), ("reactionfirsttime", None)):
+        owner, intervals = _items(rows, element)
+        days = values.days_in(intervals, _items(rows, f"{element}unit")[1])
+        is_stated = np.asarray(days.is_valid()) & (True if chosen is None else chosen)
+        if is_stated.any():
+            found.append(values.field_of_each("onset_days", owner[is_stated], len(rows), days.filter(is_stated)))
+    return pc.coalesce(*found)
+
+
+def _case_fields(rows: pa.Table, began: NDArray[np.int32], onsets: pa.Array) -> dict[str, Column]:
+    marks = [rows["serious"], *(rows[f"seriousness{criterion}"] for criterion in CRITERIA)]
+    is_serious = np.logical_or.reduce([_is(mark, "1") for mark in marks])
+    serious = values.yes_no(pa.array(is_serious, mask=~(is_serious | _is(rows["serious"], "2"))))
     reaction, outcomes = _items(rows, "reactionoutcome")
-    fatal = _is(rows["seriousnessdeath"], "1")
-    fatal[reaction[_is(outcomes, _FATAL_OUTCOME)]] = True
-    marks = [rows["serious"], *(rows[f"seriousness{criterion}"] for criterion in _CRITERIA)]
-    serious = np.logical_or.reduce([fatal, *(_is(mark, "1") for mark in marks)])
-    judged = serious | _is(rows["serious"], "2")
-    began = values.first_marks(reaction, len(rows), values.day_marks(_items(rows, "reactionstartdate")[1]))
-    began = np.where(began == values.NO_DAY, values.day_marks(rows["event_date"]), began)
+    recovered = values.recoveries(outcomes)
+    has_cause = pc.if_else(values.stated(rows["patientdeathreport"]).is_valid(), True, None)
+    deaths = fatal(
+        boxes=[rows["seriousnessdeath"], has_cause],
+        outcomes=[pc.binary_join(_filled(rows["reactionoutcome"]), " ")],
+        dates=[rows["patientdeathdate"]],
+        judged=[serious],
+        codes=E2B_FATAL,
+    )
     places = (values.countries(rows[name]) for name in ("occurcountry", "primarysourcecountry", "reportercountry"))
     return values.case_columns(
         {
-            "serious": values.yes_no(pa.array(serious, mask=~judged)),
-            "fatal": values.yes_no(pa.array(fatal, mask=~(judged | _is(rows["seriousnessdeath"], "2")))),
-            "onset_days": values.days_between(starts, began),
+            "serious": serious,
+            "fatal": deaths,
+            "recovered": values.field_of_each("recovered", reaction, len(rows), recovered) if len(reaction) else None,
+            "onset_days": onsets,
             "country": pc.coalesce(*places),
             "reporter": values.reporters(rows["qualification"]),
             "report_type": values.report_types(rows["reporttype"]),
@@ -176,13 +212,18 @@ def _case_fields(rows: pa.Table, starts: NDArray[np.int32]) -> dict[str, Column]
 
 
 def _is(column: Column, code: str) -> NDArray[np.bool_]:
-    return np.array(pc.equal(column, code))
+    return np.array(pc.equal(column, code).fill_null(False))
+
+
+def _filled(column: pa.ChunkedArray) -> pa.ListArray:
+    lists = column.combine_chunks()
+    return pa.ListArray.from_arrays(lists.offsets, lists.values.fill_null(""))
 
 
 def _items(rows: pa.Table, name: str) -> tuple[NDArray[np.int64], pa.Array]:
     """The items of a column of lists, and the row of each."""
     lists = rows[name].combine_chunks()
-    return pc.list_parent_indices(lists).to_numpy(), lists.flatten()
+    return pc.list_parent_indices(lists).to_numpy(), lists.flatten().fill_null("")
 
 
 def _field(options: ReadOptions, option: str) -> str:
@@ -193,50 +234,20 @@ def _field(options: ReadOptions, option: str) -> str:
     return choices[0] if asked is None else column_key(asked)
 
 
-def _flattened(table: Table, records: Iterable[tuple[int, Record]]) -> Iterator[pa.Table]:
-    rows = _rows(table, records)
-    while batch := list(islice(rows, AT_ONCE)):
-        table.audit.rows += len(batch)
-        yield pa.Table.from_pylist(batch, _SCHEMA)
-    table.audit.rows += table.audit.rows_skipped
-    if table.text:
-        table.audit.encoding = table.text.encoding
-
-
-def _rows(table: Table, records: Iterable[tuple[int, Record]]) -> Iterator[Record]:
-    def text(value: Any) -> str:
-        if value is None or isinstance(value, dict | list):
-            return ""
-        found = value if type(value) is str and value.isascii() else cell_text(value) or ""
-        check_cell(table.label, len(found))
-        return found.strip()
-
-    def first(holder: Record, name: str, key: str) -> str:
-        return next(filter(None, (text(each.get(key)) for each in _objects(holder.get(name)))), "")
-
-    def substances(drug: Record) -> str:
-        named = (text(substance.get("activesubstancename")) for substance in _objects(drug.get("activesubstance")))
-        return "\\".join(filter(None, named))
-
-    for number, record in records:
-        patient = next(iter(_objects(record.get("patient"))), {})
-        row: Record = {key: text(record.get(key)) for key in _OWN} | {key: text(patient.get(key)) for key in _PATIENT}
-        if not row["safetyreportid"]:
-            table.audit.skip(number, "it has no safetyreportid")
-            continue
-        drugs, reactions = _objects(patient.get("drug")), _objects(patient.get("reaction"))
-        row |= {key: first(record, "primarysource", key) for key in _SOURCE}
-        row |= {key: [text(drug.get(key)) for drug in drugs] for key in _DRUG}
-        row |= {key: [text(reaction.get(key)) for reaction in reactions] for key in _REACTION}
-        row["activesubstancename"] = [substances(drug) for drug in drugs]
-        row["companynumb"] = row["companynumb"] or first(record, "reportduplicate", "duplicatenumb")
-        row["sender"] = first(record, "sender", "senderorganization")
-        if row["sender"] in ("", "FDA-Public Use"):  # FDA names the company that sent it the case here instead
-            row["sender"] = first(record, "reportduplicate", "duplicatesource")
-        began = _EVENT_DATE.match(first(patient, "summary", "narrativeincludeclinical"))
-        yield row | {"event_date": began[1] if began else ""}
-
-
-def _objects(value: Any) -> list[Record]:
-    """Records converted from XML have a lone object where there should be a list of one."""
-    return [item for item in (value if isinstance(value, list) else [value]) if isinstance(item, dict)]
+def _tidied(rows: pa.Table, with_details: bool) -> pa.Table:
+    """What is not needed later goes at once, since every version of every report is held until all are read."""
+    sender = rows["senderorganization"]
+    sender = pc.if_else(
+        pc.equal(sender, "FDA-Public Use"), None, sender
+    )  # it names the company as a duplicate's source
+    narratives = rows["narrativeincludeclinical"]
+    began = pc.struct_field(pc.extract_regex(narratives, _EVENT_DATE), "day")
+    replaced = {
+        "companynumb": pc.coalesce(rows["companynumb"], rows["duplicatenumb"]),
+        "sender": pc.coalesce(sender, rows["duplicatesource"]),
+        "event_date": began,
+        "narrative": pc.if_else(pc.and_(began.is_null(), with_details), narratives, None),
+    }
+    dropped = ["companynumb", "duplicatenumb", "senderorganization", "duplicatesource", "narrativeincludeclinical"]
+    rows = rows.drop_columns(dropped + ([] if with_details else list(_DETAILS.values())))
+    return pa.table({name: rows[name] for name in rows.column_names} | replaced)

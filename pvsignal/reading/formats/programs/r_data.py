@@ -12,12 +12,13 @@ import pyarrow.compute as pc
 from pvsignal.errors import InputError
 from pvsignal.reading.formats.archives import Member, damage_explained, opened
 from pvsignal.reading.formats.programs.stored import Stored, library
-from pvsignal.reading.formats.table import OBJECTS, NotATableError, Table, mixed_column
-from pvsignal.reports.names import listed
+from pvsignal.reading.formats.table import OBJECTS, NotATableError, Table, as_text, mixed_column
+from pvsignal.reports.names import quoted
 
 MAGIC = rb"RDX[23]\n|X\n\0\0\0[\2\3]"
 _DRUGS, _EVENTS = ("x", "drug", "drugs"), ("y", "event", "events", "ae")
 _LATIN1 = 1 << 2  # among a string's flags
+_SECONDS_IN = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
 # What the parser raises on bytes that are not what they should be.
 _FAULTS = (NotImplementedError, AssertionError, LookupError, TypeError, AttributeError, RuntimeError, pa.ArrowException)
 
@@ -50,6 +51,17 @@ class Value:
         return None if string.value is None else str(string.value.decode(encoding, "replace"))
 
     def column(self) -> pa.Array:
+        if "labels" in self.attributes and "names" in self.attributes["labels"].attributes:
+            return self._labelled()
+        return self._plain()
+
+    def _labelled(self) -> pa.Array:
+        """What the package haven makes of SPSS's, Stata's or SAS's codes. A code with no label stays."""
+        labels, codes = self.attributes["labels"], as_text(self._plain())
+        named = pa.array(labels.texts("names")).take(pc.index_in(codes, as_text(labels.column())))
+        return pc.coalesce(named, codes)
+
+    def _plain(self) -> pa.Array:
         values = self._parsed.value
         if self.kind == "STR":
             return pa.array(map(self._text, values), pa.string())
@@ -71,13 +83,25 @@ class Value:
         if "Date" in self.classes:
             return column.cast(pa.int32(), safe=False).cast(pa.date32())
         if "POSIXct" in self.classes:
-            return column.cast(pa.int64(), safe=False).cast(pa.timestamp("s", "".join(self.texts("tzone")[:1]) or None))
+            return _times(column.cast(pa.int64(), safe=False), "".join(self.texts("tzone")[:1]))
+        if "difftime" in self.classes:
+            seconds = pc.multiply(column.cast(pa.float64()), _SECONDS_IN[self.texts("units")[0]])
+            return pc.round(seconds).cast(pa.int64()).cast(pa.duration("s"))
         return column
 
     def shape(self) -> list[int]:
         """A matrix's, whether plain or of the package Matrix; empty for anything else."""
         dim = self.attributes.get("Dim" if self.kind == "S4" else "dim")
         return sizes if dim and len(sizes := dim.column().to_pylist()) == 2 else []
+
+
+def _times(seconds: pa.Array, zone: str) -> pa.Array:
+    """With no zone, R shows local time. Midnight east of Greenwich is the evening before in UTC."""
+    hours = np.unique(seconds.drop_null().to_numpy() % 86_400) / 3600
+    are_midnights = len(hours) and np.ptp(hours) <= 1 and hours[0] > 10 and not (hours % 0.25).any()
+    if not zone and are_midnights and hours.tolist() != [12]:
+        seconds = pc.add(seconds, 14 * 3600)
+    return seconds.cast(pa.timestamp("s", zone or None))
 
 
 def open_r(member: Member, encoding: str | None) -> list[Table]:
@@ -95,14 +119,20 @@ def open_r(member: Member, encoding: str | None) -> list[Table]:
         frames = {name: _frame(value) for name, value in objects.items() if "data.frame" in value.classes}
         frames = _design(objects, member.label) or frames
     if not frames:
+        kinds = [f"{quoted(name)}, {_kind_of(value)}" if name else _kind_of(value) for name, value in objects.items()]
         raise NotATableError(
-            f"{member.label} holds no data frame (its objects: {listed(filter(None, objects), 10)}); expected one, or "
-            "a matrix X of drugs with the events Y."
+            f"{member.label} holds no data frame, but {'; '.join(kinds[:10]) or 'nothing'}; expected one, or a "
+            "matrix X of drugs with the events Y. In R, take out its tables and save each with saveRDS()."
         )
     return [
         Stored(member, member.label if len(frames) == 1 else f"{member.label}[{name}]", "r", data)
         for name, data in frames.items()
     ]
+
+
+def _kind_of(value: Value) -> str:
+    kind = "an S4 object" if value.kind == "S4" else "an object"
+    return f"{kind} of the class {quoted(value.classes[0])}" if value.classes else kind
 
 
 def _frame(value: Value) -> pa.Table:

@@ -9,22 +9,31 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvsignal.errors import InputError
-from pvsignal.reading.formats.table import as_text, encoded, one_array
+from pvsignal.reading.formats.table import as_text, encoded, is_list, one_array
 from pvsignal.reading.options import ReadOptions
+from pvsignal.reading.tables import entries
 from pvsignal.reading.tables.case_values import (
     HEAVIEST,
+    TRUTH,
     amounts,
+    by_distinct,
     countries,
+    days_in,
     field_of_each,
+    recoveries,
     report_types,
     reported_days,
     reporters,
+    serious_if_fatal,
     stated,
     yes_no,
 )
-from pvsignal.reading.tables.cell_values import OLDEST, Column, as_figures, looked_up
+from pvsignal.reading.tables.cell_values import OLDEST, Column, as_figures, looked_up, years_in
+from pvsignal.reading.tables.deaths import E2B_FATAL, fatal
 from pvsignal.reading.tables.joining import Part
+from pvsignal.reading.tables.own.agency_lists import EU_REACTIONS
 from pvsignal.reports.case_fields import AS_WRITTEN, CASE_FIELDS
+from pvsignal.reports.column_names import element_key
 from pvsignal.reports.names import column_key, listed, name_key
 
 log = logging.getLogger("pvsignal")
@@ -32,9 +41,8 @@ log = logging.getLogger("pvsignal")
 # Besides the field's own name, the best first.
 _NAMES = {
     "serious": "seriousness isserious seriouscase seriousreport seriousyn seriousflag caseseriousness aeser outccod",
-    "fatal": "isfatal death died isdeath seriousnessdeath resultsindeath patientdied aesdth outccod outcome outcomes "
-    "reactionoutcome eventoutcome caseoutcome aeout",
-    "onset_days": "timetoonsetdays daystoonset ttodays latencydays numdays timetoonset tto",
+    "recovered": "recovd outcome outcomes reactionoutcome eventoutcome caseoutcome aeout",
+    "onset_days": "timetoonsetdays daystoonset ttodays latencydays numdays timetoonset tto latency",
     "country": "occurcountry occrcountry countrycode eventcountry reportercountry primarysourcecountry "
     "primarysourcereportercountry",
     "reporter": "reportertype reporterqualification primarysourcequalification qualification occpcod",
@@ -55,10 +63,13 @@ _CRITERIA = (
         for each in ("death", "hospitalization", "lifethreatening", "disabling", "congenitalanomali", "other")
     ),
 )
-_YES = "yes|y|true|t|1|serious|fatal|died|dead|death|ja|oui|si|sí|sim|はい|有|重篤"
-_NO = "no|n|false|f|0|2|non-serious|non serious|nonserious|not serious|non-fatal|nonfatal|not fatal|alive|nein|nee|non"
-_TRUTH = dict.fromkeys(_YES.split("|"), True) | dict.fromkeys(f"{_NO}|não|いいえ|無|非重篤".split("|"), False)
-_DEATH = r"(?i)(^|[;|,'\"\[])\s*(de|fatal|death|died|dead|deceased|results in death|死亡)\s*($|[;|,'\"\]])"
+# Every column that may tell of a death counts. A table may have one for each of a report's events.
+_DEATH_BOX = re.compile(r"((is|patient|seriousness|resultsin)?(fatal|death|died)|aesdth)(yn|flag)?\d*")
+_DEATH_DATE = re.compile(r"datedied|(patient)?death(date|dt)|dateofdeath|dthdtc")
+_OUTCOME = re.compile(
+    rf"(outccode?|(reaction|event|case|patient|ae)?outcomes?|aeout|seriousnesscriteria)\d*|{EU_REACTIONS.pattern}"
+)
+_IN_RECORDS = r"""reactionoutcome['"]?: ?['"]?5"""  # as openFDA's reactions are printed
 
 
 def with_case_fields(
@@ -66,10 +77,14 @@ def with_case_fields(
 ) -> pa.Table:
     """The covariates, then the case fields. A column of a field's name that is not the field gets a mark."""
     columns, fields = {name: covariates[name] for name in covariates.column_names}, {}
+    deaths = _field("fatal", parts, reports, options)
     for field in CASE_FIELDS:
-        if field in columns and all(part.table.converted for part in parts) and _is_field(field, columns[field]):
+        is_converted = field in columns and all(part.table.converted for part in parts)
+        if is_converted and field not in ("serious", "fatal") and _is_field(field, columns[field]):
             continue
-        values = _field(field, parts, reports, options)
+        values = deaths if field == "fatal" else _field(field, parts, reports, options)
+        if field == "serious" and values is not None and deaths is not None:
+            values = serious_if_fatal(values, deaths)
         same = next((name for name in (*columns, *unusable) if column_key(name) == column_key(field)), None)
         if values is not None and same == field and field in columns and columns[field].combine_chunks().equals(values):
             continue
@@ -84,14 +99,16 @@ def _is_field(field: str, column: pa.ChunkedArray) -> bool:
     """Whether a converted table's column is the field already, and not the user's own words for it."""
     if column.type != CASE_FIELDS[field]:
         return False
-    if field in ("serious", "fatal"):
-        return set(pc.unique(column).to_pylist()) <= {"yes", "no", None}
     if field == "onset_days":
         return (pc.min(column).as_py() or 0) >= 0
-    if field in ("country", "reporter", "report_type"):
+    if field in ("country", "reporter", "report_type", "recovered"):
         distinct = pc.unique(column)
         return bool(_plain(field, distinct).equals(distinct))
     return True
+
+
+def tells_of_death(key: str) -> bool:
+    return any(pattern.fullmatch(key) for pattern in (_DEATH_BOX, _DEATH_DATE, _OUTCOME))
 
 
 def field_keys(field: str) -> list[str]:
@@ -100,24 +117,70 @@ def field_keys(field: str) -> list[str]:
 
 
 def _field(field: str, parts: list[Part], reports: int, options: ReadOptions) -> pa.Array | None:
-    """From the best column that each table has. A report is serious or fatal if any of its rows is."""
-    rows, values, complete = [], [], False
-    for part in parts:
-        keys = {column_key(own): own for own in part.columns.covariates.values()}
-        for key in (key for key in field_keys(field) if key in keys):
-            if (own := _values(field, part, keys[key], options)) is not None:
-                rows.append(part.report)
-                values.append(one_array(own))
-                complete = complete or key == "outccod"
-                break
-        else:
-            if field == "serious" and (met := _by_criteria(part, keys)) is not None:
-                rows.append(part.report)
-                values.append(met)
-    if not values:
+    """A report is serious or fatal if any of its rows is."""
+    found = [(part.report, _of_part(field, part, options)) for part in parts]
+    rows = [report for report, values in found if values is not None]
+    if not rows:
         return None
-    found = field_of_each(field, np.concatenate(rows), reports, pa.concat_arrays(values))
-    return found.fill_null("no") if complete else found  # FAERS lists outcomes only for the serious reports
+    values = pa.concat_arrays([one_array(values) for _, values in found if values is not None])
+    each = field_of_each(field, np.concatenate(rows), reports, values)
+    # FAERS lists outcomes only for the serious reports.
+    is_complete = field in ("serious", "fatal") and any(part.table.column("outccod") for part in parts)
+    return each.fill_null("no") if is_complete else each
+
+
+def _of_part(field: str, part: Part, options: ReadOptions) -> Column | None:
+    """From the best column that the table has."""
+    if field == "fatal":
+        return _deaths(part)
+    keys = {element_key(own): own for own in part.columns.covariates.values()}
+    for key in (key for key in field_keys(field) if key in keys):
+        values = _values(field, part, keys[key], options)
+        if values is not None:
+            return values
+    if field != "serious":
+        return None
+    for name in part.columns.event:
+        if EU_REACTIONS.fullmatch(column_key(name)) and not pa.types.is_nested(part.data[name].type):
+            return by_distinct(part.data[name], entries.eu_serious)
+    return _by_criteria(part, keys)
+
+
+def _deaths(part: Part) -> Column | None:
+    """A column of outcomes counts only if it has a death somewhere, since 'outcome' may mean anything."""
+    boxes, outcomes, dates = [], [], []
+    for name in dict.fromkeys([*part.columns.covariates.values(), *part.columns.event]):
+        key, is_event = element_key(name), name in part.columns.event
+        cells = _flat(part.data[name]) if tells_of_death(key) or key in ("patientreaction", "reactions") else None
+        if cells is None:
+            continue
+        if EU_REACTIONS.fullmatch(key):
+            outcomes.append(by_distinct(cells, entries.eu_outcomes))
+        elif is_event:
+            printed = pc.match_substring_regex(as_text(cells), _IN_RECORDS)
+            boxes += [printed] if pc.any(printed).as_py() else []
+        elif _DEATH_BOX.fullmatch(key):
+            answers = _answers("fatal", encoded(cells), key, part.where(name))
+            boxes += [] if answers is None or answers.null_count == len(answers) else [answers]
+        elif _DEATH_DATE.fullmatch(key):
+            dates.append(cells)
+        elif _OUTCOME.fullmatch(key):
+            told = fatal(outcomes=[cells], codes=E2B_FATAL if key.startswith("reactionoutcome") else None)
+            boxes += [told] if key.startswith("outccod") or pc.any(pc.equal(told, "yes")).as_py() else []
+    found = fatal(boxes=boxes, outcomes=outcomes, dates=dates)
+    if found is None or found.null_count == len(found):
+        return None
+    return found if boxes or outcomes else found.fill_null("no")
+
+
+def _flat(column: pa.ChunkedArray) -> Column | None:
+    """As text, with a list's items joined."""
+    if is_list(column.type) and pa.types.is_struct(column.type.value_type):
+        return pa.array([str(cell) for cell in column.to_pylist()], pa.string())
+    if is_list(column.type) and not pa.types.is_nested(column.type.value_type):
+        lists = one_array(column.cast(pa.list_(pa.string())))
+        return pc.binary_join(pa.ListArray.from_arrays(lists.offsets, lists.values.fill_null("")), ";")
+    return None if pa.types.is_nested(column.type) else column
 
 
 def _by_criteria(part: Part, keys: dict[str, str]) -> pa.Array | None:
@@ -125,31 +188,46 @@ def _by_criteria(part: Part, keys: dict[str, str]) -> pa.Array | None:
     columns = [part.data[keys[box]] for box in boxes if box in keys]
     if not columns or any(pa.types.is_nested(column.type) for column in columns):
         return None
-    ticked = [looked_up(column, _TRUTH, pa.bool_()).fill_null(False) for column in columns]
+    ticked = [looked_up(column, TRUTH, pa.bool_()).fill_null(False) for column in columns]
     return yes_no(np.logical_or.reduce([np.asarray(each) for each in ticked]))
 
 
 def _values(field: str, part: Part, name: str, options: ReadOptions) -> Column | None:
-    column, key = part.data[name], column_key(name)
-    if pa.types.is_nested(column.type) or (key in ("timetoonset", "tto") and part.table.column(f"{key}unit")):
+    column, key = part.data[name], element_key(name)
+    if pa.types.is_nested(column.type):
         return None
     values: Column | None = None
     with suppress(pa.ArrowException):
         cells = encoded(column)
-        if field in ("serious", "fatal"):
+        unit = part.table.column(f"{key}unit", f"{key}units")
+        if field == "serious":
             values = _answers(field, cells, key, part.where(name))
         elif field == "event_date":
             with suppress(InputError):
                 values = reported_days(cells, part.where(name), options.date_order)
+        elif field == "onset_days" and unit in part.data.column_names:
+            values = days_in(cells, part.data[unit])
         elif field == "onset_days":
             days = pc.replace_substring_regex(as_text(cells.dictionary), r"(?i)\s*(days?|d)\s*$", "")
             try:
                 values = amounts(as_figures(days, part.where(name)), 365.25 * OLDEST).take(cells.indices)
+                values = pc.coalesce(values, by_distinct(cells, _days, pa.float64()))
             except InputError as error:
                 log.warning("%s Until then, the time to onset is not read.", error)
-        else:
+        elif field != "recovered" or key.startswith("recov") or _speaks_of_recovery(cells.dictionary):
             values = _plain(field, cells.dictionary).take(cells.indices)
     return values if values is not None and values.null_count < len(values) else None
+
+
+def _speaks_of_recovery(texts: pa.Array) -> bool:
+    """A column called outcome may mean anything."""
+    return bool(pc.any(pc.match_substring_regex(texts, "(?i)recover|resolv")).as_py())
+
+
+def _days(text: str) -> float | None:
+    """From '36 hours' or '2 weeks'."""
+    years = years_in(text, usual="")
+    return round(365.25 * years, 6) if years is not None and 0 <= years <= OLDEST else None
 
 
 def _plain(field: str, texts: pa.Array) -> pa.Array:
@@ -161,6 +239,8 @@ def _plain(field: str, texts: pa.Array) -> pa.Array:
         types = report_types(texts)
         # 'Initial' or 'Expedited' is another kind of type, and no fit should allow for it unasked.
         return types if {"spontaneous", "study"} & set(types.to_pylist()) else pa.nulls(len(types), pa.string())
+    if field == "recovered":  # a number may be anybody's code
+        return recoveries(pc.if_else(pc.match_substring_regex(as_text(texts), r"\pL"), as_text(texts), None))
     return {"country": countries, "reporter": reporters}.get(field, stated)(texts)
 
 
@@ -170,12 +250,8 @@ def _answers(field: str, cells: pa.DictionaryArray, key: str, where: str) -> Col
     texts = pc.if_else(pc.match_substring_regex(texts, r"(?i)^(u|nan|<na>)$"), None, texts)
     if key == "outccod" and field == "serious":
         return yes_no(texts.is_valid()).take(cells.indices)
-    if key == "outccod" or re.search("outcome|aeout", key):
-        death = _DEATH.replace("(de|", "(5|5\\.0|") if key == "reactionoutcome" else _DEATH
-        fatal = pc.match_substring_regex(texts, death)
-        return yes_no(fatal).take(cells.indices) if key == "outccod" or pc.any(fatal).as_py() else None
     words = {name_key(text).removesuffix(".0") for text in texts.drop_null().to_pylist()}
-    unknown = sorted(words if {"0", "2"} <= words else words - set(_TRUTH))
+    unknown = sorted(words if {"0", "2"} <= words else words - set(TRUTH))
     if unknown:
         usable = 2 * len(unknown) <= len(words)
         result = f"Those reports count as not known to be {field}" if usable else f"No case is counted as {field}"
@@ -187,6 +263,6 @@ def _answers(field: str, cells: pa.DictionaryArray, key: str, where: str) -> Col
             return None
     if "2" in words:
         log.info("%s was read as E2B writes it: 1 is yes, and 2 is no.", where)
-    answers = yes_no(looked_up(texts, _TRUTH, pa.bool_())).take(cells.indices)
+    answers = yes_no(looked_up(texts, TRUTH, pa.bool_())).take(cells.indices)
     ticked = words in ({"y"}, {"1"}) and key != field  # a box that is ticked or left empty
     return answers.fill_null("no") if ticked else answers

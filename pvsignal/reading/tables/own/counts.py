@@ -24,7 +24,7 @@ from pvsignal.reports.reports import Reports
 
 log = logging.getLogger("pvsignal")
 
-_LIKE_AN_ID = re.compile(r"(.*[\W_])?(id|no|nr|num|number|nummer|key|ref|reference|patient|subject)\W*|.*(subj|case)id")
+LIKE_AN_ID = re.compile(r"(.*[\W_])?(id|no|nr|num|number|nummer|key|ref|reference|patient|subject)\W*|.*(subj|case)id")
 _WEIGHED = 5_000_000  # beyond so many reports, a table that has ids is better left to --weight-col
 
 
@@ -152,17 +152,17 @@ def _question_rows(part: Part, options: ReadOptions) -> None:
         return
     if not all(is_list(part.data[name].type) for name in (*part.columns.drug, *part.columns.event)):
         for new, own in part.columns.covariates.items():
-            if new not in ("received", "age") and (_LIKE_AN_ID.fullmatch(name_key(own)) or _groups_rows(part, own)):
+            if new not in ("received", "age") and (LIKE_AN_ID.fullmatch(name_key(own)) or _groups_rows(part, own)):
                 raise InputError(
                     f"{missing_column(part.table, 'id')} Is it {quoted(own)}? If each row is one report, give "
                     f"--id-col {NO_COLUMN}."
                 )
     log.info("%s has no id column, so each row is one report. If it has one, give --id-col.", part.table.label)
     if options.count_col != NO_COLUMN and (name := _unnamed_count(part)):
-        log.warning(
-            "%s has each pair of a drug and an event only once, as a table of counts would. If %s or another column "
-            "is the number of reports, name it with --count-col; if not, give --count-col %s.",
-            *(part.table.label, quoted(name), NO_COLUMN),
+        raise InputError(
+            f"{part.table.label} has each pair of a drug and an event only once, as a table of counts would. If "
+            f"{quoted(name)} or another column is the number of reports, name it with --count-col; if not, give "
+            f"--count-col {NO_COLUMN}."
         )
 
 

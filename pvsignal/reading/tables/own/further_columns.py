@@ -5,12 +5,14 @@ import re
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.columns import Columns
 from pvsignal.reports.case_fields import UNNAMED
-from pvsignal.reports.column_names import FURTHER
+from pvsignal.reports.column_names import COMPOSED, FURTHER, element_key
 from pvsignal.reports.names import column_key
 
 _DRUGS = "(drug|product|medication|medicine|med|substance|ingredient|vaccine)s?(names?|list|activeingredients?)?"
-SUSPECT = re.compile(f"suspect(ed)?{_DRUGS}|{_DRUGS}suspect(ed)?")
-CONCOMITANT = re.compile(f"(concomitant|concom|con){_DRUGS}|{_DRUGS}concomitant|concomitants?|comedications?")
+SUSPECT = re.compile(f"suspect(ed)?{_DRUGS}|{_DRUGS}suspect(ed)?|suspectinteractingdruglist.*")
+CONCOMITANT = re.compile(
+    f"(concomitant|concom|con){_DRUGS}|{_DRUGS}concomitant|concomitants?|comedications?|concomitantnotadministered.*"
+)
 _AGE_UNIT = re.compile(r"(\w*age\w*?)(units?|unitcode|cod|uom|u)")
 _SAYS_UNIT = re.compile(r".*(year|yr|month|week|day)s?")
 
@@ -27,22 +29,33 @@ def _first(keys: dict[str, str], *wanted: str) -> str | None:
 
 
 def _fitting(keys: dict[str, str], pattern: re.Pattern[str]) -> list[str]:
-    return [name for key, name in reversed(keys.items()) if pattern.fullmatch(key)]
+    return list(dict.fromkeys(name for key, name in reversed(keys.items()) if pattern.fullmatch(key)))
+
+
+def _last_resort(keys: dict[str, str], kind: str) -> str | None:
+    """Of several headings that are made of the usual words, none is guessed."""
+    composed = _fitting(keys, COMPOSED[kind])
+    return _first(keys, *FURTHER[kind]) or (composed[0] if len(composed) == 1 else None)
 
 
 def _add_names(columns: Columns, keys: dict[str, str], options: ReadOptions) -> None:
     if columns.id is None and options.id_col is None:
         columns.id = _first(keys, *FURTHER["id"])
-    if not columns.event and not options.event_col and (name := _first(keys, *FURTHER["event"])):
+    if not columns.event and not options.event_col and (name := _last_resort(keys, "event")):
         columns.event = [name]
     suspect, every = _fitting(keys, SUSPECT)[:1], _first(keys, *FURTHER["all_drugs"])
     if not options.drug_col and (not columns.drug or SUSPECT.fullmatch(column_key(columns.drug[0]))):
         suspect = columns.drug[:1] or suspect
-        named = _first(keys, *FURTHER["drug"]) or (
+        named = _last_resort(keys, "drug") or (
             _first(keys, "name") if columns.event and _first(keys, *FURTHER["count"]) else None
         )
         columns.further = _fitting(keys, CONCOMITANT) if suspect and not every else []
         columns.drug = [every] if every else [named] if named and not columns.drug else suspect + columns.further
+    if not options.drug_col and columns.drug and not suspect and not columns.role:
+        concomitant = _fitting(keys, CONCOMITANT)
+        suspect = columns.drug[:1] if concomitant and len(columns.drug) == 1 else []
+        columns.further = [name for name in ([every] if every else concomitant) if name not in columns.drug]
+        columns.drug = columns.drug + columns.further
     plain = {columns.id, *columns.event, *columns.drug[:1]} - set(suspect)
     columns.covariates = {new: own for new, own in columns.covariates.items() if own not in plain}
     if columns.drug and not suspect:
@@ -59,7 +72,7 @@ def _add_patient(columns: Columns, keys: dict[str, str]) -> None:
     for meaning in ("received", "age", "sex"):
         if meaning not in {*columns.covariates, *columns.doubts} and (name := _first(keys, *FURTHER[meaning])):
             columns.covariates[meaning] = name
-    age = column_key(columns.covariates.get("age", ""))
+    age = element_key(columns.covariates.get("age", ""))
     for unit in _fitting(keys, _AGE_UNIT) if age and not _SAYS_UNIT.fullmatch(age) else ():
         stem = _AGE_UNIT.sub(r"\1", column_key(unit))
         if stem == age or (stem not in keys and re.fullmatch("(patient)?(onset)?age", stem)):

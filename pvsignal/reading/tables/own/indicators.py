@@ -49,7 +49,6 @@ def guess_indicators(columns: Columns, kind: str) -> None:
 
 def with_indicators(part: Part, options: ReadOptions) -> Part:
     """The part with a list of names in place of its indicator columns."""
-    wide = False
     for kind in ("drug", "event"):
         names: list[str] = getattr(part.columns, kind)
         ticked = {name: np.flatnonzero(rows) for name in names if (rows := ticks(part.data[name])) is not None}
@@ -59,9 +58,7 @@ def with_indicators(part: Part, options: ReadOptions) -> Part:
             raise InputError(missing_column(part.table, kind))
         if not filled or not (guessed or pattern or len(ticked) == len(names)):
             continue
-        if kind == "event" and len(names) == 1 and not wide and not guessed:
-            continue  # its events are called 0 and 1, by which scripts ask for them
-        wide, first = True, next(iter(ticked))
+        first = next(iter(ticked))
         log.info(
             "%s has a column of yes and no for each %s: %s.",
             *(part.table.label, kind, listed(ticked, 3)),

@@ -16,8 +16,9 @@ from pvsignal.reading.tables.cells import column_names
 from pvsignal.reading.tables.joining import Part
 from pvsignal.reading.tables.own.indicators import ticks
 from pvsignal.reading.tables.roles import is_suspect
+from pvsignal.reports.column_names import element_key
 from pvsignal.reports.mentions import Pairs
-from pvsignal.reports.names import FULL_STOP, column_key, listed
+from pvsignal.reports.names import FULL_STOP, listed
 
 log = logging.getLogger("pvsignal")
 
@@ -49,9 +50,9 @@ def cleaned(pieces: list[Pairs], part: Part, kind: str, options: ReadOptions) ->
     """Without FDA's habits, which flattened files keep: a closing full stop, ^ for ', combinations in one name."""
     if part.table.converted:
         return pieces
-    keys = set(map(column_key, part.columns.drug))
-    from_fda = keys & _FDA_COLUMNS or ("drugname" in keys and part.table.column("primaryid", "isr"))
-    if kind == "drug" and from_fda and options.separator(kind) is None:
+    keys = set(map(element_key, part.columns.drug))
+    from_fda = keys & _FDA_COLUMNS or part.table.column("primaryid", "isr", "safetyreportid")
+    if kind == "drug" and from_fda and options.separator(kind) != NO_SEPARATOR:
         pieces = [piece.expanded(pc.split_pattern(piece.spellings.fill_null(""), "\\")) for piece in pieces]
 
     def mended(names: pa.Array) -> pa.Array:

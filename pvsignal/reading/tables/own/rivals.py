@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pvsignal.errors import InputError
 from pvsignal.reading.formats.table import encoded, is_list, is_text
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.case_values import stated
@@ -22,7 +23,7 @@ log = logging.getLogger("pvsignal")
 _NUMBER = re.compile(r"(patient|subject|usubj|subj|case|report|safetyreport|icsr)(id|no|nr|num|number|key|ref)?")
 
 
-def warn_of_rivals(part: Part, options: ReadOptions) -> None:
+def check_rivals(part: Part, options: ReadOptions) -> None:
     if part.table.converted or not len(part.report):
         return
     others = list(part.columns.covariates.values())
@@ -33,12 +34,12 @@ def warn_of_rivals(part: Part, options: ReadOptions) -> None:
         for name in (name for name in others if name not in chosen and _could_hold(name, kind)):
             if reason := _better(part, name, chosen):
                 both = CONCOMITANT.fullmatch(column_key(name)) or column_key(name) in FURTHER["all_drugs"]
-                log.warning(
-                    '%s: the %ss were taken from %s, but %s %s. Choose with --%s-col, such as --%s-col "%s".',
-                    *(part.table.label, kind, quoted(chosen[0]), quoted(name), reason, kind, kind),
-                    ",".join([*chosen, name]) if both else name,
+                choice = ",".join([*chosen, name]) if both else name
+                raise InputError(
+                    f"{part.table.label}: {quoted(chosen[0])} looks like the column of {kind}s, but {quoted(name)} "
+                    f'{reason}. Choose with --{kind}-col, such as --{kind}-col "{choice}".'
                 )
-                break
+    _check_side_by_side(part, options)
     own = part.columns.id
     if own and not options.id_col and column_key(own) in TIERS["id"][1] and np.bincount(part.report).max() == 1:
         for name in (name for name in others if _NUMBER.fullmatch(column_key(name))):
@@ -49,6 +50,20 @@ def warn_of_rivals(part: Part, options: ReadOptions) -> None:
                     'report, give --id-col "%s".',
                     *(part.table.label, quoted(own), quoted(name), name),
                 )
+
+
+def _check_side_by_side(part: Part, options: ReadOptions) -> None:
+    """An empty column with no heading parts two tables on one sheet, such as reports and a list of terms."""
+    if options.event_col or options.drug_col or not (part.columns.drug and part.columns.event):
+        return
+    drug, event = part.columns.drug[0], part.columns.event[0]
+    left, right = sorted(part.table.header.index(name) for name in (drug, event))
+    if any(re.fullmatch(r"(unnamed\d+)?", column_key(name)) for name in part.table.header[left:right]):
+        raise InputError(
+            f"{part.table.label} has a column with no heading between {quoted(drug)} and {quoted(event)}, as if two "
+            "tables lay side by side. Remove the one that is not reports. If they do belong together, give "
+            f'--event-col "{event}".'
+        )
 
 
 def warn_of_strangers(parts: list[Part], reports: int) -> None:
@@ -82,7 +97,7 @@ def _better(part: Part, name: str, chosen: list[str]) -> str | None:
     filled, distinct = _extent(column)
     own = [_extent(part.data[each]) for each in chosen]
     if CONCOMITANT.fullmatch(key) or key in FURTHER["all_drugs"]:
-        return "has further drugs, which were not read" if filled else None
+        return "has further drugs" if filled else None
     if filled > 1.25 * max(rows for rows, _ in own):
         return "is filled in more rows"
     if sum(names for _, names in own) <= 5 and distinct >= 20:

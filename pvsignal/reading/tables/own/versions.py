@@ -17,6 +17,7 @@ from pvsignal.reading.tables.ids import clean_ids, number_ids
 from pvsignal.reading.tables.joining import Part
 from pvsignal.reading.tables.row_groups import best_rows, highest
 from pvsignal.reports.audit import Audit
+from pvsignal.reports.column_names import element_key
 from pvsignal.reports.names import column_key, listed
 
 log = logging.getLogger("pvsignal")
@@ -96,7 +97,7 @@ def with_fallbacks(part: Part, options: ReadOptions, audit: Audit) -> Part:
     role = part.columns.role
     if (
         role
-        and column_key(role) in ("rolecod", "drugcharacterization")
+        and element_key(role) in ("rolecod", "drugcharacterization")
         and not pa.types.is_nested(part.data[role].type)
     ):
         not_given = pc.is_in(as_text(part.data[role]), pa.array(["DN", "4", "4.0"])).fill_null(False)
