@@ -24,6 +24,21 @@ def messages_but(earlier: Collection[str] = ()) -> Iterator[set[str]]:
         log.removeFilter(is_new)
 
 
+@contextlib.contextmanager
+def unlogged(most: int = logging.WARNING) -> Iterator[None]:
+    """Drops this thread's notes and, unless ``most`` is lower, its warnings."""
+    thread = threading.get_ident()
+
+    def is_kept(record: logging.LogRecord) -> bool:
+        return record.thread != thread or not logging.INFO <= record.levelno <= most
+
+    log.addFilter(is_kept)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_kept)
+
+
 class HeldWarnings(logging.Filter):
     """Keeps this thread's warnings back until it is known whether they are news."""
 

@@ -34,6 +34,8 @@ def read_config(path: str, ctx: click.Context) -> tuple[dict[click.Parameter, li
     sections = {name: content.pop(name) for name in commands if isinstance(content.get(name), dict)}
     shared = _checked(content, {key for keys in commands.values() for key in keys}, set(commands), path, None)
     special = {name: _checked(section, set(commands[name]), set(), path, name) for name, section in sections.items()}
+    if ctx.command.name == "fit":
+        shared.pop("by", None)  # at the top it is review's: who decides
     chosen = shared | special.get(ctx.command.name or "", {})
     words = {own[key]: list(_words(own[key], key, value, path)) for key, value in chosen.items() if key in own}
     if "output" in (scans := shared | special.get("scan", {})):

@@ -1,7 +1,7 @@
 """``pvsignal fit``."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -17,10 +17,17 @@ if TYPE_CHECKING:
     import pyarrow as pa
     from rich.console import Console
 
+    from pvsignal.signals.screen import Fitted
+
 
 @click.command("fit", epilog="Example: pvsignal fit reports.parquet --event Rhabdomyolysis")
 @events_or_drugs
 @click.option("--all", "all_drugs", is_flag=True, help="Also list what is not a signal.")
+@click.option(
+    "--by",
+    metavar="COL",
+    help="Fit each level of sex, age, year or any column by itself, and test whether they differ.",
+)
 @plot_option("crude beside adjusted odds ratios")
 @click.option(
     "--bootstrap",
@@ -38,6 +45,7 @@ def command(
     events: tuple[str, ...],
     drugs: tuple[str, ...],
     all_drugs: bool,
+    by: str | None,
     plot: Path | None,
     bootstrap: int,
     seed: int,
@@ -50,9 +58,14 @@ def command(
     allowing for the drugs that are given with it.
     """
     from pvsignal.render.terminal.progress import progress_bar
-    from pvsignal.signals.fit import fit_events
+    from pvsignal.signals.fit import fit_events, fit_levels
 
-    reports = inputs.read(for_fit=settings.columns)
+    reports = inputs.read(for_fit=[*settings.columns, *filter(None, [by])])
+    if by is not None:
+        fitted = fit_levels(reports, events or None, settings, by, bootstrap, drugs or None, all_drugs)
+        _show_subgroups(fitted, by, all_drugs or bool(events), plot, settings, output)
+        _tell_outcomes(fitted.events.to_pylist(), skipped=bool(events))
+        return
     with progress_bar("Resampling" if bootstrap else "Fitting") as progress:
         fitted = fit_events(reports, events or None, settings, bootstrap, seed, progress, drugs or None, all_drugs)
     inputs.mention_index(reports)
@@ -91,8 +104,26 @@ def command(
         drawn = [one["event"] for one in outcomes if one["status"] == "ok"]
         plot_forest(rows("signal", "explained"), plot, drawn, settings, "drug" if drugs else "event")
     output.table(rows("signal"), draw)
+    _tell_outcomes(outcomes, skipped=bool(events) and output.format != "table")
+
+
+def _show_subgroups(
+    fitted: "Fitted", by: str, every_pair: bool, plot: Path | None, settings: Settings, output: Output
+) -> None:
+    from pvsignal.render.subgroup_words import signalling
+    from pvsignal.render.terminal.subgroups import draw_subgroups
+
+    shown = fitted.pairs if every_pair else signalling(fitted.pairs)
+    if plot:
+        from pvsignal.render.plots import plot_subgroups
+
+        plot_subgroups(shown, plot, settings, by)
+    output.table(fitted.pairs, lambda console: draw_subgroups(console, shown, by, fitted.total, settings))
+
+
+def _tell_outcomes(outcomes: list[dict[str, Any]], skipped: bool) -> None:
     for one in outcomes:
-        if one["status"] == "skipped" and events and output.format != "table":
+        if one["status"] == "skipped" and skipped:
             log.warning("%s was skipped: %s", one["event"], one["note"])
     if failed := [one for one in outcomes if one["status"] == "failed"]:
         raise NoEstimateError("\n".join(f"{one['event']} could not be fitted: {one['note']}" for one in failed))

@@ -49,6 +49,10 @@ def interval(low: float | None, high: float | None) -> str:
     return f"{figure(low)}–{figure(high)}" if figure(low) and figure(high) else ""
 
 
+def p_value(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {figure(p)}"
+
+
 def is_unbounded(row: Mapping[str, Any], columns: Sequence[str] = ODDS_RATIO) -> bool:
     """Whether the reports say only that an odds ratio is high, so that its size would be an artefact of the fit."""
     value, low, high = (row[name] for name in columns)

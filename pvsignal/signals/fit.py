@@ -12,14 +12,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvsignal.errors import InputError, NoEstimateError
+from pvsignal.logs import unlogged
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.read import Source, read_with
+from pvsignal.reports.column_names import covariate_name
 from pvsignal.reports.deaths import asked_events
 from pvsignal.reports.reports import Reports
+from pvsignal.signals.cohort.selection import choose_cohort
 from pvsignal.signals.cores import thread_count
 from pvsignal.signals.screen import FEW_EVENTS, Fitted, Screen
 from pvsignal.signals.settings import Settings, as_names, or_default
 from pvsignal.signals.stability import selection_shares
+from pvsignal.signals.subgroups.fitting import fit_subgroups
+from pvsignal.signals.subgroups.levels import Subgroups
 from pvsignal.signals.table import to_frame
 from pvsignal.threads import Pool
 
@@ -38,29 +43,57 @@ def fit(
     bootstrap: int = 0,
     seed: int = 0,
     drug: str | Iterable[str] | None = None,
+    by: str | None = None,
 ) -> "pd.DataFrame":
     """The signal table for one event or several, as ``pvsignal fit`` gives it.
 
     ``all_drugs`` adds the drugs that are not signals. ``bootstrap`` resamples the reports that many times, and adds
     the column ``stability``. An event with too few cases has no rows, and a warning is logged. With ``drug`` there is
     a row for that drug alone, whatever its status: for each ``event`` or, without any, for each of the drug's events.
+    ``by`` names a column: a pair that signals in all the reports, or at any level of it, gets a row for each level.
     """
     if event is None and drug is None:
         raise InputError("fit needs an event, a drug or both.")
     names, drugs = as_names(event), as_names(drug)
     settings = or_default(settings)
-    reports = read_with(source, ReadOptions(), for_fit=settings.columns)
-    fitted = fit_events(reports, names, settings, bootstrap, seed, drug_names=drugs, all_drugs=all_drugs)
+    reports = read_with(source, ReadOptions(), for_fit=[*settings.columns, *filter(None, [by])])
+    if by is None:
+        fitted = fit_events(reports, names, settings, bootstrap, seed, drug_names=drugs, all_drugs=all_drugs)
+    else:
+        fitted = fit_levels(reports, names, settings, by, bootstrap, drugs, all_drugs)
     for one in fitted.events.to_pylist():
         if one["status"] == "failed":
             raise NoEstimateError(f"{one['event']} could not be fitted: {one['note']}")
         if one["status"] == "skipped" and event is not None:
             logging.getLogger("pvsignal").warning("%s was skipped: %s", one["event"], one["note"])
-    return to_frame(
-        fitted.pairs
-        if all_drugs or drug is not None
-        else fitted.pairs.filter(pc.equal(fitted.pairs["status"], "signal"))
-    )
+    return to_frame(fitted.pairs if all_drugs or drug is not None or by is not None else _signals(fitted.pairs))
+
+
+def fit_levels(
+    reports: Reports,
+    names: Iterable[str] | None,
+    settings: Settings,
+    by: str,
+    bootstrap: int,
+    drug_names: Iterable[str] | None,
+    all_drugs: bool,
+) -> Fitted:
+    """As ``fit_events``, within each level of a column."""
+    if bootstrap:
+        raise InputError("--by does not go with --bootstrap. Resample one subgroup at a time, with --where.")
+    reports.column(by)  # refuses a mistyped name before the long work
+    bands = settings.age_bands
+    if covariate_name(by) == "age" and not settings.allows_for_age:
+        settings = replace(settings, age_bands=None)
+    whole = fit_events(reports, names, settings, drug_names=drug_names, all_drugs=all_drugs)
+    with unlogged():
+        cohort = choose_cohort(reports, settings)
+    shown = None if drug_names is not None else (lambda pairs: pairs) if all_drugs else _signals
+    return fit_subgroups(Subgroups(cohort, by, bands), settings, whole, shown)
+
+
+def _signals(pairs: pa.Table) -> pa.Table:
+    return pairs.filter(pc.field("status") == "signal")
 
 
 def fit_events(

@@ -17,6 +17,7 @@ from pvsignal.model.lasso.path import NO_SOLUTION
 from pvsignal.reports.reports import Reports
 from pvsignal.signals.cohort.confounders import Adjustment
 from pvsignal.signals.cohort.same_patient import read_overrulings
+from pvsignal.signals.cohort.selection import Cohort
 from pvsignal.signals.cohort.study import Study, prepare_study, study_key
 from pvsignal.signals.doubts.background import Background
 from pvsignal.signals.doubts.examiner import Figures, examine
@@ -48,8 +49,10 @@ class Screen:
     For ``few`` events it is quicker not to prepare for them all. The results are the same.
     """
 
-    def __init__(self, reports: Reports, settings: Settings, *, few: bool = False) -> None:
-        self.study = study = prepare_study(reports, settings)
+    def __init__(
+        self, reports: Reports, settings: Settings, *, few: bool = False, cohort: Cohort | None = None
+    ) -> None:
+        self.study = study = prepare_study(reports, settings, cohort)
         self.event_names, self.event_cases = study.event_names, study.event_cases
         self.total = int(study.total) if study.whole else study.total
         self.counts, self.prior = reports.kept("pairs", study_key(settings), lambda: _count_pairs(study))

@@ -10,6 +10,7 @@ from numbers import Integral
 from typing import TYPE_CHECKING, Literal
 
 from pvsignal.errors import InputError
+from pvsignal.reports.column_names import covariate_name
 from pvsignal.reports.conditions import looks_like_range
 
 if TYPE_CHECKING:
@@ -71,6 +72,10 @@ class Settings:
     def stratified(self) -> bool:
         """Whether reports are compared within the strata of ``auto``."""
         return AUTO in self.adjust
+
+    @property
+    def allows_for_age(self) -> bool:
+        return self.stratified or "age" in map(covariate_name, self.adjusted_columns)
 
     @property
     def adjusted_columns(self) -> list[str]:

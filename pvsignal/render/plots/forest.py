@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 MOST_DRUGS = 150  # of one status in one event; signals are never left out
-MOST_SIGNALS, MOST_OTHER_EVENTS = 60, 20  # of one drug, which can have hundreds
+MOST_OTHER_EVENTS = 20  # of one drug, which can have thousands
 
 _COLOURS = {"signal": BLUE, "explained": VERMILION, "adjustment": INK, "weak": INK}
 AXIS = 2.6  # the width of ``odds_axes``
@@ -40,6 +40,7 @@ _ADJUSTED = "■ Adjusted (95% CI)"
 _DAGGERS = {"†": "Separated: the size of the odds ratio is rough.", "‡": "On exactly the same reports as another drug."}
 _MARGINAL = 1.3  # how far the axis runs past the last mark
 _MANY = 25  # rows after which the axis is also labelled at the top
+_TICK_ROW = 0.17  # the room for those labels, below the headings
 
 
 @dataclass
@@ -83,7 +84,9 @@ def plot_forest(
         width = crude + _GAP + max([sheet.width(_ADJUSTED, weight="bold"), *map(sheet.width, estimates)])
         reasons = max((sheet.width(line.reason) for lines in panels.values() for line in lines), default=0)
         columns = _Columns(cases, crude, width + _GAP, width + (_GAP + max(reasons, 0.85) if reasons else 0) + MARGIN)
-        heights = [_HEAD + sum(line.height for line in lines) + _foot(lines) for lines in panels.values()]
+        heights = [
+            _HEAD + _ticks_above(lines) + sum(line.height for line in lines) + _foot(lines) for lines in panels.values()
+        ]
         sheet.resize(columns.end, max(sum(heights), 0.5) + MARGIN)
         if not panels:
             sheet.text(MARGIN, 0.3, "No event was fitted.")
@@ -118,7 +121,7 @@ def _lines(sheet: Sheet, verdicts: Verdicts, each: str) -> list[_Line]:
             part = f"{len(shown)} with most cases"
         else:
             title = "Not signals" if status == "weak" else TITLES[status]
-            shown = rows[: MOST_SIGNALS if status == "signal" else MOST_OTHER_EVENTS]
+            shown = rows if status == "signal" else rows[:MOST_OTHER_EVENTS]
             part = f"first {len(shown)}"
         lines.append(_Line(title + (f" (the {part}, of {len(rows):,})" if len(shown) < len(rows) else ""), status))
         lines += [
@@ -136,12 +139,18 @@ def _footnote(lines: list[_Line]) -> str:
     return "  ".join(f"{dagger} {meaning}" for dagger, meaning in _DAGGERS.items() if dagger in used)
 
 
+def _ticks_above(lines: list[_Line]) -> float:
+    return _TICK_ROW if sum(line.row is not None for line in lines) > _MANY else 0.0
+
+
 def _foot(lines: list[_Line]) -> float:
     return _FOOT + 0.2 * bool(_footnote(lines)) if lines else 0
 
 
 def _reason(sheet: Sheet, row: Row) -> str:
-    """The drugs that explain a row, as many as fit on two lines."""
+    """A signal's doubts; or the drugs that explain a row, as many as fit on two lines."""
+    if row["status"] == "signal":
+        return sheet.label(row.get("doubts") or "", _REASON_ROOM)
     drugs = (row["explained_by"] or "").split("; ")
     for kept in range(len(drugs), 0, -1):
         more = f" +{len(drugs) - kept}" if kept < len(drugs) else ""
@@ -163,18 +172,20 @@ def _panel(sheet: Sheet, columns: _Columns, top: float, title: str, fitted: str,
     sheet.text(columns.cases, top - 0.12, "Cases", weight="bold", ha="right")
     sheet.text(columns.crude, top - 0.12, "○ Crude ROR", weight="bold", ha="right", color=GREY)
     sheet.text(columns.crude + _GAP, top - 0.12, _ADJUSTED, weight="bold")
+    top += _ticks_above(lines)
     points = [row[key] for row in rows for key in ("ror", "odds_ratio")]
     bounds = [row[key] for row in rows for key in ("ror_low", "ror_high", "ci_low", "ci_high")]
     axes = odds_axes(sheet, columns.cases + _GAP, top, sum(line.height for line in lines), points, bounds)
-    axes.tick_params(labeltop=len(rows) > _MANY)
+    axes.tick_params(labeltop=bool(_ticks_above(lines)))
     y = 0.0
     for number, line in enumerate(lines):
         middle = y + line.height / 2
         if line.row is None:
             paper = {"facecolor": "white", "edgecolor": "none", "pad": 1}
             sheet.text(MARGIN, top + middle + 0.03, line.label, weight="bold", color=_COLOURS[line.status], bbox=paper)
-            if line.status == "explained" and columns.reasons < columns.end - MARGIN:
-                sheet.text(columns.reasons, top + middle + 0.03, "Explained by", weight="bold", color=VERMILION)
+            if any(other.reason for other in lines if other.status == line.status):
+                heading = "Doubts" if line.status == "signal" else "Explained by"
+                sheet.text(columns.reasons, top + middle + 0.03, heading, weight="bold", color=_COLOURS[line.status])
         else:
             if number % 2:
                 sheet.band(top + y, line.height)

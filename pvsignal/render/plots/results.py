@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from pvsignal.errors import InputError
 from pvsignal.render.plots.cases import plot_cases
+from pvsignal.render.plots.estimates import plot_subgroups
 from pvsignal.render.plots.forest import plot_forest
 from pvsignal.render.plots.interactions import plot_interactions
 from pvsignal.render.plots.path import plot_path
@@ -37,6 +38,8 @@ def plot(
         plot_interactions(result, path, settings)
     elif {"knot", "t", "drug", "beta", "bic"} <= columns:
         plot_path(result, path, criterion=settings.criterion.upper())
+    elif {"level", "heterogeneity_p", "drug_reports", "odds_ratio"} <= columns:
+        plot_subgroups(result, path, settings)
     elif {"as_of", "event", "drug", "status", "cases", "odds_ratio", "evidence"} <= columns:
         plot_timeline(result, path, settings=settings, by=_panels(result))
     elif {"event", "drug", "status", "cases", "odds_ratio", "ci_low", "ci_high", "ror", "explained_by"} <= columns:

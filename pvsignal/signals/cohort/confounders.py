@@ -67,8 +67,7 @@ def check_adjustment(reports: Reports, settings: Settings) -> None:
     for name in ("age", "sex", "received", *CIRCUMSTANCES):
         if settings.stratified and name in reports.unusable:
             raise InputError(f"{reports.unusable[name]} Results allow for this column, unless --adjust is none.")
-    uses_age = settings.stratified or "age" in map(covariate_name, settings.adjusted_columns)
-    if settings.age_bands and not uses_age:
+    if settings.age_bands and not settings.allows_for_age:
         raise InputError("--age-bands has nothing to do unless age is allowed for. Add age to --adjust.")
 
 

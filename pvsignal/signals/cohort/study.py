@@ -105,10 +105,11 @@ def study_key(settings: Settings) -> list[object]:
     return [*selection_key(settings), settings.adjust, settings.age_bands]
 
 
-def prepare_study(reports: Reports, settings: Settings) -> Study:
+def prepare_study(reports: Reports, settings: Settings, cohort: Cohort | None = None) -> Study:
+    """A ``cohort`` stands in for the one that the settings would choose. ``reports`` are then its own."""
     shifts = read_shifts(settings.prior, reports)
     check_adjustment(reports, settings)  # now, as choosing the reports can take a long search for duplicates
-    cohort = choose_cohort(reports, settings)
+    cohort = cohort or choose_cohort(reports, settings)
     counts = reports.kept("study", study_key(settings), lambda: _counted(cohort, settings))
     return Study(settings, reports.drugs.names, reports.events.names, shifts=shifts, cohort=cohort, **counts)
 

@@ -1,4 +1,4 @@
-"""The measures of one drug and one event that readers know: ROR, PRR, IC and EBGM.
+"""The measures of one drug and one event that readers know: ROR, PRR, χ², IC and EBGM.
 
 The 2×2 table has a reports with both, b with the drug only, c with the event only and d with neither, and
 E = (a + b)(a + c)/N cases are expected under independence.
@@ -10,7 +10,7 @@ from scipy import special
 
 from pvsignal.signals.measures.ebgm import Floats, GammaPrior, distinct_counts, ebgm
 
-MEASURES = ("ror", "ror_low", "ror_high", "prr", "ic", "ic025", "ebgm", "eb05")
+MEASURES = ("ror", "ror_low", "ror_high", "prr", "prr_low", "prr_high", "chi_squared", "ic", "ic025", "ebgm", "eb05")
 Z95 = 1.959963984540054
 
 
@@ -19,11 +19,10 @@ def pairwise_measures(
 ) -> dict[str, Floats]:
     """Each of MEASURES as a one-dimensional array, NaN where it does not exist. The counts broadcast."""
     a, drug, event, n = _columns(cases, drug_reports, event_reports, total)
-    c = _remainder(event, a)
-    others = _remainder(n, drug)
     measures = {name: np.full(len(a), np.nan) for name in MEASURES}
     measures["ror"], measures["ror_low"], measures["ror_high"] = reporting_odds_ratio(a, drug, event, n)
-    np.divide(a * others, drug * c, out=measures["prr"], where=(drug > 0) & (c > 0))
+    measures["prr"], measures["prr_low"], measures["prr_high"] = _proportional_reporting_ratio(a, drug, event, n)
+    measures["chi_squared"] = _chi_squared(a, drug, event, n)
     rows = np.flatnonzero((drug > 0) & (event > 0))
     a, expected = a[rows], drug[rows] * event[rows] / n[rows]
     measures["ic"][rows], measures["ic025"][rows] = np.log2((a + 0.5) / (expected + 0.5)), ic025(a, expected)
@@ -57,6 +56,24 @@ def reporting_odds_ratio(
         spread = np.exp(Z95 * np.sqrt(1 / a + 1 / b + 1 / c + 1 / d))
     spread[spread > 1e200] = np.nan
     return ratio, ratio / spread, ratio * spread
+
+
+def _proportional_reporting_ratio(a: Floats, drug: Floats, event: Floats, n: Floats) -> tuple[Floats, Floats, Floats]:
+    """With the 95% bounds of a risk ratio, which need a case both with the drug and without it."""
+    c = _remainder(event, a)
+    others = _remainder(n, drug)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        ratio = np.where((drug > 0) & (c > 0), a * others / (drug * c), np.nan)
+        spread = np.exp(Z95 * np.sqrt(np.maximum(1 / a - 1 / drug + 1 / c - 1 / others, 0)))
+    spread[spread > 1e200] = np.nan
+    return ratio, ratio / spread, ratio * spread
+
+
+def _chi_squared(a: Floats, drug: Floats, event: Floats, n: Floats) -> Floats:
+    """With Yates's correction: |a − E| is lessened by ½, but not below 0. NaN if a row or column is empty."""
+    margins = drug * _remainder(n, drug) * event * _remainder(n, event)
+    excess = np.maximum(np.abs(a * n - drug * event) - n / 2, 0)
+    return np.divide(n * excess**2, margins, out=np.full(len(a), np.nan), where=margins > 0)
 
 
 def _columns(*counts: ArrayLike) -> tuple[Floats, ...]:

@@ -29,6 +29,12 @@ def test_a_hundred_drugs_with_long_names_stay_apart(tmp_path, saved):
     assert len(marks(saved[0].axes[0], "s")) == 100 and set(map(str, range(100))) <= set(words)
 
 
+def test_every_signal_of_a_drug_is_drawn_with_its_doubts(tmp_path, saved):
+    rows = [row("A", event=f"Event {n}", doubts="burst; late" if n == 70 else None, ror_high=1e3) for n in range(92)]
+    plot_forest(table(*rows), tmp_path / "plot.svg", by="drug")
+    assert len(marks(saved[0].axes[0], "s")) == 92 and {"Doubts", "burst; late"} <= set(texts_in(tmp_path / "plot.svg"))
+
+
 def test_the_caption_names_the_subgroup_and_the_adjustments(tmp_path, saved):
     plot_forest(table(row("A")), tmp_path / "plot.svg", settings=Settings(adjust=["none", "age"], where={"sex": "F"}))
     caption = "300 cases among reports with sex = F. Adjusted for the other drugs on the same reports, and for age."

@@ -22,6 +22,8 @@ def test_ratios_match_statsmodels(seed):
     assert ours["ror"] == pytest.approx(theirs.oddsratio)
     assert (ours["ror_low"], ours["ror_high"]) == pytest.approx(theirs.oddsratio_confint())
     assert ours["prr"] == pytest.approx(theirs.riskratio)
+    assert (ours["prr_low"], ours["prr_high"]) == pytest.approx(theirs.riskratio_confint())
+    assert ours["chi_squared"] == pytest.approx(stats.chi2_contingency([[a, b], [c, d]]).statistic)
     expected = (a + b) * (a + c) / (a + b + c + d)
     assert stats.gamma.cdf(2 ** ours["ic025"], a + 0.5, scale=1 / (expected + 0.5)) == pytest.approx(0.025)
 
@@ -35,13 +37,14 @@ def test_an_empty_cell_adds_a_half_to_all_four(cells):
 @pytest.mark.parametrize(
     ("cells", "missing"),
     [
-        ((4, 5, 0, 90), {"prr"}),
-        ((4, 5, 0, 0), {"ror", "ror_low", "ror_high", "prr"}),
-        ((4, 0, 7, 0), {"ror", "ror_low", "ror_high"}),
+        ((4, 5, 0, 90), {"prr", "prr_low", "prr_high"}),
+        ((0, 5, 7, 90), {"prr_low", "prr_high"}),
+        ((4, 5, 0, 0), {"ror", "ror_low", "ror_high", "prr", "prr_low", "prr_high", "chi_squared"}),
+        ((4, 0, 7, 0), {"ror", "ror_low", "ror_high", "chi_squared"}),
         ((0, 0, 7, 90), set(MEASURES)),
         ((0, 5, 0, 90), set(MEASURES)),
         ((0, 0, 0, 0), set(MEASURES)),
-        ((1e-9, 5, 7, 90), {"ror_low", "ror_high"}),
+        ((1e-9, 5, 7, 90), {"ror_low", "ror_high", "prr_low", "prr_high"}),
     ],
 )
 @pytest.mark.filterwarnings("error")
@@ -62,4 +65,4 @@ def test_large_32_bit_counts_do_not_overflow():
 
 
 def test_no_rows():
-    assert [len(values) for values in pairwise_measures([], [], [], 10, CUSTOMARY).values()] == [0] * 8
+    assert [len(values) for values in pairwise_measures([], [], [], 10, CUSTOMARY).values()] == [0] * len(MEASURES)
