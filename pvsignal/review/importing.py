@@ -149,8 +149,11 @@ def _mark(row: Decision) -> tuple[object, ...]:
 
 def _shows(row: Decision, latest: Decision) -> bool:
     """Whether the row's table showed this decision. One without ``last_at`` does not say, and is taken at its word."""
-    moment = str(row.get("last_at", latest["decided_at"])).replace(" ", "T")[:19]
-    return moment == latest["decided_at"][:19] and row.get("last_decision", latest["decision"]) == latest["decision"]
+    moment = row.get("last_at", latest["decided_at"])
+    with suppress(ValueError):  # a spreadsheet may have rewritten it, and one without a zone is in UTC
+        given = datetime.fromisoformat(str(moment))
+        moment = stamp(given if given.tzinfo else given.replace(tzinfo=UTC))
+    return moment == latest["decided_at"] and row.get("last_decision", latest["decision"]) == latest["decision"]
 
 
 def _revises(row: Decision, latest: Decision) -> bool:

@@ -263,7 +263,7 @@ class Evidence:
     ) -> tuple[Mask, Mask, list[dict[str, Any]]]:
         """The reports that are old, those that were fatal before, and the arrivals that cannot be given a report."""
         latest = date.fromisoformat(max(self.last["dates"]))
-        old = old & (received_by(reports, latest) | ~received_by(reports, date.fromisoformat(self.run["date"])))
+        old = received_by(reports, latest) | (old & ~received_by(reports, date.fromisoformat(self.run["date"])))
         if not self._comparable():
             return old, fatal, []
         terms = reported_terms(reports).matrix()
@@ -331,6 +331,8 @@ class Evidence:
         )
         if self.counts is not None and not self._comparable():
             said += f" This once, a death or watched case is told only if it was received after {self.last['date']}."
+        elif self.counts is not None:
+            said += " This once, an old report's death is missed if another of the same drugs and events has gone."
         deaths = [f"{row['drug']} with {row['event']}" for row in unnamed if row["deaths"]]
         if deaths:
             said += f" These have gained a fatal case whose report cannot be named: {'; '.join(deaths)}."

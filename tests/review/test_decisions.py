@@ -180,7 +180,9 @@ def test_a_saved_queue_does_not_overrule_a_decision_made_since(folder, tmp_path,
 def test_a_queue_that_shows_the_latest_decision_replaces_it(folder):
     decide(folder, *PAIR, "watching")
     scan(reports_until(LATER), folder, jobs=1)
-    assert import_decisions(folder, review_queue(folder, event=PAIR[0], drug=PAIR[1]).assign(decision="refuted")) == 1
+    sheet = review_queue(folder, event=PAIR[0], drug=PAIR[1]).assign(decision="refuted")
+    elsewhere = pd.Timestamp(sheet["last_at"][0]).tz_convert("+05:30").isoformat()
+    assert import_decisions(folder, sheet.assign(last_at=elsewhere)) == 1
 
 
 @pytest.mark.parametrize(("when", "fate"), [("2021-01-05", "kept in the history"), ("2021-01-07", "not recorded")])

@@ -172,7 +172,7 @@ def _facts(run: dict[str, Any], events: pa.Table) -> dict[str, Any]:
     reading, settings = run["reading"], run["settings"]
     reasons = Counter(events.filter(pc.field("status") == "skipped")["note"].to_pylist())
     used = run["adjustment"]["used"]
-    selection = Settings(where=settings["where"], among=settings["among"], duplicates="keep")
+    selection = Settings(where=settings["where"], among=settings["among"])
     return {
         "run": run,
         "before": scan_before(run),

@@ -1,104 +1,21 @@
-"""The deaths and watched cases that a scan brings. This is the one place that says whether a case is new.
+"""The deaths and watched cases that an intake brings, counted by patient.
 
-Reports are compared with the ledger one by one, and what they bring is then counted by patient. So a further report
-of one patient is no second death, and a change in who is merged with whom brings nothing.
+So a further report of one patient is no second death, and a change in who is merged with whom brings nothing.
 """
 
 from collections import defaultdict
-from collections.abc import Collection
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
-from numpy.typing import NDArray
 from scipy import sparse
 
 from pvsignal.reports.groups import reported_terms
 from pvsignal.reports.reports import Reports
 from pvsignal.runs.interactions import Exposures
-from pvsignal.runs.ledger.reports import NEVER, Mask, Seen
-from pvsignal.runs.pairs import numbers_of, tally
-from pvsignal.runs.schemas import BACKLOG, DEATHS, MENTIONS
-
-
-@dataclass(frozen=True)
-class Cells:
-    """The drugs, or the events, of the grave reports: report ``report[i]`` has the name numbered ``code[i]``."""
-
-    names: tuple[str, ...]
-    report: NDArray[np.int64]
-    code: NDArray[np.int32]
-    recorded: Mask  # the ledger has it
-    fresh: Mask  # it came with this input
-
-
-@dataclass(frozen=True, eq=False)
-class Intake:
-    """An input set against the ledger. Masks are by report as read, but for the two of events.
-
-    ``patient`` is the row of the report that stands for each, or NEVER for one that the scan leaves out. An old report
-    can have gained a name only if there may be ``follow_ups``, which the same files read in another way do not have.
-    """
-
-    reports: Reports
-    patient: NDArray[np.integer]
-    fatal: Mask
-    seen: Seen
-    mentions: pa.Table
-    watched: Mask
-    watched_before: Mask
-    follow_ups: bool
-    read_alike: Collection[str]
-
-    @cached_property
-    def present(self) -> Mask:
-        return self.patient != NEVER
-
-    @cached_property
-    def died(self) -> Mask:
-        return self.present & self.fatal & (self.seen.scan("fatal_since") == NEVER)
-
-    @cached_property
-    def drugs(self) -> Cells:
-        return self._cells("drugs", np.zeros(len(self.reports.drugs.names), bool))
-
-    @cached_property
-    def events(self) -> Cells:
-        return self._cells("events", self.watched_before)
-
-    def brings_anything(self) -> bool:
-        arrived = self.present & (self.seen.row == NEVER)
-        return bool(arrived.any() or self.died.any() or self.drugs.fresh.any() or self.events.fresh.any())
-
-    def next_mentions(self, seen: Seen) -> pa.Table:
-        tables = [self.mentions]
-        for kind, cells in (("drugs", self.drugs), ("events", self.events)):
-            rows = seen.row[cells.report[~cells.recorded]]
-            names = pa.array(cells.names, pa.string()).take(cells.code[~cells.recorded])
-            tables.append(pa.table([rows, pa.repeat(kind, len(rows)), names], schema=MENTIONS))
-        return pa.concat_tables(tables)
-
-    @cached_property
-    def _grave_rows(self) -> NDArray[np.int64]:
-        """All the reports of a patient who died or has a watched event; and such reports of the backlog."""
-        grave = self.fatal | self.reports.events.listing(np.flatnonzero(self.watched).tolist())
-        of_patients = _among(self.patient, self.patient[grave & self.present])
-        just_opened = (self.seen.scan("last_scan") == BACKLOG) & (len(self.mentions) == 0)
-        return np.flatnonzero(of_patients | (grave & just_opened))
-
-    def _cells(self, kind: str, always_recorded: Mask) -> Cells:
-        """A name that the ledger lacks on an old report is fresh only if the ledger would have had it."""
-        listed = getattr(self.reports, kind).at(self._grave_rows)
-        report = np.repeat(self._grave_rows, listed.sizes())
-        row = self.seen.row[report]
-        earlier = self.mentions.filter(pc.field("kind") == kind)
-        earlier_cells = earlier["report"].to_numpy().astype(np.int64) << 32 | numbers_of(earlier["name"], listed.names)
-        recorded = _among(row << 32 | listed.codes, earlier_cells[earlier_cells >= 0])
-        followed = _among(row, self.mentions["report"].to_numpy()) & (kind in self.read_alike)
-        gained = ~recorded & (followed | always_recorded[listed.codes]) & self.follow_ups
-        return Cells(listed.names, report, listed.codes, recorded, self.present[report] & ((row == NEVER) | gained))
+from pvsignal.runs.ledger.intake import Cells, Intake, among
+from pvsignal.runs.ledger.reports import NEVER, Mask
+from pvsignal.runs.pairs import tally
+from pvsignal.runs.schemas import DEATHS
 
 
 class Patients:
@@ -114,7 +31,7 @@ class Patients:
         changed[drugs.report[drugs.fresh]] = True
         changed[events.report[to_see]] = True
         patients = np.unique(intake.patient[changed & intake.present])
-        rows = np.flatnonzero(_among(intake.patient, patients))
+        rows = np.flatnonzero(among(intake.patient, patients))
         place = np.full(len(changed), NEVER)
         place[rows] = np.searchsorted(patients, intake.patient[rows])
 
@@ -124,7 +41,7 @@ class Patients:
             return sparse.csr_array((np.ones(chosen.sum(), bool), where), (len(patients), len(cells.names)))
 
         def having(mask: Mask) -> Mask:
-            return _among(np.arange(len(patients)), place[mask])
+            return among(np.arange(len(patients)), place[mask])
 
         self.number = number
         self.watched = intake.watched
@@ -171,9 +88,3 @@ class Patients:
         deaths = tally(self.events, now, self.dead) - tally(self.events_before, before, self.dead_before)
         cases = tally(self.events, now) - tally(self.events_seen, before)
         return deaths.maximum(0), sparse.csr_array(cases.multiply(self.watched[:, None])).maximum(0)
-
-
-def _among(values: NDArray[np.integer], others: NDArray[np.integer]) -> Mask:
-    """``np.isin``, but several times faster on numbers that are nearly in order, as these are."""
-    others = np.sort(others, kind="stable")
-    return np.searchsorted(others, values, "right") > np.searchsorted(others, values, "left")

@@ -4,7 +4,6 @@ import logging
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date
 from typing import Any
 
 import numpy as np
@@ -14,23 +13,21 @@ from scipy import sparse
 
 from pvsignal.errors import InputError
 from pvsignal.reports.mentions import Mentions
-from pvsignal.reports.outcomes import YES, answers_to
 from pvsignal.reports.reports import Reports
-from pvsignal.runs import migration
 from pvsignal.runs.folder import Scan, damaged_tables, read_table
 from pvsignal.runs.interactions import Exposures, interaction_name
 from pvsignal.runs.known import Known
-from pvsignal.runs.ledger.cases import Intake, Patients
+from pvsignal.runs.ledger.cases import Patients
 from pvsignal.runs.ledger.decisions import adopt_decisions
-from pvsignal.runs.ledger.reports import Mask, look_up, opening
+from pvsignal.runs.ledger.intake import Intake, take_in
+from pvsignal.runs.ledger.reports import Mask
 from pvsignal.runs.ledger.signals import displaced_in, next_history, next_peaks
 from pvsignal.runs.news.baseline import same_files
-from pvsignal.runs.news.changes import counting_differences, differences, read_alike
+from pvsignal.runs.news.changes import differences
 from pvsignal.runs.news.counts import count_pairs, summarise_pairs
 from pvsignal.runs.news.findings import Findings, findings_of
-from pvsignal.runs.pairs import Pair, cells_of, drugs_in, key_of, numbers_of, pairs_of, renamed
-from pvsignal.runs.schemas import ARRIVALS, DEATHS, DECISIONS, MENTIONS, PEAKS, State
-from pvsignal.runs.terms import match_terms
+from pvsignal.runs.pairs import Pair, cells_of, drugs_in, key_of, pairs_of, renamed
+from pvsignal.runs.schemas import ARRIVALS, DEATHS, DECISIONS, PEAKS, State
 from pvsignal.signals.screen import Screen
 
 log = logging.getLogger("pvsignal")
@@ -110,20 +107,14 @@ def begin_update(
     run["origin"] = last.run["origin"] if last else run["fingerprint"]
     earlier = {name: renamed(table, run["renamed"]) for name, table in earlier.items()}
 
-    intake, unnamed = _intake(reports, screen, last, run)
-    dated = run["settings"]["as_of"] is not None or "received" in reports.covariates.column_names
-    rescan = last is not None and _is_rescan(last.run, run, dated) and not (unnamed or intake.brings_anything())
-    if last and rescan:
-        run |= {"date": last.run["date"], "dates": last.run["dates"]}
-        run["watch"] = run["watch"] | {"terms": sorted({*run["watch"]["terms"], *last.run["watch"]["terms"]})}
-    else:
-        run["dates"] = [*(last.run["dates"] if last else ()), run["date"]]
+    intake = take_in(reports, screen.study.cohort.standing(), last, run)
+    rescan = _number_scan(intake, last, run)
     number = len(run["dates"])
     seen = intake.seen.with_scan(number, intake.present, intake.fatal)
     patients = Patients(intake, number)
     deaths = _stored(last, "ledger-deaths", DEATHS)
     run["told"] = {"deaths": len(deaths), "arrivals": len(earlier["arrivals"]), "reopenings": rescan}  # by earlier runs
-    earlier["arrivals"] = pa.concat_tables([earlier["arrivals"], pa.Table.from_pylist(unnamed, ARRIVALS)])
+    earlier["arrivals"] = pa.concat_tables([earlier["arrivals"], pa.Table.from_pylist(intake.unnamed, ARRIVALS)])
     private = {
         "ledger-reports": seen.table,
         "ledger-mentions": intake.next_mentions(seen),
@@ -132,17 +123,34 @@ def begin_update(
 
     arrived = np.ones(len(reports), bool)
     arrived[intake.patient[intake.present & (seen.scan("first_scan") != number)]] = False
-    chosen = screen.study.chosen
+    if screen.study.chosen is not None:
+        arrived = arrived[screen.study.chosen]
     update = Update(
-        screen,
-        screen.study.cohort.taken(),
-        None if number == 1 else arrived if chosen is None else arrived[chosen],
-        patients,
-        earlier,
-        {key_of(reports.events.names[event]) for event in skipped},
-        last is not None and bool(differences(last.run, run).keys() - {"interactions"}),
+        screen=screen,
+        cohort=screen.study.cohort.taken(),
+        arrived=None if number == 1 else arrived,
+        patients=patients,
+        earlier=earlier,
+        left_out={key_of(reports.events.names[event]) for event in skipped},
+        other_settings=last is not None and bool(differences(last.run, run).keys() - {"interactions"}),
     )
     return update, private
+
+
+def _number_scan(intake: Intake, last: Scan | None, run: dict[str, Any]) -> bool:
+    """Set ``dates`` in ``run``. Gives whether it is a rescan: of the last scan's reports, and so with its number."""
+    if last is None:
+        run["dates"] = [run["date"]]
+        return False
+    dated = run["settings"]["as_of"] is not None or "received" in intake.reports.covariates.column_names
+    same_counts = last.run["content"] == run["content"] and (last.run["date"] == run["date"] or not dated)
+    if not (same_counts or same_files(last.run, run)) or intake.brings_anything():
+        run["dates"] = [*last.run["dates"], run["date"]]
+        return False
+    run |= {"date": last.run["date"], "dates": last.run["dates"]}
+    # The reports have been looked at for the earlier list too, and what that showed is not to be told again.
+    run["watch"] = run["watch"] | {"terms": sorted({*run["watch"]["terms"], *last.run["watch"]["terms"]})}
+    return True
 
 
 def new_names(names: Iterable[str], drugs: Mentions) -> dict[str, str]:
@@ -159,11 +167,6 @@ def new_names(names: Iterable[str], drugs: Mentions) -> dict[str, str]:
                 if key_of(current) != key:
                     found[key] = current
     return found
-
-
-def _is_rescan(last: dict[str, Any], run: dict[str, Any], dated: bool) -> bool:
-    same_counts = last["content"] == run["content"] and (last["date"] == run["date"] or not dated)
-    return same_counts or same_files(last, run)
 
 
 def _tables_of_pairs(last: Scan | None) -> dict[str, pa.Table]:
@@ -185,41 +188,3 @@ def _stored(last: Scan | None, name: str, schema: pa.Schema) -> pa.Table:
         log.warning("The last scan's %s.parquet is damaged or missing, so what it recorded is lost.", name)
     table = None if last is None else read_table(last, name)
     return schema.empty_table() if table is None else table
-
-
-def _intake(
-    reports: Reports, screen: Screen, last: Scan | None, run: dict[str, Any]
-) -> tuple[Intake, list[dict[str, Any]]]:
-    """And the arrivals whose reports cannot be named, which only a folder without a record of reports has."""
-    answers = answers_to("fatal", reports.covariates)
-    fatal = np.zeros(len(reports), bool) if answers is None else answers == YES
-    patient = screen.study.cohort.standing()
-    events = pa.chunked_array([reports.events.names], pa.string())
-    watched = numbers_of(events, run["watch"]["events"]) >= 0
-    watched_before = np.zeros(len(events), bool)
-    watched_before[match_terms(last.run["watch"]["terms"] if last else (), reports.events.names)[0]] = True
-    table = None if last is None else read_table(last, "ledger-reports")
-    mentions = None if last is None else read_table(last, "ledger-mentions")
-    if last is not None and table is not None and mentions is not None:
-        alike = read_alike(last.run, run)
-        seen = look_up(reports, fatal, table, "ids" in alike)
-        follow_ups = not same_files(last.run, run)
-        return Intake(reports, patient, fatal, seen, mentions, watched, watched_before, follow_ups, alike), []
-
-    # The backlog has the reports that --where and --among leave out too: they are no news when that changes.
-    as_of = run["settings"]["as_of"]
-    old = (patient >= 0) | (migration.received_by(reports, date.fromisoformat(as_of)) if as_of else True)
-    known_dead = fatal
-    unnamed: list[dict[str, Any]] = []
-    if last is not None:
-        counts = None if same_files(last.run, run) else read_table(last, "counts")
-        evidence = migration.Evidence(last.run, run, counts, counting_differences(last.run, run))
-        if not same_files(last.run, run):
-            old, known_dead, unnamed = evidence.sort_out(reports, old, patient >= 0, fatal, watched & watched_before)
-        run["caveats"].append(evidence.in_words(unnamed))
-        log.warning("%s", run["caveats"][-1])
-    latest = np.zeros(len(reports), bool) if last is None else old & migration.came_with(reports, last.run)
-    seen = opening(reports, fatal, old & ~latest, known_dead)
-    if last is not None:
-        seen = seen.with_scan(len(last.run["dates"]), latest, known_dead)
-    return Intake(reports, patient, fatal, seen, MENTIONS.empty_table(), watched, watched_before, False, ()), unnamed

@@ -65,6 +65,7 @@ def test_names_cannot_become_markup(odd):
     page = Page(odd)
     assert page.tags.count("script") == 2 and not {"img", "i", "b"} & set(page.tags)
     assert set(ODD_NAMES.values()) <= set(page.column("pairs", "drug"))
+    assert "Only reports" not in page.text
     assert "<i>odd.parquet" in page.text and "first scan" in page.text
 
 
