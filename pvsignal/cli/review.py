@@ -37,13 +37,26 @@ EXAMPLE = 'pvsignal review results/ --drug Warfarin --event Rash --decision refu
     "'below average' or none. Repeat it for more. "
     "Like --max-q, it hides no watched event, or decision that a death reopened.",
 )
+@click.option(
+    "--rule",
+    "rules",
+    metavar="TEXT",
+    multiple=True,
+    help="Also queue the pairs that your own procedure flags, such as 'eb05>=2,cases>=3'. Repeat it for other rules.",
+)
 @click.option("--top", metavar="N", type=click.IntRange(min=1), help="Only the first N.  [default: 20 on a terminal]")
 @click.option(
     "--decision",
     metavar="WORD",
-    help="Record validated, refuted, labelled or watching for the pair that --drug and --event name.",
+    help="Record validated, refuted, labelled, watching or closed for the pair that --drug and --event name.",
 )
 @click.option("--note", metavar="TEXT", help="Why it was so decided.")
+@click.option("--action", metavar="TEXT", help="What was done about the signal, or is planned.")
+@click.option(
+    "--source",
+    metavar="TEXT",
+    help="Where a signal from outside came from, such as a paper. Without --decision, it is logged in the queue.",
+)
 @click.option("--by", metavar="NAME", help="Who decided.  [default: your login name]")
 @click.option(
     "--import",
@@ -63,9 +76,12 @@ def command(
     events: tuple[str, ...],
     max_q: float | None,
     doubts: tuple[str, ...],
+    rules: tuple[str, ...],
     top: int | None,
     decision: str | None,
     note: str | None,
+    action: str | None,
+    source: str | None,
     by: str | None,
     table: str | None,
     history: bool,
@@ -87,22 +103,25 @@ def command(
         drugs = (interaction_name(drugs[0], with_drug),)
     filters = {"--drug": drugs or None, "--event": events or None}
     others = {"--max-q": max_q, "--doubts": doubts or None, "--top": top}
-    writing = {"--decision": decision, "--note": note, "--by": by, "--import": table}
+    remarks = {"--action": action, "--source": source}
+    writing = {**remarks, "--decision": decision, "--note": note, "--by": by, "--import": table}
+    if source is not None and decision is None:
+        decision = "logged"
     modes = [name for name, given in (("--history", history), ("--deaths", deaths), ("--dismiss", dismiss)) if given]
     if len(modes) > 1:
         raise click.UsageError(f"{modes[0]} does not go with {modes[1]}. Leave one out.")
     if history or deaths:
         _refuse(modes[0], {**others, **writing, "--format digest": output.format == "digest" or None})
     elif dismiss:
-        _refuse("--dismiss", others | {"--decision": decision, "--import": table, "-o": output.path})
+        _refuse("--dismiss", others | remarks | {"--decision": decision, "--import": table, "-o": output.path})
     elif table is not None:
-        _refuse("--import", filters | others | {"--decision": decision, "--note": note, "-o": output.path})
+        _refuse("--import", filters | others | remarks | {"--decision": decision, "--note": note, "-o": output.path})
     elif decision is not None:
         _refuse("--decision", others | {"-o": output.path})
         if len(drugs) != 1 or len(events) != 1:
             raise click.UsageError("--decision takes one --drug and one --event. To record many, use --import.")
-    elif note is not None or by is not None:
-        raise click.UsageError(f"{'--by' if note is None else '--note'} goes with --decision. Nothing was recorded.")
+    elif given := [name for name, value in writing.items() if value is not None]:
+        raise click.UsageError(f"{given[0]} goes with --decision. Nothing was recorded.")
     from pvsignal.render.words import counted
     from pvsignal.review import decisions
     from pvsignal.runs.folder import ANY_TABLES, RUN, open_scan, private_files
@@ -119,7 +138,7 @@ def command(
         if refused:
             raise PvsignalError(f"{counted(refused, 'decision')} of {table} could not be recorded; see above.")
     elif decision is not None:
-        _say_recorded(decisions.record(scan, events[0], drugs[0], decision, note, by))
+        _say_recorded(decisions.record(scan, events[0], drugs[0], decision, note, by, action, source))
     elif dismiss:
         dismissed = decisions.dismiss(scan, drug=drugs, event=events, note=note or "", by=by)
         log.info("Dismissed %s lost to other settings or an upgrade.", counted(dismissed, "signal"))
@@ -136,7 +155,7 @@ def command(
         from pvsignal.render.digest import MOST, digest
         from pvsignal.review.queue import INTERNAL, narrowed, whole_queue
 
-        whole = whole_queue(scan)
+        whole = whole_queue(scan, rule=rules)
         queue = narrowed(scan, whole, drugs, events, max_q, doubts)
         if output.format in ("digest", "table"):  # which name the new deaths
             output = output.holding(private_files(scan))

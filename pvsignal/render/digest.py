@@ -41,6 +41,7 @@ def review_digest(
     doubts: Filter = None,
     with_drug: str | None = None,
     top: int = MOST,
+    rule: Filter = None,
 ) -> str:
     """What this scan brought to ``review_queue``, as the text of a short mail, which is empty if that is nothing.
 
@@ -50,7 +51,7 @@ def review_digest(
         raise InputError(f"top is {top!r}; expected a whole number of 1 or more.")
     opened = as_scan(scan)
     drug, event = drug_names(drug, with_drug), as_names(event)
-    queue = narrowed(opened, whole_queue(opened), drug, event, max_q, doubts)
+    queue = narrowed(opened, whole_queue(opened, rule=rule), drug, event, max_q, doubts)
     return "".join(f"{visible(line)}\n" for line in digest(opened, queue, opened._folder, top, drug, event))
 
 

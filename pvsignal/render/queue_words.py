@@ -103,6 +103,12 @@ def decided(row: Row) -> str:
     return f"{row['decision']}{cases}, by {row['decided_by']}"
 
 
+def remarks(row: Row) -> str:
+    """A decision's note, source and action."""
+    labelled = [f"{name}: {row[name]}" for name in ("source", "action") if row[name]]
+    return "; ".join(filter(None, [row["note"], *labelled]))
+
+
 def last_decision(row: Row) -> str | None:
     return row["last_decision"] and decided(
         {"decision": row["last_decision"], "cases": row["last_cases"], "decided_by": row["last_by"]}

@@ -17,7 +17,7 @@ from pvsignal.runs.interactions import drug_names
 from pvsignal.runs.known import BY_THE_LIST, EVERY_EVENT
 from pvsignal.runs.ledger.decisions import Decision, add_decisions, read_decisions
 from pvsignal.runs.pairs import concerning, pair_of
-from pvsignal.runs.schemas import DECISIONS, DISMISSED, OF_THE_DAY, VERDICTS
+from pvsignal.runs.schemas import DECISIONS, DISMISSED, LOGGED, OF_THE_DAY, REMARKS, VERDICTS
 from pvsignal.signals.table import to_frame
 from pvsignal.text import visible
 
@@ -38,20 +38,33 @@ def decide(
     note: str = "",
     by: str | None = None,
     with_drug: str | None = None,
+    action: str = "",
+    source: str = "",
 ) -> None:
-    """Record ``validated``, ``refuted``, ``labelled`` or ``watching`` for a pair, with the figures of this scan.
+    """Record ``validated``, ``refuted``, ``labelled``, ``watching`` or ``closed``, with this scan's figures.
 
+    ``action`` is what was done, or is planned. ``source`` says where a signal from outside came from, and lets in names
+    that no report has; the decision ``logged`` puts such a signal in the queue.
     ``by`` is who decided; by default, the user's login name. With ``with_drug`` it is about the two drugs' interaction.
     """
     [drug] = drug_names([drug], with_drug)
-    record(as_scan(scan), event, drug, decision, note, by)
+    record(as_scan(scan), event, drug, decision, note, by, action, source)
 
 
-def record(scan: Scan, event: str, drug: str, word: str, note: str | None, by: str | None) -> Decision | None:
+def record(
+    scan: Scan,
+    event: str,
+    drug: str,
+    word: str,
+    note: str | None,
+    by: str | None,
+    action: str | None = None,
+    source: str | None = None,
+) -> Decision | None:
     """None if it is already the pair's latest decision."""
-    names = {"event": Names(scan, "event").spelt(event), "drug": Names(scan, "drug").spelt(drug)}
+    names = {"event": Names(scan, "event").decided(event, source), "drug": Names(scan, "drug").decided(drug, source)}
     [figures] = figures_of(scan, [pair_of(names)]).to_pylist()
-    decision = draft(scan, names, figures, verdict(word), note, by)
+    decision = draft(scan, names, figures, verdict(word), note, by, action, source)
     latest = latest_decisions(read_decisions(scan)).get(pair_of(names))
     if latest and gist(latest) == gist(decision):
         return None
@@ -96,30 +109,45 @@ def latest_decisions(made: list[Decision]) -> dict[tuple[str, str], Decision]:
 def verdict(given: str) -> str:
     word = name_key(str(given))
     word = _OTHER_SPELLINGS.get(word, word)
-    if word not in VERDICTS:
+    if word not in (*VERDICTS, LOGGED):
         raise InputError(f"The decision is {quoted(given)}; expected {', '.join(VERDICTS[:-1])} or {VERDICTS[-1]}.")
     return word
 
 
 def draft(
-    scan: Scan, names: Mapping[str, Any], figures: Mapping[str, Any], word: str, note: str | None, by: str | None
+    scan: Scan,
+    names: Mapping[str, Any],
+    figures: Mapping[str, Any],
+    word: str,
+    note: str | None,
+    by: str | None,
+    action: str | None = None,
+    source: str | None = None,
 ) -> Decision:
     """A decision on this scan, without its time."""
-    if figures["event"] is None:
-        raise InputError(f"The scan has no row for {names['drug']} with {names['event']}. Check both names.")
-    note = visible(" ".join((note or "").split()))
-    if len(note) > LONGEST_NOTE:
-        raise InputError(f"The note has {len(note):,} letters; expected at most {LONGEST_NOTE:,}. Refer to a document.")
+    if figures["event"] is None and "scores" not in scan._lacks:  # such a scan counts every pair that has a case
+        figures = {**figures, "cases": 0}
     return {
         **{name: names[name] for name in ("event", "drug")},
         "decision": word,
-        "note": note or None,
+        "note": _remark("note", note),
         "decided_by": visible((by or "").strip() or _login()),
         "decided_at": None,
         **{name: figures[name] for name in OF_THE_DAY},
         "scan_date": date.fromisoformat(scan.run["date"]),
         "scan": scan_number(scan),
+        "action": _remark("action", action),
+        "source": _remark("source", source),
     }
+
+
+def _remark(kind: str, given: str | None) -> str | None:
+    text = visible(" ".join((given or "").split()))
+    if len(text) > LONGEST_NOTE:
+        raise InputError(
+            f"The {kind} has {len(text):,} letters; expected at most {LONGEST_NOTE:,}. Refer to a document."
+        )
+    return text or None
 
 
 def made_now(decision: Decision, latest: Decision | None) -> Decision:
@@ -129,7 +157,9 @@ def made_now(decision: Decision, latest: Decision | None) -> Decision:
 
 def gist(decision: Decision) -> tuple[object, ...]:
     """What makes two decisions the same, apart from their times."""
-    return pair_of(decision), *(decision[name] for name in ("decision", "note", "decided_by", "scan", "cases"))
+    return pair_of(decision), *(
+        decision[name] for name in ("decision", "note", *REMARKS, "decided_by", "scan", "cases")
+    )
 
 
 def stamp(moment: datetime) -> str:

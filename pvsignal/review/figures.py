@@ -1,6 +1,8 @@
 """What a scan says about any pair, whether or not it is a signal, and what it calls its drugs and events."""
 
+import logging
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from itertools import chain
 
 import pyarrow as pa
@@ -8,10 +10,11 @@ import pyarrow.compute as pc
 
 from pvsignal.errors import InputError
 from pvsignal.reports.ingredients.synonyms import Synonyms
-from pvsignal.reports.names import quoted
+from pvsignal.reports.names import quoted, tidy
 from pvsignal.reports.spelling import nearest
 from pvsignal.runs.folder import Scan, pieces
 from pvsignal.runs.interactions import interactions_of
+from pvsignal.runs.ledger.decisions import read_decisions
 from pvsignal.runs.pairs import Pair, concerning, key_of, rows_for
 from pvsignal.signals.settings import as_names
 
@@ -53,6 +56,18 @@ class Names:
         self.spellings = {key_of(name): name for column in columns for name in column.unique().to_pylist()}
         self._kind = kind
         self._run = scan.run
+        with suppress(InputError):  # whoever needs the decisions themselves says what is wrong with them
+            self.spellings = {key_of(row[kind]): row[kind] for row in read_decisions(scan)} | self.spellings
+
+    def decided(self, name: str, source: str | None) -> str:
+        """As ``spelt``. But a signal from an outside ``source`` can have a name that no report has yet."""
+        try:
+            return self.spelt(name)
+        except InputError as error:
+            if not (key_of(source or "") and key_of(name)):
+                raise InputError(f"{error} To log a signal from outside under this name, give its --source.") from None
+            logging.getLogger("pvsignal").warning("%s It is recorded as you wrote it.", error)
+            return self.spellings.setdefault(key_of(name), tidy(name))
 
     def spelt(self, name: str) -> str:
         """A drug can also be given by an earlier name, or as a salt."""

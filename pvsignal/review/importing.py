@@ -26,9 +26,9 @@ log = logging.getLogger("pvsignal")
 
 
 def import_decisions(scan: Saved, table: SideTable, *, by: str | None = None) -> int:
-    """Record a file or DataFrame of ``event``, ``drug``, ``decision`` and, optionally, ``note``. Gives how many.
+    """Record a file or frame of ``event``, ``drug``, ``decision`` and any of ``note``, ``action``, ``source``.
 
-    Rows without a decision, and those that are already recorded, are passed over. After an error none is recorded.
+    It gives how many. Rows without a decision, or already recorded, are passed over. After an error none is recorded.
     A table saved from the report, or from the queue, has the figures that the reviewer saw, and these are kept. It
     never overrules a decision that was recorded after it was saved: each such row is named in a warning.
     """
@@ -99,14 +99,17 @@ def _drafts(scan: Scan, rows: dict[int, dict[str, str]], by: str | None) -> list
     drafts = []
     try:
         for place in rows:
-            rows[place] |= {"event": events.spelt(rows[place]["event"]), "drug": drugs.spelt(rows[place]["drug"])}
+            row = rows[place]
+            row["event"] = events.decided(row["event"], row.get("source"))
+            row["drug"] = drugs.decided(row["drug"], row.get("source"))
         figures = figures_of(scan, [pair_of(row) for row in rows.values()]).to_pylist()
         for place, now in zip(rows, figures, strict=True):
             row = rows[place]
             if row.get("decided_by") == "" and not by:
                 raise InputError("decided_by is empty. Fill it in, or say who decided with --by.")
             word = DISMISSED if row["decision"] == DISMISSED else verdict(row["decision"])
-            decision = draft(scan, row, now, word, row.get("note"), row.get("decided_by") or by)
+            who = row.get("decided_by") or by
+            decision = draft(scan, row, now, word, row.get("note"), who, row.get("action"), row.get("source"))
             knew = {name: row[name] for name in _KNEW if name in row}
             drafts.append(decision | knew | _as_seen(row, now, scan) | {"decided_at": _time(row.get("decided_at"))})
     except InputError as error:

@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 from pvsignal.errors import InputError
 from pvsignal.reports.names import SEPARATOR
 from pvsignal.review.figures import Filter, figures_of, narrowed_to
+from pvsignal.review.procedure import flagged_by, read_rules, with_scores
 from pvsignal.review.reasons import Facts, Place, Reason, bits_where, reasons_of
 from pvsignal.runs.folder import Saved, Scan, as_scan, parquet_file, scan_number
 from pvsignal.runs.interactions import drug_names
 from pvsignal.runs.known import BY_THE_LIST, Known
 from pvsignal.runs.ledger.decisions import Decision, read_decisions
-from pvsignal.runs.pairs import key_of, pair_of, pairs_of, rows_by_pair
+from pvsignal.runs.pairs import Pair, key_of, pair_of, pairs_of, rows_by_pair
 from pvsignal.runs.schemas import DISMISSED
 from pvsignal.signals.doubts.examiner import DOUBTS
 from pvsignal.signals.settings import as_names
@@ -41,23 +42,27 @@ def review_queue(
     max_q: float | None = None,
     doubts: Filter = None,
     with_drug: str | None = None,
+    rule: Filter = None,
 ) -> "pd.DataFrame":
     """The pairs that need a person, the most pressing first, as ``pvsignal review`` gives them.
 
     ``doubts`` keeps the signals with one of these doubts, or with ``"none"``. Neither it nor ``max_q`` hides a watched
     event or a decision that a death has reopened. ``news`` marks what this scan brought. The columns ``decision`` and
     ``note`` are empty, to be filled for ``import_decisions``. ``with_drug`` names its interaction with one ``drug``.
+    ``rule``, such as ``"eb05>=2,cases>=3"``, also queues the pairs that meet it; of several rules any will do.
     """
     opened = as_scan(scan)
-    queue = narrowed(opened, whole_queue(opened), drug_names(drug, with_drug), event, max_q, doubts)
+    queue = narrowed(opened, whole_queue(opened, rule=rule), drug_names(drug, with_drug), event, max_q, doubts)
     return to_frame(queue.drop_columns(INTERNAL))
 
 
-def whole_queue(scan: Scan, decisions: list[Decision] | None = None) -> pa.Table:
+def whole_queue(scan: Scan, decisions: list[Decision] | None = None, rule: Filter = None) -> pa.Table:
     """By the decisions of the scan's folder, unless others are given."""
     known = Known(parquet_file(scan, "known").read())
+    rules = read_rules(rule)
+    decisions = read_decisions(scan) if decisions is None else decisions
     rows = []
-    for pair in _facts(scan, known, read_decisions(scan) if decisions is None else decisions):
+    for pair in _facts(scan, known, decisions, flagged_by(scan, rules)):
         reasons = reasons_of(pair)
         if reasons:
             rows.append(_row(pair, reasons, known))
@@ -80,22 +85,24 @@ def whole_queue(scan: Scan, decisions: list[Decision] | None = None) -> pa.Table
     }
     day = {"scan_date": date.fromisoformat(scan.run["date"]), "scan_number": scan_number(scan)}
     queue = pa.Table.from_pylist([row | day for row in rows], pa.schema(kinds))
-    return queue.take(_order(queue))
+    return with_scores(scan, queue.take(_order(queue)), rules)
 
 
-def _facts(scan: Scan, known: Known, decisions: list[Decision]) -> Iterator[Facts]:
+def _facts(scan: Scan, known: Known, decisions: list[Decision], flagged: list[Pair]) -> Iterator[Facts]:
     """Of every pair that could have a reason."""
     history = rows_by_pair(parquet_file(scan, "history").read())
     decided = {pair_of(row): row for row in decisions if row["decision"] != DISMISSED}
     dismissed = {pair_of(row): row for row in decisions if row["decision"] == DISMISSED}
     arrived = parquet_file(scan, "arrivals").read()
     raised = pairs_of(arrived.filter(pc.field("watched") | pc.field("labelled")))
-    pairs = list(dict.fromkeys([*history, *raised, *decided]))
+    pairs = list(dict.fromkeys([*history, *raised, *decided, *flagged]))
+    by_rule = set(flagged)
     arrivals = rows_by_pair(arrived, pairs)
     peaks = rows_by_pair(parquet_file(scan, "ledger-peaks").read(), decided)
     for pair, figures in zip(pairs, figures_of(scan, pairs).to_pylist(), strict=True):
-        if figures["event"] is None:  # a decision can outlast its pair's reports
+        if figures["event"] is None:  # a decision can outlast its pair's reports, or come before the first
             figures |= {name: decided[pair][name] for name in ("event", "drug")}
+            figures["cases"] = None if "scores" in scan._lacks else 0
         yield Facts(
             scan_number(scan),
             figures,
@@ -105,6 +112,7 @@ def _facts(scan: Scan, known: Known, decisions: list[Decision]) -> Iterator[Fact
             known.has(pair),
             arrivals.get(pair, ()),
             peaks.get(pair, ()),
+            pair in by_rule,
         )
 
 

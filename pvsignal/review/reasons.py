@@ -9,7 +9,7 @@ from enum import Enum, IntEnum
 from functools import cached_property
 from typing import Any
 
-from pvsignal.runs.schemas import State
+from pvsignal.runs.schemas import LOGGED, State
 
 GROWTH = 1.5
 GROWTH_WHILE_WATCHING = 1.25
@@ -30,6 +30,7 @@ class Facts:
     known: bool
     arrivals: Sequence[Row]
     peaks: Sequence[Row]
+    flagged: bool = False  # by --rule
 
     def waits_as(self, state: State) -> bool:
         return self.history.get("state") == state and not (self.decision or self.known)
@@ -189,6 +190,20 @@ class Reason(Enum):
         "{n} signal{s} waiting for a decision",
         Place.WAITING,
         applies=lambda pair: pair.waits_as(State.UNFITTED),
+    )
+    OUTSIDE = Rule(
+        "logged from outside",
+        "{n} logged from outside",
+        Place.WAITING,
+        applies=lambda pair: pair.decision.get("decision") == LOGGED,
+        unhidden=True,
+    )
+    PROCEDURE = Rule(
+        "meets your rule",
+        "{n} flagged by your rule",
+        Place.WAITING,
+        applies=lambda pair: pair.flagged and not (pair.decision or pair.known),
+        is_news=lambda pair: bool(pair.figures["new_cases"]) and not pair.waits_as(State.SIGNAL),
     )
     LOST = Rule(
         "lost signal",

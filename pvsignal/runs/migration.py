@@ -34,8 +34,10 @@ from pvsignal.runs.schemas import (
     DECISIONS,
     DISMISSED,
     HISTORY,
+    LOGGED,
     NUMBERS,
     PEAKS,
+    REMARKS,
     VERDICTS,
     State,
 )
@@ -179,14 +181,15 @@ def logged_decisions(path: Path, run: Run, counts: Callable[[], pa.Table | None]
         heading, *lines = patiently(path.read_bytes, path).splitlines() or [b""]
     except FileNotFoundError:
         return []
-    if heading and re.split(r'"?[,;\t]"?', _decoded(heading).strip('"')) != DECISIONS.names:
+    names = re.split(r'"?[,;\t]"?', _decoded(heading).strip('"'))
+    if heading and names not in (DECISIONS.names, DECISIONS.names[: -len(REMARKS)]):
         raise InputError(
             f"{path} does not have the columns of pvsignal's decisions. If it is a table of your own, move it out of "
             "the folder and record it with `pvsignal review --import`; otherwise restore it."
         )
     rows = []
     for place, line in enumerate(lines, start=2):
-        row = _logged_decision(_decoded(line), run["dates"])
+        row = _logged_decision(_decoded(line), names, run["dates"])
         if row is not None:
             rows.append(row)
         elif line.strip(b",; \t"):
@@ -208,12 +211,12 @@ def _decoded(line: bytes) -> str:
         return line.decode("cp1252", "replace")
 
 
-def _logged_decision(line: str, dates: list[str]) -> dict[str, Any] | None:
+def _logged_decision(line: str, names: list[str], dates: list[str]) -> dict[str, Any] | None:
     for separator in ",;\t":
         with suppress(ValueError, csv.Error):
             cells = next(csv.reader([line], delimiter=separator, strict=True), ())
-            row: dict[str, Any] = dict(zip(DECISIONS.names, (unguarded(cell) or None for cell in cells), strict=True))
-            if row["decision"] in (*VERDICTS, DISMISSED) and row["event"] and row["drug"] and row["decided_at"]:
+            row: dict[str, Any] = dict(zip(names, (unguarded(cell) or None for cell in cells), strict=True))
+            if row["decision"] in (*VERDICTS, LOGGED, DISMISSED) and row["event"] and row["drug"] and row["decided_at"]:
                 numbers = {name: as_number(row[name]) for name in NUMBERS}
                 return row | numbers | {"scan_date": _scan_date(row["scan_date"] or "", dates)}
     return None

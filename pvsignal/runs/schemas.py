@@ -67,9 +67,11 @@ class State(StrEnum):
     DISPLACED = "displaced"  # by other settings, or an upgrade
 
 
-VERDICTS = ("validated", "refuted", "labelled", "watching")
+VERDICTS = ("validated", "refuted", "labelled", "watching", "closed")
+LOGGED = "logged"  # a signal from outside, which waits in the queue for a verdict
 DISMISSED = "dismissed"  # says only that a displaced signal need not wait, so the pair stays undecided
 NUMBERS = ("cases", "serious_cases", "fatal_cases", "odds_ratio", "ci_low", "ci_high", "delta_bic", "q_value")
+REMARKS = ("action", "source")  # the last columns, which decisions.csv has only once a decision uses them
 OF_THE_DAY = ("status", *NUMBERS, "doubts")
 # The columns that people see. The record adds ``scan``; for an imported row its table's ``last_at``; and for one
 # that was taken from decisions.csv the ``deaths_since`` it, as far as the pair's count had risen by then.
@@ -79,5 +81,6 @@ DECISIONS = pa.schema(
         *((name, pa.string()) for name in ("decision", "note", "decided_by", "decided_at")),
         *((name, pa.float64() if name in NUMBERS else pa.string()) for name in OF_THE_DAY),
         ("scan_date", pa.date32()),
+        *((name, pa.string()) for name in REMARKS),
     ]
 )

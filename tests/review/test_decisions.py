@@ -124,7 +124,6 @@ def test_the_history_of_one_folder_can_be_imported_into_another(folder, tmp_path
     [
         (("Rash", "Drug AA", "refuted"), "Row 2.*Did you mean 'Drug A'"),
         ((*OTHER, "maybe"), "Row 2.*expected validated, refuted"),
-        (("Liver failure", "Drug A", "refuted"), "Row 2.*no row for Drug A with Liver failure"),
         (("", "Drug A", "refuted"), "Row 2.*has no event"),
     ],
 )

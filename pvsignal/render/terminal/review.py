@@ -13,6 +13,7 @@ from pvsignal.render.queue_words import (
     last_decision,
     make_up,
     q_value,
+    remarks,
     scan_before,
     trust,
 )
@@ -79,13 +80,13 @@ def _deaths(scan: Scan, drug: Filter, event: Filter) -> list[str]:
 
 def _why(row: Row) -> Text:
     low, high = row["ci_low"], row["ci_high"]
-    remarks = [
+    details = [
         row["last_decision"] and f"was {last_decision(row)}",
         low and high > ROUGH * low and not is_unbounded(row) and f"rough OR: {interval(low, high)}",
         row["q_value"] is not None and row["q_value"] >= 0.001 and q_value(row["q_value"]),
         row["doubts"] and f"doubts: {row['doubts'].replace('; ', ', ')}",
     ]
-    return literal(row["reason"], "bold" * row["news"]) + literal("".join(f"; {one}" for one in remarks if one), "dim")
+    return literal(row["reason"], "bold" * row["news"]) + literal("".join(f"; {one}" for one in details if one), "dim")
 
 
 def draw_history(console: Console, decisions: pa.Table) -> None:
@@ -97,6 +98,6 @@ def draw_history(console: Console, decisions: pa.Table) -> None:
         **{name.capitalize(): [row[name] for row in rows] for name in ("drug", "event", "decision")},
         "Scan": [str(row["scan_date"] or "") for row in rows],
         "Cases": [count(row["cases"]) for row in rows],
-        "By, and why": [": ".join(filter(None, [row["decided_by"], row["note"]])) for row in rows],
+        "By, and why": [": ".join(filter(None, [row["decided_by"], remarks(row)])) for row in rows],
     }
     console.print(grid(console, columns, ["Date", "Scan", "Cases"]))

@@ -20,7 +20,7 @@ from pvsignal.files import make_shared_folder, patiently, replace, share, write_
 from pvsignal.runs import migration
 from pvsignal.runs.folder import FORMAT_VERSION, Scan, read_table
 from pvsignal.runs.pairs import key_of, pair_of
-from pvsignal.runs.schemas import DECISIONS
+from pvsignal.runs.schemas import DECISIONS, REMARKS
 
 RECORD = "ledger-decisions"
 COPY = "decisions.csv"
@@ -39,7 +39,7 @@ def read_decisions(scan: Scan) -> list[Decision]:
     for row in _only_in_copy(scan, scan._folder, recorded) + recorded:
         drug = scan.run["renamed"].get(key_of(row["drug"]), row["drug"])
         number = migration.scan_on(scan.run["dates"], row["scan_date"], row["scan"])
-        decisions.append(row | {"drug": drug, "scan": number})
+        decisions.append(dict.fromkeys(REMARKS) | row | {"drug": drug, "scan": number})
     return sorted(decisions, key=lambda row: row["decided_at"])
 
 
@@ -113,13 +113,21 @@ def _refresh_copy(folder: Path) -> None:
     while copied != _files(folder):
         copied = _files(folder)
         old = (folder / COPY).read_bytes() if (folder / COPY).exists() else b""
-        text = io.BytesIO()
-        write_csv(pa.Table.from_pylist(_recorded(folder), DECISIONS), text)
-        if not set(old.splitlines()) <= set(text.getvalue().splitlines()):
+        table = pa.Table.from_pylist(_recorded(folder), DECISIONS)
+        wide = _as_csv(table)
+        narrow = _as_csv(table.drop_columns(list(REMARKS)))
+        if not set(old.splitlines()) <= {*wide.splitlines(), *narrow.splitlines()}:
             edited = folder / f"decisions.edited-{hashlib.sha256(old).hexdigest()[:8]}.csv"
             _put(folder, edited, old)
             log.warning("%s is only a copy, so edits to it do not count. They are kept as %s.", COPY, edited)
-        _put(folder, folder / COPY, text.getvalue())
+        has_remarks = any(table[name].null_count < len(table) for name in REMARKS)
+        _put(folder, folder / COPY, wide if has_remarks else narrow)
+
+
+def _as_csv(table: pa.Table) -> bytes:
+    text = io.BytesIO()
+    write_csv(table, text)
+    return text.getvalue()
 
 
 def _put(folder: Path, path: Path, content: bytes) -> None:
