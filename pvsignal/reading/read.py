@@ -30,7 +30,6 @@ from pvsignal.reading.sorting import sort_tables, tables_in
 from pvsignal.reading.vocabulary import Vocabulary, read_vocabulary
 from pvsignal.reports.audit import Audit, Clues
 from pvsignal.reports.deaths import with_fatal_outcome
-from pvsignal.reports.details import DRUG_DETAILS, NARRATIVE
 from pvsignal.reports.groups import with_groups
 from pvsignal.reports.index.store import Store, store_beside
 from pvsignal.reports.names import column_key, quoted
@@ -189,9 +188,9 @@ def _leave_details_stored(tables: list[Table], audit: Audit) -> None:
     """Most of a converted table's bytes are narratives, which few commands want."""
     table, *others = tables
     is_file = table.member and table.member.depth == 0 and table.member.origin.content is None
-    if table.converted and is_file and not others and {NARRATIVE, DRUG_DETAILS} & set(table.header):
+    if table.converted and is_file and not others and table.converted.details:
         audit.has_stored_details = True
-        table.keep_only(table.keys.keys() - {column_key(NARRATIVE), column_key(DRUG_DETAILS)})
+        table.keep_only(table.keys.keys() - set(map(column_key, table.converted.details)))
 
 
 def _each_source(tables: dict[Agency, list[Table]], options: ReadOptions, audit: Audit) -> dict[Agency, Reports]:

@@ -68,8 +68,8 @@ COMPOSED = {
 _PATH = re.compile(
     r"(?:results|patient|drug|reaction|activesubstance|primarysource|sender|summary|patientdeath|\d)+?"
     r"(medicinalproduct|activesubstancename|drug(?:characterization|indication|batchnumb)|reactionmeddrapt|"
-    r"reactionoutcome|patient(?:sex|onsetage|onsetageunit|weight|deathdate)|reportercountry|qualification|"
-    r"narrativeincludeclinical|safetyreportid)"
+    r"reactionoutcome|patient(?:sex|onsetage|onsetageunit|agegroup|weight|deathdate)|reportercountry|"
+    r"qualification|narrativeincludeclinical|safetyreportid)"
 )
 FURTHER = {meaning: tuple(names.split()) for meaning, names in _FURTHER.items()}
 TIERS = {meaning: [frozenset(tier.split()) for tier in tiers] for meaning, tiers in _USUAL.items()}

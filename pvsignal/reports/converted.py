@@ -35,6 +35,7 @@ class Converted:
     source: str  # the database whose brands it lacks, or 'table'
     synonyms: Synonyms | None  # None if its drugs have yet to be made ingredients
     is_renamed: bool  # whether that changed any
+    details: tuple[str, ...]  # its columns of details; in an older table, those names may be the user's own
 
 
 def write_converted(
@@ -47,6 +48,7 @@ def write_converted(
         "format_version": FORMAT_VERSION,
         "pvsignal_version": __version__,
         "case_fields": True,
+        "details": reading.details.columns(),
         "renamed": reading.synonyms is not None and changed != 0,
         **{key: audit[key] for key in ("source", "options", "inputs")},
     }
@@ -91,7 +93,15 @@ def converted_from(metadata: Mapping[bytes, bytes] | None, where: str) -> Conver
             synonyms = None if brands is None else Synonyms(brands.decode())
             roles = about["options"].get("roles", "all")
             source = "table" if about["options"].get("ingredients") else about.get("source", "table")
-            return Converted(files, roles, "case_fields" in about, source, synonyms, about.get("renamed", False))
+            return Converted(
+                files,
+                roles,
+                "case_fields" in about,
+                source,
+                synonyms,
+                about.get("renamed", False),
+                tuple(about.get("details", ())),
+            )
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
         raise InputError(f"{where}: its pvsignal metadata is damaged. Convert the source again.") from None
     newer = isinstance(version, int) and version > FORMAT_VERSION

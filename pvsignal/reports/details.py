@@ -60,6 +60,11 @@ class Details:
             records = records.cast(pa.schema(dict.fromkeys(records.column_names, pa.string())))
             self.drugs.append(records.append_column("report_id", ids.take(pc.list_parent_indices(lists))))
 
+    def columns(self) -> list[str]:
+        """Those that a converted table gets."""
+        self._load()
+        return [name for name, held in ((NARRATIVE, self.narratives), (DRUG_DETAILS, self.drugs)) if held]
+
     def narratives_of(self, ids: pa.Array) -> pa.Array | None:
         """By report, with those of follow-ups after the first. None if the source has none."""
         self._load()
@@ -112,8 +117,9 @@ class Details:
         if not os.path.isfile(path) or os.stat(path).st_mtime_ns != written:
             raise InputError(f"{path} has changed since it was read, and its narratives are needed. Read it again.")
         with pq.ParquetFile(path) as file:
-            names = [name for name in (NARRATIVE, DRUG_DETAILS) if name in file.schema_arrow.names]
-            self.add_converted(file.read(["report_id", *names]))
+            lists = [field.name for field in file.schema_arrow if pa.types.is_list(field.type)]
+            names = {NARRATIVE}.intersection(file.schema_arrow.names) | {DRUG_DETAILS}.intersection(lists)
+            self.add_converted(file.read(["report_id", *sorted(names)]))
         self.stored = None
 
 

@@ -96,3 +96,10 @@ def test_an_own_table_also_with_an_index(tmp_path):
     assert STORY.encode() not in (tmp_path / "own.parquet.pvi").read_bytes()
     assert listed(path, "A", "lot", "narrative") == [["L1", STORY], [None, None]]
     assert listed(path, "A", "report_lot")[1] == ["L3"]
+
+
+def test_a_user_s_column_that_happens_to_be_called_drug_details_survives_converting(tmp_path):
+    frame = pd.DataFrame({"id": [1], "drug": "A", "event": "X", "drug_details": "with food", "narrative": STORY})
+    read_reports(frame).to_parquet(tmp_path / "c.parquet")
+    assert cases(tmp_path / "c.parquet") == cases(frame)
+    assert cases(frame)["1"]["drug_details"] == "with food"

@@ -71,6 +71,22 @@ def test_flattened_openfda_keeps_its_rules(joint):
     assert found.covariates.select(list(expected)).to_pydict() == expected
 
 
+def test_printed_records_teach_their_brands():
+    drugs = [{"medicinalproduct": "Duplo", "activesubstance": {"activesubstancename": "Korvane"}}]
+    cells = [drugs, [{"medicinalproduct": "Duplo"}]]
+    frame = pd.DataFrame({"safetyreportid": [1, 2], "patient.drug": map(str, cells), "reactions": "X"})
+    assert read_reports(frame).drugs.names == ("Korvane",)
+
+
+def test_joined_faers_keeps_its_rules(saved):
+    path = saved(
+        "primaryid,drugname,pt,age,age_cod,age_grp,wt,wt_cod,occr_country,reporter_country\n"
+        "11,A,X,,,I,22,LBS,,FR\n21,B,X,40,YR,A,70,KG,DE,FR\n"
+    )
+    expected = {"age": [1, 40], "age_band": ["infant", "adult"], "weight_kg": [9.98, 70], "country": ["FR", "DE"]}
+    assert read_reports(path).covariates.select(list(expected)).to_pydict() == expected
+
+
 def test_joined_vaers_keeps_its_rules(saved):
     path = saved(
         "VAERS_ID,RECVDATE,AGE_YRS,CAGE_YR,CAGE_MO,SEX,DIED,DATEDIED,VAX_TYPE,SYMPTOM1\n"

@@ -25,6 +25,7 @@ from pvsignal.reading.tables.case_values import (
     recoveries,
     reported_days,
     stated,
+    us_states,
     yes_no,
 )
 from pvsignal.reading.tables.cell_values import OLDEST, SEXES, Column, as_dates, looked_up, whole_numbers
@@ -191,8 +192,7 @@ def _patients(part: Part, options: ReadOptions) -> pa.Table:
     if "onsetdate" in keys:
         columns["event_date"] = reported_days(cells("onsetdate"), "ONSET_DATE", options.date_order or "mdy")
     if "state" in keys:
-        state = pc.utf8_upper(stated(cells("state")))
-        columns["state"] = pc.if_else(pc.equal(state, "FR"), None, state)  # FR is foreign, not France
+        columns["state"] = us_states(cells("state"))
         columns["country"] = pc.if_else(columns["state"].is_valid(), "US", None)
     if "splttype" in keys:
         columns["sender_number"] = stated(cells("splttype"))

@@ -116,6 +116,12 @@ def countries(column: Column) -> pa.Array:
     return pa.array([text and _country(text) for text in texts.to_pylist()], pa.string()).take(cells.indices)
 
 
+def us_states(column: Column) -> Column:
+    """From VAERS's STATE, in which FR is foreign, not France."""
+    states = pc.utf8_upper(stated(column))
+    return pc.if_else(pc.equal(states, "FR"), None, states)
+
+
 def _country(text: str) -> str | None:
     if re.fullmatch("[A-Za-z]{2}", text):
         return {"UK": "GB"}.get(text.upper(), text.upper())

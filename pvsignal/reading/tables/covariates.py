@@ -11,6 +11,7 @@ from pvsignal.errors import InputError
 from pvsignal.reading.formats.table import one_array, stacked
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.ages import in_years
+from pvsignal.reading.tables.case_values import with_age_groups
 from pvsignal.reading.tables.cell_values import (
     E2B_SEXES,
     SEXES,
@@ -23,6 +24,7 @@ from pvsignal.reading.tables.cell_values import (
 from pvsignal.reading.tables.joining import Part
 from pvsignal.reading.tables.row_groups import earliest, taken
 from pvsignal.reports.case_fields import CASE_FIELDS
+from pvsignal.reports.column_names import element_key
 from pvsignal.reports.names import column_key, quoted
 
 log = logging.getLogger("pvsignal")
@@ -45,6 +47,11 @@ def gather_covariates(parts: list[Part], ids: pa.Array, options: ReadOptions) ->
     if "age_unit" in unusable:
         columns.pop("age", None)
         unusable["age"] = unusable.pop("age_unit")
+    groups = next((name for name in columns if element_key(name) in ("agegrp", "patientagegroup")), None)
+    ages = columns.get("age", pa.nulls(len(ids), pa.float64()))
+    if groups and "age" not in unusable and "age_band" not in columns and pa.types.is_floating(ages.type):
+        found = with_age_groups(ages, columns[groups])
+        columns |= found if "age_band" in found else {}
     if "received" in unusable and (options.date_col or options.date_order):
         raise InputError(unusable["received"])
     if "received" in unusable:

@@ -58,7 +58,7 @@ def read_plain(tables: list[Table], options: ReadOptions, audit: Audit) -> Repor
     if not any(part.columns.drug for part in parts):
         unusable["drugs"] = _lacking(tables[0], "drug")
         log.warning("%s Until then, only `events` and `cases` can be used.", unusable["drugs"])
-    parts = [unprinted(unlisted(_without_na(part), options), options) for part in parts]
+    parts = [unprinted(unlisted(_without_na(part), options), options, audit) for part in parts]
     names = _names(parts, ids, options, audit)
     drugs, events = names.pop("drugs"), names.pop("events")
     # A list takes the name of the column that it was read from.
@@ -120,7 +120,7 @@ def _recognised(tables: list[Table], options: ReadOptions, audit: Audit) -> list
     _find_common_id(found, options)
     _check_columns(found)
     for table, columns in found:
-        table.audit.columns = set_aside(columns, table.converted is not None, audit.details.wanted)
+        table.audit.columns = set_aside(columns, table.converted, audit.details.wanted)
     return found
 
 

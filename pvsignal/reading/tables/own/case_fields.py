@@ -20,12 +20,14 @@ from pvsignal.reading.tables.case_values import (
     countries,
     days_in,
     field_of_each,
+    kilograms,
     recoveries,
     report_types,
     reported_days,
     reporters,
     serious_if_fatal,
     stated,
+    us_states,
     yes_no,
 )
 from pvsignal.reading.tables.cell_values import OLDEST, Column, as_figures, looked_up, years_in
@@ -134,10 +136,15 @@ def _of_part(field: str, part: Part, options: ReadOptions) -> Column | None:
     if field == "fatal":
         return _deaths(part)
     keys = {element_key(own): own for own in part.columns.covariates.values()}
-    for key in (key for key in field_keys(field) if key in keys):
-        values = _values(field, part, keys[key], options)
-        if values is not None:
-            return values
+    if field == "weight_kg" and {"wt", "wtcod"} <= set(keys):
+        return kilograms(part.data[keys["wt"]], part.data[keys["wtcod"]])
+    if field == "country" and "state" in keys and part.table.column("vaersid") and field not in keys:
+        return pc.if_else(us_states(part.data[keys["state"]]).is_valid(), "US", None)
+    found = (_values(field, part, keys[key], options) for key in field_keys(field) if key in keys)
+    usable = (values for values in found if values is not None)
+    best = next(usable, None)
+    if best is not None:  # where the event's country is not given, the reporter's serves
+        return pc.coalesce(best, *usable) if field == "country" else best
     if field != "serious":
         return None
     for name in part.columns.event:

@@ -4,11 +4,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.reading.formats.table import as_text, is_list, one_array
+from pvsignal.reading.formats.table import as_text, one_array
 from pvsignal.reading.tables.case_values import challenges, dose_numbers, stated
 from pvsignal.reading.tables.columns import Columns
 from pvsignal.reading.tables.joining import Part
 from pvsignal.reports.column_names import element_key
+from pvsignal.reports.converted import Converted
 from pvsignal.reports.details import DRUG_DETAILS, NARRATIVE, Details
 from pvsignal.reports.mentions import Pairs
 
@@ -24,10 +25,10 @@ _HEADINGS = {
 _RULES = {"dose_number": dose_numbers, "dechallenge": challenges, "rechallenge": challenges}
 
 
-def set_aside(columns: Columns, is_converted: bool, wanted: bool) -> dict[str, str]:
+def set_aside(columns: Columns, converted: Converted | None, wanted: bool) -> dict[str, str]:
     """The columns of details, by meaning. A narrative is no covariate, and is loaded only if it is ``wanted``."""
     keys = {element_key(own): own for own in columns.covariates.values()}
-    meanings = (NARRATIVE, DRUG_DETAILS) if is_converted else _HEADINGS.keys() - {DRUG_DETAILS}
+    meanings = {NARRATIVE, *converted.details} if converted else _HEADINGS.keys() - {DRUG_DETAILS}
     found = {meaning: keys[key] for meaning in sorted(meanings) for key in _HEADINGS[meaning].split() if key in keys}
     apart = [found.get(NARRATIVE), found.get(DRUG_DETAILS)]
     columns.covariates = {new: own for new, own in columns.covariates.items() if own not in apart}
@@ -41,7 +42,7 @@ def add_details(part: Part, ids: pa.Array, drugs: list[Pairs], details: Details)
     if not columns:
         return
     ids = ids.take(part.report)
-    if DRUG_DETAILS in columns and is_list(columns[DRUG_DETAILS].type):
+    if DRUG_DETAILS in columns:
         details.add_converted(pa.table({"report_id": ids, DRUG_DETAILS: columns[DRUG_DETAILS]}))
     flat = {meaning: cells for meaning, cells in columns.items() if not pa.types.is_nested(cells.type)}
     if NARRATIVE in flat:

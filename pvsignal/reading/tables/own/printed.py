@@ -3,20 +3,27 @@
 import ast
 import logging
 import re
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import TypeAlias
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from pvsignal.errors import InputError
 from pvsignal.reading.formats import limits
 from pvsignal.reading.formats.table import encoded, is_list, is_text
 from pvsignal.reading.options import NO_SEPARATOR, ReadOptions
 from pvsignal.reading.tables.joining import Part
+from pvsignal.reports.audit import Audit
 from pvsignal.reports.column_names import FURTHER, TIERS
+from pvsignal.reports.ingredients.products import is_placeholder
+from pvsignal.reports.ingredients.votes import product_table
+from pvsignal.reports.mentions import tally
 from pvsignal.reports.names import column_key, listed, quoted
 
 log = logging.getLogger("pvsignal")
@@ -49,7 +56,7 @@ _KEYS = {
 }
 
 
-def unprinted(part: Part, options: ReadOptions) -> Part:
+def unprinted(part: Part, options: ReadOptions, audit: Audit) -> Part:
     """The part with true lists in place of printed ones."""
     own, lists = part.columns, part.columns.lists
     kinds = {name: kind.replace("suspect_drugs", "drug") for kind, name in lists.items()}
@@ -66,10 +73,23 @@ def unprinted(part: Part, options: ReadOptions) -> Part:
         if not _is_printed(texts, printed):
             continue
         items = _cells(texts.to_pylist(), printed.to_pylist(), part.where(name), options)
+        if kind == "drug" and options.ingredients:
+            audit.clues.products.append(_taught(items, tally(cells.indices.drop_null().to_numpy(), len(items))))
         part = part.having(name, _lists(items, kind, part.where(name)).take(cells.indices))
         if own.drug == [name]:
             part = _with_details(part, items, cells.indices)
     return part
+
+
+def _taught(items: list[list[Item]], uses: NDArray[np.int64]) -> pa.Table:
+    """The brands in openFDA's records. A placeholder for an ingredient goes, so the product's name serves."""
+    rows: Counter[tuple[str, str]] = Counter()
+    for cell, count in zip(items, uses.tolist(), strict=True):
+        for record in (item for item in cell if isinstance(item, dict) and item.get("medicinalproduct")):
+            if is_placeholder(record.get("activesubstancename", "")):
+                del record["activesubstancename"]
+            rows[record["medicinalproduct"], record.get("activesubstancename", "")] += count
+    return product_table(rows)
 
 
 def _with_details(part: Part, items: list[list[Item]], rows: pa.Array) -> Part:
