@@ -59,7 +59,7 @@ def test_the_tutorial_leads_from_a_download_to_a_weekly_report(tmp_path):
     changes = pd.read_csv(work / "results" / "changes.csv").query("change == 'new' and event == 'Rhabdomyolysis'")
     assert "CERIVASTATIN" in set(changes["drug"])
     page = (work / "report.html").read_text(encoding="utf-8")
-    merged = pvsignal.duplicates(work / "downloads")["duplicate_group"].duplicated().sum()
+    merged = pvsignal.duplicates(work / "downloads")["group"].duplicated().sum()
     assert f"from {16_000 - fda.DELETED - merged:,} reports" in page and "Signals since the scan of 20" in page
 
     # The week after, FDA has nothing new, and cron has nothing to mail.
