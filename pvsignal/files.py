@@ -132,7 +132,7 @@ def _guarded_file(temporary: Path) -> Iterator[Path]:
     path = temporary if descriptor is None else Path(f"/proc/self/fd/{descriptor}")
     with open(temporary if descriptor is None else descriptor, "wb") as file:
         with suppress(OSError):
-            _lock(file)
+            lock(file)
         yield path
 
 
@@ -141,12 +141,13 @@ def _discard_abandoned(target: Path) -> None:
     for path in target.parent.glob(f".{glob.escape(target.name[:50])}.{'?' * 12}.tmp"):
         with suppress(OSError):
             with open(path, "rb+") as file:
-                _lock(file)
+                lock(file)
             if path.stat().st_size:
                 path.unlink()
 
 
-def _lock(file: IO[bytes]) -> None:
+def lock(file: IO[bytes]) -> None:
+    """Until the file is closed. It raises ``BlockingIOError`` if another holds the lock."""
     if not WINDOWS:
         import fcntl
 

@@ -41,7 +41,7 @@ def command(
     from pvsignal.signals.cases.listing import find_cases
 
     summarise = bool(plot) or output.format in ("table", "xlsx")
-    reports = inputs.read()
+    reports = inputs.read_indexed(settings, None, to_fit=False)
     if drug is None and "drugs" not in reports.unusable:
         raise click.UsageError("Missing option '--drug'.")
     output = output.holding(reports.audit.report_files())

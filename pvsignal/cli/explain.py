@@ -31,7 +31,7 @@ def command(
     from pvsignal.render.terminal.interactions import draw_pair_explanation
     from pvsignal.signals.explain import explain
 
-    reports = inputs.read(for_fit=settings.columns)
+    reports = inputs.read_indexed(settings, settings.columns)
     output = output.holding(reports.audit.report_files())  # it has the cases' ids
     explanation = explain(reports, event, drug, settings, with_drug=with_drug)
     draw = draw_explanation if with_drug is None else draw_pair_explanation

@@ -60,7 +60,7 @@ def command(
     from pvsignal.render.terminal.progress import progress_bar
     from pvsignal.signals.fit import fit_events, fit_levels
 
-    reports = inputs.read(for_fit=[*settings.columns, *filter(None, [by])])
+    reports = inputs.read_indexed(settings, [*settings.columns, *filter(None, [by])])
     if by is not None:
         fitted = fit_levels(reports, events or None, settings, by, bootstrap, drugs or None, all_drugs)
         _show_subgroups(fitted, by, all_drugs or bool(events), plot, settings, output)
@@ -68,7 +68,6 @@ def command(
         return
     with progress_bar("Resampling" if bootstrap else "Fitting") as progress:
         fitted = fit_events(reports, events or None, settings, bootstrap, seed, progress, drugs or None, all_drugs)
-    inputs.mention_index(reports)
     outcomes = fitted.events.to_pylist()
 
     def rows(*statuses: str) -> "pa.Table":

@@ -16,9 +16,9 @@ from pvsignal.signals.settings import Settings
 def command(inputs: Inputs, settings: Settings) -> None:
     """Prepare a large Parquet table once, so that commands on it are quick.
 
-    It writes FILE.parquet.pvi beside the table, and every command then uses that by itself. Give it the options that
-    you will give to fit; with others it saves only part of the time. Results are the same without the index, and it is
-    ignored once the table or pvsignal has changed.
+    A large table gets an index, FILE.parquet.pvi, when a command first misses it. This writes one beforehand, for the
+    options that you will give to fit, and no automatic one takes its place. Results are the same without the index, and
+    it is ignored once the table or pvsignal has changed.
     """
     if len(inputs.paths) > 1:
         raise click.UsageError("index takes one table. Join several with `pvsignal convert ... --index`.")

@@ -43,7 +43,7 @@ def command(
     from pvsignal.render.terminal.progress import progress_bar
     from pvsignal.signals.interactions.find import find_interactions
 
-    reports = inputs.read(for_fit=settings.columns)
+    reports = inputs.read_indexed(settings, settings.columns)
     with progress_bar("Fitting") as progress:
         found = find_interactions(reports, events, drugs, settings, all_pairs, jobs, progress)
     if plot:

@@ -71,7 +71,7 @@ def command(
         raise click.UsageError(str(error)) from None
     from pvsignal.signals.path import event_path
 
-    found = event_path(inputs.read(for_fit=settings.columns), event, settings, options, similarity)
+    found = event_path(inputs.read_indexed(settings, settings.columns), event, settings, options, similarity)
     title = f"{found.event}: {options.algorithm} {'lasso' if l1_ratio == 1 else 'elastic-net'} path"
 
     def draw(console: "Console") -> None:

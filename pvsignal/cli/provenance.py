@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from pvsignal.reports.audit import Audit
 
 _READ = "pvsignal.read"
-_DESTINATION = ("output", "output_format", "plot", "truth")
+_WITHOUT_EFFECT = ("output", "output_format", "plot", "truth", "no_index")  # on the figures
 
 
 def remember_reading(audit: "Audit") -> None:
@@ -30,7 +30,7 @@ def provenance() -> dict[str, Any]:
     settings, scans = {}, {}
     for param in ctx.command.params:
         value = ctx.params.get(param.name or "")
-        if param.name in _DESTINATION or value is None or value in ((), [], {}):
+        if param.name in _WITHOUT_EFFECT or value is None or value in ((), [], {}):
             continue
         name = param.opts[-1].lstrip("-").replace("-", "_")
         if isinstance(param, click.Option):

@@ -14,6 +14,7 @@ from pvsignal.reading.options import DATE_ORDERS, MEDDRA_LEVELS, NO_SEPARATOR, R
 
 if TYPE_CHECKING:
     from pvsignal.reports.reports import Reports
+    from pvsignal.signals.settings import Settings
 
 _MANY_REPORTS = 500_000
 
@@ -34,15 +35,18 @@ class Inputs:
         remember_reading(reports.audit)
         return reports
 
-    def mention_index(self, reports: "Reports") -> None:
-        """After slow work, say how to spare most of it."""
-        if len(reports) < _MANY_REPORTS or "study" not in reports.store.made:
-            return
-        if len(self.paths) > 1 or not self.paths[0].lower().endswith(".parquet"):
-            log.info("Fits are much quicker after `pvsignal convert INPUT... -o reports.parquet --index`.")
-        else:
-            lacking = "This table's index is for other options" if reports.store.index else "This table has no index"
-            log.info("%s. `pvsignal index %s`, with your options, makes fits much quicker.", lacking, self.paths[0])
+    def read_indexed(self, settings: "Settings", for_fit: Collection[str] | None, *, to_fit: bool = True) -> "Reports":
+        """For a command that answers one question, and so is run again and again."""
+        from pvsignal.render.terminal.progress import progress_bar
+        from pvsignal.signals.indexing import read_indexed
+
+        with progress_bar("Reading") as progress:
+            reports = read_indexed(self.paths, settings, ReadOptions(**self.options), progress, for_fit, to_fit=to_fit)
+        remember_reading(reports.audit)
+        is_one_table = len(self.paths) == 1 and self.paths[0].lower().endswith(".parquet")
+        if not is_one_table and reports.audit.reports >= _MANY_REPORTS:
+            log.info("Commands are much quicker on the table of `pvsignal convert INPUT... -o reports.parquet`.")
+        return reports
 
 
 def _groups(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> dict[str, list[str]] | None:
@@ -123,6 +127,7 @@ _PARAMETERS = (
     click.option("--complete-only", is_flag=True, help="Drop reports that have no drug or no event."),
     click.option("--allow-gaps", is_flag=True, help="Go on though a quarter or a year is missing from the downloads."),
     click.option("--strict", is_flag=True, help="Stop at a row that cannot be read, instead of skipping it."),
+    click.option("--no-index", is_flag=True, help="Neither write an index beside a large table, nor use one."),
 )
 
 

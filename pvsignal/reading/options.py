@@ -49,6 +49,7 @@ class ReadOptions:
     complete_only: bool = False
     allow_gaps: bool = False
     strict: bool = False
+    no_index: bool = False
 
     def __post_init__(self) -> None:
         for name, choices in (("roles", ROLES), ("date_order", DATE_ORDERS), ("meddra_level", MEDDRA_LEVELS)):
@@ -80,6 +81,11 @@ class ReadOptions:
                     f"--encoding is {self.encoding!r}; expected a name such as utf-8, cp1252, cp932 or utf-16."
                 ) from None
             object.__setattr__(self, "encoding", codecs.lookup(self.encoding).name)
+
+    @property
+    def use_index(self) -> bool:
+        """The map of drugs is saved as they are read, which an index would skip."""
+        return not self.no_index and self.save_drug_map is None
 
     def separator(self, kind: str) -> str | None:
         """What the user says joins the names of this kind."""

@@ -42,8 +42,7 @@ log = logging.getLogger("pvsignal")
 
 Source: TypeAlias = "Reports | SideTable | Sequence[SideTable]"
 
-_FINISHING = ("drug_map", "event_groups", "meddra_level", "group", "complete_only")  # applied once the tables are read
-_WITH_COLUMNS = ("tables", "reports", "selection")  # the parts of an index that hold the reports' columns
+_WITH_COLUMNS = ("reports", "selection")  # the parts of an index that hold the reports' columns
 _FRAME = re.compile(r"the DataFrame|DataFrame \d+")
 
 
@@ -73,6 +72,7 @@ def read_reports(
     complete_only: bool = False,
     allow_gaps: bool = False,
     strict: bool = False,
+    no_index: bool = False,
     progress: Progress | None = None,
 ) -> Reports:
     """Read and clean spontaneous reports.
@@ -101,9 +101,10 @@ def read_with(
             raise InputError(f"{', '.join(options.given())} cannot apply to reports already read. Pass their source.")
         return source
     items = list(source) if isinstance(source, list | tuple) else [source]
-    store = store or (store_beside(items) if options.save_drug_map is None else Store())
+    store = store or (store_beside(items) if options.use_index else Store())
     given = {name: _as_json(value) for name, value in options.given().items()}
-    given.pop("save_drug_map", None)  # it decides nothing of what is read
+    given.pop("save_drug_map", None)  # these two decide nothing of what is read
+    given.pop("no_index", None)
     given.pop("ingredients", None)
     if options.ingredients:  # in every stored table and scan, names are as given unless the options say so
         given["ingredients"] = True
@@ -111,28 +112,21 @@ def read_with(
         drug_names = read_vocabulary("drug_map", options, sources)
         event_names = read_vocabulary("event_groups", options, sources)
 
-    basic = {name: value for name, value in given.items() if name not in _FINISHING}
-    left_out: list[str] = store.kept("left out", basic, list) if store.index and store.keeps("left out", basic) else []
+    scope = given | {"drug_map": None, "event_groups": None}, [(each.use, each.sha256) for each in side.inputs]
+    store = store.within(scope)
+    left_out: list[str] = store.kept("left out", None, list) if store.index and store.keeps("left out", None) else []
     if left_out and (for_fit is None or keys_named(for_fit) & set(left_out)):
         store = replace(store, remade=_WITH_COLUMNS)
 
-    def tables() -> Reports:
-        if not store.writer:
-            return _read(items, options, progress, for_fit, with_details=for_fit is None)
-        reports, dropped = for_index(_read(items, options, progress, None, with_details=False), for_fit or ())
-        store.kept("left out", basic, lambda: dropped)
-        return reports
-
     def finished() -> Reports:
-        reports = store.kept("tables", basic, tables)
-        reports = _finished(reports, drug_names, event_names, options)
         if store.writer:
-            lists = {name: each.with_rows() if name == "indications" else each for name, each in reports.lists.items()}
-            reports = replace(reports, drugs=reports.drugs.with_rows(), events=reports.events.with_rows(), lists=lists)
-        return reports
+            reports, dropped = for_index(_read(items, options, progress, None, with_details=False), for_fit or ())
+            store.kept("left out", None, lambda: dropped)
+        else:
+            reports = _read(items, options, progress, for_fit, with_details=for_fit is None)
+        return _finished(reports, drug_names, event_names, options)
 
-    scope = given | {"drug_map": None, "event_groups": None}, [(each.use, each.sha256) for each in side.inputs]
-    reports = store.within(scope).kept("reports", None, finished)
+    reports = store.kept("reports", None, finished)
     sources.check()
     audit = reports.audit
     if audit.has_stored_details:
@@ -141,7 +135,7 @@ def read_with(
     audit.details.drug_map = drug_names.targets if drug_names else {}
     audit.options, audit.ignored = given, side.ignored + audit.ignored
     audit.inputs = sorted(side.inputs + audit.inputs, key=lambda each: bool(_FRAME.fullmatch(each.path)))
-    object.__setattr__(reports, "store", store.within(scope))
+    object.__setattr__(reports, "store", store)
     return reports
 
 

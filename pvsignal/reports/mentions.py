@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pvsignal.errors import InputError
+from pvsignal.reports.deferring import Deferring
 from pvsignal.reports.ingredients.synonyms import Synonyms
 from pvsignal.reports.names import SEPARATOR, listed, name_key, quoted, tidy
 from pvsignal.reports.spelling import nearest
@@ -37,15 +38,17 @@ def tally(codes: NDArray[np.integer], size: int) -> NDArray[np.int64]:
 
 
 @dataclass(frozen=True, eq=False)
-class Mentions:
+class Mentions(Deferring):
     """Which names each report lists: a binary report-by-name matrix in compressed rows.
 
     ``names`` holds each name's commonest spelling, sorted by its matching key, so that the numbering does not depend
     on row order. Report i lists ``codes[starts[i]:starts[i + 1]]``, rising and without repeats. ``beside`` has the
-    events' names if these are drugs, and the reverse, so that an error can say when the two were mixed up. An
-    index adds ``by_name``, the same in compressed columns: where each name's reports start, and their rows.
+    events' names if these are drugs, and the reverse, so that an error can say when the two were mixed up.
+    ``with_rows`` adds ``by_name``, the same in compressed columns: where each name's reports start, and their rows.
     Drugs have ``synonyms``, unless their names are as they were given.
     """
+
+    DEFERRED = ("starts", "codes")
 
     names: tuple[str, ...]
     starts: NDArray[np.int64]

@@ -17,6 +17,7 @@ from pvsignal.reports.audit import Audit
 from pvsignal.reports.case_fields import AS_WRITTEN, as_written
 from pvsignal.reports.column_names import candidates, covariate_name
 from pvsignal.reports.converted import write_converted
+from pvsignal.reports.deferring import Deferring
 from pvsignal.reports.details import DRUG_DETAILS, NARRATIVE
 from pvsignal.reports.index.store import Store, Value
 from pvsignal.reports.list_edits import without_mentions
@@ -30,7 +31,7 @@ log = logging.getLogger("pvsignal")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Reports:
+class Reports(Deferring):
     """Cleaned spontaneous reports, as ``read_reports`` gives them; pass them wherever a source is asked for.
 
     Public are ``len(reports)``, ``to_frame`` and ``to_parquet``. The rest is internal: ``ids`` are text, in sorted
@@ -40,6 +41,8 @@ class Reports:
     that is an error only for whoever asks for the column. Where the reports record outcomes, ``events`` has one more
     than was reported, which ``fatal_event`` names.
     """
+
+    DEFERRED = ("ids", "covariates")
 
     ids: pa.Array
     drugs: Mentions
@@ -119,19 +122,13 @@ class Reports:
 
     def at(self, rows: NDArray[np.integer]) -> "Reports":
         """As ``take``, for rising row numbers, and without a look at the other reports."""
-
-        def copied(part: Value) -> Value:
-            self.store.let_go()
-            return part
-
-        covariates = [copied(column.take(rows)) for column in self.covariates.columns]
         return replace(
             self,
-            ids=copied(self.ids.take(rows)),
-            drugs=copied(self.drugs.at(rows)),
-            events=copied(self.events.at(rows)),
-            covariates=pa.table(covariates, names=self.covariates.column_names),
-            lists={name: copied(mentions.at(rows)) for name, mentions in self.lists.items()},
+            ids=self.ids.take(rows),
+            drugs=self.drugs.at(rows),
+            events=self.events.at(rows),
+            covariates=self.covariates.take(rows) if self.covariates.num_columns else self.covariates,
+            lists={name: mentions.at(rows) for name, mentions in self.lists.items()},
         )
 
     def take(self, mask: NDArray[np.bool_]) -> "Reports":

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from pvsignal.errors import NoEstimateError
 from pvsignal.model.jit.compiled import Floats
-from pvsignal.reading.read import Source, read_reports
+from pvsignal.reading.read import Source
 from pvsignal.reports.deaths import asked_event
 from pvsignal.reports.reports import Reports
+from pvsignal.signals.indexing import read_indexed
 from pvsignal.signals.interactions.explain import explain_pair
 from pvsignal.signals.reasons import NOTICEABLE, Reasons
 from pvsignal.signals.screen import Screen
@@ -32,10 +33,11 @@ def explain(
 
     With ``with_drug`` it is about the interaction of the two, and ``plot`` draws it.
     """
-    reports = read_reports(source)
+    settings = or_default(settings)
+    reports = read_indexed(source, settings, for_fit=settings.columns)
     if with_drug is not None:
-        return explain_pair(reports, event, drug, with_drug, or_default(settings))
-    pair = _Pair(reports, asked_event(reports, event), reports.drugs.find(drug, "drug"), or_default(settings))
+        return explain_pair(reports, event, drug, with_drug, settings)
+    pair = _Pair(reports, asked_event(reports, event), reports.drugs.find(drug, "drug"), settings)
     verdict = pair.verdict()
     steps = pair.steps(verdict["odds_ratio"])
     movers = [number for number, step in steps if number is not None and step["kind"] == "co-reported"]
@@ -68,7 +70,7 @@ def explain(
 
 class _Pair:
     def __init__(self, reports: Reports, event: int, drug: int, settings: Settings) -> None:
-        screen = Screen(reports, settings, few=True)
+        screen = Screen(reports, settings)
         self.study = study = screen.study
         self.event, self.drug, self.names, self.twin = event, drug, study.drug_names, study.patterns.twin
         if reason := study.why_skipped(event):

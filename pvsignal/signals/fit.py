@@ -13,14 +13,14 @@ import pyarrow.compute as pc
 
 from pvsignal.errors import InputError, NoEstimateError
 from pvsignal.logs import unlogged
-from pvsignal.reading.options import ReadOptions
-from pvsignal.reading.read import Source, read_with
+from pvsignal.reading.read import Source
 from pvsignal.reports.column_names import covariate_name
 from pvsignal.reports.deaths import asked_events
 from pvsignal.reports.reports import Reports
 from pvsignal.signals.cohort.selection import choose_cohort
 from pvsignal.signals.cores import thread_count
-from pvsignal.signals.screen import FEW_EVENTS, Fitted, Screen
+from pvsignal.signals.indexing import read_indexed
+from pvsignal.signals.screen import Fitted, Screen
 from pvsignal.signals.settings import Settings, as_names, or_default
 from pvsignal.signals.stability import selection_shares
 from pvsignal.signals.subgroups.fitting import fit_subgroups
@@ -56,7 +56,7 @@ def fit(
         raise InputError("fit needs an event, a drug or both.")
     names, drugs = as_names(event), as_names(drug)
     settings = or_default(settings)
-    reports = read_with(source, ReadOptions(), for_fit=[*settings.columns, *filter(None, [by])])
+    reports = read_indexed(source, settings, for_fit=[*settings.columns, *filter(None, [by])])
     if by is None:
         fitted = fit_events(reports, names, settings, bootstrap, seed, drug_names=drugs, all_drugs=all_drugs)
     else:
@@ -116,7 +116,7 @@ def fit_events(
     events = asked_events(reports, names or ())
     drugs = reports.drugs.find_all(drug_names or (), "drug")
     reports.drugs.tell_of_relatives(drugs)
-    screen = Screen(reports, settings, few=0 < len(events) <= FEW_EVENTS)
+    screen = Screen(reports, settings)
     if names is None:
         fitted = _fit_products(screen, drugs, progress)
     else:
@@ -152,6 +152,7 @@ def _fit_products(screen: Screen, drugs: list[int], progress: Callable[[int, int
     """These drugs with each event that they have a case of: signals first, and the others by ``ic025_adjusted``."""
     events = np.flatnonzero(np.diff(screen.counts.where(np.isin(screen.counts.columns, drugs)).starts))
     names, parts = [screen.study.drug_names[drug] for drug in drugs], []
+    screen.background.prepare()
     batches = np.array_split(events, len(events) // _EVENTS_AT_ONCE + 1)
     with Pool(thread_count(None)) as pool:
         for part in pool.map(lambda batch: screen.fit(batch, drugs), batches):

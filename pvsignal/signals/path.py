@@ -15,10 +15,11 @@ from pvsignal.model.lasso.path import NO_SOLUTION, PAST_MINIMUM, Rules
 from pvsignal.paper.algorithms import Approximate, Exact, approximate_path, exact_path
 from pvsignal.paper.design import Design, as_design
 from pvsignal.paper.path_options import PathOptions, path_options
-from pvsignal.reading.read import SideTable, Source, read_reports
+from pvsignal.reading.read import SideTable, Source
 from pvsignal.reports.reports import Reports
 from pvsignal.signals.cohort.priors import require_hull
 from pvsignal.signals.cohort.study import prepare_study
+from pvsignal.signals.indexing import read_indexed
 from pvsignal.signals.settings import Settings, or_default
 from pvsignal.signals.similarity import Pairs, read_similarity, similarity_matrix, similarity_pairs
 from pvsignal.signals.table import to_frame
@@ -61,7 +62,9 @@ def lasso_path(
     Knot 0 is the empty model, and has one row with no drug. An approximate ``algorithm`` adds the column ``violation``.
     """
     options = path_options(algorithm, l1_ratio, steps, blocks, similarity is not None, full)
-    found = event_path(read_reports(source), event, or_default(settings), options, similarity)
+    settings = or_default(settings)
+    reports = read_indexed(source, settings, for_fit=settings.columns)
+    found = event_path(reports, event, settings, options, similarity)
     found.log_remarks()
     return to_frame(found.table)
 

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,9 +28,6 @@ from pvsignal.signals.scores import score_table
 from pvsignal.signals.settings import Settings
 from pvsignal.signals.status import SIGNAL, has_enough_cases, is_ror_signal
 from pvsignal.signals.table import count_array, signal_table
-from pvsignal.threads import PerThread
-
-FEW_EVENTS = 10
 
 
 @dataclass(frozen=True)
@@ -44,20 +42,20 @@ class Fitted:
 
 
 class Screen:
-    """All that the events of one table share. It can be pickled, and then holds no ids.
+    """All that the events of one table share. It can be pickled, and then holds no ids."""
 
-    For ``few`` events it is quicker not to prepare for them all. The results are the same.
-    """
-
-    def __init__(
-        self, reports: Reports, settings: Settings, *, few: bool = False, cohort: Cohort | None = None
-    ) -> None:
+    def __init__(self, reports: Reports, settings: Settings, *, cohort: Cohort | None = None) -> None:
         self.study = study = prepare_study(reports, settings, cohort)
-        self.event_names, self.event_cases = study.event_names, study.event_cases
+        self.event_names = study.event_names
+        self.event_cases = study.event_cases
         self.total = int(study.total) if study.whole else study.total
-        self.counts, self.prior = reports.kept("pairs", study_key(settings), lambda: _count_pairs(study))
-        self.background = Background(study, few)
-        self._threads = PerThread()
+        self.prior = reports.kept("prior", study_key(settings), lambda: _ebgm_prior(study, self.counts))
+        self.background = Background(study)
+
+    @cached_property
+    def counts(self) -> Sparse:
+        """The cases of every event with every drug."""
+        return self.study.patterns.count_drugs(self.study.cases).compact()
 
     def describe(self) -> dict[str, Any]:
         """The settings as JSON, with digests in place of tables."""
@@ -80,17 +78,19 @@ class Screen:
         One event's failure is recorded in its status, and the others go on.
         """
         study, numbers = self.study, np.fromiter(events, np.int64)
-        counts, asked = self.counts.take(numbers), np.unique(study.patterns.twin[list(drugs)]).astype(np.uint32)
+        counts, asked = self._counts_of(numbers), np.unique(study.patterns.twin[list(drugs)]).astype(np.uint32)
         cells = counts.where(has_enough_cases(study, counts.values))
         adjusted = np.full((2, len(cells.values)), np.nan)
         summaries: dict[int, Rows] = {}
         statuses, notes = [], []
+        engine = self._engine()
         each = zip(numbers.tolist(), self._ror_signals(numbers, cells), cells.spans(), strict=True)
         for place, (event, alarms, span) in enumerate(each):
             status, note = "skipped", study.why_skipped(event)
             if note is None:
                 try:
-                    summary, note = self._summarise(event, alarms, cells.columns[span] if scores else NO_DRUGS, asked)
+                    scored_drugs = cells.columns[span] if scores else NO_DRUGS
+                    summary, note = self._summarise(engine, event, alarms, scored_drugs, asked)
                     summaries[place], status = summary.rows, "ok"
                     if scores:
                         adjusted[:, span] = summary.expected
@@ -99,12 +99,12 @@ class Screen:
                 except Exception as error:
                     logging.getLogger("pvsignal").debug("%s failed", study.event_names[event], exc_info=True)
                     status, note = "failed", str(error) if isinstance(error, NoEstimateError) else repr(error)
-                    self._threads.engine = None  # it may have stopped halfway
+                    engine = self._engine()  # the old one may have stopped halfway
             elif len(asked):
                 summaries[place] = blank_rows(asked)
             statuses.append(status)
             notes.append(note)
-        self._free_trees(numbers)
+        del engine  # its tree has kept the room that the largest event took, and the doubts need room too
         found = signal_table(study, counts, self.prior, numbers, summaries)
         signals = np.bincount(found.place[found.status == SIGNAL], minlength=len(numbers))
         outcomes = {
@@ -122,14 +122,17 @@ class Screen:
     def summary(self, event: int, drug: int) -> Summary:
         """One event's model, with a row for one drug. It raises what ``fit`` would record."""
         events = np.array([event])
-        (alarms,) = self._ror_signals(events, self.counts.take(events))
-        return self._summarise(event, alarms, NO_DRUGS, self.study.patterns.twin[[drug]].astype(np.uint32))[0]
+        (alarms,) = self._ror_signals(events, self._counts_of(events))
+        named = self.study.patterns.twin[[drug]].astype(np.uint32)
+        return self._summarise(self._engine(), event, alarms, NO_DRUGS, named)[0]
 
-    def _free_trees(self, events: np.ndarray) -> None:
-        """A tree keeps the room that its largest event took. A scan's largest come in parts of a few events, and their
-        doubts then do not need room beside it."""
-        if len(events) < FEW_EVENTS:
-            vars(self._threads).clear()
+    def _engine(self) -> Engine:
+        return Engine(self.study.patterns, self.study.method)
+
+    def _counts_of(self, events: np.ndarray) -> Sparse:
+        if "counts" in vars(self):
+            return self.counts.take(events)
+        return self.study.patterns.count_drugs(self.study.cases.take(events))
 
     def _ror_signals(self, events: np.ndarray, cells: Sparse) -> list[Indexes]:
         """For each event, the drugs that ROR alone would flag."""
@@ -138,10 +141,10 @@ class Screen:
         alarms = cells.where(is_ror_signal(study, cells.values, low))
         return [alarms.columns[span] for span in alarms.spans()]
 
-    def _summarise(self, event: int, alarms: Indexes, scored: Indexes, named: Indexes) -> tuple[Summary, str | None]:
-        if getattr(self._threads, "engine", None) is None:
-            self._threads.engine = Engine(self.study.patterns, self.study.method)
-        summary = self._threads.engine.summary(self.study.event(event), alarms, scored, named)
+    def _summarise(
+        self, engine: Engine, event: int, alarms: Indexes, scored: Indexes, named: Indexes
+    ) -> tuple[Summary, str | None]:
+        summary = engine.summary(self.study.event(event), alarms, scored, named)
         if not summary.converged:
             cause = "; the prior may take the cases outside the hull of the data" * bool(self.study.shifts.by_event)
             raise NoEstimateError(f"the likelihood of its model has no maximum that could be found{cause}")
@@ -150,10 +153,8 @@ class Screen:
         return summary, None
 
 
-def _count_pairs(study: Study) -> tuple[Sparse, GammaPrior]:
-    """The cases of every event with every drug, and EBGM's prior, which is fitted to them all."""
-    counts = study.patterns.count_drugs(study.cases)
+def _ebgm_prior(study: Study, counts: Sparse) -> GammaPrior:
     expected = np.repeat(study.event_cases, np.diff(counts.starts))
     expected *= study.drug_reports[counts.columns]
     expected /= study.total or 1
-    return counts.compact(), fit_prior(counts.values, expected)
+    return fit_prior(counts.values, expected)

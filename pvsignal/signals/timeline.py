@@ -15,7 +15,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pvsignal.errors import InputError, NoEstimateError
-from pvsignal.reading.read import Source, read_reports
+from pvsignal.reading.options import ReadOptions
+from pvsignal.reading.read import Source, read_with
 from pvsignal.reports.deaths import asked_events
 from pvsignal.reports.periods import MONTHS
 from pvsignal.reports.reports import Reports
@@ -72,7 +73,9 @@ def timeline(
     """
     if event is None and drug is None:
         raise InputError("timeline needs an event, a drug or both.")
-    found = fit_timeline(read_reports(source), as_names(event), or_default(settings), every, drug_names=as_names(drug))
+    settings = or_default(settings)
+    reports = read_with(source, ReadOptions(), for_fit=settings.columns)
+    found = fit_timeline(reports, as_names(event), settings, every, drug_names=as_names(drug))
     if found.failures:
         raise NoEstimateError(found.failures[0])
     return to_frame(found.rows(all_drugs))

@@ -23,12 +23,13 @@ HEAVY = {"numpy", "pandas", "pyarrow", "scipy", "numba", "rich", "matplotlib", "
 @pytest.fixture
 def reading_raises(monkeypatch):
     def arrange(error):
-        def read(inputs, for_fit=None):
+        def read(*_, **__):
             logging.getLogger("pvsignal").info("A note on \x1b[31m.")
             logging.getLogger("pvsignal").warning("A doubt.")
             raise error
 
         monkeypatch.setattr(Inputs, "read", read)
+        monkeypatch.setattr(Inputs, "read_indexed", read)
 
     return arrange
 

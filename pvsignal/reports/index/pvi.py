@@ -10,6 +10,7 @@ import hashlib
 import json
 import mmap
 import os
+import stat
 import struct
 import time
 from contextlib import suppress
@@ -21,7 +22,7 @@ import pyarrow as pa
 import scipy
 
 from pvsignal import __version__
-from pvsignal.files import WINDOWS
+from pvsignal.files import WINDOWS, restrict
 
 SUFFIX = ".pvi"
 MAGIC = b"\x89PVI\r\n\x1a\n"
@@ -33,11 +34,16 @@ _SEAL_AT = _HEAD.size - 32
 _ALIGNMENT = 64
 _FOOTER = 1 << 16  # the end of a Parquet file has the size and place of each of its parts
 _CHUNK = 1 << 20
+_READ_BY_OTHERS = stat.S_IRGRP | stat.S_IROTH
 _PIECE = 1 << 16  # Linux caches a file in pieces as large as were written, and maps a whole piece at a touch
 
 
 class UnusableIndexError(Exception):
     """Its text ends the sentence "The index is ignored, as..."."""
+
+
+class NoIndexError(UnusableIndexError):
+    """The file is something else, and must be left alone."""
 
 
 @functools.cache
@@ -75,9 +81,10 @@ class IndexWriter:
     def add_part(self, label: str, value: object) -> None:
         self._parts[label] = self.add_block(json.dumps(value).encode())
 
-    def finish(self, table: str, size: int, sha256: str) -> None:
-        """``table`` is the name by which the parts' messages know it."""
+    def finish(self, table: str, size: int, sha256: str, purposes: list[str], automatic: bool) -> None:
+        """``table`` is the name by which the parts' messages know it. ``purposes`` are the options that it serves."""
         about = {"maker": maker(), "table": table, "bytes": size, "sha256": sha256}
+        about |= {"purposes": purposes, "automatic": automatic}
         contents = json.dumps(about | {"parts": self._parts, "blocks": self._blocks}).encode()
         head = _HEAD.pack(MAGIC, self._file.tell(), len(contents), hashlib.sha256(contents).digest(), b"")
         self._file.write(contents)
@@ -88,30 +95,31 @@ class IndexWriter:
 class IndexFile:
     """A table's index, mapped into memory. Processes share its pages, and none can write to the file through them."""
 
-    def __init__(self, table: str) -> None:
-        with open(table + SUFFIX, "rb") as file, open(table, "rb") as source:
+    def __init__(self, table: str, path: str) -> None:
+        with open(path, "rb") as file, open(table, "rb") as source:
             contents, seal = _contents(file)
+            standing = os.fstat(file.fileno())
+            if standing.st_mode & ~os.fstat(source.fileno()).st_mode & _READ_BY_OTHERS:
+                restrict(Path(path), [table])  # the table has been closed to them since
             if contents["maker"] != maker():
                 raise UnusableIndexError("another version of pvsignal, or of its libraries, made it")
             settled = time.time_ns() - os.fstat(source.fileno()).st_ctime_ns > SETTLED_NS
-            standing, big = os.fstat(file.fileno()), os.fstat(file.fileno()).st_size >= SEALED_FROM
+            big = standing.st_size >= SEALED_FROM
             if not big or seal != (fresh := _seal(standing, source)):
                 _check(contents, file, source)
                 if big and settled:
-                    _write_seal(table + SUFFIX, standing, fresh)
+                    _write_seal(path, standing, fresh)
             self._map = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)  # numba takes only writable arrays
         self.parts: dict[str, int] = contents["parts"]
+        self.purposes: list[str] = contents["purposes"]
+        self.automatic: bool = contents["automatic"]
+        self.written = standing.st_mtime
         self._blocks = contents["blocks"]
         self._then, self._now = (json.dumps(name)[1:-1].encode() for name in (contents["table"], table))
 
     def block(self, number: int) -> memoryview:
         start, size, _ = self._blocks[number]
         return memoryview(self._map)[start : start + size]
-
-    def let_go(self) -> None:
-        """Hand the pages that have been read back to the system's cache. They come again when they are needed."""
-        if hasattr(mmap, "MADV_DONTNEED"):
-            self._map.madvise(mmap.MADV_DONTNEED)
 
     def part(self, label: str) -> Any:
         """With the table under the name that it has now."""
@@ -121,7 +129,7 @@ class IndexFile:
 def _contents(file: IO[bytes]) -> tuple[dict[str, Any], bytes]:
     head = file.read(_HEAD.size)
     if not MAGIC.startswith(head[: len(MAGIC)]):
-        raise UnusableIndexError("it is no index that this version of pvsignal knows")
+        raise NoIndexError("it is no index that this version of pvsignal knows")
     _, start, size, digest, seal = _HEAD.unpack(head.ljust(_HEAD.size, b"\xff"))
     if start + size == os.fstat(file.fileno()).st_size:
         file.seek(start)

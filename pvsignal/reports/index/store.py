@@ -2,15 +2,16 @@
 
 import json
 import logging
-import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from pvsignal.files import as_meant
 from pvsignal.reports.index.packing import packed, unpacked
-from pvsignal.reports.index.pvi import SUFFIX, IndexFile, IndexWriter, UnusableIndexError
+from pvsignal.reports.index.places import Place, places_of, single_table
+from pvsignal.reports.index.pvi import IndexFile, IndexWriter
 
 Value = TypeVar("Value")
 
@@ -74,38 +75,50 @@ class Store:
             log.log(level, "%s", message)
         return value
 
-    def let_go(self) -> None:
-        """Between steps that read different arrays: a few thousand scattered rows bring in all of an array's pages."""
-        if self.index:
-            self.index.let_go()
-
     def _label(self, name: str, key: object) -> str:
         return json.dumps([name, key, self.scope], default=str)
 
 
+def store_of(places: Sequence[Place], purpose: str | None = None) -> Store:
+    """With the index that serves this purpose, or else with any that can be trusted."""
+    indexes = [place.index for place in places if place.index]
+    serving = [index for index in indexes if purpose in index.purposes]
+    for place in places:
+        if place.fault and not serving:
+            log.info("%s is ignored, as %s. `pvsignal index` makes it anew.", place.path, place.fault)
+    return Store(next(iter(serving or indexes), None))
+
+
 def store_beside(sources: Sequence[object]) -> Store:
-    """With the index of a single table, if it has one that can be trusted."""
-    if len(sources) != 1 or not isinstance(sources[0], str | os.PathLike):
-        return Store()
-    table = as_meant(os.fspath(sources[0]))
-    if not (os.path.isfile(table) and os.path.isfile(table + SUFFIX)):
-        return Store()
+    table = single_table(sources)
+    return store_of(places_of(table) if table else [])
+
+
+@contextmanager
+def unheard() -> Iterator[None]:
+    """Drops the messages that an index keeps."""
+    thread = threading.get_ident()
+
+    def is_other(record: logging.LogRecord) -> bool:
+        return not _is_about_reports(record, thread)
+
+    log.addFilter(is_other)
     try:
-        return Store(IndexFile(table))
-    except (UnusableIndexError, OSError) as error:
-        reason = f"it cannot be read ({error.strerror})" if isinstance(error, OSError) else error
-        log.info("%s%s is ignored, as %s. `pvsignal index` makes it anew.", table, SUFFIX, reason)
-        return Store()
+        yield
+    finally:
+        log.removeFilter(is_other)
 
 
 @contextmanager
 def _overheard() -> Iterator[list[Any]]:
     """All that is logged meanwhile, also the notes that the user has asked not to see."""
     messages: list[Any] = []
-    level, shown = log.level, log.getEffectiveLevel()
+    thread = threading.get_ident()
+    level = log.level
+    shown = log.getEffectiveLevel()
 
     def note(record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.INFO and record.module != "kernel_cache":  # which speaks of this run alone
+        if _is_about_reports(record, thread):
             messages.append([record.levelno, record.getMessage()])
         return record.levelno >= shown
 
@@ -116,3 +129,8 @@ def _overheard() -> Iterator[list[Any]]:
     finally:
         log.removeFilter(note)
         log.setLevel(level)
+
+
+def _is_about_reports(record: logging.LogRecord, thread: int) -> bool:
+    """The compiler speaks of this run alone, and a program's other threads of their own work."""
+    return record.levelno >= logging.INFO and record.thread == thread and Path(record.pathname).parent.name != "jit"

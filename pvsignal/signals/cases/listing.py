@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvsignal.errors import InputError
-from pvsignal.reading.read import Source, read_reports
+from pvsignal.reading.read import Source
 from pvsignal.reports.case_fields import CASE_LISTS, LEADING, field_of
 from pvsignal.reports.deaths import asked_event
 from pvsignal.reports.details import NARRATIVE
@@ -22,6 +22,7 @@ from pvsignal.signals.cases.summary import Ints, summarise_cases
 from pvsignal.signals.cohort.dating import dating
 from pvsignal.signals.cohort.patients import patients_of
 from pvsignal.signals.cohort.selection import Cohort, among_chosen, choose_cohort
+from pvsignal.signals.indexing import read_indexed
 from pvsignal.signals.settings import Settings, or_default
 from pvsignal.signals.table import to_frame
 
@@ -47,9 +48,9 @@ def cases(
     A patient's reports are all listed, each as it was sent, and have the same ``duplicate_group``.
     ``with_drug`` keeps the reports that have that drug too. Of ``settings``, only those that choose reports matter.
     """
-    return to_frame(
-        find_cases(read_reports(source), event, drug, or_default(settings), with_drug, summarise=False).listing
-    )
+    settings = or_default(settings)
+    reports = read_indexed(source, settings, to_fit=False)
+    return to_frame(find_cases(reports, event, drug, settings, with_drug, summarise=False).listing)
 
 
 def case_summary(
@@ -64,7 +65,8 @@ def case_summary(
     A merged patient counts once in all of these. ``case_reports`` counts the reports behind the cases, and
     ``fatal_reports`` those of them that are fatal.
     """
-    return find_cases(read_reports(source), event, drug, or_default(settings), with_drug).summary
+    settings = or_default(settings)
+    return find_cases(read_indexed(source, settings, to_fit=False), event, drug, settings, with_drug).summary
 
 
 def asked_drugs(reports: Reports, drug_name: str, with_name: str | None) -> list[int]:

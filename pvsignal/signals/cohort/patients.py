@@ -34,8 +34,16 @@ def patients_of(reports: Reports, settings: Settings, wanted: Ints | None = None
         patient[rows] = rows[found]
         return patient
 
+    def repeats() -> tuple[Ints, Codes]:
+        patient = search()
+        further = np.flatnonzero(patient != np.arange(len(patient), dtype=np.int32))
+        return further, patient[further]
+
     if wanted is None or reports.store.keeps("patients", key):
-        return reports.store.remembered("patients", key, search)
+        further, gravest = reports.store.remembered("patients", key, repeats)
+        patient = np.arange(len(reports), dtype=np.int32)
+        patient[further] = gravest
+        return patient
     among = np.zeros(len(reports), bool)
     among[wanted] = True
     return search(among)

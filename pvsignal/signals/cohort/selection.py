@@ -1,7 +1,6 @@
 """Which reports are analysed: those that meet the conditions, and of a patient's reports one that stands for all."""
 
 import logging
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -80,9 +79,9 @@ def choose_cohort(reports: Reports, settings: Settings) -> Cohort:
     key = selection_key(settings)
     changed, chosen, merged = reports.kept("selection", key, lambda: _chosen(reports, settings))
     if changed is not None:
-        store = reports.store.within(key)
-        reports = replace(changed, audit=reports.audit)
-        object.__setattr__(reports, "store", store)
+        # Not by ``replace``, which would fetch all that the index defers.
+        vars(changed).update(audit=reports.audit, store=reports.store.within(key))
+        reports = changed
     return Cohort(reports, chosen, merged)
 
 
@@ -136,15 +135,7 @@ def _merged(reports: Reports, settings: Settings, rows: Ints, gravest: Codes) ->
     order = order[~stands[order]]
     merged = Merged(rows[order], standing[order], weight[order], further_death[order])
     _note(merged, int(np.count_nonzero(keep)))
-    return _with_rows_as(reports, whole), keep, merged
-
-
-def _with_rows_as(read: Reports, whole: Reports) -> Reports:
-    """An index also holds each name's reports."""
-    if read.store.writer is None:
-        return whole
-    lists = {name: each.with_rows() if read.lists[name].by_name else each for name, each in whole.lists.items()}
-    return replace(whole, drugs=whole.drugs.with_rows(), events=whole.events.with_rows(), lists=lists)
+    return whole, keep, merged
 
 
 def _note(merged: Merged, left: int) -> None:

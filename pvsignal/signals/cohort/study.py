@@ -13,7 +13,7 @@ from scipy import special
 from pvsignal.model.data.event import Event
 from pvsignal.model.data.patterns import Patterns, Sparse, collapse, count_cases
 from pvsignal.model.data.tree import ROUNDING
-from pvsignal.model.jit.compiled import Flags, Floats
+from pvsignal.model.jit.compiled import Flags, Floats, Indexes
 from pvsignal.model.lasso.path import Rules
 from pvsignal.reports.names import listed
 from pvsignal.reports.reports import Reports
@@ -48,11 +48,19 @@ class Study:
     margins: dict[str, Margins]  # by confounder
     isolation: Isolation | None
     chosen: Flags | None  # by report as read; None if all are
-    weights: Floats | None  # likewise, with 0 for those not chosen; None if all count once
+    given_weights: Floats | None  # likewise, with 0 for those not chosen; None without a column of weights
+    pattern_of: Indexes  # likewise, and meaningless for those not chosen
     cohort: Cohort  # the reports themselves, which stay in this process
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "cohort"}
+
+    @cached_property
+    def weights(self) -> Floats | None:
+        """By report as read, with 0 for those not chosen. None if all count once."""
+        if self.given_weights is None and self.chosen is not None:
+            return self.chosen.astype(float)
+        return self.given_weights
 
     @cached_property
     def drug_texts(self) -> pa.Array:
@@ -133,10 +141,6 @@ def _counted(cohort: Cohort, settings: Settings) -> dict[str, Any]:
             "Every report lists %s, so there is nothing to compare it with, and it cannot be a signal.",
             listed(drugs.names[j] for j in everywhere),
         )
-    as_read = weights
-    if chosen is not None:
-        as_read = np.zeros(len(chosen))
-        as_read[chosen] = 1.0 if weights is None else weights
     return {
         "patterns": patterns,
         "cases": cases,
@@ -148,5 +152,14 @@ def _counted(cohort: Cohort, settings: Settings) -> dict[str, Any]:
         "margins": {name: count_margins(reports, level, weights) for name, level in allowed.each.items()},
         "isolation": allowed.isolation,
         "chosen": chosen,
-        "weights": as_read,
+        "given_weights": None if weights is None else _as_read(weights, chosen),
+        "pattern_of": _as_read(pattern_of, chosen),
     }
+
+
+def _as_read(values: np.ndarray, chosen: Flags | None) -> np.ndarray:
+    if chosen is None:
+        return values
+    spread = np.zeros(len(chosen), values.dtype)
+    spread[chosen] = values
+    return spread

@@ -2,11 +2,11 @@
 
 import threading
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from pvsignal.model.jit.compiled import Codes, Ints
+from pvsignal.model.jit.compiled import Codes, Floats, Ints
 from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.outcomes import outcomes_of
 from pvsignal.signals.cohort.patients import patients_of
@@ -18,37 +18,37 @@ from pvsignal.signals.doubts.late import Delays, delays_of
 from pvsignal.signals.doubts.pairs import Listed
 from pvsignal.signals.doubts.suspicion import Suspects, suspects_of
 
+FEW_NAMES = 10  # are quicker to look for one by one than it is to sort all reports by name
+
 Part = TypeVar("Part")
 
 
 class Background:
     """Reports keep the rows that they were read in; those that are left out weigh nothing.
 
-    For ``few`` events the costly parts are made only as far as those events need them, with the same results.
+    Until it is prepared, the costly parts are made only as far as each question needs them, with the same results.
     """
 
-    def __init__(self, study: Study, few: bool) -> None:
+    def __init__(self, study: Study) -> None:
         self.study = study
-        self.few = few
-        self._reports = study.cohort.reports
-        self.drugs = self._reports.drugs
         self.merged = study.cohort.merged
+        self._reports = study.cohort.reports
         self._parts: dict[str, Any] = {}
         self._lock = threading.RLock()
 
     def prepare(self) -> None:
-        """Make every part, for the index or for another process."""
-        self.few = False
+        """Make every part: for many events, for the index, or for another process."""
         self.unchecked()  # which makes the part of each doubt
         self.outcomes()
-        self.patients()
-        self.names("events")
+        if self.study.settings.duplicates == "keep":
+            self._held("patients", lambda: patients_of(self._reports, self.study.settings))
+        self._by_name("events")
         if self.indications():
-            self.names("indications")
+            self._by_name("indications")
 
     def __getstate__(self) -> dict[str, Any]:
         self.prepare()
-        return {"study": self.study, "drugs": self.drugs, "merged": self.merged, "_parts": self._parts, "few": False}
+        return {"study": self.study, "merged": self.merged, "_parts": self._parts}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.RLock())
@@ -57,19 +57,19 @@ class Background:
         """Free the parts' memory. Any that is needed after all is made again."""
         self._parts.clear()
 
-    def let_go(self) -> None:
-        """A single question holds no more of the index in memory than one of its steps needs."""
-        if self.few:
-            self._reports.store.let_go()
-
     def listing(self, kind: str, places: Ints, codes: Ints) -> Listed:
         """The reports that list each of these ``events`` or ``indications``."""
-        names, weights = self.names(kind), self.study.weights
-        rows = [names.rows(code) for code in codes.tolist()]
-        place, report = np.repeat(places, [len(each) for each in rows]), np.concatenate([places[:0], *rows])
-        if weights is None:
-            return Listed(place, report, np.ones(len(report)))
-        return Listed(place, report, weight := weights[report]).take(weight > 0)
+        rows = self._rows(kind, codes.tolist())
+        place = np.repeat(places, [len(each) for each in rows])
+        report = np.concatenate([places[:0], *rows])
+        weight = self.weights(report)
+        return Listed(place, report, weight).take(weight > 0)
+
+    def weights(self, rows: Ints) -> Floats:
+        study = self.study
+        if study.given_weights is not None:
+            return study.given_weights[rows]
+        return np.ones(len(rows)) if study.chosen is None else study.chosen[rows].astype(float)
 
     def outcomes(self) -> dict[str, np.ndarray]:
         return self._once("outcomes", None, lambda: outcomes_of(self._reports.covariates))
@@ -97,25 +97,32 @@ class Background:
         }
         return [doubt for doubt, part in needs.items() if not part]
 
-    def patients(self, among: Ints | None = None) -> Codes | None:
+    def patients(self, among: Ints) -> Codes | None:
         """By report, right at least for the rows ``among``. None where duplicates have been merged."""
         settings = self.study.settings
         if settings.duplicates == "merge":
             return None
-        if self.few:
-            return patients_of(self._reports, settings, among)
-        return self._held("patients", lambda: patients_of(self._reports, settings))
+        if "patients" in self._parts:
+            return cast(Codes, self._parts["patients"])
+        return patients_of(self._reports, settings, among)
 
     @property
     def _key(self) -> object:
         return selection_key(self.study.settings)
 
-    def names(self, kind: str) -> Mentions:
-        def make() -> Mentions:
-            names = self._reports.events if kind == "events" else self._reports.lists[kind]
-            return names if self.few or names.by_name else names.with_rows()
+    def _rows(self, kind: str, codes: list[int]) -> list[np.ndarray]:
+        part = f"reports by {kind}"
+        if len(codes) <= FEW_NAMES and part not in self._parts and not self._reports.store.keeps(part, None):
+            return [self._mentions(kind).rows(code) for code in codes]
+        starts, rows = self._by_name(kind)
+        return [rows[starts[code] : starts[code + 1]] for code in codes]
 
-        return self._held(f"reports by {kind}", make)
+    def _by_name(self, kind: str) -> Any:
+        """Where each name's reports start, and their rows."""
+        return self._once(f"reports by {kind}", None, lambda: self._mentions(kind).with_rows().by_name)
+
+    def _mentions(self, kind: str) -> Mentions:
+        return self._reports.events if kind == "events" else self._reports.lists[kind]
 
     def _once(self, name: str, key: object, make: Callable[[], Part]) -> Part:
         return self._held(name, lambda: self._reports.kept(name, key, make))

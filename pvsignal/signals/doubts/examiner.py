@@ -1,7 +1,5 @@
 """A signal table's last columns: ``doubts``, and what its cases say of patients, outcomes and reports."""
 
-import functools
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +9,6 @@ import pyarrow.compute as pc
 from pvsignal.model.jit.compiled import Floats, Ints
 from pvsignal.reports.names import SEPARATOR
 from pvsignal.reports.outcomes import OUTCOMES
-from pvsignal.signals.cores import thread_count
 from pvsignal.signals.doubts.background import Background
 from pvsignal.signals.doubts.burst import bursts
 from pvsignal.signals.doubts.indication import indicated
@@ -41,17 +38,13 @@ def examine(background: Background, found: Assembled, events: Ints, only_signals
     With ``only_signals`` they are empty in the other rows, so an event without a signal needs no search for duplicates.
     """
     study = background.study
-    background.let_go()
     pairs = Pairs(found.place, events[found.place], found.drug, found.cases, found.rows)
     wanted = (found.status == SIGNAL) | (not only_signals)
     places = np.unique(pairs.place[wanted & (pairs.cases > 0)])
     cases = background.listing("events", places, events[places])
     signals = pairs.take(rows := np.flatnonzero(found.status == SIGNAL))
-    with ThreadPoolExecutor(1) as pool:  # for a few events the search for duplicates is half of the work
-        search = functools.partial(_repeats, background, pairs, cases, len(events))
-        searched = pool.submit(search).result if background.few and thread_count(None) > 1 else search
-        raised = _doubts(background, signals, pairs, cases) if len(rows) else {}
-        own, of_event = searched()
+    raised = _doubts(background, signals, pairs, cases) if len(rows) else {}
+    own, of_event = _repeats(background, pairs, cases, len(events))
     raised["duplicates"] = duplicated(study, signals, own[rows], of_event[signals.place])
 
     figures: Figures = {}
@@ -64,7 +57,7 @@ def examine(background: Background, found: Assembled, events: Ints, only_signals
     table = found.table.append_column("doubts", words.take(pa.array(doubted, mask=doubted < 0)))
     outcomes = _outcomes(background, pairs, cases)
     of_merged = cases.take(np.isin(cases.report, background.merged.into))
-    further_reports, further_deaths = merged_behind(background.merged, of_merged.of(pairs, background.drugs))
+    further_reports, further_deaths = merged_behind(background.merged, of_merged.of(pairs, background.study))
     columns = {
         "distinct_cases": pairs.cases - own,
         "serious_cases": outcomes["serious"],
@@ -93,7 +86,7 @@ def _doubts(background: Background, signals: Pairs, pairs: Pairs, cases: Listed)
         "stand-in": stand_ins(background.study, signals),
         "below average": below_average(background.study, signals, pairs),
     }
-    behind = cases.of(signals, background.drugs)
+    behind = cases.of(signals, background.study)
     raised["indication"] = _indicated(background, signals, behind)
     raised["burst"] = bursts(background.spreads(), signals, behind)
     delays = background.delays()
@@ -110,7 +103,7 @@ def _repeats(background: Background, pairs: Pairs, cases: Listed, events: int) -
     if not len(cases.report) or (patient := background.patients(cases.report)) is None:
         return np.zeros(len(pairs.place)), np.zeros(events)
     again = reported_again(cases, patient)
-    behind = again.of(pairs, background.drugs)
+    behind = again.of(pairs, background.study)
     own = repeats(behind.pair, patient[behind.report], behind.weight, behind.pairs)
     return own, repeats(again.place, patient[again.report], again.weight, events)
 
@@ -118,7 +111,7 @@ def _repeats(background: Background, pairs: Pairs, cases: Listed, events: int) -
 def _outcomes(background: Background, pairs: Pairs, cases: Listed) -> dict[str, Floats]:
     counts = dict.fromkeys(OUTCOMES, np.full(len(pairs.place), np.nan))
     if answers := background.outcomes():
-        behind = cases.of(pairs, background.drugs)
+        behind = cases.of(pairs, background.study)
         counts |= {name: count_outcome(each, behind) for name, each in answers.items()}
     return counts
 
@@ -130,4 +123,4 @@ def _indicated(background: Background, signals: Pairs, cases: Behind) -> Raised:
     codes = known.of_event[signals.event[first]]
     treated = background.listing("indications", places[codes >= 0], codes[codes >= 0])
     everyone = np.bincount(treated.place, treated.weight, places[-1] + 1).astype(float)[signals.place]
-    return indicated(known, signals, cases, treated.of(signals, background.drugs), everyone)
+    return indicated(known, signals, cases, treated.of(signals, background.study), everyone)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pvsignal.model.data.strata import count_names
-from pvsignal.model.jit.compiled import Floats, Ints
+from pvsignal.model.jit.compiled import Flags, Floats, Ints
 from pvsignal.reports.names import name_key
 from pvsignal.reports.reports import Reports
 from pvsignal.signals.doubts.pairs import Behind, Pairs, Raised
@@ -22,6 +22,7 @@ OF_CASES = 0.25
 
 class Indications(NamedTuple):
     of_event: Ints  # the indication that has each event's name, or -1
+    given: Flags  # by report: whether it gives any
     drug_reports: Floats  # that give any
     total: float
 
@@ -34,6 +35,7 @@ def indications_of(reports: Reports, weights: Floats | None) -> Indications | No
     drugs, everyone = reports.drugs, np.zeros(len(reports), np.uint32)
     return Indications(
         np.array([number.get(name_key(name), -1) for name in reports.events.names], np.int64),
+        given.sizes() > 0,
         count_names(drugs.starts, drugs.codes, np.arange(len(drugs.names)), everyone, stated)[0],
         float(stated.sum()),
     )

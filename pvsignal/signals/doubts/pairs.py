@@ -1,15 +1,17 @@
 """Pairs of a signal table, and the reports behind them."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from pvsignal.model.data.patterns import exactly
 from pvsignal.model.figures.rows import Rows
 from pvsignal.model.jit.arrays import ints, resized_ints
-from pvsignal.model.jit.compiled import Codes, Flags, Floats, Ints, kernel
+from pvsignal.model.jit.compiled import Flags, Floats, Indexes, Ints, kernel
 from pvsignal.model.jit.instructions import prefetch
-from pvsignal.reports.mentions import Mentions
+
+if TYPE_CHECKING:
+    from pvsignal.signals.cohort.study import Study
 
 AHEAD = 8
 
@@ -39,11 +41,17 @@ class Listed(NamedTuple):
     def take(self, chosen: Flags | Ints) -> "Listed":
         return Listed(self.place[chosen], self.report[chosen], self.weight[chosen])
 
-    def of(self, pairs: Pairs, drugs: Mentions) -> "Behind":
+    def of(self, pairs: Pairs, study: "Study") -> "Behind":
         """Those that list each pair's drug too."""
-        wanted = exactly(pairs.place, np.int64), exactly(pairs.drug, np.int64), len(drugs.names)
+        patterns = study.patterns
         found = _match(
-            self.place, self.report, exactly(drugs.starts, np.int64), exactly(drugs.codes, np.int32), *wanted
+            self.place,
+            study.pattern_of[self.report].astype(np.int64),
+            exactly(patterns.starts, np.int64),
+            exactly(patterns.drugs, np.uint32),
+            exactly(pairs.place, np.int64),
+            exactly(pairs.drug, np.int64),
+            len(study.drug_names),
         )
         entry = found & 0xFFFFFFFF
         return Behind(found >> 32, self.report[entry], self.weight[entry], len(pairs.place))
@@ -63,7 +71,7 @@ class Behind(NamedTuple):
 
 @kernel
 def _match(
-    place: Ints, report: Ints, starts: Ints, drugs: Codes, pair_place: Ints, pair_drug: Ints, drug_count: int
+    place: Ints, pattern: Ints, starts: Ints, drugs: Indexes, pair_place: Ints, pair_drug: Ints, drug_count: int
 ) -> Ints:
     """Each match as ``pair << 32 | entry``."""
     found, size, pair_of, first, end = ints(1024, 0), 0, ints(drug_count, -1), 0, 0
@@ -78,9 +86,9 @@ def _match(
         if first == end:
             continue
         if entry + 2 * AHEAD < len(place):
-            prefetch(starts, report[entry + 2 * AHEAD])
-            prefetch(drugs, starts[report[entry + AHEAD]])
-        start, stop = starts[report[entry]], starts[report[entry] + 1]
+            prefetch(starts, pattern[entry + 2 * AHEAD])
+            prefetch(drugs, starts[pattern[entry + AHEAD]])
+        start, stop = starts[pattern[entry]], starts[pattern[entry] + 1]
         if size + stop - start > len(found):
             found = resized_ints(found, size, 2 * size + stop - start)
         for k in range(start, stop):

@@ -7,7 +7,7 @@ from scipy import special
 
 from pvsignal.model.figures.rows import ROW
 from pvsignal.model.jit.compiled import Floats, Ints
-from pvsignal.model.regression import Term
+from pvsignal.model.regression import Term, members
 from pvsignal.signals.doubts.background import Background
 from pvsignal.signals.doubts.burst import bursts
 from pvsignal.signals.doubts.indication import indicated
@@ -36,9 +36,11 @@ class Examiner:
 
     def examine(self, pair: Term, row: Row) -> Row:
         """The row's last columns, and ``doubt_figures``. Only a signal has doubts."""
-        study, (first, second) = self.study, map(self.background.drugs.rows, pair)
-        rows = np.intersect1d(first, second, assume_unique=True)
-        weights = np.ones(len(rows)) if study.weights is None else study.weights[rows]
+        study = self.study
+        has_both = np.zeros(len(study.patterns.weights), bool)
+        has_both[members(study.patterns, pair)] = True
+        rows = np.flatnonzero(has_both[study.pattern_of])
+        weights = self.background.weights(rows)
         cases = _among(self.cases, rows)
         counts = {name: count_outcome(each, cases)[0] for name, each in self.background.outcomes().items()}
         counts["distinct"] = row["cases"]
@@ -81,7 +83,7 @@ class Examiner:
         if known is None or known.of_event[self.event] < 0:
             return None
         treated = self.background.listing("indications", _FIRST, known.of_event[[self.event]])
-        stated = weights @ (self.background.names("indications").at(rows).sizes() > 0)
+        stated = weights @ known.given[rows]
         own = known._replace(drug_reports=np.array([stated]))
         return indicated(own, alone, cases, _among(treated, rows), treated.weight.sum(keepdims=True)).get(0)
 

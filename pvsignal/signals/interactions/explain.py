@@ -28,7 +28,7 @@ def explain_pair(reports: Reports, event_name: str, drug: str, with_drug: str, s
     study = prepare_study(reports, settings)
     if reason := study.why_skipped(event):
         raise NoEstimateError(f"{study.event_names[event]} cannot be fitted: {reason}.")
-    screen, (a, b) = PairScreen(Background(study, few=True)), study.patterns.twin[asked].tolist()
+    screen, (a, b) = PairScreen(Background(study)), study.patterns.twin[asked].tolist()
     search, pair = screen.search(event, event_pairs(study, screen.tried, event)), (min(a, b), max(a, b))
     model, weights = search.model, study.patterns.weights[members(study.patterns, pair)]
     price = screen.tried.price[screen.tried.keys == pair[0] * len(study.drug_names) + pair[1]]

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 
 from pvsignal.errors import NoEstimateError
-from pvsignal.reading.read import Source, read_reports
+from pvsignal.reading.read import Source
 from pvsignal.reports.reports import Reports
 from pvsignal.signals.cohort.study import Study, prepare_study
 from pvsignal.signals.cores import thread_count
 from pvsignal.signals.doubts.background import Background
+from pvsignal.signals.indexing import read_indexed
 from pvsignal.signals.interactions.pair_screen import PairScreen
 from pvsignal.signals.settings import Settings, as_names, or_default
 from pvsignal.signals.table import to_frame
@@ -54,7 +55,9 @@ def interactions(
     adds the near misses, and the pairs that Ω flags.
     """
     events, drugs = as_names(event) or [], as_names(drug) or []
-    found = find_interactions(read_reports(source), events, drugs, or_default(settings), all_pairs, jobs)
+    settings = or_default(settings)
+    reports = read_indexed(source, settings, for_fit=settings.columns)
+    found = find_interactions(reports, events, drugs, settings, all_pairs, jobs)
     found.raise_failures()
     return to_frame(found.table)
 
@@ -71,7 +74,10 @@ def find_interactions(
     asked = list(dict.fromkeys(reports.events.find(name, "event") for name in event_names))
     drugs, threads = reports.drugs.find_all(drug_names, "drug"), thread_count(jobs)
     study = prepare_study(reports, settings)
-    screen, names = PairScreen(Background(study, few=bool(asked))), study.event_names
+    screen = PairScreen(Background(study))
+    names = study.event_names
+    if not asked:
+        screen.background.prepare()
     for event in asked:
         if why := study.why_skipped(event):
             log.warning("%s was skipped: %s", names[event], why)

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from pvsignal.logs import unlogged
 from pvsignal.signals.measures.heterogeneity import heterogeneity_p
-from pvsignal.signals.screen import FEW_EVENTS, Fitted, Screen
+from pvsignal.signals.screen import Fitted, Screen
 from pvsignal.signals.settings import Settings
 from pvsignal.signals.subgroups.levels import NOT_GIVEN, Subgroups
 
@@ -50,7 +50,7 @@ def _each(
 ) -> Iterator[tuple[str, Fitted]]:
     for level, subgroup in subgroups:
         with unlogged():  # each would repeat the notes of the whole
-            screen = Screen(subgroup.reports, settings, few=len(events) <= FEW_EVENTS, cohort=subgroup)
+            screen = Screen(subgroup.reports, settings, cohort=subgroup)
             fitted = screen.fit(events, drugs, only_signals=not drugs)
         yield level, fitted
 

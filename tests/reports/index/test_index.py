@@ -73,7 +73,7 @@ def test_the_same_bytes_with_its_own_options_and_with_others(table, rows, number
         pq.write_table(rows.append_column("weight", weights), table)
     plain = [said(run) for run in runs]
     said(["index", "--quiet", *own])
-    if "weight" not in other:  # the index holds a further column only if its own options name it
+    if "weight" not in other and "--drug-map" not in own + other:  # these change what is read
         unread(monkeypatch)
     assert [said(run) for run in runs] == plain
 
@@ -181,12 +181,12 @@ def test_indexing_gives_each_note_once_and_keeps_it_for_later(table):
     assert note in said(["events"], table="c.parquet")[1]
 
 
-def test_a_fit_of_many_reports_mentions_the_index(table, monkeypatch):
-    monkeypatch.setattr("pvsignal.cli.reading._MANY_REPORTS", 1000)
-    assert "no index. `pvsignal index t.parquet`" in said(COMMANDS[0])[1]
+def test_a_fit_fetches_none_of_the_compressed_reports(table):
     pvsignal.index(table)
-    assert "index" not in said(COMMANDS[0], "--criterion", "ebic")[1]
-    assert "index is for other options" in said(COMMANDS[0], "--adjust", "sex")[1]
+    reports = pvsignal.read_reports(table)
+    assert len(pvsignal.fit(reports, "Rhabdomyolysis"))
+    for record in (reports, reports.drugs, reports.events):
+        assert not set(record.DEFERRED) & set(vars(record))
 
 
 def test_another_process_gives_the_same_without_loading_pandas(table):

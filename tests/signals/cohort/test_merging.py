@@ -28,6 +28,7 @@ def copied():
     rng = np.random.default_rng(0)
     for outcome, chance in (("serious", 0.3), ("fatal", 0.1)):
         table[outcome] = rng.choice(["yes", "no", None], len(table), p=[chance, 0.8 - chance, 0.2])
+    table.loc[table.fatal == "yes", "serious"] = "yes"
     table["suspect_drugs"] = [[rng.choice(drugs)] for drugs in table.drugs]
     table["indications"] = [[f"i{k}"] for k in rng.integers(0, 5, len(table))]
     return table.assign(received=pd.to_datetime(table.received))
