@@ -58,7 +58,8 @@ def command(
     allowing for the drugs that are given with it.
     """
     from pvsignal.render.terminal.progress import progress_bar
-    from pvsignal.signals.fit import fit_events, fit_levels
+    from pvsignal.signals.fit import fit_levels
+    from pvsignal.topics.fit import fit_with_topics
 
     reports = inputs.read_indexed(settings, [*settings.columns, *filter(None, [by])])
     if by is not None:
@@ -67,7 +68,7 @@ def command(
         _tell_outcomes(fitted.events.to_pylist(), skipped=bool(events))
         return
     with progress_bar("Resampling" if bootstrap else "Fitting") as progress:
-        fitted = fit_events(reports, events or None, settings, bootstrap, seed, progress, drugs or None, all_drugs)
+        fitted = fit_with_topics(reports, events or None, settings, bootstrap, seed, progress, drugs or None, all_drugs)
     outcomes = fitted.events.to_pylist()
 
     def rows(*statuses: str) -> "pa.Table":
@@ -83,7 +84,7 @@ def command(
 
         if drugs:
             every_row = all_drugs or bool(events)
-            draw_products(console, fitted.pairs, fitted.total, settings, fitted.adjustment, every_row, fitted.unchecked)
+            draw_products(console, fitted, settings, every_row)
         else:
             draw_signals(
                 console,

@@ -23,6 +23,7 @@ EXAMPLE = 'pvsignal review results/ --drug Warfarin --event Rash --decision refu
 @only("drug", "Only this drug.")
 @click.option("--with-drug", metavar="NAME", help="With one --drug: the interaction of the two.")
 @only("event", "Only this event.")
+@click.option("--topic", metavar="NAME", help="With one --drug: the terms of this topic, all of them shown.")
 @click.option(
     "--max-q",
     metavar="Q",
@@ -44,11 +45,17 @@ EXAMPLE = 'pvsignal review results/ --drug Warfarin --event Rash --decision refu
     multiple=True,
     help="Also queue the pairs that your own procedure flags, such as 'eb05>=2,cases>=3'. Repeat it for other rules.",
 )
-@click.option("--top", metavar="N", type=click.IntRange(min=1), help="Only the first N.  [default: 20 on a terminal]")
+@click.option(
+    "--top",
+    metavar="N",
+    type=click.IntRange(min=1),
+    help="Only the first N: topics on a terminal and in a digest, and otherwise pairs.  [default: 20 on a terminal]",
+)
 @click.option(
     "--decision",
     metavar="WORD",
-    help="Record validated, refuted, labelled, watching or closed for the pair that --drug and --event name.",
+    help="Record validated, refuted, labelled, watching or closed for --drug with each --event, or with each "
+    "term of --topic.",
 )
 @click.option("--note", metavar="TEXT", help="Why it was so decided.")
 @click.option("--action", metavar="TEXT", help="What was done about the signal, or is planned.")
@@ -74,6 +81,7 @@ def command(
     drugs: tuple[str, ...],
     with_drug: str | None,
     events: tuple[str, ...],
+    topic: str | None,
     max_q: float | None,
     doubts: tuple[str, ...],
     rules: tuple[str, ...],
@@ -101,7 +109,7 @@ def command(
         if len(drugs) != 1:
             raise click.UsageError("--with-drug goes with one --drug.")
         drugs = (interaction_name(drugs[0], with_drug),)
-    filters = {"--drug": drugs or None, "--event": events or None}
+    filters = {"--drug": drugs or None, "--event": events or None, "--topic": topic}
     others = {"--max-q": max_q, "--doubts": doubts or None, "--top": top}
     remarks = {"--action": action, "--source": source}
     writing = {**remarks, "--decision": decision, "--note": note, "--by": by, "--import": table}
@@ -118,18 +126,20 @@ def command(
         _refuse("--import", filters | others | remarks | {"--decision": decision, "--note": note, "-o": output.path})
     elif decision is not None:
         _refuse("--decision", others | {"-o": output.path})
-        if len(drugs) != 1 or len(events) != 1:
-            raise click.UsageError("--decision takes one --drug and one --event. To record many, use --import.")
+        if len(drugs) != 1 or not (events or topic):
+            raise click.UsageError("--decision takes one --drug, and --event or --topic. For more, use --import.")
     elif given := [name for name, value in writing.items() if value is not None]:
         raise click.UsageError(f"{given[0]} goes with --decision. Nothing was recorded.")
     from pvsignal.render.words import counted
     from pvsignal.review import decisions
+    from pvsignal.review.queue import asked_terms
     from pvsignal.runs.folder import ANY_TABLES, RUN, open_scan, private_files
     from pvsignal.runs.ledger.decisions import COPY
 
     scan = open_scan(folder)
     if output.path and any(same_file(output.path, folder / name) for name in (COPY, RUN, *ANY_TABLES)):
         raise click.UsageError(f"-o {output.path} would overwrite a file of the scan's folder. Choose another name.")
+    events = tuple(asked_terms(scan, drugs, events, topic))
     if table is not None:
         from pvsignal.review.importing import import_table
 
@@ -138,7 +148,7 @@ def command(
         if refused:
             raise PvsignalError(f"{counted(refused, 'decision')} of {table} could not be recorded; see above.")
     elif decision is not None:
-        _say_recorded(decisions.record(scan, events[0], drugs[0], decision, note, by, action, source))
+        _say_recorded(decisions.record(scan, events, drugs[0], decision, note, by, action, source))
     elif dismiss:
         dismissed = decisions.dismiss(scan, drug=drugs, event=events, note=note or "", by=by)
         log.info("Dismissed %s lost to other settings or an upgrade.", counted(dismissed, "signal"))
@@ -176,10 +186,10 @@ def _refuse(option: str, others: dict[str, object]) -> None:
         raise click.UsageError(f"{option} does not go with {given[0]}. Leave one out.")
 
 
-def _say_recorded(decision: dict[str, Any] | None) -> None:
+def _say_recorded(made: list[dict[str, Any]]) -> None:
     from pvsignal.render.queue_words import decided
 
-    if decision is None:
+    if not made:
         log.info("That decision is already the pair's latest, so nothing was added.")
-    else:
+    for decision in made:
         log.info("%s with %s: %s.", decision["drug"], decision["event"], decided(decision))

@@ -40,7 +40,8 @@ if TYPE_CHECKING:
     "--watch",
     metavar="FILE",
     type=click.Path(readable=False),
-    help="Put every new case of these events in the review queue, signal or not: one name or * pattern a line.",
+    help="Put every new case of these events in the review queue, signal or not: one name or * pattern a line. "
+    "'dme' stands for the EU's designated medical events.",
 )
 @click.option("--interactions", is_flag=True, help="Also find and follow the pairs of drugs that interact.")
 @known_option
@@ -80,9 +81,12 @@ def command(
         raise click.UsageError("-o is '-'; expected a folder, as a scan writes several files.")
     from pvsignal.render.terminal.progress import progress_bar
     from pvsignal.runs.scan import Request, check_apart, check_watched, run_scan
+    from pvsignal.runs.terms import names_dme, read_watched
 
     check_apart([path for path in inputs.paths if path != "-"], folder)
-    events, skipped, watched = map(_read_names, (events_from, skip_events, watch))
+    events = _read_names(events_from)
+    skipped = _read_names(skip_events)
+    watched = read_watched(watch) if names_dme(watch) else _read_names(watch)
     if watched is not None:
         check_watched(watched, watch)
     output = Output(output_format or ("table" if sys.stdout.isatty() else "csv"))

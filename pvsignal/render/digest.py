@@ -10,7 +10,18 @@ import pyarrow.compute as pc
 
 from pvsignal.errors import InputError
 from pvsignal.render.death_words import MOST_DEATHS, WITHHELD, death_line, deaths_heading, further_deaths
-from pvsignal.render.queue_words import Row, cases_of, gaps, last_decision, make_up, q_value, scan_before, trust
+from pvsignal.render.queue_words import (
+    Row,
+    cases_of,
+    gaps,
+    last_decision,
+    make_up,
+    q_value,
+    scan_before,
+    topic_row,
+    trust,
+)
+from pvsignal.render.topic_words import folded
 from pvsignal.render.words import count, counted, estimate, listed
 from pvsignal.reports.deaths import FATAL_OUTCOME
 from pvsignal.reports.names import SEPARATOR
@@ -18,6 +29,7 @@ from pvsignal.review.deaths import deaths_of
 from pvsignal.review.figures import Filter
 from pvsignal.review.queue import has_reason, narrowed, whole_queue
 from pvsignal.review.reasons import Reason, bits_where, reasons_in
+from pvsignal.review.topics import Queued, by_topic, must_be_named
 from pvsignal.runs.folder import Saved, Scan, as_scan, parquet_file
 from pvsignal.runs.interactions import drug_names
 from pvsignal.runs.pairs import INTERACTION, Pair, key_of, pair_of
@@ -45,7 +57,7 @@ def review_digest(
 ) -> str:
     """What this scan brought to ``review_queue``, as the text of a short mail, which is empty if that is nothing.
 
-    It names each new death, spells out the first ``top`` pairs, and counts the rest.
+    It names each new death, spells out the first ``top`` topics, and counts the rest.
     """
     if not (isinstance(top, int) and top >= 1):
         raise InputError(f"top is {top!r}; expected a whole number of 1 or more.")
@@ -73,10 +85,11 @@ def digest(
         *gaps(run),
     ]
     rows.sort(key=_is_repeat)
-    for place, row in enumerate(rows[:most], start=1):
-        first, *more = _item(row)
+    topics = by_topic(scan, rows)
+    for place, topic in enumerate(topics[:most], start=1):
+        first, *more = _topic_item(topic)
         lines += ["", f"{place}. {first}", *(f"   {line}" for line in more)]
-    if rest := Counter(row["drug"] for row in rows[most:]):
+    if rest := Counter(topic.drug for topic in topics[most:]):
         named = [f"{name} ({number:,})" for name, number in rest.most_common()]
         lines += ["", f"And {count(rest.total())} more, for {listed(named, 6)}."]
     return [
@@ -119,11 +132,11 @@ def _deaths(deaths: pa.Table | None, news: list[Row]) -> tuple[list[str], list[R
         if row["fresh"] and not row["fresh"] & ~_FATAL:
             by_drug[key_of(row["drug"])].append(row)
     lines = []
-    folded: set[Pair] = set()
+    told: set[Pair] = set()
     for death in deaths.slice(0, MOST_DEATHS).to_pylist():
         events = set(map(key_of, [*death["events"], FATAL_OUTCOME]))
         theirs = [row for drug in death["drugs"] for row in by_drug[key_of(drug)] if key_of(row["event"]) in events]
-        folded.update(map(pair_of, theirs))
+        told.update(map(pair_of, theirs))
         lines.append(f"- {death_line(death)}")
         for row in theirs:
             if row["last_decision"]:
@@ -131,12 +144,37 @@ def _deaths(deaths: pa.Table | None, news: list[Row]) -> tuple[list[str], list[R
         if waiting := [f"{row['drug']} with {row['event']}" for row in theirs if not row["last_decision"]]:
             lines.append(f"  Undecided in the queue: {listed(waiting)}.")
     lines = [f"{deaths_heading(deaths)}:", *lines, *further_deaths(deaths, MOST_DEATHS)] if lines else []
-    return lines, [row for row in news if pair_of(row) not in folded]
+    return lines, [row for row in news if pair_of(row) not in told]
 
 
 def _is_repeat(row: Row) -> bool:
     """Whether it only adds cases, none of them fatal, to those of a watched event that already wait."""
     return row["fresh"] == Reason.WATCHED.bit and (row["new_cases"] or 0) > (row["latest_cases"] or 0)
+
+
+def _topic_item(topic: Queued) -> Iterator[str]:
+    """Only the terms with news are here, so one such term of a larger topic is told as itself."""
+    pooled = topic.figures is not None and topic.figures["pooled"]
+    if len(topic.rows) == 1 and not pooled:
+        yield from _item(topic.rows[0])
+        if not topic.is_one_term:
+            yield f"It belongs to the topic {topic.name}."
+        return
+    head = topic_row(topic)
+    yield f"{topic.drug}, {topic.name} ({head['extent']}): {head['reason']}"
+    if pooled:
+        yield _evidence(head | {"status": "signal", "reasons": 0}) + " No term signals alone."
+    elif topic.figures is not None:
+        yield f"{cases_of(head)} in the whole topic."
+    shown, rest = folded(topic.rows, must_be_named)
+    for row in shown:
+        cases = cases_of(row | {"new_cases": row["latest_cases"], "new_fatal_cases": row["latest_deaths"]})
+        ratio = f", odds ratio {estimate(row)}" * (row["status"] == "signal")
+        why = f" {row['reason'].capitalize()}." * (row["reason"] != head["reason"])
+        doubts = f" Doubts: {row['doubts']}." * (row["doubts"] not in (None, head["doubts"]))
+        yield f"- {row['event']}: {cases}{ratio}.{why}{doubts}" + (f" {_was(row)}" if row["last_decision"] else "")
+    if rest:
+        yield f"- And {listed([row['event'] for row in rest], 6)}."
 
 
 def _item(row: Row) -> Iterator[str]:

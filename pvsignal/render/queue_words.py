@@ -8,11 +8,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvsignal.render.doubt_words import not_checked
-from pvsignal.render.words import by_chance, count, counted, figure, listed
+from pvsignal.render.topic_words import extent
+from pvsignal.render.words import ODDS_RATIO, by_chance, count, counted, figure, listed
 from pvsignal.reports.deaths import FATAL_OUTCOME
+from pvsignal.reports.names import SEPARATOR
 from pvsignal.review.reasons import FEWEST_MORE, GROWTH, GROWTH_WHILE_WATCHING, Place, Reason, reasons_in
+from pvsignal.review.topics import Queued
 from pvsignal.runs.folder import Scan, pieces
 from pvsignal.runs.known import BY_THE_LIST
+from pvsignal.topics.table import TERMS
 
 Row = Mapping[str, Any]
 
@@ -81,7 +85,25 @@ def make_up(queue: pa.Table) -> str:
     for heading in filter(tally.get, headings):
         more = listed([in_words(besides[heading], other) for other in filter(besides[heading].get, headings)])
         parts.append(in_words(tally, heading) + f" ({more})" * bool(more))
-    return listed(parts, len(parts))
+    topics = len(queue.group_by(["drug", "topic"]).aggregate([]))
+    return f"{counted(topics, 'topic')}, with " * (topics < len(queue)) + listed(parts, len(parts))
+
+
+def topic_row(topic: Queued) -> dict[str, Any]:
+    """A topic of several terms, with the columns of a pair. Only a pool has an estimate of its own."""
+    figures = topic.figures or {}
+    pooled = figures if figures.get("pooled") else {}
+    return {
+        **{name: figures.get(name) for name in ("cases", "new_cases", "serious_cases", "fatal_cases")},
+        **{name: pooled.get(name) for name in (*ODDS_RATIO, "evidence", "q_value", "doubts")},
+        **dict.fromkeys(("distinct_cases", "new_fatal_cases", "last_decision")),
+        "drug": topic.drug,
+        "event": topic.name,
+        "extent": extent(len(topic.rows), len(figures.get(TERMS, ())), bool(pooled)),
+        "reason": SEPARATOR.join(reason.value.words for reason in topic.reasons),
+        "reasons": sum(reason.bit for reason in topic.reasons),
+        "news": any(row["news"] for row in topic.rows),
+    }
 
 
 def deaths_by_drug(scan: Scan) -> dict[str, str]:

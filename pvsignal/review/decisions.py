@@ -1,7 +1,7 @@
 """Recording decisions, and listing those that have been made. A decision is always stored for one pair."""
 
 import getpass
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import UTC, date, datetime
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +10,7 @@ import pyarrow as pa
 from pvsignal.errors import InputError
 from pvsignal.reports.names import name_key, quoted
 from pvsignal.review.figures import Filter, Names, figures_of, named, narrowed_to
-from pvsignal.review.queue import whole_queue
+from pvsignal.review.queue import asked_terms, whole_queue
 from pvsignal.review.reasons import Reason
 from pvsignal.runs.folder import Saved, Scan, as_scan, parquet_file, scan_number
 from pvsignal.runs.interactions import drug_names
@@ -31,7 +31,7 @@ _OTHER_SPELLINGS = {"labeled": "labelled"}
 
 def decide(
     scan: Saved,
-    event: str,
+    event: Filter,
     drug: str,
     decision: str,
     *,
@@ -40,36 +40,47 @@ def decide(
     with_drug: str | None = None,
     action: str = "",
     source: str = "",
+    topic: str | None = None,
 ) -> None:
     """Record ``validated``, ``refuted``, ``labelled``, ``watching`` or ``closed``, with this scan's figures.
 
     ``action`` is what was done, or is planned. ``source`` says where a signal from outside came from, and lets in names
     that no report has; the decision ``logged`` puts such a signal in the queue.
+    ``event`` can be a list, and a ``topic`` stands for its terms: each pair gets the decision.
     ``by`` is who decided; by default, the user's login name. With ``with_drug`` it is about the two drugs' interaction.
     """
     [drug] = drug_names([drug], with_drug)
-    record(as_scan(scan), event, drug, decision, note, by, action, source)
+    opened = as_scan(scan)
+    events = asked_terms(opened, [drug], event, topic)
+    if not events:
+        raise InputError("A decision needs an event or a topic.")
+    record(opened, events, drug, decision, note, by, action, source)
 
 
 def record(
     scan: Scan,
-    event: str,
+    events: Sequence[str],
     drug: str,
     word: str,
     note: str | None,
     by: str | None,
     action: str | None = None,
     source: str | None = None,
-) -> Decision | None:
-    """None if it is already the pair's latest decision."""
-    names = {"event": Names(scan, "event").decided(event, source), "drug": Names(scan, "drug").decided(drug, source)}
-    [figures] = figures_of(scan, [pair_of(names)]).to_pylist()
-    decision = draft(scan, names, figures, verdict(word), note, by, action, source)
-    latest = latest_decisions(read_decisions(scan)).get(pair_of(names))
-    if latest and gist(latest) == gist(decision):
-        return None
-    add_decisions(scan, [made_now(decision, latest)])
-    return decision
+) -> list[Decision]:
+    """One decision for each pair, all or none. Gives those that were not already their pair's latest."""
+    spellings = Names(scan, "event")
+    drug = Names(scan, "drug").decided(drug, source)
+    spelt = dict.fromkeys(spellings.decided(event, source) for event in events)
+    pairs = [{"event": event, "drug": drug} for event in spelt]
+    latest = latest_decisions(read_decisions(scan))
+    made = []
+    for names, figures in zip(pairs, figures_of(scan, list(map(pair_of, pairs))).to_pylist(), strict=True):
+        decision = draft(scan, names, figures, verdict(word), note, by, action, source)
+        last = latest.get(pair_of(names))
+        if not (last and gist(last) == gist(decision)):
+            made.append(made_now(decision, last))
+    add_decisions(scan, made)
+    return made
 
 
 def dismiss(scan: Saved, *, drug: Filter = None, event: Filter = None, note: str = "", by: str | None = None) -> int:

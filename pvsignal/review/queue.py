@@ -1,6 +1,6 @@
 """The queue: every pair that needs a person, the most pressing first. Only a decision takes a pair out of it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from pvsignal.errors import InputError
 from pvsignal.reports.names import SEPARATOR
-from pvsignal.review.figures import Filter, figures_of, narrowed_to
+from pvsignal.review.figures import Filter, Names, figures_of, narrowed_to
 from pvsignal.review.procedure import flagged_by, read_rules, with_scores
 from pvsignal.review.reasons import Facts, Place, Reason, bits_where, reasons_of
-from pvsignal.runs.folder import Saved, Scan, as_scan, parquet_file, scan_number
+from pvsignal.review.topics import topic_terms, topics_by_pair
+from pvsignal.runs.folder import Saved, Scan, as_scan, parquet_file, read_table, scan_number
 from pvsignal.runs.interactions import drug_names
 from pvsignal.runs.known import BY_THE_LIST, Known
 from pvsignal.runs.ledger.decisions import Decision, read_decisions
@@ -23,13 +24,16 @@ from pvsignal.runs.schemas import DISMISSED
 from pvsignal.signals.doubts.examiner import DOUBTS
 from pvsignal.signals.settings import as_names
 from pvsignal.signals.table import to_frame
+from pvsignal.topics.grave import is_designated
+from pvsignal.topics.naming import Kind, kind_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 NO_DOUBT = "none"
 # Not for users: the bits of a pair's reasons, and of those that are news; and what this scan alone brought.
-INTERNAL = ["reasons", "fresh", "latest_cases", "latest_deaths"]
+# Then whether its event is watched, and what the filters go by: for a pooled term, its topic's q-value and doubts.
+INTERNAL = ["reasons", "fresh", "latest_cases", "latest_deaths", "watched", "judged_q", "judged_doubts"]
 
 _LAST = {"last_decision": "decision", "last_note": "note", "last_by": "decided_by", "last_at": "decided_at"}
 
@@ -43,6 +47,7 @@ def review_queue(
     doubts: Filter = None,
     with_drug: str | None = None,
     rule: Filter = None,
+    topic: str | None = None,
 ) -> "pd.DataFrame":
     """The pairs that need a person, the most pressing first, as ``pvsignal review`` gives them.
 
@@ -50,10 +55,26 @@ def review_queue(
     event or a decision that a death has reopened. ``news`` marks what this scan brought. The columns ``decision`` and
     ``note`` are empty, to be filled for ``import_decisions``. ``with_drug`` names its interaction with one ``drug``.
     ``rule``, such as ``"eb05>=2,cases>=3"``, also queues the pairs that meet it; of several rules any will do.
+    ``topic`` keeps the terms of one topic of one ``drug``.
     """
     opened = as_scan(scan)
-    queue = narrowed(opened, whole_queue(opened, rule=rule), drug_names(drug, with_drug), event, max_q, doubts)
+    drugs = drug_names(drug, with_drug)
+    event = asked_terms(opened, drugs, event, topic)
+    queue = narrowed(opened, whole_queue(opened, rule=rule), drugs, event, max_q, doubts)
     return to_frame(queue.drop_columns(INTERNAL))
+
+
+def asked_terms(scan: Scan, drugs: Sequence[str], event: Filter, topic: str | None) -> list[str]:
+    """The events that were named, and those of a topic's terms that the drug has a case of."""
+    events = as_names(event) or []
+    if topic is None:
+        return events
+    if len(drugs) != 1:
+        raise InputError(f"--topic goes with one --drug, and there are {len(drugs)}. Each drug has its own topics.")
+    drug = key_of(Names(scan, "drug").spelt(drugs[0]))
+    terms = topic_terms(scan, drugs[0], topic)
+    known = figures_of(scan, [(key_of(term), drug) for term in terms])["event"].drop_null().to_pylist()
+    return [*events, *known]
 
 
 def whole_queue(scan: Scan, decisions: list[Decision] | None = None, rule: Filter = None) -> pa.Table:
@@ -61,11 +82,19 @@ def whole_queue(scan: Scan, decisions: list[Decision] | None = None, rule: Filte
     known = Known(parquet_file(scan, "known").read())
     rules = read_rules(rule)
     decisions = read_decisions(scan) if decisions is None else decisions
+    topics = topics_by_pair(scan)
+    watched = set(map(key_of, scan.run["watch"]["events"]))
     rows = []
+    judged = []
     for pair in _facts(scan, known, decisions, flagged_by(scan, rules)):
         reasons = reasons_of(pair)
         if reasons:
-            rows.append(_row(pair, reasons, known))
+            row = _row(pair, reasons, known)
+            topic = topics.get(pair_of(row)) or pair.pooled
+            judged.append(topic if topic.get("pooled") else row)
+            row["topic"] = topic.get("topic", row["event"])
+            row["watched"] = key_of(row["event"]) in watched
+            rows.append(row | {"judged_q": judged[-1]["q_value"], "judged_doubts": judged[-1]["doubts"]})
     figures = figures_of(scan, []).schema
     counts = ("cases", "new_cases", "new_fatal_cases", "last_cases", "latest_cases")
     whole = all(row[name] is None or row[name] == round(row[name]) for row in rows for name in counts)
@@ -78,14 +107,19 @@ def whole_queue(scan: Scan, decisions: list[Decision] | None = None, rule: Filte
         **dict.fromkeys(_LAST, pa.string()),
         "last_cases": counted,
         "news": pa.bool_(),
+        "topic": pa.string(),
         "scan_date": pa.date32(),
         "scan_number": pa.int64(),
         **dict.fromkeys(("decision", "note"), pa.string()),
-        **dict(zip(INTERNAL, (pa.int64(), pa.int64(), counted, pa.int64()), strict=True)),
+        **dict.fromkeys(("reasons", "fresh", "latest_deaths"), pa.int64()),
+        "latest_cases": counted,
+        "watched": pa.bool_(),
+        "judged_q": pa.float64(),
+        "judged_doubts": pa.string(),
     }
     day = {"scan_date": date.fromisoformat(scan.run["date"]), "scan_number": scan_number(scan)}
     queue = pa.Table.from_pylist([row | day for row in rows], pa.schema(kinds))
-    return with_scores(scan, queue.take(_order(queue)), rules)
+    return with_scores(scan, queue.take(_order(queue, judged)), rules)
 
 
 def _facts(scan: Scan, known: Known, decisions: list[Decision], flagged: list[Pair]) -> Iterator[Facts]:
@@ -95,13 +129,15 @@ def _facts(scan: Scan, known: Known, decisions: list[Decision], flagged: list[Pa
     dismissed = {pair_of(row): row for row in decisions if row["decision"] == DISMISSED}
     arrived = parquet_file(scan, "arrivals").read()
     raised = pairs_of(arrived.filter(pc.field("watched") | pc.field("labelled")))
-    pairs = list(dict.fromkeys([*history, *raised, *decided, *flagged]))
+    in_pools = read_table(scan, "ledger-pooled")
+    pooled = {} if in_pools is None else {pair_of(row): row for row in in_pools.to_pylist()}
+    pairs = list(dict.fromkeys([*history, *raised, *decided, *flagged, *pooled]))
     by_rule = set(flagged)
     arrivals = rows_by_pair(arrived, pairs)
     peaks = rows_by_pair(parquet_file(scan, "ledger-peaks").read(), decided)
     for pair, figures in zip(pairs, figures_of(scan, pairs).to_pylist(), strict=True):
         if figures["event"] is None:  # a decision can outlast its pair's reports, or come before the first
-            figures |= {name: decided[pair][name] for name in ("event", "drug")}
+            figures |= {name: (decided.get(pair) or pooled[pair])[name] for name in ("event", "drug")}
             figures["cases"] = None if "scores" in scan._lacks else 0
         yield Facts(
             scan_number(scan),
@@ -113,6 +149,7 @@ def _facts(scan: Scan, known: Known, decisions: list[Decision], flagged: list[Pa
             arrivals.get(pair, ()),
             peaks.get(pair, ()),
             pair in by_rule,
+            pooled.get(pair, {}),
         )
 
 
@@ -140,26 +177,36 @@ def has_reason(queue: pa.Table, bits: int, column: str = "reasons") -> NDArray[n
     return (queue[column].to_numpy() & bits) > 0
 
 
-def _order(queue: pa.Table) -> NDArray[np.intp]:
+def _order(queue: pa.Table, judged: list[dict[str, Any]]) -> NDArray[np.intp]:
     """By ``Place``. Within each the grave lead, then new or reopened before merely watched, and signals before others.
 
     A doubt puts back only a pair that is not grave. Signals then go by the lower bound of their odds ratio, which says
     how much of the harm may be the drug's; the gain in BIC would favour common events, however slight their excess.
+    A topic stands where its most pressing pair does. ``judged`` has each pair's figures, or those of its pool.
     """
 
     def numbers(name: str, missing: float) -> NDArray[np.float64]:
-        return queue[name].cast(pa.float64()).fill_null(missing).to_numpy()
+        return np.array([missing if row[name] is None else row[name] for row in judged], float)
 
     place = np.full(len(queue), max(Place))
     for reason in Reason:
         place = np.where(has_reason(queue, reason.bit), np.minimum(place, reason.value.place), place)
     raised = has_reason(queue, bits_where(lambda rule: rule.place is Place.RAISED) & ~Reason.WATCHED.bit)
     grave = has_reason(queue, bits_where(lambda rule: rule.fatal) | Reason.WATCHED.bit)
+    pressing = has_reason(queue, bits_where(lambda rule: rule.fatal or rule.reopens or rule.unhidden))
+    idle = np.array([kind_of(topic) is Kind.NO_FINDING for topic in queue["topic"].to_pylist()], bool)
+    place = np.where(idle & ~pressing, np.maximum(place, Place.NO_FINDING), place)
+    grave |= np.array([is_designated(event) for event in queue["event"].to_pylist()], bool)
     grave |= 2 * numbers("serious_cases", -1) >= numbers("cases", 0)
-    signal = pc.equal(queue["status"], "signal").fill_null(False).to_numpy()
-    doubted = pc.not_equal(queue["doubts"], "").fill_null(False).to_numpy() & ~grave
+    signal = np.array([row.get("pooled") or row["status"] == "signal" for row in judged], bool)
+    doubted = np.array([bool(row["doubts"]) for row in judged], bool) & ~grave
     strength = np.where(signal, numbers("ci_low", 0), numbers("new_cases", 0))
-    return np.lexsort((-numbers("cases", 0), -strength, doubted, ~signal, ~raised, ~grave, place))
+    own_cases = queue["cases"].cast(pa.float64()).fill_null(0).to_numpy()
+    order = np.lexsort((-own_cases, -strength, doubted, ~signal, ~raised, ~grave, place))
+
+    topics = zip(queue["drug"].take(order).to_pylist(), queue["topic"].take(order).to_pylist(), strict=True)
+    first: dict[tuple[str, str], int] = {}
+    return order[np.argsort([first.setdefault(topic, len(first)) for topic in topics], kind="stable")]
 
 
 def narrowed(scan: Scan, queue: pa.Table, drug: Filter, event: Filter, max_q: float | None, doubts: Filter) -> pa.Table:
@@ -171,11 +218,11 @@ def narrowed(scan: Scan, queue: pa.Table, drug: Filter, event: Filter, max_q: fl
     if max_q is not None:
         if not (isinstance(max_q, int | float) and 0 <= max_q <= 1):
             raise InputError(f"--max-q is {max_q!r}; expected a number from 0 to 1, such as 0.05.")
-        keep &= pc.less_equal(queue["q_value"], max_q).fill_null(False).to_numpy()
+        keep &= pc.less_equal(queue["judged_q"], max_q).fill_null(False).to_numpy()
     if wrong := [word for word in words if word not in (*DOUBTS, NO_DOUBT)]:
         raise InputError(f"There is no doubt called {wrong[0]!r}; expected {', '.join(DOUBTS)} or {NO_DOUBT}.")
     if words:
-        theirs = [(text or NO_DOUBT).split(SEPARATOR) for text in queue["doubts"].to_pylist()]
+        theirs = [(text or NO_DOUBT).split(SEPARATOR) for text in queue["judged_doubts"].to_pylist()]
         keep &= np.array([any(word in each for word in words) for each in theirs], bool)
     keep |= has_reason(queue, bits_where(lambda rule: rule.unhidden))
     return narrowed_to(scan, queue.filter(keep), drug, event)

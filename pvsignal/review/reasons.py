@@ -4,7 +4,7 @@ The queue's order, its filters, its heading, the digest and the report all follo
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, IntEnum
 from functools import cached_property
 from typing import Any
@@ -31,6 +31,20 @@ class Facts:
     arrivals: Sequence[Row]
     peaks: Sequence[Row]
     flagged: bool = False  # by --rule
+    pooled: Row = field(default_factory=dict)  # empty if it is in no pooled finding, present or lost
+
+    def waits_pooled(self, state: State) -> bool:
+        if self.pooled.get("state") != state or self.decision or self.known:
+            return False
+        dismissed = self.dismissal and self.dismissal["scan"] >= self.pooled["last_scan"]
+        return state is State.SIGNAL or not dismissed
+
+    @property
+    def is_newly_pooled(self) -> bool:
+        """A term that only moves into an older finding, without a new case, is no news."""
+        if not self.waits_pooled(State.SIGNAL) or self.pooled["first_scan"] != self.scan:
+            return False
+        return self.pooled["topic_scan"] == self.scan or bool(self.figures["new_cases"])
 
     def waits_as(self, state: State) -> bool:
         return self.history.get("state") == state and not (self.decision or self.known)
@@ -130,8 +144,14 @@ def _has_just_become_signal(pair: Facts) -> bool:
 
 def _has_unseen_death(pair: Facts) -> bool:
     """The death itself is told in any case, so it need not lift what is a signal only under other settings."""
-    at_the_foot = pair.has_ceased(State.DISPLACED) and not any(row["watched"] for row in pair.unseen)
+    at_the_foot = _is_displaced(pair) and not any(row["watched"] for row in pair.unseen)
     return pair.deaths > 0 and not (pair.death_reopens or at_the_foot)
+
+
+def _is_displaced(pair: Facts) -> bool:
+    if pair.waits_pooled(State.SIGNAL):
+        return False
+    return pair.has_ceased(State.DISPLACED) or pair.waits_pooled(State.DISPLACED)
 
 
 def _has_just_died(pair: Facts) -> bool:
@@ -145,7 +165,8 @@ class Place(IntEnum):
     DEATH = 1
     WAITING = 2
     LOST = 3
-    DISPLACED = 4
+    NO_FINDING = 4  # a topic of tests, procedures and normal results
+    DISPLACED = 5
 
 
 @dataclass(frozen=True)
@@ -209,14 +230,35 @@ class Reason(Enum):
         "lost signal",
         "{n} signal{s} lost before anyone decided",
         Place.LOST,
-        applies=lambda pair: pair.has_ceased(State.LOST),
+        applies=lambda pair: pair.has_ceased(State.LOST) and not pair.waits_pooled(State.SIGNAL),
         look="lost",
     )
     DISPLACED = Rule(
         "lost to other settings or an upgrade",
         "{n} signal{s} lost to other settings or an upgrade",
         Place.DISPLACED,
-        applies=lambda pair: pair.has_ceased(State.DISPLACED),
+        applies=_is_displaced,
+    )
+    NEW_POOLED = Rule(
+        "new pooled signal",
+        "{n} term{s} newly pooled",
+        Place.RAISED,
+        applies=lambda pair: pair.is_newly_pooled,
+        is_news=lambda pair: True,
+        look="new",
+    )
+    POOLED = Rule(
+        "pooled signal",
+        "{n} pooled term{s}",
+        Place.WAITING,
+        applies=lambda pair: pair.waits_pooled(State.SIGNAL) and not pair.is_newly_pooled,
+    )
+    LOST_POOLED = Rule(
+        "lost pooled signal",
+        "{n} term{s} no longer pooled",
+        Place.LOST,
+        applies=lambda pair: pair.waits_pooled(State.LOST),
+        look="lost",
     )
     REOPENED_BY_DEATH = Rule(
         "reopened: fatal case",

@@ -16,6 +16,7 @@ from pvsignal.errors import InputError
 from pvsignal.files import WINDOWS, patiently
 from pvsignal.runs import migration
 from pvsignal.signals.table import to_frame
+from pvsignal.topics.table import TERMS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,6 +38,9 @@ RESULTS = (
 OF_REPORTS = ("ledger-reports.parquet", "ledger-mentions.parquet", "ledger-deaths.parquet")
 TABLES = (
     *RESULTS,
+    "topics.csv",
+    "topics.parquet",
+    "ledger-pooled.parquet",
     *(f"{name}.parquet" for name in ("scores", "counts", "summaries", "known", "arrivals", "ledger-peaks")),
     *OF_REPORTS,
 )
@@ -65,8 +69,13 @@ class Scan:
 
     @cached_property
     def signals(self) -> "pd.DataFrame":
-        """The signal table, with ``first_seen`` and ``known``."""
+        """The signal table, with ``first_seen``, ``known`` and ``topic``."""
         return to_frame(parquet_file(self, "signals").read())
+
+    @cached_property
+    def topics(self) -> "pd.DataFrame":
+        """Each drug's related signals as one row, and the terms that signal only when pooled."""
+        return to_frame(topic_table(self).drop_columns([TERMS]))
 
     @cached_property
     def pairs(self) -> "pd.DataFrame":
@@ -172,6 +181,13 @@ def has_table(scan: Scan, table: str) -> bool:
 def read_table(scan: Scan, table: str, columns: list[str] | None = None) -> pa.Table | None:
     """None if the table is damaged or withheld, or the scan has none."""
     return parquet_file(scan, table).read(columns, use_threads=False) if has_table(scan, table) else None
+
+
+def topic_table(scan: Scan) -> pa.Table:
+    topics = read_table(scan, "topics")
+    if topics is None:
+        raise InputError("This scan was made by a pvsignal that kept no topics. Run it again.")
+    return topics
 
 
 def private_files(scan: Scan) -> list[Path]:

@@ -30,8 +30,9 @@ from pvsignal.runs.pairs import renamed
 from pvsignal.runs.parts import PartStore, PartTables
 from pvsignal.runs.plan import Part, Plan, make_plan
 from pvsignal.runs.tables import write_pairs, write_plain, write_results
-from pvsignal.runs.terms import Terms, match_terms, read_terms
+from pvsignal.runs.terms import Terms, match_terms, read_terms, read_watched
 from pvsignal.runs.threads import fit_on_threads
+from pvsignal.runs.topics import scan_topics
 from pvsignal.signals.cores import thread_count
 from pvsignal.signals.interactions.pair_screen import ScreenWithPairs, in_order
 from pvsignal.signals.screen import Screen
@@ -65,11 +66,12 @@ def scan(
     on the Dask cluster at ``scheduler``, and calls ``progress(parts done, parts in all)``. An event that fails raises
     nothing: it has the status ``failed`` in the result's ``events``. ``skip_events`` are left out, and every new case
     of the events to ``watch`` enters the review queue: each is a list of names or ``*`` patterns, or a file of them.
+    ``watch="dme"`` means the EU's designated medical events.
     With ``interactions`` the pairs of drugs that interact are found and followed too.
     """
     if isinstance(folder, Settings):
         raise InputError("scan's second argument is the folder; pass the settings as settings=.")
-    names, lists = as_names(events), (read_terms(skip_events), read_terms(watch))
+    names, lists = as_names(events), (read_terms(skip_events), read_watched(watch))
     if isinstance(watch, str | os.PathLike):
         check_watched(lists[1], watch)
     request = Request(
@@ -154,11 +156,12 @@ def run_scan(
                     signals, events, run["counts"]["chance"] = write_pairs(staged, screen.study, parts, again)
                     events = pa.concat_tables([events, pa.table(plan.left_out).cast(events.schema)])
                     events = events.sort_by([("cases", "descending")])
+                    topics = scan_topics(screen, signals, events, thread_count(request.jobs))
                     found = {"signals": signals}
                     if request.interactions:
                         theirs = (store.load(part).interactions for part in plan.parts)
                         found["interactions"] = in_order(pa.concat_tables(theirs))
-                    write_results(staged, found, events, update, baseline, known, run)
+                    write_results(staged, found, topics, events, update, baseline, known, run)
         stale = set() if request.interactions else publish.own_requested(last)
         del last, baseline, update  # closes the files that are about to be replaced
         published = publish.finish(folder, announce) or open_scan(folder)

@@ -45,6 +45,15 @@ ARRIVALS = pa.schema(
 # The cases that a signal or a decided pair had in a scan, so that growth is not forgotten when a count falls again.
 PEAKS = pa.schema([*_PAIR, ("scan", pa.int32()), ("cases", pa.float64())])
 
+# The pairs of pooled findings. ``topic_scan`` is the first in which any pair of the finding was pooled.
+POOLED = pa.schema(
+    [
+        *_PAIR,
+        *((name, pa.string()) for name in ("topic", "state")),
+        *((name, pa.int32()) for name in ("first_scan", "topic_scan", "last_scan")),
+    ]
+)
+
 # What history.parquet says beside a signal's last figures.
 HISTORY = pa.schema(
     [

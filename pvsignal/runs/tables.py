@@ -23,8 +23,10 @@ from pvsignal.runs.news.changes import KINDS
 from pvsignal.runs.news.findings import PAIR_COLUMNS, SIGNAL_COLUMNS, Findings
 from pvsignal.runs.pairs import pairs_of, rows_for
 from pvsignal.runs.parts import PartTables
+from pvsignal.runs.topics import with_new_cases
 from pvsignal.signals.chance.q_values import Chance
 from pvsignal.signals.cohort.study import Study
+from pvsignal.topics.table import TERMS, with_topic
 
 _GROUP_ROWS = 16_384  # the fewest rows in a Parquet row group, but for the last
 
@@ -55,6 +57,7 @@ def write_pairs(
 def write_results(
     staged: Path,
     found: dict[str, pa.Table],
+    topics: pa.Table,
     events: pa.Table,
     update: Update,
     baseline: Baseline,
@@ -67,21 +70,23 @@ def write_results(
     signals = pa.concat_tables(table.select(PAIR_COLUMNS) for table in as_pairs.values())
     signals = signals.append_column("first_seen", pa.repeat(today, len(signals)))
     signals = signals.append_column("known", known.mark(signals))
-    ledger = update.tables(Findings(signals, None, events, run=run), known, baseline.counts(run))
+    ledger = update.tables(Findings(signals, None, events, run=run), topics, known, baseline.counts(run))
     signals = ledger["history"].slice(0, len(signals)).select(SIGNAL_COLUMNS).cast(signals.schema)
 
     tables = {}
     for name, table in found.items():
         marks = rows_for(pairs_of(as_pairs[name]), [signals])
         tables[name] = table.append_column("first_seen", marks["first_seen"]).append_column("known", marks["known"])
+    tables["signals"] = with_topic(tables["signals"], topics)
+    topics = with_new_cases(topics, update.screen.study, update.cohort, update.arrived)
     with pa.OSFile(os.fsencode(staged / "pairs.parquet")) as file:
         pairs = pq.ParquetFile(file)
         new = Findings(signals, None, events, lambda: pieces_of(pairs, PAIR_COLUMNS), run, lambda: ledger["counts"])
         changes, run = baseline.changes(new, known)
-    for name, table in (tables | {"events": events, "changes": changes}).items():
+    for name, table in (tables | {"topics": topics, "events": events, "changes": changes}).items():
         _write_parquet(staged / f"{name}.parquet", table)
         with open(staged / f"{name}.csv", "wb") as stream:
-            write_csv(table, stream)
+            write_csv(table.drop_columns([TERMS]) if name == "topics" else table, stream)
     write_plain(staged, ledger | {"known": known.table})
 
     statuses = Counter(events["status"].to_pylist())
@@ -92,6 +97,8 @@ def write_results(
         "events": events.num_rows,
         **{status: statuses[status] for status in ("ok", "skipped", "failed")},
         **{name: table.num_rows for name, table in tables.items()},
+        "topics": topics.num_rows,
+        "pooled": topics.filter(pc.field("pooled")).num_rows,
         "without_doubts": tables["signals"]["doubts"].null_count,
         "pairs": pairs.metadata.num_rows,
         **{kind: kinds[kind] for kind in KINDS},

@@ -11,6 +11,7 @@ from typing import TypeAlias
 from pvsignal.errors import InputError
 from pvsignal.reports.names import listed, name_key
 from pvsignal.signals.settings import as_names
+from pvsignal.topics.grave import DESIGNATED
 
 Terms: TypeAlias = "os.PathLike[str] | str | Iterable[str]"
 
@@ -31,6 +32,15 @@ def read_terms(terms: "Terms | None") -> list[str]:
     if isinstance(terms, os.PathLike) or (isinstance(terms, str) and os.path.isfile(terms)):
         return lines_of(Path(terms).read_bytes(), terms)
     return [str(term) for term in as_names(terms) or ()]
+
+
+def names_dme(watch: object) -> bool:
+    """Whether this asks for the designated medical events. A file of that name wins."""
+    return isinstance(watch, str) and watch.casefold() == "dme" and not os.path.isfile(watch)
+
+
+def read_watched(watch: "Terms | None") -> list[str]:
+    return list(DESIGNATED) if names_dme(watch) else read_terms(watch)
 
 
 def match_terms(terms: Sequence[str], names: Sequence[str], option: str | None = None) -> tuple[list[int], list[str]]:

@@ -1,72 +1,29 @@
 """The signal table for events, or drugs, that are asked for by name."""
 
 import itertools
-import logging
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from numbers import Integral
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.errors import InputError, NoEstimateError
+from pvsignal.errors import InputError
 from pvsignal.logs import unlogged
-from pvsignal.reading.read import Source
 from pvsignal.reports.column_names import covariate_name
 from pvsignal.reports.deaths import asked_events
 from pvsignal.reports.reports import Reports
 from pvsignal.signals.cohort.selection import choose_cohort
 from pvsignal.signals.cores import thread_count
-from pvsignal.signals.indexing import read_indexed
 from pvsignal.signals.screen import Fitted, Screen
-from pvsignal.signals.settings import Settings, as_names, or_default
+from pvsignal.signals.settings import Settings
 from pvsignal.signals.stability import selection_shares
 from pvsignal.signals.subgroups.fitting import fit_subgroups
 from pvsignal.signals.subgroups.levels import Subgroups
-from pvsignal.signals.table import to_frame
 from pvsignal.threads import Pool
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _EVENTS_AT_ONCE = 50
-
-
-def fit(
-    source: Source,
-    event: str | Iterable[str] | None = None,
-    settings: Settings | None = None,
-    *,
-    all_drugs: bool = False,
-    bootstrap: int = 0,
-    seed: int = 0,
-    drug: str | Iterable[str] | None = None,
-    by: str | None = None,
-) -> "pd.DataFrame":
-    """The signal table for one event or several, as ``pvsignal fit`` gives it.
-
-    ``all_drugs`` adds the drugs that are not signals. ``bootstrap`` resamples the reports that many times, and adds
-    the column ``stability``. An event with too few cases has no rows, and a warning is logged. With ``drug`` there is
-    a row for that drug alone, whatever its status: for each ``event`` or, without any, for each of the drug's events.
-    ``by`` names a column: a pair that signals in all the reports, or at any level of it, gets a row for each level.
-    """
-    if event is None and drug is None:
-        raise InputError("fit needs an event, a drug or both.")
-    names, drugs = as_names(event), as_names(drug)
-    settings = or_default(settings)
-    reports = read_indexed(source, settings, for_fit=[*settings.columns, *filter(None, [by])])
-    if by is None:
-        fitted = fit_events(reports, names, settings, bootstrap, seed, drug_names=drugs, all_drugs=all_drugs)
-    else:
-        fitted = fit_levels(reports, names, settings, by, bootstrap, drugs, all_drugs)
-    for one in fitted.events.to_pylist():
-        if one["status"] == "failed":
-            raise NoEstimateError(f"{one['event']} could not be fitted: {one['note']}")
-        if one["status"] == "skipped" and event is not None:
-            logging.getLogger("pvsignal").warning("%s was skipped: %s", one["event"], one["note"])
-    return to_frame(fitted.pairs if all_drugs or drug is not None or by is not None else _signals(fitted.pairs))
 
 
 def fit_levels(
@@ -88,11 +45,11 @@ def fit_levels(
     whole = fit_events(reports, names, settings, drug_names=drug_names, all_drugs=all_drugs)
     with unlogged():
         cohort = choose_cohort(reports, settings)
-    shown = None if drug_names is not None else (lambda pairs: pairs) if all_drugs else _signals
+    shown = None if drug_names is not None else (lambda pairs: pairs) if all_drugs else only_signals
     return fit_subgroups(Subgroups(cohort, by, bands), settings, whole, shown)
 
 
-def _signals(pairs: pa.Table) -> pa.Table:
+def only_signals(pairs: pa.Table) -> pa.Table:
     return pairs.filter(pc.field("status") == "signal")
 
 
@@ -105,10 +62,13 @@ def fit_events(
     progress: Callable[[int, int], None] | None = None,
     drug_names: Iterable[str] | None = None,
     all_drugs: bool = True,
+    *,
+    finish: Callable[[Screen, Fitted, list[int]], Fitted] | None = None,
 ) -> Fitted:
     """With ``drug_names``, only those drugs' rows. Without ``names`` too, for every event that they have a case of.
 
-    With neither those nor ``all_drugs``, only the signals' cases are examined.
+    With neither those nor ``all_drugs``, only the signals' cases are examined. ``finish`` may add to the result, with
+    the screen and the drugs' numbers at hand.
     """
     for name, value in (("bootstrap", bootstrap), ("seed", seed)):
         if not isinstance(value, Integral) or value < 0:
@@ -123,6 +83,8 @@ def fit_events(
         fitted = screen.fit(events, drugs, only_signals=not (all_drugs or drugs))
     if drug_names is not None:
         fitted = replace(fitted, pairs=only_drugs(fitted.pairs, [reports.drugs.names[drug] for drug in drugs]))
+    if finish:
+        fitted = finish(screen, fitted, drugs)
     if not bootstrap:
         return fitted
 

@@ -39,6 +39,7 @@ class Fitted:
     scores: pa.Table | None = None
     doubts: Figures = field(default_factory=dict)
     unchecked: Sequence[str] = ()  # the doubts that the reports have no column for
+    topics: pa.Table | None = None  # of drugs that were fitted with all their events
 
 
 class Screen:

@@ -1,4 +1,4 @@
-"""The sample: the demo's reports, with an interaction, a patient who is reported several times, and case details.
+"""The sample: the demo's reports, with an interaction, two topics, a patient reported several times, and details.
 
 All of it is invented, and is laid over the demo's draw, so the demo's planted events keep their cases.
 """
@@ -22,6 +22,18 @@ _RATIOS = {
 }
 _COPIED, _COPIED_RATE, _COPIED_DRUG, _COPIES = "Cataract", 0.0007, "Cerivastatin", 5
 _OF_THE_PATIENT = ("events", "age", "sex", "serious", "fatal", "onset_days", "country")
+
+# Two syndromes of one drug, each reported under several terms. The first is so much commoner with the drug that each
+# term signals. The second has further cases that name one term each, so that only the terms together do.
+_TOPIC_DRUG = "Sertraline"
+_GROUPED = ("Serotonin syndrome", "Clonus", "Hyperreflexia", "Hyperhidrosis", "Agitation")
+_GROUPED_SHARES = (0.8, 0.5, 0.5, 0.5, 0.5)  # of the syndrome's cases that have each term
+_GROUPED_RATE = 0.004
+_GROUPED_RATIO = 10.0
+_SPREAD = ("Vision blurred", "Mydriasis", "Eye pain", "Photophobia", "Halo vision", "Visual impairment")
+_SPREAD_SHARE = 0.45
+_SPREAD_RATE = 0.008
+_SPREAD_RATIO = 2.0  # for each term
 
 # The shares of a grave event's cases that are fatal. Nine in ten are serious, and of other reports one in five.
 _GRAVE = {
@@ -53,6 +65,8 @@ def with_truth(truth: pa.Table) -> pa.Table:
         }
         for (drug, *other), ratio in _RATIOS.items()
     ]
+    for terms, ratio in ((_GROUPED, _GROUPED_RATIO), (_SPREAD, _SPREAD_RATIO)):
+        rows += [{"event": term, "drug": _TOPIC_DRUG, "odds_ratio": ratio, "source": "simulated"} for term in terms]
     return pa.Table.from_pylist(truth.to_pylist() + rows, truth.schema.append(pa.field("with_drug", pa.string())))
 
 
@@ -73,10 +87,24 @@ def with_details(demo: pa.Table, rng: np.random.Generator) -> pa.Table:
     for name, shares in (("country", _COUNTRIES), ("reporter", _REPORTERS)):
         columns[name] = rng.choice(list(shares), size, p=list(shares.values())).tolist()
     _report_again(columns)
+    _add_syndromes(events, np.array([_TOPIC_DRUG in own for own in drugs]), rng)
     added = [
         (name, pa.float64() if name == "onset_days" else pa.string()) for name in list(columns)[demo.num_columns :]
     ]
     return pa.table(columns, pa.schema([*demo.schema, *added]))
+
+
+def _add_syndromes(events: list[list[str]], exposed: np.ndarray, rng: np.random.Generator) -> None:
+    def add(terms: tuple[str, ...], chances: np.ndarray) -> None:
+        for row, term in np.argwhere(rng.random((len(events), len(terms))) < chances):
+            if terms[term] not in events[row] and _COPIED not in events[row]:
+                events[row].append(terms[term])
+
+    grouped = rng.random(len(events)) < _GROUPED_RATE * np.where(exposed, _GROUPED_RATIO, 1)
+    add(_GROUPED, np.outer(grouped, _GROUPED_SHARES))
+    spread = rng.random(len(events)) < _SPREAD_RATE
+    add(_SPREAD, spread[:, None] * _SPREAD_SHARE)
+    add(_SPREAD, exposed[:, None] * _SPREAD_RATE * _SPREAD_SHARE * (_SPREAD_RATIO - 1))
 
 
 def _report_again(columns: dict[str, list[Any]]) -> None:

@@ -29,6 +29,10 @@ def test_the_examples_run(page, tmp_path):
     assert "Cerivastatin" in follow(ROOT / "docs" / page, tmp_path)
 
 
+def test_the_page_on_topics_runs(tmp_path):
+    assert "pooled signal" in follow(ROOT / "docs" / "topics.md", tmp_path)
+
+
 @pytest.mark.real_data
 def test_the_week_runs_on_vaers(tmp_path):
     (tmp_path / "vaers").mkdir()

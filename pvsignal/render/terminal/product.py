@@ -1,48 +1,47 @@
 """A drug's events on a terminal: its signals, and what comes closest."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rich.console import Console
 from rich.text import Text
 
 from pvsignal.render.terminal.console import aligned_grids, literal, say
 from pvsignal.render.terminal.signals import evidence, key, undoubted
+from pvsignal.render.topic_words import TOPICS, extent, folded, topics_found
 from pvsignal.render.verdicts import Row, is_ror_alarm, notes_of
 from pvsignal.render.words import count, counted, figure, ratio, ratio_interval, scope
-from pvsignal.signals.cohort.confounders import Adjustment
+from pvsignal.signals.screen import Fitted
 from pvsignal.signals.settings import Settings
 from pvsignal.signals.table import IN_PLACE, NO_COMPARISON, NOT_ABOVE, PARTLY, TOO_FEW
-
-if TYPE_CHECKING:
-    import pyarrow as pa
+from pvsignal.topics.grave import is_grave
+from pvsignal.topics.naming import Kind, kind_of
+from pvsignal.topics.table import TERMS
 
 OTHERS_SHOWN = 10
 _FIGURES = ("Cases", "Adj.\nexpected", "Adj.\nOR", "95% CI")
 
 
-def draw_products(
-    console: Console,
-    pairs: "pa.Table",
-    total: float,
-    settings: Settings,
-    adjustment: Adjustment,
-    every_row: bool,
-    unchecked: Sequence[str] = (),
-) -> None:
+def draw_products(console: Console, fitted: Fitted, settings: Settings, every_row: bool) -> None:
+    topics = [] if fitted.topics is None else fitted.topics.to_pylist()
     products: dict[str, list[Row]] = {}
-    for row in pairs.to_pylist():
+    for row in fitted.pairs.to_pylist():
         products.setdefault(row["drug"], []).append(row)
     for drug, rows in products.items():
         signals, others = ([row for row in rows if (row["status"] == "signal") == kind] for kind in (True, False))
-        reports = f": on {count(rows[0]['drug_reports'])} of {counted(total, 'report')}{scope(settings)}"
+        reports = f": on {count(rows[0]['drug_reports'])} of {counted(fitted.total, 'report')}{scope(settings)}"
         say(console, Text.assemble(literal(drug, "bold"), literal(reports)))
         found = counted(len(signals), "signal") if signals else "No signal"
         if not signals and NO_COMPARISON in notes_of(rows[0]):
             found = "There is no comparison group, so no signal can be found or ruled out"
-        say(console, literal(f"{found} among {counted(len(rows), 'event')}."))
+        own = [topic for topic in topics if topic["drug"] == drug]
+        several = any(len(topic[TERMS]) > 1 for topic in own)
+        tally = {"topics": len(own), "pooled": sum(topic["pooled"] for topic in own)}
+        grouped = f" {topics_found(tally)}." * several
+        say(console, literal(f"{found} among {counted(len(rows), 'event')}.{grouped}"))
+        others = [row for row in others if not row.get("topic")]
+        lines = _by_topic(own, rows, every_row) if own else signals
         shown = others if every_row else others[:OTHERS_SHOWN]
-        parts = {title: part for title, part in (("Signals", signals), ("Not signals", shown)) if part}
+        parts = {title: part for title, part in (("Signals", lines), ("Not signals", shown)) if part}
         tables = [_columns(part, settings.min_cases) for part in parts.values()]
         for title, table in zip(parts, aligned_grids(console, tables, _FIGURES), strict=True):
             console.print()
@@ -50,8 +49,10 @@ def draw_products(
             console.print(table)
             if any(map(_star, parts[title])):
                 say(console, literal("* The data set no bound on one side, so these figures are rough."))
-            if title == "Signals":
-                say(console, literal(undoubted(signals, unchecked)))
+            if title == "Signals" and signals:
+                say(console, literal(undoubted(signals, fitted.unchecked)))
+            if title == "Signals" and several:
+                say(console, literal(TOPICS))
         if more := len(others) - len(shown):
             console.print(f"and {more:,} more with a lower score, which --all lists")
         console.print()
@@ -59,7 +60,26 @@ def draw_products(
         say(console, literal(f"No event has a case with it among the reports{scope(settings)}."))
         return
     expected = "Adj. expected is the cases that the model gives the drug's reports without an effect of its own."
-    say(console, literal(f"{expected} {key(adjustment, False)}", "dim"))
+    say(console, literal(f"{expected} {key(fitted.adjustment, False)}", "dim"))
+
+
+def _by_topic(topics: list[Row], rows: list[Row], every_term: bool) -> list[Row]:
+    """Each topic with its terms beneath. Those of tests and procedures alone come last."""
+    lines = []
+    for topic in sorted(topics, key=lambda topic: kind_of(topic["topic"]) is Kind.NO_FINDING):
+        terms = [row for row in rows if row["topic"] == topic["topic"]]
+        if len(topic[TERMS]) == 1:
+            lines += terms
+            continue
+        name = f"{topic['topic']} ({extent(len(terms), len(terms), topic['pooled'])})"
+        blank = dict.fromkeys(terms[0])
+        figures = topic | {"status": "signal"} if topic["pooled"] else {"cases": topic["cases"]}
+        lines.append(blank | figures | {"event": name})
+        shown, rest = folded(terms, lambda row: every_term or bool(row["fatal_cases"]) or is_grave(row["event"]))
+        lines += [row | {"event": f"  {row['event']}"} for row in shown]
+        if rest:
+            lines.append(blank | {"event": f"  and {len(rest):,} more, which --all lists"})
+    return lines
 
 
 def _star(row: Row) -> str:
@@ -81,7 +101,7 @@ def _columns(rows: list[Row], min_cases: int) -> dict[str, list[Any]]:
         for row in rows
     ]
     figures = dict(zip(_FIGURES, map(list, zip(*cells, strict=True)), strict=True))
-    last = "Evidence" if rows[0]["status"] == "signal" else "Why not"
+    last = "Evidence" if rows[0]["status"] in ("signal", None) else "Why not"
     return {
         "Event": [row["event"] + _star(row) for row in rows],
         **figures,
@@ -90,8 +110,12 @@ def _columns(rows: list[Row], min_cases: int) -> dict[str, list[Any]]:
 
 
 def _verdict(row: Row, min_cases: int) -> str | Text:
+    if row["status"] is None:
+        return ""
     if row["status"] == "signal":
         return evidence(row)
+    if row.get("topic"):
+        return "no signal alone"
     if NO_COMPARISON in notes_of(row):
         return "no comparison group"
     if row["status"] == "explained":

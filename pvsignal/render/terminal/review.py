@@ -15,14 +15,17 @@ from pvsignal.render.queue_words import (
     q_value,
     remarks,
     scan_before,
+    topic_row,
     trust,
 )
 from pvsignal.render.terminal.console import grid, literal, say
+from pvsignal.render.topic_words import TOPICS, folded
 from pvsignal.render.words import count, interval, is_unbounded, ratio
 from pvsignal.review.deaths import deaths_of
 from pvsignal.review.figures import Filter, named
 from pvsignal.review.queue import has_reason
 from pvsignal.review.reasons import Reason
+from pvsignal.review.topics import Queued, by_topic, must_be_named
 from pvsignal.runs.folder import Scan
 from pvsignal.runs.pairs import INTERACTION
 
@@ -43,19 +46,26 @@ def draw_queue(
         say(console, literal(warning, "red"))
     for sentence in _deaths(scan, drug, event):
         say(console, literal(sentence))
-    if not (rows := queue.slice(0, most).to_pylist()):
+    topics = by_topic(scan, queue.to_pylist())
+    if not topics:
         return
+    rows = [row for topic in topics[:most] for row in _lines(topic, every_term=bool(event))]
     counts = {title: [count(row[name]) for row in rows] for title, name in _COUNTS.items()}
     figures = {title: cells for title, cells in counts.items() if any(cells)}
-    unknown = {title for title in ("Serious", "Fatal") if title in figures and "" in figures[title]}
-    figures |= {title: [cell or "?" for cell in figures[title]] for title in unknown}
+    counted_rows = [row for row in rows if row["cases"] is not None]
+    outcomes = [title for title in ("Serious", "Fatal") if title in figures]
+    unknown = [title for title in outcomes if any(row[_COUNTS[title]] is None for row in counted_rows)]
+    for title in unknown:
+        figures[title] = [
+            cell or "?" * bool(row["cases"] is not None) for cell, row in zip(figures[title], rows, strict=True)
+        ]
     figures["Adj.\nOR"] = [ratio(row) for row in rows]
     names = {name.capitalize(): [row[name] for row in rows] for name in ("drug", "event")}
     why = [_why(row) for row in rows]
     console.print()
     console.print(grid(console, {**names, **figures, "Why": why}, list(figures)))
     console.print()
-    if more := len(queue) - len(rows):
+    if more := len(topics[most:]):
         say(console, literal(f"And {count(more)} more: narrow them with --drug, or save all with -o queue.xlsx."))
     for sentence in trust(scan):
         say(console, literal(sentence))
@@ -63,7 +73,26 @@ def draw_queue(
     key += "? means that none of the cases gives its outcome. " * bool(unknown)
     key += "--dismiss clears those lost to other settings. " * bool(has_reason(queue, Reason.DISPLACED.bit).any())
     key += "An interaction's OR is its extra one. " * any(row["drug"].endswith(INTERACTION) for row in rows)
-    say(console, literal(f"{key}To decide, add --drug, --event and --decision.", "dim"))
+    several = not all(topic.is_one_term for topic in topics[:most])
+    key += f"{TOPICS} --topic lists all its terms. " * several
+    say(console, literal(f"{key}To decide, add --drug, --event{' or --topic,' * several} and --decision.", "dim"))
+
+
+def _lines(topic: Queued, every_term: bool) -> list[Row]:
+    """The topic and its terms beneath, which say only what is their own."""
+    if topic.is_one_term:
+        return list(topic.rows)
+    head = topic_row(topic)
+    shown, rest = folded(topic.rows, lambda row: every_term or must_be_named(row))
+    lines: list[Row] = [head | {"event": f"{topic.name} ({head['extent']})"}]
+    for row in shown:
+        own = {name: None for name in ("reason", "doubts") if row[name] == head[name]}
+        if row["status"] != "signal":
+            own["q_value"] = None  # that of its pool is the one to go by
+        lines.append(row | own | {"drug": "", "event": f"  {row['event']}"})
+    if rest:
+        lines.append(dict.fromkeys(head) | {"drug": "", "event": f"  and {count(len(rest))} more"})
+    return lines
 
 
 def _deaths(scan: Scan, drug: Filter, event: Filter) -> list[str]:
@@ -86,7 +115,8 @@ def _why(row: Row) -> Text:
         row["q_value"] is not None and row["q_value"] >= 0.001 and q_value(row["q_value"]),
         row["doubts"] and f"doubts: {row['doubts'].replace('; ', ', ')}",
     ]
-    return literal(row["reason"], "bold" * row["news"]) + literal("".join(f"; {one}" for one in details if one), "dim")
+    parts = [literal(row["reason"], "bold" * row["news"])] if row["reason"] else []
+    return literal("; ", "dim").join([*parts, *(literal(one, "dim") for one in details if one)])
 
 
 def draw_history(console: Console, decisions: pa.Table) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 from pvsignal.render.doubt_words import without_doubts
 from pvsignal.render.queue_words import scan_before
+from pvsignal.render.topic_words import topics_found
 from pvsignal.render.words import by_chance, count, counted, listed
 from pvsignal.runs.news.changes import KINDS
 
@@ -51,6 +52,7 @@ def scan_summary(run: dict[str, Any], folder: Path) -> str:
             f"{counted(counts['signals'], 'signal')}, in {folder / 'signals.csv'}",
             *filter(None, [by_chance(counts)]),
             *_doubts(run),
+            f"{topics_found(counts)}, in {folder / 'topics.csv'}",
             *_interactions(counts, folder),
             news,
             *_watching(run),

@@ -20,6 +20,7 @@ from pvsignal.runs.known import Known
 from pvsignal.runs.ledger.cases import Patients
 from pvsignal.runs.ledger.decisions import adopt_decisions
 from pvsignal.runs.ledger.intake import Intake, take_in
+from pvsignal.runs.ledger.pooled import next_pooled
 from pvsignal.runs.ledger.reports import Mask
 from pvsignal.runs.ledger.signals import displaced_in, next_history, next_peaks
 from pvsignal.runs.news.baseline import same_files
@@ -45,7 +46,9 @@ class Update:
     left_out: set[str]  # the keys of the events of --skip-events
     other_settings: bool
 
-    def tables(self, new: Findings, known: Known, counts_before: pa.Table | None) -> dict[str, pa.Table]:
+    def tables(
+        self, new: Findings, topics: pa.Table, known: Known, counts_before: pa.Table | None
+    ) -> dict[str, pa.Table]:
         def displaced(pair: Pair, state: State) -> bool:
             if state not in (State.SIGNAL, State.UNFITTED):
                 return False
@@ -66,10 +69,15 @@ class Update:
         labelled = set(pairs_of(new.signals)) & known.reasons.keys()
         arrivals = pa.concat_tables([self.earlier["arrivals"], self._arrivals(exposures, labelled)])
         queued = arrivals.filter(pc.field("watched") | pc.field("labelled"))
-        summarised = pa.concat_tables(table.select(["event", "drug"]) for table in (new.signals, queued))
+        earlier = self.earlier.get("ledger-pooled")
+        pooled = next_pooled(earlier, topics, counts, self.patients.number, self.other_settings)
         followed = pairs_of(history) + pairs_of(self.earlier["decisions"])
+        # Whatever can be in the queue has a summary: a lost signal and a reopened decision too.
+        queueable = (history, queued, pooled, self.earlier["decisions"])
+        summarised = pa.concat_tables(table.select(["event", "drug"]) for table in queueable)
         return {
             "history": history,
+            "ledger-pooled": pooled,
             "counts": counts,
             "arrivals": arrivals,
             "summaries": summarise_pairs(self.cohort, exposures, summarised),
@@ -179,6 +187,9 @@ def _tables_of_pairs(last: Scan | None) -> dict[str, pa.Table]:
         "ledger-peaks": _stored(last, "ledger-peaks", PEAKS),
         "decisions": pa.Table.from_pylist(decisions, DECISIONS),
     }
+    pooled = None if last is None else read_table(last, "ledger-pooled")
+    if pooled is not None:
+        tables["ledger-pooled"] = pooled
     findings = last and findings_of(last)
     return tables | ({"history": findings.past} if findings else {})
 

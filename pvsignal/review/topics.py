@@ -1,0 +1,71 @@
+"""The queue by topic. It keeps a row for each pair, and these only say which rows belong together."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from pvsignal.review.figures import Names
+from pvsignal.review.reasons import Reason, bits_where
+from pvsignal.runs.folder import Scan, read_table, topic_table
+from pvsignal.runs.pairs import Pair, key_of, pair_of
+from pvsignal.topics.grave import is_grave
+from pvsignal.topics.table import TERMS, terms_of
+
+Row = dict[str, Any]
+
+_PRESSING = bits_where(lambda rule: rule.fatal or rule.reopens or rule.unhidden)
+
+
+@dataclass(frozen=True)
+class Queued:
+    """A topic's rows in the queue, the most pressing first. A pair that is in no topic has no ``figures``."""
+
+    rows: list[Row]
+    figures: Row | None
+
+    @property
+    def drug(self) -> str:
+        return str(self.rows[0]["drug"])
+
+    @property
+    def name(self) -> str:
+        return str(self.rows[0]["topic"])
+
+    @property
+    def is_one_term(self) -> bool:
+        return len(self.rows) == 1 and (self.figures is None or len(self.figures[TERMS]) == 1)
+
+    @property
+    def reasons(self) -> list[Reason]:
+        return [reason for reason in Reason if any(row["reasons"] & reason.bit for row in self.rows)]
+
+
+def topics_by_pair(scan: Scan) -> dict[Pair, Row]:
+    """A folder of an earlier release has none."""
+    topics = read_table(scan, "topics")
+    rows = [] if topics is None else topics.to_pylist()
+    return {(key_of(term), key_of(row["drug"])): row for row in rows for term in row[TERMS]}
+
+
+def by_topic(scan: Scan, rows: Iterable[Row]) -> list[Queued]:
+    figures = topics_by_pair(scan)
+    groups: dict[tuple[str, str], list[Row]] = {}
+    for row in rows:
+        groups.setdefault((row["drug"], row["topic"]), []).append(row)
+    return [Queued(own, figures.get(pair_of(own[0]))) for own in groups.values()]
+
+
+def must_be_named(row: Row) -> bool:
+    """A death, a watched term, a designated medical event or a reopened decision is never folded away."""
+    return bool(row["reasons"] & _PRESSING or row["fatal_cases"] or row["watched"] or is_grave(row["event"]))
+
+
+def topic_terms(scan: Scan, drug: str, topic: str) -> list[str]:
+    """The terms that a topic's name stands for in this scan. A pooled finding that was lost keeps its name."""
+    drug = Names(scan, "drug").spelt(drug)
+    topics = topic_table(scan)
+    pooled = read_table(scan, "ledger-pooled")
+    rows = [] if pooled is None else pooled.to_pylist()
+    lost = [row for row in rows if row["state"] != "signal" and row["drug"] == drug]
+    terms = [row["event"] for row in lost if key_of(row["topic"]) == key_of(topic)]
+    return terms or terms_of(topics, drug, topic)

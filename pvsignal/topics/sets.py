@@ -1,0 +1,74 @@
+"""Fitting sets of terms as further events, with the model and the doubts of any other."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+from scipy import sparse
+
+from pvsignal.logs import unlogged
+from pvsignal.model.jit.compiled import Codes, Ints
+from pvsignal.reports.mentions import Mentions
+from pvsignal.reports.names import name_key
+from pvsignal.signals.cohort.priors import EVERY_EVENT, Shifts
+from pvsignal.signals.cohort.study import Study
+from pvsignal.signals.doubts.background import Background
+from pvsignal.signals.screen import Fitted, Screen
+from pvsignal.threads import Pool
+from pvsignal.topics.pools import Terms, membership
+
+_SETS_AT_ONCE = 200
+
+
+class _SamePatients(Background):
+    """Duplicates are told by the terms that were reported, and not by the sets."""
+
+    def __init__(self, study: Study, of_terms: Background) -> None:
+        super().__init__(study)
+        self._of_terms = of_terms
+
+    def patients(self, among: Ints) -> Codes | None:
+        return self._of_terms.patients(among)
+
+
+def screen_of_sets(screen: Screen, sets: list[Terms]) -> Screen:
+    """Its events are the sets, each named by its number. A report is a case if it has any of the terms."""
+    reports = screen.study.cohort.reports
+    lists = dict(reports.lists)
+    if "indications" in lists:
+        given = lists["indications"]
+        numbers = {name_key(name): code for code, name in enumerate(given.names)}
+        keys = [name_key(name) for name in reports.events.names]
+        theirs = [tuple(numbers[keys[term]] for term in terms if keys[term] in numbers) for terms in sets]
+        # The last set holds every indication, since the doubt asks how many reports give any.
+        lists["indications"] = any_of(given, [*theirs, tuple(numbers.values())])
+    reports = replace(reports, events=any_of(reports.events, sets), lists=lists, fatal_event=None)
+    study = screen.study
+    with unlogged():  # all that there is to say of these reports has been said
+        further = Screen(reports, replace(study.settings, prior=None), cohort=study.cohort._replace(reports=reports))
+    general = {event: shifts for event, shifts in study.shifts.by_event.items() if event == EVERY_EVENT}
+    further.study = replace(further.study, shifts=Shifts(general))
+    further.background = _SamePatients(further.study, screen.background)
+    return further
+
+
+def any_of(names: Mentions, sets: list[Terms]) -> Mentions:
+    """Which sets each report has a name of."""
+    members = sparse.csr_array(membership(sets, len(names.names)).T, dtype=bool)
+    found = names.matrix().astype(bool) @ members
+    found.sort_indices()
+    names_of_sets = tuple(map(set_name, range(len(sets))))
+    return Mentions(names_of_sets, found.indptr.astype(np.int64), found.indices.astype(np.int32))
+
+
+def set_name(number: int) -> str:
+    return f"{number:09}"  # names must sort as their numbers do
+
+
+def fit_sets(screen: Screen, jobs: int, scores: bool) -> Fitted:
+    sets = len(screen.study.event_names)
+    batches = np.array_split(np.arange(sets), sets // _SETS_AT_ONCE + 1)
+    with Pool(jobs) as pool:
+        parts = list(pool.map(lambda batch: screen.fit(batch, scores=scores, only_signals=True), batches))
+    names = ("pairs", "events", "scores") if scores else ("pairs", "events")
+    return replace(parts[0], **{name: pa.concat_tables(getattr(part, name) for part in parts) for name in names})
