@@ -105,10 +105,11 @@ def faults(reports: pd.DataFrame, name: str, rows: pd.DataFrame, price: float) -
     chosen = chosen.drop(twins.index[twins < twins.index])
     model = list(chosen.index)
     whole, value = event.fit(model)
+    model_delta = 2 * (value - event.fit([])[1]) - len(model) * price
     offsets = event.offsets(whole.params[model]) if model else None
     for drug, row in chosen.iterrows():
         delta = 2 * (value - event.fit([other for other in model if other != drug])[1]) - price
-        evidence = min(delta, event.standing(drug, offsets) - stats.chi2.isf(0.05, 1))
+        evidence = min(delta, model_delta, event.standing(drug, offsets) - stats.chi2.isf(0.05, 1))
         for column, right in (("delta_bic", delta), ("evidence", evidence)):
             if not abs(row[column] - right) < 0.1 + 0.02 * abs(right):
                 yield f"{drug}: {column} is {row[column]:.2f}, and should be {right:.2f}"

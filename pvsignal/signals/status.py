@@ -52,10 +52,12 @@ def fails_exact_test(cases: Floats, delta: Floats, price: float) -> Flags:
 
 def evidence_of(study: Study, rows: Rows) -> Floats:
     """The lesser of two margins, on BIC's scale: by which the model needs the drug, and by which it stands above like
-    reports. The paper's method has only the first, and so has a drug outside the model."""
+    reports. The paper's method has only ``delta``, and so has a drug outside the model."""
     if not study.method.refined:
         return np.asarray(rows["delta"])
-    return np.where(rows["in_model"], np.minimum(rows["delta"], rows["standing"] - STANDING), rows["delta"])
+    # Drugs that pay only together each seem needed, though the model as a whole may barely beat the empty one.
+    needed = np.minimum(rows["delta"], rows["model_delta"].clip(0))
+    return np.where(rows["in_model"], np.minimum(needed, rows["standing"] - STANDING), rows["delta"])
 
 
 class Judged(NamedTuple):

@@ -73,6 +73,14 @@ def test_drugs_that_are_only_above_one_with_few_cases_are_no_signals():
     assert "signal" not in set(rows.status) and (rows.evidence < 0).all()
 
 
+def test_drugs_that_barely_pay_together_have_no_strong_evidence():
+    signals = pvsignal.fit(products(A=(120, 4000), B=(120, 4000), C=(120, 4000), Low=(2, 850)), "E")
+    table = [[360, 11_640], [2, 848]]
+    gain = stats.chi2_contingency(table, False, "log-likelihood").statistic - 3 * np.log(12_850)
+    assert len(signals) == 3 and (signals.delta_bic > 10).all()
+    assert signals.evidence.tolist() == pytest.approx(3 * [gain], abs=1e-3) and gain < 10
+
+
 def test_a_drug_that_the_model_needs_but_that_is_average_says_so(tmp_path):
     frame = products(**{f"D{j}": (100, 2000) for j in range(8)}, Mean=(86, 2000), Low=(9, 4300))
     row = pvsignal.fit(frame, "E", drug="Mean").iloc[0]

@@ -14,6 +14,7 @@ ROW = np.dtype(
         ("beta", np.float64),
         ("variance", np.float64),
         ("delta", np.float64),  # the criterion without the drug, less that with it
+        ("model_delta", np.float64),  # the criterion with no drug at all, less the chosen model's
         ("limit_beta", np.float64),
         ("limit_variance", np.float64),  # the sandwich estimate, for the plain method
         ("entry_step", np.float64),
@@ -53,7 +54,8 @@ def new_rows(count: int) -> Rows:
     rows = np.empty(count, ROW)
     for k in range(count):
         row = rows[k]
-        row.beta = row.variance = row.delta = row.limit_beta = row.limit_variance = row.entry_step = np.nan
+        row.beta = row.variance = row.delta = row.model_delta = np.nan
+        row.limit_beta = row.limit_variance = row.entry_step = np.nan
         row.expected = row.cautious_expected = row.baseline_expected = row.companion_margin = np.nan
         row.standing = row.like_expected = row.strata_ratio = row.strata_z = np.nan
         row.share_of_causes = row.cases_with_causes = row.reports_with_causes = row.cases_with_companion = 0.0

@@ -22,7 +22,7 @@ from pvsignal.model.fitting.drug_sums import report_odds
 from pvsignal.model.fitting.likelihood import LOGISTIC, PRECISE, Fit, maximise, set_odds
 from pvsignal.model.jit.arrays import ints, matrix, resized_floats
 from pvsignal.model.jit.compiled import Indexes, Ints, Matrix, kernel, named_fields
-from pvsignal.model.lasso.path import Rules, Walk
+from pvsignal.model.lasso.path import Rules, Walk, criterion
 
 # Why a column has figures. Each reason gives those of the ones before it too.
 NOTHING, SCORED, NAMED, ENTERED, ALARM, IN_MODEL = range(6)
@@ -99,6 +99,8 @@ def summarise(tree: Tree, walk: Walk, choice: Choice, rules: Rules, request: Req
             row_of[column] = count
             count += 1
 
+    empty = walk.criteria[0] if walk.knots else math.inf  # the path's first knot has no drug
+    model_delta = empty - criterion(tree, choice.fit, rules.price)
     rows = new_rows(count + len(request.named))
     alarms = ints(count, 0)
     alarm_count = 0
@@ -107,6 +109,7 @@ def summarise(tree: Tree, walk: Walk, choice: Choice, rules: Rules, request: Req
             continue
         row = rows[row_of[column]]
         row.drug = tree.columns.drug[column]
+        row.model_delta = model_delta
         row.expected = expected[column]
         row.cautious_expected = cautious[column]
         row.baseline_expected = walk.baseline_expected[column]
