@@ -26,7 +26,7 @@ _RULES = {
 }
 
 
-def _read(path: Path, *needed: str) -> pd.DataFrame:
+def read_columns(path: Path, *needed: str) -> pd.DataFrame:
     rows = pd.read_csv(path, dtype=str, keep_default_na=False).rename(columns={"outcome": "event"})
     if missing := [name for name in needed if name not in rows]:
         raise click.UsageError(f"{path} lacks {', '.join(missing)}; expected the columns {', '.join(needed)}.")
@@ -85,11 +85,11 @@ def main(table: Path, pairs: Path, terms: Path | None, drug_reports: int, event_
 
     The label is 1 for a cause and 0 for a non-cause. Each rule's figures are the causes and non-causes that it lists.
     """
-    labelled, reports = _read(pairs, "drug", "event", "label"), pvsignal.read_reports(table)
+    labelled, reports = read_columns(pairs, "drug", "event", "label"), pvsignal.read_reports(table)
     if others := set(labelled.label) - {"0", "1"}:
         raise click.UsageError(f"{pairs} has the label {min(others)!r}; expected 1 or 0.")
     if terms:
-        reports = with_outcomes(reports, _read(terms, "term", "event"))
+        reports = with_outcomes(reports, read_columns(terms, "term", "event"))
     labelled = labelled.assign(set=labelled.get("set", pairs.stem))[["set", "event", "drug", "label"]]
     rows = scored(reports, labelled, pvsignal.Settings(**options), drug_reports, event_reports)
     sets = {name: figures(one) for name, one in rows.groupby("set") if one.label.nunique() == 2}

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import click
 
+from pvsignal.cli.material import gathered
 from pvsignal.cli.messages import log
-from pvsignal.cli.names import one_pair
+from pvsignal.cli.names import one_problem
 from pvsignal.cli.output import Output, output_options, plot_option
 from pvsignal.cli.reading import Inputs, reading_options
 from pvsignal.cli.settings import settings_options
@@ -16,14 +17,15 @@ from pvsignal.signals.settings import Settings
 @click.command(
     "cases", epilog="Example: pvsignal cases reports.parquet --event Rhabdomyolysis --drug Cerivastatin -o cases.xlsx"
 )
-@partial(one_pair, drug_required=False)
+@partial(one_problem, required=False)
 @plot_option("the summary")
 @output_options
 @settings_options
 @reading_options
 def command(
     inputs: Inputs,
-    event: str,
+    events: tuple[str, ...],
+    topic: str | None,
     drug: str | None,
     with_drug: str | None,
     plot: Path | None,
@@ -32,20 +34,24 @@ def command(
 ) -> None:
     """List the reports behind a drug and an event, one a row.
 
-    All of a patient's reports are listed, with their duplicate_group.
+    Without an event, all the drug's reports are listed. So are all of a patient's, with their duplicate_group.
+    Give a scan's folder as INPUT, and its reports and settings are used.
     A terminal shows their summary instead, beside the drug's other reports. A workbook has both. Nothing is fitted, so
     of the settings only those that choose reports matter.
     """
+    from pvsignal.assessment.material import Need
+    from pvsignal.assessment.questions import cases_in
     from pvsignal.render.case_words import summary_rows
     from pvsignal.render.terminal.cases import draw_cases
-    from pvsignal.signals.cases.listing import find_cases
 
     summarise = bool(plot) or output.format in ("table", "xlsx")
-    reports = inputs.read_indexed(settings, None, to_fit=False)
+    material = gathered(inputs, settings, Need.CASES)
+    reports = material.reports
+    settings = material.settings
     if drug is None and "drugs" not in reports.unusable:
         raise click.UsageError("Missing option '--drug'.")
     output = output.holding(reports.audit.report_files())
-    found = find_cases(reports, event, drug or "the product", settings, with_drug, summarise=summarise)
+    found = cases_in(material, events, drug, with_drug, topic, summarise)
     if plot:
         from pvsignal.render.plots import plot_cases
 

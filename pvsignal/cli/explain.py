@@ -4,7 +4,8 @@ from pathlib import Path
 
 import click
 
-from pvsignal.cli.names import one_pair
+from pvsignal.cli.material import gathered
+from pvsignal.cli.names import one_problem
 from pvsignal.cli.output import Output, output_options, plot_option
 from pvsignal.cli.reading import Inputs, reading_options
 from pvsignal.cli.settings import settings_options
@@ -12,28 +13,38 @@ from pvsignal.signals.settings import Settings
 
 
 @click.command("explain", epilog="Example: pvsignal explain reports.parquet --event Rhabdomyolysis --drug Aspirin")
-@one_pair
+@one_problem
 @plot_option("the odds ratios of --drug and --with-drug, alone and together")
 @output_options
 @settings_options
 @reading_options
 def command(
-    inputs: Inputs, event: str, drug: str, with_drug: str | None, plot: Path | None, settings: Settings, output: Output
+    inputs: Inputs,
+    events: tuple[str, ...],
+    topic: str | None,
+    drug: str,
+    with_drug: str | None,
+    plot: Path | None,
+    settings: Settings,
+    output: Output,
 ) -> None:
     """Say why a drug is, or is not, a signal for an event.
 
     It gives the counts, any doubts, the other drugs that account for the cases, the strength of the evidence, and the
     cases to review. With --with-drug it says whether the two drugs interact. --format json has every case's id.
+    Give a scan's folder as INPUT, and its reports and settings are used.
     """
     if plot and with_drug is None:
         raise click.UsageError("--plot draws two drugs, so it needs --with-drug. For one drug, use fit --plot.")
+    from pvsignal.assessment.material import Need
+    from pvsignal.assessment.questions import explanation_in
     from pvsignal.render.terminal.explanation import draw_explanation
     from pvsignal.render.terminal.interactions import draw_pair_explanation
-    from pvsignal.signals.explain import explain
 
-    reports = inputs.read_indexed(settings, settings.columns)
-    output = output.holding(reports.audit.report_files())  # it has the cases' ids
-    explanation = explain(reports, event, drug, settings, with_drug=with_drug)
+    material = gathered(inputs, settings, Need.FIT)
+    settings = material.settings
+    output = output.holding(material.reports.audit.report_files())  # it has the cases' ids
+    explanation = explanation_in(material, events, drug, with_drug, topic)
     draw = draw_explanation if with_drug is None else draw_pair_explanation
     if plot:
         from pvsignal.render.plots import plot_interactions

@@ -24,13 +24,14 @@ TASKS = {
         "fit": "Find the signals of an event, or of a drug.",
         "explain": "Say why a drug is, or is not, a signal for an event.",
         "cases": "List and summarise the cases of a drug and an event.",
+        "assess": "Gather all that bears on one signal, as a Word document.",
         "interactions": "Find the pairs of drugs that signal together.",
         "timeline": "Show the signals as they stood over time.",
     },
     "Follow every event, week by week": {
         "scan": "Fit every event, and keep the results in a folder.",
         "review": "List what needs a person, and record decisions.",
-        "report": "Turn a scan into one HTML page for reviewers.",
+        "report": "Turn a scan into one HTML page, or a periodic report's tables.",
         "diff": "List what changed between two scans.",
     },
     "Check and prepare the reports": {

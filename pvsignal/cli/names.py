@@ -28,13 +28,26 @@ def events_or_drugs(command: Command) -> Command:
     return with_names
 
 
-def one_pair(command: Command, drug_required: bool = True) -> Command:
-    """Add one --event and one --drug, and --with-drug. The command receives ``event``, ``drug`` and ``with_drug``."""
-    drug = "The drug." if drug_required else "The drug. A table with no column of drugs needs none."
-    for option in (
-        click.option("--with-drug", metavar="NAME", help="A second drug, to ask about the two together."),
-        click.option("--drug", metavar="NAME", required=drug_required, help=drug),
-        click.option("--event", metavar="NAME", required=True, help="The event."),
-    ):
-        command = option(command)
-    return command
+def one_problem(command: Command, second_drug: bool = True, required: bool = True) -> Command:
+    """Add --drug, and --event or --topic. The command gets ``drug``, ``events``, ``topic`` and ``with_drug``."""
+
+    @functools.wraps(command)
+    def with_names(*args: Any, **given: Any) -> Any:
+        if required and not (given["events"] or given["topic"]):
+            raise click.UsageError("Missing option '--event' or '--topic'.")
+        return command(*args, **given)
+
+    drug = "The drug." if required else "The drug. A table with no column of drugs needs none."
+    options = [
+        only("event", "The event. Several count as one, and a report with any of them is a case."),
+        click.option("--topic", metavar="NAME", help="One of the drug's topics, which stands for its terms."),
+        click.option("--drug", metavar="NAME", required=required, help=drug),
+    ]
+    if second_drug:
+        options.append(
+            click.option("--with-drug", metavar="NAME", help="A second drug, to ask about the two together.")
+        )
+    decorated: Command = with_names
+    for option in reversed(options):
+        decorated = option(decorated)
+    return decorated

@@ -1,6 +1,7 @@
 """INPUT... and the reading options, declared once for every command that reads reports."""
 
 import functools
+import os
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,7 @@ import click
 from pvsignal.cli.messages import log
 from pvsignal.cli.provenance import remember_reading
 from pvsignal.cli.startup import return_freed_memory, spare_imports
+from pvsignal.errors import InputError
 from pvsignal.reading.options import DATE_ORDERS, MEDDRA_LEVELS, NO_SEPARATOR, ROLES, SEPARATOR_WORDS, ReadOptions
 
 if TYPE_CHECKING:
@@ -30,6 +32,7 @@ class Inputs:
         from pvsignal.reading.read import read_with
         from pvsignal.render.terminal.progress import progress_bar
 
+        self._refuse_scans()
         with progress_bar("Reading") as progress:
             reports = read_with(self.paths, ReadOptions(**self.options), progress, for_fit)
         remember_reading(reports.audit)
@@ -40,6 +43,7 @@ class Inputs:
         from pvsignal.render.terminal.progress import progress_bar
         from pvsignal.signals.indexing import read_indexed
 
+        self._refuse_scans()
         with progress_bar("Reading") as progress:
             reports = read_indexed(self.paths, settings, ReadOptions(**self.options), progress, for_fit, to_fit=to_fit)
         remember_reading(reports.audit)
@@ -47,6 +51,16 @@ class Inputs:
         if not is_one_table and reports.audit.reports >= _MANY_REPORTS:
             log.info("Commands are much quicker on the table of `pvsignal convert INPUT... -o reports.parquet`.")
         return reports
+
+    def _refuse_scans(self) -> None:
+        for folder in filter(os.path.isdir, self.paths):
+            from pvsignal.runs.folder import is_scan_folder
+
+            if is_scan_folder(folder):
+                raise InputError(
+                    f"{folder} is a scan's folder, which cases, explain, assess, review and report take. This command "
+                    "needs the reports themselves."
+                )
 
 
 def _groups(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> dict[str, list[str]] | None:

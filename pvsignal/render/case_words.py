@@ -14,6 +14,7 @@ Summary = Mapping[str, Any]
 Level = Mapping[str, Any]
 
 TOPICS = {
+    "terms": "Terms",
     "serious": "Serious",
     "fatal": "Fatal",
     "sex": "Sex",
@@ -135,7 +136,7 @@ def _headlines(summary: Summary) -> Iterator[Headline]:
             if topic == "fatal" and summary.get("fatal_reports", 0) > sum(row["cases"] for row in yes):
                 line = replace(line, detail=f"{line.detail}; {counted(summary['fatal_reports'], 'fatal report')}")
             yield line
-    age = partial(_age, whole_years=any(row["level"] == INFANT for row in summary.get("age", ())))
+    age = partial(age_in_words, whole_years=any(row["level"] == INFANT for row in summary.get("age", ())))
     for topic, title, say in (("onset_days", "Median onset", _days), ("age", "Median age", age)):
         if (median := summary.get(f"median_{topic}")) and median["cases"] is not None:
             known = sum(row["cases"] for row in summary[topic] if row["level"] is not None)
@@ -170,7 +171,7 @@ def _days(days: float) -> str:
     return "same day" if days == 0 else counted(round(days, 1), "day")
 
 
-def _age(years: float, whole_years: bool) -> str:
+def age_in_words(years: float, whole_years: bool) -> str:
     if years >= 1:
         return counted(int(years), "year")
     if whole_years:

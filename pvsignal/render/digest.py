@@ -14,6 +14,7 @@ from pvsignal.render.queue_words import (
     Row,
     cases_of,
     gaps,
+    has_unusual_onset,
     last_decision,
     make_up,
     q_value,
@@ -199,8 +200,9 @@ def _evidence(row: Row) -> str:
     if row["status"] != "signal":
         return f"{cases_of(row)}. Not a statistical signal."
     chance = "" if row["q_value"] is None else f", {q_value(row['q_value'])}"
+    onset = " Its time to onset is unusual." * has_unusual_onset(row)
     doubts = f" Doubts: {row['doubts']}." if row["doubts"] else ""
     ratio = "Extra odds ratio" if row["drug"].endswith(INTERACTION) else "Odds ratio"
     unchanged = row["reasons"] & Reason.NEW.bit and row["new_cases"] == 0
     why = " It has no new case: the other reports or the settings have changed." if unchanged else ""
-    return f"{cases_of(row)}. {ratio} {estimate(row)}{chance}.{doubts}{why}"
+    return f"{cases_of(row)}. {ratio} {estimate(row)}{chance}.{onset}{doubts}{why}"

@@ -4,7 +4,7 @@ import io
 import json
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime
 from typing import IO, TYPE_CHECKING, Any
 
@@ -114,6 +114,34 @@ def _write_xlsx(table: "pa.Table", stream: IO[bytes], made: dict[str, Any] | Non
         for name, rows in ((SUMMARY_SHEET, summary), (SETTINGS_SHEET, _provenance_rows(made) if made else ())):
             if rows:
                 _add_sheet(book, name, zip(*rows, strict=True), book.add_format({"align": "left"}), widest=70)
+    stream.write(zipped.getvalue())
+
+
+def write_sheets(tables: "Mapping[str, pa.Table]", stream: IO[bytes]) -> None:
+    """A workbook to be read and printed: a sheet for each table, in which long text is folded."""
+    import xlsxwriter
+
+    zipped = io.BytesIO()
+    with xlsxwriter.Workbook(zipped, {"in_memory": True, "default_date_format": "yyyy-mm-dd"}) as book:
+        folded = book.add_format({"text_wrap": True, "valign": "top"})
+        heading = book.add_format({"text_wrap": True, "valign": "top", "bold": True, "bottom": 1})
+        day = book.add_format({"num_format": "yyyy-mm-dd", "valign": "top", "align": "left"})
+        for title, table in tables.items():
+            sheet = book.add_worksheet(title)
+            for place, name in enumerate(table.column_names):
+                values = table[place].to_pylist()
+                longest = max((len(value) for value in values if isinstance(value, str)), default=0)
+                sheet.set_column(place, place, min(max(longest + 2, 14), 100 if table.num_columns < 3 else 42), folded)
+                sheet.write_string(0, place, name, heading)
+                for row, value in enumerate(values, start=1):
+                    if isinstance(value, str):
+                        _write_text(sheet, row, place, visible(value))
+                    elif value is not None:
+                        sheet.write(row, place, value, day if isinstance(value, date) else folded)
+            sheet.freeze_panes(1, 0)
+            sheet.repeat_rows(0)
+            sheet.set_landscape()
+            sheet.fit_to_pages(1, 0)
     stream.write(zipped.getvalue())
 
 

@@ -16,6 +16,7 @@ from pvsignal.review.reasons import FEWEST_MORE, GROWTH, GROWTH_WHILE_WATCHING, 
 from pvsignal.review.topics import Queued
 from pvsignal.runs.folder import Scan, pieces
 from pvsignal.runs.known import BY_THE_LIST
+from pvsignal.signals.measures.onset import UNUSUAL
 from pvsignal.topics.table import TERMS
 
 Row = Mapping[str, Any]
@@ -139,6 +140,11 @@ def last_decision(row: Row) -> str | None:
 
 def q_value(q: float) -> str:
     return "q < 0.001" if q < 0.001 else f"q {figure(q)}"
+
+
+def has_unusual_onset(row: Row) -> bool:
+    """It supports a signal. Its absence says nothing, so that is never remarked on."""
+    return bool(row.get("status") == "signal" and row.get("onset_p") is not None and row["onset_p"] < UNUSUAL)
 
 
 def cases_of(row: Row) -> str:

@@ -12,7 +12,7 @@ from pvsignal.errors import InputError
 from pvsignal.reports.ingredients.synonyms import Synonyms
 from pvsignal.reports.names import quoted, tidy
 from pvsignal.reports.spelling import nearest
-from pvsignal.runs.folder import Scan, pieces
+from pvsignal.runs.folder import Scan, has_table, parquet_file, pieces
 from pvsignal.runs.interactions import interactions_of
 from pvsignal.runs.ledger.decisions import read_decisions
 from pvsignal.runs.pairs import Pair, concerning, key_of, rows_for
@@ -28,6 +28,7 @@ _TYPES = {
     **dict.fromkeys(("cases", "distinct_cases", "serious_cases", "fatal_cases"), pa.int64()),
     **dict.fromkeys(_MEASURES, pa.float64()),
     "doubts": pa.string(),
+    "onset_p": pa.float64(),
     "first_seen": pa.date32(),
     "new_cases": pa.int64(),
 }
@@ -44,6 +45,8 @@ def figures_of(scan: Scan, wanted: Sequence[Pair]) -> pa.Table:
         for name in ("event", "drug"):
             columns[name] = pc.coalesce(columns[name].cast(pa.string()), rows[name].cast(pa.string()))
         columns |= {name: pc.coalesce(columns.get(name, rows[name]), rows[name]) for name in names}
+    if has_table(scan, "summaries") and "onset_p" in parquet_file(scan, "summaries").schema_arrow.names:
+        columns["onset_p"] = rows_for(wanted, pieces(scan, "summaries", ["event", "drug", "onset_p"]))["onset_p"]
     return pa.table({name: columns.get(name, pa.nulls(len(wanted), kind)) for name, kind in _TYPES.items()})
 
 

@@ -119,6 +119,11 @@ def as_scan(scan: Saved) -> Scan:
     return scan if isinstance(scan, Scan) else open_scan(scan)
 
 
+def is_scan_folder(path: str | os.PathLike[str]) -> bool:
+    """A folder of reports may have a run.json of some other program's, so that alone does not tell."""
+    return all((Path(path) / name).is_file() for name in (RUN, "signals.parquet"))
+
+
 def open_scan(folder: str | os.PathLike[str]) -> Scan:
     """The last finished scan in a folder, even while the next one is running."""
     scan = find_scan(Path(folder))

@@ -209,6 +209,7 @@ def _describe(reports: Reports, screen: Screen, request: Request, plan: Plan, kn
     reading["placeholders"].pop("fatal", None)  # these are ids, and run.json may be more readable than the input
     watched, unmatched = match_terms(request.watched, reports.events.names, "--watch")
     terms = sorted(set(request.watched))
+    sides = {"prior": request.settings.prior, "same_patient": request.settings.same_patient}
     facts = {
         "format_version": FORMAT_VERSION,
         "versions": code_versions(),
@@ -238,6 +239,8 @@ def _describe(reports: Reports, screen: Screen, request: Request, plan: Plan, kn
         "unchecked_doubts": screen.background.unchecked(),
         "counts": {"reports": screen.total},
         "inputs": inputs,
+        "setting_files": {name: os.fspath(path) for name, path in sides.items() if isinstance(path, str | os.PathLike)},
+        "working_folder": os.getcwd(),  # from which those paths start
         "reading": reading,
     }
 

@@ -8,14 +8,8 @@ from numpy.typing import NDArray
 
 from pvsignal.errors import NoEstimateError
 from pvsignal.model.jit.compiled import Floats
-from pvsignal.reading.read import Source
-from pvsignal.reports.deaths import asked_event
-from pvsignal.reports.reports import Reports
-from pvsignal.signals.indexing import read_indexed
-from pvsignal.signals.interactions.explain import explain_pair
 from pvsignal.signals.reasons import NOTICEABLE, Reasons
 from pvsignal.signals.screen import Screen
-from pvsignal.signals.settings import Settings, or_default
 from pvsignal.signals.status import has_enough_cases, reported_estimate
 
 SELDOM = 0.05  # a drug on no more than this share of the cases and of the reports acts through the comparison group
@@ -26,23 +20,14 @@ _EXAMINED = ("doubts", "distinct_cases", "serious_cases", "fatal_cases", "case_r
 SHARED = 1 / 3  # of the cases that a drug is compared with: another drug on this many colours the comparison
 
 
-def explain(
-    source: Source, event: str, drug: str, settings: Settings | None = None, *, with_drug: str | None = None
-) -> dict[str, Any]:
-    """What ``pvsignal explain --format json`` prints. A value that does not exist is None.
-
-    With ``with_drug`` it is about the interaction of the two, and ``plot`` draws it.
-    """
-    settings = or_default(settings)
-    reports = read_indexed(source, settings, for_fit=settings.columns)
-    if with_drug is not None:
-        return explain_pair(reports, event, drug, with_drug, settings)
-    pair = _Pair(reports, asked_event(reports, event), reports.drugs.find(drug, "drug"), settings)
+def explain_drug(screen: Screen, event: int, drug: int) -> dict[str, Any]:
+    """What ``pvsignal explain --format json`` prints. A value that does not exist is None."""
+    pair = _Pair(screen, event, drug)
     verdict = pair.verdict()
     steps = pair.steps(verdict["odds_ratio"])
     movers = [number for number, step in steps if number is not None and step["kind"] == "co-reported"]
     return {
-        "event": reports.events.names[pair.event],
+        "event": pair.study.event_names[event],
         "drug": pair.names[pair.drug],
         "table": dict(zip(("cases", "drug_only", "event_only", "neither"), map(pair.count, pair.cells), strict=True)),
         "expected": float(pair.study.drug_reports[pair.drug] * pair.study.event_cases[pair.event] / pair.study.total),
@@ -69,8 +54,7 @@ def explain(
 
 
 class _Pair:
-    def __init__(self, reports: Reports, event: int, drug: int, settings: Settings) -> None:
-        screen = Screen(reports, settings)
+    def __init__(self, screen: Screen, event: int, drug: int) -> None:
         self.study = study = screen.study
         self.event, self.drug, self.names, self.twin = event, drug, study.drug_names, study.patterns.twin
         if reason := study.why_skipped(event):

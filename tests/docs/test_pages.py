@@ -33,11 +33,26 @@ def test_the_page_on_topics_runs(tmp_path):
     assert "pooled signal" in follow(ROOT / "docs" / "topics.md", tmp_path)
 
 
-@pytest.mark.real_data
-def test_the_week_runs_on_vaers(tmp_path):
+@pytest.fixture
+def vaers(tmp_path):
     (tmp_path / "vaers").mkdir()
     for year in (ROOT.parent / "shared" / "data" / "native" / "vaers").glob("199*.zip"):
         (tmp_path / "vaers" / year.name).symlink_to(year)
+
+
+@pytest.mark.real_data
+def test_a_signal_is_followed_to_its_closing_on_vaers(tmp_path, vaers):
+    follow(ROOT / "docs" / "signal.md", tmp_path)
+    signals = pd.read_excel(tmp_path / "periodic.xlsx", engine="calamine").set_index("Signal term")
+    assert list(signals.loc["Intussusception", ["Status", "Actions taken or planned"]]) == [
+        "closed",
+        "Vaccine withdrawn",
+    ]
+    assert signals.loc["Pneumonia", "Status"] == "new" and (tmp_path / "assessment.docx").exists()
+
+
+@pytest.mark.real_data
+def test_the_week_runs_on_vaers(tmp_path, vaers):
     follow(ROOT / "docs" / "week.md", tmp_path)
     assert pvsignal.review_queue(tmp_path / "results", drug="RV", event="Intussusception").empty
     assert "vaccine team" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -18,7 +18,20 @@ _WIDTH, _COLUMNS, _GAP = 9.6, 3, 0.25
 _HEAD, _TILES, _TIME, _TITLE, _ROW = 0.62, 1.02, 2.45, 0.42, 0.235
 _COLUMN = (_WIDTH - 2 * MARGIN - (_COLUMNS - 1) * _GAP) / _COLUMNS
 _NAME_ROOM = 1.45
-_ORDER = ("onset_days", "age", "serious", "sex", "events", "drugs", "indications", "country", "reporter", "fatal")
+_ORDER = (
+    "onset_days",
+    "age",
+    "serious",
+    "sex",
+    "terms",
+    "events",
+    "drugs",
+    "indications",
+    "country",
+    "reporter",
+    "fatal",
+)
+_TICK_ROOM = 0.69  # inches for the name of a period
 _FEWEST_PERIODS = 12  # the axis spans at least so many, or one period's bar would fill it
 
 
@@ -46,6 +59,13 @@ def plot_cases(summary: Summary, path: str | os.PathLike[str], settings: Setting
             _bars(sheet, *places[topic], TOPICS[topic], rows, summary)
         if topics:
             _key(sheet, max(bottoms) + 0.22, summary)
+
+
+def plot_received(summary: Summary, path: str | os.PathLike[str], width: float) -> None:
+    """The reports over time, by themselves."""
+    with sheet_for(path, []) as sheet:
+        sheet.resize(width, _TIME + MARGIN)
+        _over_time(sheet, 0.05, summary)
 
 
 def _tiles(sheet: Sheet, top: float, lines: list[Headline]) -> None:
@@ -77,9 +97,10 @@ def _over_time(sheet: Sheet, top: float, summary: Summary) -> None:
     spare = max(1, (_FEWEST_PERIODS - (x[-1] - x[0])) / 2)
     low, high = x[0] - spare, x[-1] + spare
     left = MARGIN + 1.0
+    width = sheet.figure.get_figwidth() - MARGIN - left
     panels = [("cases", "Cases", BLUE, 0.27, 1.15), ("others", "Other\nreports", _OTHERS, 1.57, 0.6)]
     for side, label, colour, below, height in panels if summary["others"] else [(*panels[0][:4], 1.9)]:
-        axes = sheet.axes(left, top + below, _WIDTH - MARGIN - left, height)
+        axes = sheet.axes(left, top + below, width, height)
         counts = [row[side] for row in rows]
         axes.bar(x, counts, 0.85, color=colour, linewidth=0)
         axes.set(xlim=(low, high), ylim=(0, 1.15 * max(*counts, 1)))
@@ -88,7 +109,9 @@ def _over_time(sheet: Sheet, top: float, summary: Summary) -> None:
         axes.grid(axis="y", color=FAINT, linewidth=0.4)
         axes.set_axisbelow(True)
         stride = next(
-            n for n in (1, 3, 6, 12, 24, 60, 120, 1200, 12000) if n >= months and (high - low) * months / n <= 12
+            n
+            for n in (1, 3, 6, 12, 24, 60, 120, 1200, 12000)
+            if n >= months and (high - low) * months / n <= width / _TICK_ROOM
         )
         marks = [n for n in range(x[0], x[-1] + 1) if n * months % stride == 0] or [x[0]]
         names = [period_name(n, months) for n in marks]

@@ -20,6 +20,7 @@ _NUMBER_ROOM = 0.62
 _GAP = 0.15
 _ROW = 0.21
 _HEAD = 0.95
+_BARE_HEAD = 0.62  # without a caption
 _FOOT = 0.75
 _ESTIMATE = "Odds ratio (95% CI)"
 _KEY = "■ A signal     □ Not a signal"
@@ -47,32 +48,33 @@ def plot_estimates(groups: Groups, label: str, path: str | os.PathLike[str], tit
         figures = max([sheet.width(_ESTIMATE, weight="bold"), *(sheet.width(estimate(row)) for row in rows)])
         width = left + AXIS + _GAP + figures + MARGIN
         height = _ROW * (len(rows) + sum(map(bool, groups)))
-        sheet.resize(width, _HEAD + height + _FOOT)
+        head = _HEAD if caption else _BARE_HEAD
+        sheet.resize(width, head + height + _FOOT)
         sheet.title(MARGIN, title, caption if rows else "No signals.")
         if not rows:
             return
-        _figures(sheet, left, _HEAD - 0.12, ("Cases", "Reports", _ESTIMATE), weight="bold")
+        _figures(sheet, left, head - 0.12, ("Cases", "Reports", _ESTIMATE), weight="bold")
         points = [row["ci_low" if is_unbounded(row) else "odds_ratio"] for row in rows]
-        axes = odds_axes(sheet, left, _HEAD, height, points, [row[name] for row in rows for name in ODDS_RATIO[1:]])
+        axes = odds_axes(sheet, left, head, height, points, [row[name] for row in rows for name in ODDS_RATIO[1:]])
         y = _ROW / 2
         for heading, group in groups.items():
             if heading:
                 paper = {"facecolor": "white", "edgecolor": "none", "pad": 1}
                 text = sheet.label(heading, width - 2 * MARGIN, 1, weight="bold")
-                sheet.text(MARGIN, _HEAD + y, text, weight="bold", color=BLUE, bbox=paper)
+                sheet.text(MARGIN, head + y, text, weight="bold", color=BLUE, bbox=paper)
                 y += _ROW
             for number, row in enumerate(group):
                 if number % 2 == 0:
-                    sheet.band(_HEAD + y - _ROW / 2, _ROW)
-                sheet.text(MARGIN, _HEAD + y, sheet.label(row[label], _NAME_ROOM, 1))
+                    sheet.band(head + y - _ROW / 2, _ROW)
+                sheet.text(MARGIN, head + y, sheet.label(row[label], _NAME_ROOM, 1))
                 cells = count(row["cases"]), count(row["drug_reports"]), estimate(row) or "no estimate"
-                _figures(sheet, left, _HEAD + y, cells)
+                _figures(sheet, left, head + y, cells)
                 value = None if is_unbounded(row) else row["odds_ratio"]
                 ink, marker = (GREY, "o") if row["status"] is None else (BLUE, "s")
                 fill = BLUE if row["status"] == "signal" else "white"
                 draw_interval(axes, y, value, row["ci_low"], row["ci_high"], ink, marker, fill)
                 y += _ROW
-        sheet.text(MARGIN, _HEAD + height + _FOOT - 0.17, _KEY, color=BLUE)
+        sheet.text(MARGIN, head + height + _FOOT - 0.17, _KEY, color=BLUE)
 
 
 def _figures(sheet: Sheet, left: float, y: float, cells: tuple[str, str, str], weight: str = "normal") -> None:

@@ -18,7 +18,7 @@ _STEPS = (1, 3, 12, 24, 60, 120)  # months
 _MOST_PERIODS = 12
 _TWO_COLUMNS = 78
 _MOST_NAMES = 5
-_RANKED = ("drugs", "events", "indications", "country", "reporter")
+_RANKED = ("terms", "drugs", "events", "indications", "country", "reporter")
 
 
 def draw_cases(console: Console, summary: Summary, settings: Settings) -> None:

@@ -35,7 +35,7 @@ def draw_explanation(console: Console, found: Explanation, settings: Settings) -
     title = f"{found['drug']} and {found['event']}"
     total = f", in {counted(cases + drug_only + event_only + neither, 'report')}{scope(settings)}"
     say(console, Text.assemble(literal(title, "bold"), literal(total)))
-    say(console, literal(_verdict(found, settings), "bold"))
+    say(console, literal(verdict(found, settings), "bold"))
     if found["status"] == "signal" and not found["doubt_figures"]:
         say(console, literal(without_doubts(1, 1, found["unchecked_doubts"])))
     draw_doubts(console, doubt_sentences(found, settings))
@@ -94,11 +94,16 @@ def first_ids(found: Explanation) -> str:
     return ", ".join(ids[:IDS_SHOWN]) + more
 
 
+def other_drugs(found: Explanation) -> list[str]:
+    """The paragraphs on what other drugs do to its odds ratio."""
+    return list(filter(None, [_split(found), _sharing(found), _background(found), *_similar(found)]))
+
+
 def _movers(found: Explanation, kind: str = "co-reported") -> list[str]:
     return [step["name"] for step in found["steps"] if step["kind"] == kind]
 
 
-def _verdict(found: Explanation, settings: Settings) -> str:
+def verdict(found: Explanation, settings: Settings) -> str:
     cases = found["table"]["cases"]
     if found["status"] == "signal":
         hidden = " The model unmasked it: the crude ROR would have missed it." * found["unmasked"]

@@ -10,6 +10,7 @@ from pvsignal.render.queue_words import (
     Row,
     deaths_by_drug,
     gaps,
+    has_unusual_onset,
     last_decision,
     make_up,
     q_value,
@@ -113,6 +114,7 @@ def _why(row: Row) -> Text:
         row["last_decision"] and f"was {last_decision(row)}",
         low and high > ROUGH * low and not is_unbounded(row) and f"rough OR: {interval(low, high)}",
         row["q_value"] is not None and row["q_value"] >= 0.001 and q_value(row["q_value"]),
+        has_unusual_onset(row) and "unusual onset",
         row["doubts"] and f"doubts: {row['doubts'].replace('; ', ', ')}",
     ]
     parts = [literal(row["reason"], "bold" * row["news"])] if row["reason"] else []

@@ -16,8 +16,9 @@ from pvsignal.runs.interactions import Exposures, rows_with_both
 from pvsignal.runs.pairs import INTERACTION, NO_DRUG, cells_of, numbers_of, tally
 from pvsignal.signals.cases.summary import summarise_cases
 from pvsignal.signals.cohort.selection import report_weights
+from pvsignal.signals.measures.onset import onset_days, onset_tests
 from pvsignal.signals.screen import Screen
-from pvsignal.signals.table import count_array
+from pvsignal.signals.table import count_array, present
 
 FEWEST_SUMMARISED = 3  # the summary of fewer cases would describe a person
 _summarise = partial(summarise_cases, most_names=4, most_periods=24)
@@ -83,7 +84,7 @@ def _cases_before(before: pa.Table, events: NDArray, drugs: NDArray, *names: Seq
 
 
 def summarise_pairs(cohort: Reports, exposures: Exposures, pairs: pa.Table) -> pa.Table:
-    """These pairs, and every interaction that is followed."""
+    """These pairs, and every interaction that is followed. ``onset_p`` is the larger p of a pair's two tests."""
     codes = numbers_of(pairs["drug"], cohort.drugs.names) << 32 | numbers_of(pairs["event"], cohort.events.names)
     drugs, events = np.divmod(np.unique(codes[codes >= 0]), 1 << 32)
     summaries = [_summarise(cohort, events, drugs)]
@@ -91,7 +92,12 @@ def summarise_pairs(cohort: Reports, exposures: Exposures, pairs: pa.Table) -> p
     for (event, place), two, rows in zip(exposures.followed, both, rows_with_both(cohort.drugs, both), strict=True):
         summary = _summarise(_without(cohort.at(rows), two[1]), [event], two[:1])
         summaries.append(summary.set_column(summary.column_names.index("drug"), "drug", [[exposures.names[place]]]))
-    return pa.concat_tables(summaries).filter(pc.field("cases") >= FEWEST_SUMMARISED)
+    table = pa.concat_tables(summaries)
+    onset_p = np.full(len(table), np.nan)
+    days = onset_days(cohort)
+    if days is not None and len(events):
+        onset_p[: len(events)] = np.maximum(*onset_tests(cohort, days, events, drugs))
+    return table.append_column("onset_p", present(onset_p)).filter(pc.field("cases") >= FEWEST_SUMMARISED)
 
 
 def _without(reports: Reports, drug: int) -> Reports:

@@ -1,33 +1,31 @@
-"""One pair's cases: the line listing, and their summary."""
+"""A drug's cases: the line listing, and their summary."""
 
 import logging
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import reduce
-from typing import TYPE_CHECKING, Any
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvsignal.errors import InputError
-from pvsignal.reading.read import Source
+from pvsignal.model.jit.compiled import Codes
 from pvsignal.reports.case_fields import CASE_LISTS, LEADING, field_of
-from pvsignal.reports.deaths import asked_event
 from pvsignal.reports.details import NARRATIVE
 from pvsignal.reports.groups import reported_terms
+from pvsignal.reports.list_edits import without_mentions
 from pvsignal.reports.names import JOINT, quoted
 from pvsignal.reports.outcomes import FATAL, gravity
 from pvsignal.reports.reports import Reports
+from pvsignal.signals.cases.asked import Asked, as_one_event
 from pvsignal.signals.cases.summary import Ints, summarise_cases
 from pvsignal.signals.cohort.dating import dating
 from pvsignal.signals.cohort.patients import patients_of
 from pvsignal.signals.cohort.selection import Cohort, among_chosen, choose_cohort
-from pvsignal.signals.indexing import read_indexed
-from pvsignal.signals.settings import Settings, or_default
-from pvsignal.signals.table import to_frame
-
-if TYPE_CHECKING:
-    import pandas as pd
+from pvsignal.signals.settings import Settings
 
 _MOST_PERIODS = 480  # forty years by the month
 
@@ -40,35 +38,6 @@ class Cases:
     summary: dict[str, Any]  # a row of ``summarise_cases``
 
 
-def cases(
-    source: Source, event: str, drug: str, settings: Settings | None = None, *, with_drug: str | None = None
-) -> "pd.DataFrame":
-    """The line listing: one row for each report behind this drug and this event, in the order in which they came.
-
-    A patient's reports are all listed, each as it was sent, and have the same ``duplicate_group``.
-    ``with_drug`` keeps the reports that have that drug too. Of ``settings``, only those that choose reports matter.
-    """
-    settings = or_default(settings)
-    reports = read_indexed(source, settings, to_fit=False)
-    return to_frame(find_cases(reports, event, drug, settings, with_drug, summarise=False).listing)
-
-
-def case_summary(
-    source: Source, event: str, drug: str, settings: Settings | None = None, *, with_drug: str | None = None
-) -> dict[str, Any]:
-    """The cases in figures, beside the drug's other reports. ``plot`` draws it.
-
-    ``cases`` and ``others`` count the drug's reports with the event and without. Each topic that the reports have
-    (``age``, ``sex``, ``serious``, ``fatal``, ``onset_days``, ``received``, ``country``, ``reporter``, ``drugs``,
-    ``events``, ``indications``) is a list of ``level``, ``cases`` and ``others``; the level None means "not given".
-    ``median_age``, ``median_onset_days`` and ``duplicates`` (the reports beyond one a patient) have both figures too.
-    A merged patient counts once in all of these. ``case_reports`` counts the reports behind the cases, and
-    ``fatal_reports`` those of them that are fatal.
-    """
-    settings = or_default(settings)
-    return find_cases(read_indexed(source, settings, to_fit=False), event, drug, settings, with_drug).summary
-
-
 def asked_drugs(reports: Reports, drug_name: str, with_name: str | None) -> list[int]:
     drugs = [reports.drugs.find(name, "drug") for name in (drug_name, with_name) if name is not None]
     if len(set(drugs)) < len(drugs):
@@ -78,7 +47,7 @@ def asked_drugs(reports: Reports, drug_name: str, with_name: str | None) -> list
 
 def find_cases(
     reports: Reports,
-    event_name: str,
+    asked: Asked,
     drug_name: str,
     settings: Settings,
     with_name: str | None = None,
@@ -87,23 +56,22 @@ def find_cases(
 ) -> Cases:
     """The summary takes a look at all the drug's reports. Without it, only its ``event`` and ``drug`` are given."""
     reports = reports.of_product(drug_name)
-    event = asked_event(reports, event_name)
     drugs = asked_drugs(reports, drug_name, with_name)
     if settings.weight_col:
         log.info("Each case counts once here, whatever its weight.")
     cohort = choose_cohort(reports, settings)
-    with_drug, case_rows = _rows_of(cohort, event, drugs)
+    with_drug, case_rows = _rows_of(cohort, asked.terms, drugs)
     rows = np.union1d(case_rows, cohort.merged.row[np.isin(cohort.merged.into, case_rows)])
     patient = patients_of(reports, settings, with_drug if summarise else rows)
     names = [reports.drugs.names[drug] for drug in drugs]
-    summary: dict[str, Any] = {"event": reports.events.names[event]}
+    summary: dict[str, Any] = {}
     if summarise:
-        own = cohort.reports.at(with_drug), [event], drugs[:1], patient[with_drug]
-        (summary,) = summarise_cases(*own, most_names=8, most_periods=_MOST_PERIODS).to_pylist()
+        summary = _summary(cohort.reports.at(with_drug), asked, drugs[0], patient[with_drug])
         summary["drugs"] = [row for row in summary["drugs"] if row["level"] not in names]
         summary["case_reports"] = len(rows)
         if "fatal" in summary:
             summary["fatal_reports"] = int(np.count_nonzero(gravity(reports.covariates, rows) == FATAL))
+    summary["event"] = asked.name
     summary["drug"] = JOINT.join(names)
     group = patient[rows]  # by which `pvsignal duplicates` names it
     repeated = np.isin(group, patient[patient != np.arange(len(patient), dtype=np.int32)])
@@ -112,16 +80,28 @@ def find_cases(
 
 def case_ids(cohort: Cohort, event: int, drugs: list[int]) -> dict[str, Any]:
     """``case_ids``, one for each case as they came; and ``merged_ids``, the further reports of those that have any."""
-    rows = _rows_of(cohort, event, drugs)[1]
+    rows = _rows_of(cohort, [event], drugs)[1]
     found = cohort.reports.at(rows)
     return {"case_ids": _as_they_came(found.ids, found).to_pylist(), "merged_ids": cohort.merged_ids(rows)}
 
 
-def _rows_of(cohort: Cohort, event: int, drugs: list[int]) -> tuple[Ints, Ints]:
+def _summary(own: Reports, asked: Asked, drug: int, patients: Codes) -> dict[str, Any]:
+    """Terms that are pooled are counted apart, as they are no "other events" of the cases."""
+    counts = own.events.counts()
+    terms = [{"level": own.events.names[term], "cases": int(counts[term]), "others": 0} for term in asked.terms]
+    own, event = as_one_event(own, asked)
+    if asked.is_pooled:
+        numbers = own.events.find_all([term["level"] for term in terms], "event")  # type: ignore[misc]
+        own = replace(own, events=without_mentions(own.events, numbers))
+    (summary,) = summarise_cases(own, [event], [drug], patients, most_names=8, most_periods=_MOST_PERIODS).to_pylist()
+    return summary | ({"terms": sorted(terms, key=itemgetter("cases"), reverse=True)} if len(terms) > 1 else {})
+
+
+def _rows_of(cohort: Cohort, terms: Sequence[int], drugs: list[int]) -> tuple[Ints, Ints]:
     """The chosen reports that have all the drugs, and the cases among them."""
     reports = cohort.reports
     with_drug = among_chosen(reduce(np.intersect1d, map(reports.drugs.rows, drugs)), cohort.chosen)
-    return with_drug, np.intersect1d(with_drug, reports.events.rows(event), assume_unique=True)
+    return with_drug, with_drug[reports.events.listing(terms)[with_drug]] if terms else with_drug
 
 
 def _as_they_came(rows: "pa.Table | pa.Array", reports: Reports) -> Any:

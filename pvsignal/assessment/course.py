@@ -1,0 +1,62 @@
+"""How the pair stood over time, and when it first signalled. Each day is fitted as ``--as-of`` would."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import date
+
+import pyarrow.compute as pc
+
+from pvsignal.assessment.subject import Row, Subject
+from pvsignal.signals.cohort.dating import dating
+from pvsignal.signals.timeline import period_ends
+
+MOST_STEPS = 10
+
+
+def course_of(subject: Subject, done: Callable[[], None]) -> Row | None:
+    """``steps`` are a few evenly spaced days from when the pair had enough cases. None if no case has a date.
+
+    ``first_signal`` is sought month by month before the first step that signals. So one that came and went between two
+    earlier steps is missed; fitting every month would take many times as long.
+    """
+    dates = dating(subject.cohort.reports)
+    if dates is None:
+        return None
+    received = sorted(dates.days.take(subject.rows[subject.is_case]).drop_null().to_pylist())
+    if not received:
+        return None
+    newest = subject.settings.as_of if isinstance(subject.settings.as_of, date) else pc.max(dates.days).as_py()
+    # With weights, a single report can be enough.
+    start = received[0] if subject.settings.weight_col else received[: subject.settings.min_cases][-1]
+    fits = {newest: subject.figures}
+
+    def as_of(day: date) -> Row:
+        if day not in fits:
+            fits[day] = subject.under(replace(subject.settings, as_of=day)).figures
+            done()
+        return {"as_of": str(day), **fits[day]}
+
+    ends = period_ends(start, newest, _step(start, newest, dates.months), newest)
+    ends[-1] = newest
+    steps = [as_of(day) for day in ends]
+    first = None
+    place = next((place for place, step in enumerate(steps) if step["status"] == "signal"), None)
+    if place is not None:
+        months = period_ends(start, ends[place], dates.months, ends[place])
+        since = (as_of(day) for day in months if not place or day > ends[place - 1])
+        first = next((step for step in since if step["status"] == "signal"), steps[place])
+    return {
+        "first_case": str(received[0]),
+        "latest_case": str(received[-1]),
+        "dated_by": dates.unit,
+        "steps": steps,
+        "first_signal": first,
+    }
+
+
+def _step(start: date, newest: date, finest: int) -> int:
+    """In months: one, a quarter, half a year, or whole years."""
+    span = 12 * (newest.year - start.year) + newest.month - start.month + 1
+    short = (months for months in (1, 3, 6) if months >= finest and span <= months * MOST_STEPS)
+    return next(short, 12 * math.ceil(span / 12 / MOST_STEPS))

@@ -1,0 +1,168 @@
+"""What a question is answered from: reports and settings, as they are given or as a scan had them."""
+
+import logging
+import os
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, fields
+from enum import Enum, auto
+from typing import Any, TypeAlias
+
+from pvsignal.errors import InputError
+from pvsignal.reading.formats.archives import Progress
+from pvsignal.reading.options import ReadOptions
+from pvsignal.reading.read import Source
+from pvsignal.reports.reports import Reports
+from pvsignal.runs.folder import Scan, is_scan_folder, open_scan
+from pvsignal.signals.cohort.priors import read_shifts
+from pvsignal.signals.cohort.same_patient import read_overrulings
+from pvsignal.signals.indexing import read_indexed
+from pvsignal.signals.settings import Settings, or_default
+
+Origin: TypeAlias = "Source | Scan | Sequence[Source | Scan]"
+
+_SIDE_FILES = ("drug_map", "event_groups")
+_SETTING_FILES = ("prior", "same_patient")
+_IDLE = ("no_index", "save_drug_map")  # these decide nothing of what is read
+
+log = logging.getLogger("pvsignal")
+
+
+class Need(Enum):
+    """What a question needs, which decides the columns that are loaded and the index that will do."""
+
+    CASES = auto()
+    FIT = auto()
+    BOTH = auto()
+
+    def reading(self, settings: Settings) -> dict[str, Any]:
+        """As ``read_indexed`` takes it."""
+        return {"for_fit": settings.columns if self is Need.FIT else None, "to_fit": self is not Need.CASES}
+
+
+@dataclass(frozen=True)
+class Material:
+    reports: Reports
+    settings: Settings
+    scan: Scan | None = None
+    changed: tuple[str, ...] = ()  # the options that differ from the scan's
+
+
+def gather(source: Origin, settings: Settings | None, need: Need) -> Material:
+    """``settings`` take the place of a scan's own."""
+    scan, inputs = split_scan(source)
+    if scan is None:
+        settings = or_default(settings)
+        return Material(read_indexed(_as_source(inputs), settings, **need.reading(settings)), settings)
+    given = {} if settings is None else {one.name: getattr(or_default(settings), one.name) for one in fields(Settings)}
+    return as_scanned(scan, need, inputs, given)
+
+
+def split_scan(source: Origin) -> tuple[Scan | None, list[Any]]:
+    """The scan among the sources, if there is one, and the others."""
+    scans = []
+    others = []
+    for item in source if isinstance(source, list | tuple) else [source]:
+        if isinstance(item, Scan):
+            scans.append(item)
+        elif isinstance(item, str | os.PathLike) and is_scan_folder(item):
+            scans.append(open_scan(item))
+        else:
+            others.append(item)
+    if len(scans) > 1:
+        raise InputError(f"{len(scans)} of the inputs are scans' folders; expected one. `pvsignal diff` compares two.")
+    return scans[0] if scans else None, others
+
+
+def as_scanned(
+    scan: Scan,
+    need: Need,
+    inputs: Sequence[Any] = (),
+    given: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+) -> Material:
+    """The scan's reports, read again and checked to be the same. ``inputs`` say where they are now.
+
+    ``given`` are settings and reading options that overrule the scan's.
+    """
+    given = dict(given or {})
+    stored = scan.run["settings"] | {"ingredients": False} | scan.run["reading"]["options"]
+    inputs = list(inputs) or [_found(scan, each["path"]) for each in scan.run["inputs"] if each["use"] == "reports"]
+    for name in (*_SIDE_FILES, *_SETTING_FILES):
+        if stored.get(name) and name not in given:
+            path = stored[name] if name in _SIDE_FILES else scan.run.get("setting_files", {}).get(name)
+            stored[name] = _found(scan, path, name)
+    settings = Settings(**_fields_of(Settings, stored | given))
+    options = ReadOptions(**_fields_of(ReadOptions, stored | given))
+    source = _as_source(inputs)
+    if isinstance(source, Reports):
+        reports = source
+    else:
+        reports = read_indexed(source, settings, options, progress, **need.reading(settings))
+    material = Material(reports, settings, scan, _changed(stored, given))
+    _check_same(scan, material, given)
+    if material.changed:
+        flags = ", ".join(map(_flag, material.changed))
+        log.info("The scan had another %s, so these figures can differ from its own.", flags)
+    return material
+
+
+def _as_source(inputs: list[Any]) -> Source:
+    return inputs[0] if len(inputs) == 1 else inputs
+
+
+def _fields_of(kind: type, values: Mapping[str, Any]) -> dict[str, Any]:
+    return {one.name: values[one.name] for one in fields(kind) if one.name in values}
+
+
+def _changed(stored: Mapping[str, Any], given: Mapping[str, Any]) -> tuple[str, ...]:
+    """A file counts as changed by being given: whether it is the same is not asked."""
+    changed = [
+        name for name in (*_SIDE_FILES, *_SETTING_FILES) if given.get(name, stored.get(name)) is not stored.get(name)
+    ]
+    plain = {name: value for name, value in given.items() if name not in (*_SIDE_FILES, *_SETTING_FILES, *_IDLE)}
+    for kind in (Settings, ReadOptions):
+        before = kind(**_fields_of(kind, stored))
+        after = kind(**_fields_of(kind, {**stored, **given}))
+        changed += [name for name in _fields_of(kind, plain) if getattr(before, name) != getattr(after, name)]
+    return tuple(changed)
+
+
+def _found(scan: Scan, path: str | None, option: str | None = None) -> str:
+    """A relative path starts from where the scan was run or, if all has been moved, from beside its folder or here."""
+    starts = [scan.run.get("working_folder"), scan._folder and scan._folder.parent, ""]
+    if path not in (None, "-"):
+        for start in starts:
+            if start is not None and os.path.exists(whole := os.path.join(start, str(path))):
+                return whole
+    what = "reports" if option is None else _flag(option)
+    remedy = "Name them after the folder, or with report's --cases." if option is None else f"Give {what} again."
+    raise InputError(f"The scan took its {what} from {path or 'a table'}, which cannot be found. {remedy}")
+
+
+def _check_same(scan: Scan, material: Material, given: Collection[str]) -> None:
+    """Another week's cases would not be those that the scan's figures and decisions are about."""
+    now = material.reports.audit.inputs
+    for use in ("reports", *_SIDE_FILES):
+        before = {each["sha256"]: each["path"] for each in scan.run["inputs"] if each["use"] == use}
+        after = {each.sha256: each.path for each in now if each.use == use}
+        if use not in given and before.keys() != after.keys():
+            path = next(path for digest, path in (before | after).items() if (digest in before) != (digest in after))
+            raise _has_changed(scan, path)
+    settings = material.settings
+    digests = {"same_patient": read_overrulings(settings.same_patient).digest()}
+    if settings.prior is not None:
+        digests["prior"] = read_shifts(settings.prior, material.reports).digest()
+    for name, digest in digests.items():
+        if name not in given and digest != scan.run["settings"][name]:
+            raise _has_changed(scan, getattr(settings, name))
+
+
+def _has_changed(scan: Scan, path: object) -> InputError:
+    return InputError(
+        f"The input is not what the scan of {scan.run['date']} read: {path} differs. Scan again, or name the reports "
+        "without the scan's folder."
+    )
+
+
+def _flag(option: str) -> str:
+    return "--" + option.replace("_", "-")

@@ -1,0 +1,139 @@
+"""``cases``, ``case_summary`` and ``explain`` for Python: of reports or of a scan, and of terms or a topic."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from pvsignal.assessment.material import Material, Need, Origin, gather
+from pvsignal.errors import InputError
+from pvsignal.logs import unlogged
+from pvsignal.reports.names import name_key
+from pvsignal.review.topics import topic_terms
+from pvsignal.signals.cases.asked import Asked, ask, pooled
+from pvsignal.signals.cases.listing import Cases, find_cases
+from pvsignal.signals.cohort.confounders import check_adjustment
+from pvsignal.signals.cohort.selection import choose_cohort
+from pvsignal.signals.explain import explain_drug
+from pvsignal.signals.interactions.explain import explain_pair
+from pvsignal.signals.screen import Screen
+from pvsignal.signals.settings import Settings, as_names
+from pvsignal.signals.table import to_frame
+from pvsignal.topics.fit import topics_of
+from pvsignal.topics.table import terms_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Events = str | Iterable[str] | None
+
+
+def cases(
+    source: Origin,
+    event: Events = None,
+    drug: str | None = None,
+    settings: Settings | None = None,
+    *,
+    with_drug: str | None = None,
+    topic: str | None = None,
+) -> "pd.DataFrame":
+    """The line listing: one row for each report behind this drug and this event, in the order in which they came.
+
+    With several events, or a ``topic``, any of the terms makes a case. With none, all the drug's reports are listed.
+    A patient's reports are all listed, each as it was sent, and have the same ``duplicate_group``.
+    ``with_drug`` keeps the reports that have that drug too. Of ``settings``, only those that choose reports matter.
+    ``source`` can be a scan or its folder, whose inputs are then read, and whose settings hold unless you give others.
+    """
+    return to_frame(
+        cases_in(gather(source, settings, Need.CASES), event, drug, with_drug, topic, summarise=False).listing
+    )
+
+
+def case_summary(
+    source: Origin,
+    event: Events = None,
+    drug: str | None = None,
+    settings: Settings | None = None,
+    *,
+    with_drug: str | None = None,
+    topic: str | None = None,
+) -> dict[str, Any]:
+    """The cases in figures, beside the drug's other reports. The arguments are those of ``cases``. ``plot`` draws it.
+
+    ``cases`` and ``others`` count the drug's reports with the event and without. Each of ``age``, ``sex``,
+    ``serious``, ``fatal``, ``onset_days``, ``received``, ``country``, ``reporter``, ``drugs``, ``events`` and
+    ``indications`` that the reports have is a list of ``level``, ``cases`` and ``others``; the level None means
+    "not given". So is ``terms``, if several were asked for.
+    ``median_age``, ``median_onset_days`` and ``duplicates`` (the reports beyond one a patient) have both figures too.
+    A merged patient counts once in all of these. ``case_reports`` counts the reports behind the cases, and
+    ``fatal_reports`` those of them that are fatal.
+    """
+    return cases_in(gather(source, settings, Need.CASES), event, drug, with_drug, topic, summarise=True).summary
+
+
+def explain(
+    source: Origin,
+    event: Events = None,
+    drug: str | None = None,
+    settings: Settings | None = None,
+    *,
+    with_drug: str | None = None,
+    topic: str | None = None,
+) -> dict[str, Any]:
+    """What ``pvsignal explain --format json`` prints. A value that does not exist is None.
+
+    Several events, or a ``topic``, are fitted as one. ``source`` can be a scan or its folder, as for ``cases``.
+    With ``with_drug`` it is about the interaction of the two, and ``plot`` draws it.
+    """
+    return explanation_in(gather(source, settings, Need.FIT), event, drug, with_drug, topic)
+
+
+def cases_in(
+    material: Material, event: Events, drug: str | None, with_drug: str | None, topic: str | None, summarise: bool
+) -> Cases:
+    if drug is None and "drugs" not in material.reports.unusable:
+        raise InputError("The cases of which drug? Give --drug.")
+    drug = drug or "the product"
+    asked = asked_in(material, event, drug, topic)
+    return find_cases(material.reports, asked, drug, material.settings, with_drug, summarise=summarise)
+
+
+def explanation_in(
+    material: Material, event: Events, drug: str | None, with_drug: str | None, topic: str | None
+) -> dict[str, Any]:
+    reports = material.reports
+    settings = material.settings
+    asked, number = required_pair(material, event, drug, topic)
+    if with_drug is None:
+        check_adjustment(reports, settings)
+        cohort, code = pooled(choose_cohort(reports, settings), asked)
+        screen = Screen(cohort.reports if asked.is_pooled else reports, settings, cohort=cohort)
+        return explain_drug(screen, code, number)
+    if asked.is_pooled:
+        raise InputError("--with-drug takes one event. Make one of these terms with --group 'NAME=TERM;TERM'.")
+    return explain_pair(reports, asked.name, reports.drugs.names[number], with_drug, settings)
+
+
+def required_pair(material: Material, event: Events, drug: str | None, topic: str | None) -> tuple[Asked, int]:
+    """What counts as a case, and the number of the drug."""
+    material.reports.require_drugs()
+    if drug is None or not (event or topic):
+        raise InputError("Give --drug, and --event or --topic.")
+    return asked_in(material, event, drug, topic), material.reports.drugs.find(drug, "drug")
+
+
+def asked_in(material: Material, event: Events, drug: str, topic: str | None) -> Asked:
+    names = as_names(event) or []
+    if topic is None:
+        return ask(material.reports, names)
+    terms = _topic_terms(material, drug, topic)
+    name = next((term for term in terms if name_key(term) == name_key(topic)), topic)
+    return ask(material.reports, [*terms, *names], None if names else name)
+
+
+def _topic_terms(material: Material, drug: str, topic: str) -> list[str]:
+    """The scan's topic, which the queue showed. Without a scan the drug's topics are found now."""
+    reports = material.reports
+    spelt = reports.drugs.names[reports.drugs.find(drug, "drug")]
+    if material.scan is not None:
+        return topic_terms(material.scan, spelt, topic)
+    with unlogged():  # the question itself gives the same notes
+        return terms_of(topics_of(reports, [spelt], material.settings), spelt, topic)

@@ -1,0 +1,79 @@
+"""The drug and the event that are being assessed, with their reports."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from pvsignal.errors import NoEstimateError
+from pvsignal.model.jit.compiled import Flags, Ints
+from pvsignal.reports.reports import Reports
+from pvsignal.signals.cases.asked import Asked, pooled
+from pvsignal.signals.cohort.selection import Cohort, among_chosen, choose_cohort
+from pvsignal.signals.screen import Fitted, Screen
+from pvsignal.signals.settings import Settings
+
+Row = dict[str, Any]
+
+# What is kept of a row of the signal table, wherever the pair is fitted again.
+FIGURES = ("cases", "drug_reports", "odds_ratio", "ci_low", "ci_high", "status", "evidence", "doubts")
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """``event`` is a number among the cohort's events, which have one more than was ``read`` if terms are pooled."""
+
+    read: Reports
+    settings: Settings
+    asked: Asked
+    drug: int
+    cohort: Cohort
+    event: int
+
+    @classmethod
+    def of(cls, read: Reports, settings: Settings, asked: Asked, drug: int) -> "Subject":
+        return cls(read, settings, asked, drug, *pooled(choose_cohort(read, settings), asked))
+
+    def under(self, settings: Settings) -> "Subject":
+        return Subject.of(self.read, settings, self.asked, self.drug)
+
+    @property
+    def drug_name(self) -> str:
+        return self.read.drugs.names[self.drug]
+
+    @property
+    def terms(self) -> list[str]:
+        return [self.read.events.names[term] for term in self.asked.terms]
+
+    @cached_property
+    def rows(self) -> Ints:
+        """Of the reports that stand for the drug's patients."""
+        return among_chosen(self.cohort.reports.drugs.rows(self.drug), self.cohort.chosen)
+
+    @cached_property
+    def own(self) -> Reports:
+        """One for each of ``rows``."""
+        return self.cohort.reports.at(self.rows)
+
+    @cached_property
+    def is_case(self) -> Flags:
+        return self.own.events.listing([self.event])
+
+    @cached_property
+    def screen(self) -> Screen:
+        return Screen(self.cohort.reports, self.settings, cohort=self.cohort)
+
+    @cached_property
+    def fitted(self) -> Fitted:
+        return self.screen.fit([self.event], [self.drug])
+
+    @cached_property
+    def estimate(self) -> Row:
+        """The pair's row of the signal table."""
+        for row in self.fitted.pairs.to_pylist():
+            if row["drug"] == self.drug_name:
+                return dict(row)
+        raise NoEstimateError(f"{self.asked.name} could not be fitted: {self.fitted.events['note'][0]}")
+
+    @property
+    def figures(self) -> Row:
+        return {name: self.estimate[name] for name in FIGURES}

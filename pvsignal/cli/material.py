@@ -1,0 +1,54 @@
+"""INPUT... for the commands that also take a scan's folder."""
+
+from collections.abc import Collection
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+from click.core import ParameterSource
+
+from pvsignal.cli.provenance import remember_reading
+from pvsignal.cli.reading import Inputs
+from pvsignal.files import same_file
+from pvsignal.signals.settings import Settings
+
+if TYPE_CHECKING:
+    from pvsignal.assessment.material import Material, Need
+
+
+def gathered(inputs: Inputs, settings: Settings, need: "Need", but: Collection[str] = ()) -> "Material":
+    """The options that were typed overrule a scan's own, ``but`` for these. --where adds to the scan's."""
+    from pvsignal.assessment.material import Material, as_scanned, split_scan
+    from pvsignal.render.terminal.progress import progress_bar
+
+    scan, paths = split_scan(inputs.paths)
+    if scan is None:
+        return Material(inputs.read_indexed(settings, **need.reading(settings)), settings)
+    ctx = click.get_current_context()
+    values = inputs.options | {one.name: getattr(settings, one.name) for one in fields(Settings)}
+    typed = {
+        name: value
+        for name, value in values.items()
+        if ctx.get_parameter_source(name) is not ParameterSource.DEFAULT and name not in but
+    }
+    if "where" in typed:
+        typed["where"] = scan.run["settings"]["where"] | typed["where"]
+    with progress_bar("Reading") as progress:
+        material = as_scanned(scan, need, paths, typed, progress)
+    remember_reading(material.reports.audit)
+    check_not_of_scan(ctx.params["output"], material)
+    return material
+
+
+def check_not_of_scan(output: Path | None, material: "Material") -> None:
+    """The files that a folder leads to are not on the command line, where the usual check looks."""
+    from pvsignal.runs.folder import ANY_TABLES, RUN
+    from pvsignal.runs.ledger.decisions import COPY
+
+    folder = material.scan and material.scan._folder
+    own = [folder / name for name in (COPY, RUN, *ANY_TABLES)] if folder else []
+    read = [each.path for each in material.reports.audit.inputs]
+    sides = [each for each in (material.settings.prior, material.settings.same_patient) if isinstance(each, str)]
+    if output and any(same_file(output, str(path)) for path in (*own, *read, *sides)):
+        raise click.UsageError(f"-o {output} would overwrite a file that this command reads. Choose another name.")

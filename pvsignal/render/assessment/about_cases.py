@@ -1,0 +1,195 @@
+"""The sections that describe the cases: together, by what they say of the drug, and one by one."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from pvsignal.assessment.assess import TALLIED
+from pvsignal.assessment.features import FEWEST
+from pvsignal.render import case_words
+from pvsignal.render.assessment.blocks import Blocks, Facts, Heading, Paragraph, Table, side_by_side
+from pvsignal.render.case_words import TOPICS, age_in_words, share
+from pvsignal.render.words import count, counted, figure, listed, p_value
+
+MOST_FEATURES = 15
+MOST_EVENTS = 5
+MOST_LEVELS = 10
+NOTABLE = 0.02  # of the other reports, for a level that no case has
+MOST_CASES = 200  # in a document, besides any further fatal ones
+
+_FIELDS = {
+    "recovered": "Recovered",
+    "dechallenge": "Dechallenge",
+    "rechallenge": "Rechallenge",
+    "dose_number": "Dose number",
+    "manufacturer": "Manufacturer",
+    "lot": "Lot",
+}
+_FEATURES = TOPICS | _FIELDS | {"year": "Year received", "report_type": "Type of report", "state": "State"}
+_FEATURES |= {"drugs": "Other drug", "events": "Other event", "indications": "Indication"}
+_DESCRIBED = ("terms", "sex", "age", "events", "indications", "country", "reporter")
+_BOTH = ("Cases", "Other reports")
+
+
+def described(found: Facts) -> Blocks:
+    summary = found["summary"]
+    yield Heading("The cases")
+    if not summary["cases"]:
+        yield Paragraph(f"No report has both {found['drug']} and {found['event']}.")
+        return
+    yield Paragraph(f"They are shown beside {counted(summary['others'], 'other report')} of {found['drug']}.")
+    lines = case_words.headlines(summary)
+    if lines:
+        cells = [f"{line.figure} ({line.detail})" for line in lines]
+        yield Table({" ": [line.topic for line in lines], "Cases": cells, "Other reports": [e.others for e in lines]})
+    topics = [(TOPICS[topic], case_words.levels(summary, topic)) for topic in _DESCRIBED]
+    rows = [(title if row is levels[0] else "", row) for title, levels in topics for row in levels]
+    if rows:
+        columns = {" ": [title for title, _ in rows], "  ": [row["level"] for _, row in rows]}
+        for heading, side in zip(_BOTH, ("cases", "others"), strict=True):
+            columns[heading] = [_with_share(row[side], summary[side]) for _, row in rows]
+        yield Table(columns, _BOTH)
+    unsaid = case_words.unsaid(summary)
+    if unsaid:
+        yield Paragraph(f"No case gives its {listed(unsaid, joint='or')}.")
+    yield from _features(found["features"], summary["others"])
+
+
+def _with_share(part: int, whole: int) -> str:
+    return f"{count(part)} ({share(part, whole)})" if part else "0"
+
+
+def _features(features: Sequence[Facts], others: int) -> Blocks:
+    yield Heading("What sets them apart", 2)
+    if not features:
+        yield Paragraph("No feature stands out." if others else "The drug has no other report to compare them with.")
+        return
+    of_events = [row for row in features if row["feature"] == "events"]  # a syndrome's terms would fill the table
+    rows = [row for row in features if row not in of_events[MOST_EVENTS:]][:MOST_FEATURES]
+    names = [f"{_FEATURES[row['feature']]}: {row['level']}" for row in rows]
+    contrasts = [f"{row['contrast']:+.1f}" for row in rows]
+    yield Table({"Feature": names, **side_by_side(rows), "Contrast": contrasts}, [*_BOTH, "Contrast"])
+    more = f" These are {len(rows)} of {len(features)}; --format json has all." * (len(features) > len(rows))
+    yield Paragraph(
+        "The contrast is a shrunk odds ratio on the log2 scale, as in vigiPoint: +1 means about twice the odds among "
+        "the cases, and -1 half. A feature is listed if its 99% interval lies beyond 0.5 and Fisher's test agrees. "
+        f"Shares are of the reports that say. Features can go together, as age and dose do.{more}",
+        aside=True,
+    )
+
+
+def exposure(found: Facts) -> Blocks:
+    yield Heading("Recovery, challenge, dose and lot")
+    said = [name for name in TALLIED if found[name] and found[name]["of_cases"]]
+    titles = []
+    rows = []
+    for name in said:
+        levels = _shown_levels(found[name])
+        titles += [_FIELDS[name], *[""] * (len(levels) - 1)]
+        rows += [found[name] | level for level in levels]
+    if rows:
+        yield Table({" ": titles, "  ": [row["level"] for row in rows], **side_by_side(rows)}, _BOTH)
+        yield Paragraph(
+            f"Shares are of the reports that say. All but recovery are those of {found['drug']} itself. A positive "
+            "dechallenge means that the event eased when the drug was stopped, and a positive rechallenge that it came "
+            "back when the drug was given again.",
+            aside=True,
+        )
+    unsaid = [_FIELDS[name].lower() for name in TALLIED if name not in said]
+    if unsaid:
+        words = listed([word.replace("recovered", "recovery") for word in unsaid], joint="or")
+        yield Paragraph(f"No case gives its {words}.")
+    yield from _lots(found["lots"])
+
+
+def _shown_levels(trait: Facts) -> list[Facts]:
+    """The commonest among the cases, with numbers in their order."""
+    levels = [level for level in trait["levels"] if level["cases"] or level["others"] >= NOTABLE * trait["of_others"]]
+    commonest = sorted(levels, key=lambda level: (-level["cases"], -level["others"]))[:MOST_LEVELS]
+    return sorted(commonest, key=lambda level: int(level["level"]) if level["level"].isdecimal() else float("inf"))
+
+
+def _lots(lots: Facts | None) -> Blocks:
+    if not lots or not lots["of_cases"]:
+        yield Paragraph("No case gives the lot of this drug.")
+        return
+    different = counted(lots["with_a_case"], "lot")
+    said = f"The drug's lot is known for {counted(lots['of_cases'], 'case')}: {different} in all."
+    rows = lots["standing_out"]
+    if not lots["of_others"]:
+        yield Paragraph(f"{said} No other report gives one, so lots cannot be compared.")
+        return
+    tested = f"Of {counted(lots['tested'], 'lot')} with {FEWEST} reports or more"
+    if not rows:
+        yield Paragraph(
+            f"{said} {tested}, none stands out." if lots["tested"] else f"{said} None has {FEWEST} reports."
+        )
+        return
+    yield Paragraph(f"{said} {tested}, these have more than their share of the cases.")
+    tests = [p_value(row["p_value"]) for row in rows]
+    yield Table({"Lot": [row["level"] for row in rows], **side_by_side(rows), "Test": tests}, _BOTH)
+    yield Paragraph(
+        "Fisher's test, allowing for the number of lots. Reports do not say how many doses a lot had, and a lot that "
+        "was in use during publicity, or at one clinic, can stand out for that reason alone.",
+        aside=True,
+    )
+
+
+def one_by_one(found: Facts) -> Blocks:
+    """A patient's reports stand together."""
+    yield Heading("The cases one by one")
+    patients: dict[str, list[Facts]] = defaultdict(list)
+    for report in found["cases"]:
+        patients[report["duplicate_group"] or report["report_id"]].append(report)
+    if not patients:
+        yield Paragraph("There are none.")
+        return
+    ordered = sorted(patients.values(), key=_weight, reverse=True)
+    most = max(MOST_CASES, sum(_weight(reports)[0] for reports in ordered))
+    said = "Fatal cases come first, then those with a positive rechallenge, then the other serious ones."
+    if len(ordered) > most:
+        said += f" These are the first {count(most)} of {count(len(ordered))}: `pvsignal cases` lists them all."
+    if not any(report.get("narrative") for report in found["cases"]):
+        said += " None has a narrative."
+    yield Paragraph(said)
+    # A table that does not say which drug a lot belongs to has only the lots of the whole report.
+    owner = found["drug"] if found["lots"] or "lot" not in found["cases"][0] else "On the report"
+    for first, *further in ordered[:most]:
+        yield from _report(first, "", owner)
+        for report in further:
+            yield from _report(report, f", probably the same patient as {first['report_id']}", owner)
+
+
+def _weight(reports: list[Facts]) -> tuple[bool, ...]:
+    marks = ("fatal", "yes"), ("rechallenge", "positive"), ("serious", "yes")
+    return tuple(any(word in str(report.get(column)) for report in reports) for column, word in marks)
+
+
+def _report(report: Facts, remark: str, owner: str) -> Blocks:
+    yield Heading(f"Report {report['report_id']}{remark}", 3)
+    age = report.get("age")
+    onset = report.get("onset_days")
+    facts = {
+        "Received": report.get("received"),
+        "Age": age_in_words(age, whole_years=age == 0) if isinstance(age, int | float) else age,
+        "Sex": report.get("sex"),
+        "Country": report.get("country"),
+        "Onset": None if onset is None else f"day {figure(onset) if onset % 1 else count(onset)}",
+        "Serious": report.get("serious"),
+        "Fatal": report.get("fatal"),
+        "Recovered": report.get("recovered"),
+    }
+    own = {_FIELDS[name].lower(): report.get(name) for name in _FIELDS if name != "recovered"}
+    lists = {
+        "Events": report["events"],
+        "Drugs": report["drugs"],
+        "Suspect": None if report.get("suspect_drugs") == report["drugs"] else report.get("suspect_drugs"),
+        "Indications": report.get("indications"),
+        owner: ", ".join(f"{name} {value}" for name, value in own.items() if value),
+    }
+    for line in (facts, lists):
+        text = " ".join(f"{name}: {str(value).rstrip('.')}." for name, value in line.items() if value)
+        if text:
+            yield Paragraph(text, aside=True)
+    for paragraph in (report.get("narrative") or "").splitlines():
+        if paragraph.strip():
+            yield Paragraph(paragraph)

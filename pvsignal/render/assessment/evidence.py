@@ -1,0 +1,244 @@
+"""The sections that weigh the association: its strength, subgroups, onset, course and other explanations."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+from pvsignal.assessment.weibull import FEWEST_FITTED
+from pvsignal.render import case_words
+from pvsignal.render.assessment.blocks import (
+    PICTURE_WIDTH,
+    Blocks,
+    Facts,
+    Heading,
+    Paragraph,
+    Picture,
+    Table,
+    part_of,
+)
+from pvsignal.render.doubt_words import doubt_sentences
+from pvsignal.render.subgroup_words import CAUTION, difference, estimate_columns, listed_levels
+from pvsignal.render.terminal.explanation import other_drugs, verdict
+from pvsignal.render.verdicts import Row
+from pvsignal.render.words import adjusted_for, count, counted, estimate, figure, interval, listed, p_value
+from pvsignal.signals.measures.onset import UNUSUAL
+from pvsignal.signals.settings import Settings
+
+_COUNTS = ("Cases", "Reports")
+_COUNTED = {
+    "late": "The report came over a year after onset in",
+    "not suspected": "Reporters suspect the drug in",
+    "indication": "The event is an indication in",
+}
+
+
+def strength(found: Facts) -> Blocks:
+    row = found["estimate"]
+    yield Heading("The estimate under other analyses")
+    run = [one | {"analysis": one["analysis"].capitalize()} for one in found["analyses"] if not one["note"]]
+    adjusted = [one for one in run if one["status"] is not None]
+    signals = sum(one["status"] == "signal" for one in adjusted)
+    yield Paragraph(f"It is a signal in {signals} of the {len(adjusted)} adjusted analyses that could be run.")
+    yield Table(estimate_columns(run, "analysis", "Analysis"), _COUNTS)
+    for one in found["analyses"]:
+        if one["note"]:
+            yield Paragraph(f"Not run, as {one['note']}.", f"{one['analysis'].capitalize()}.")
+    if any(one["odds_ratio"] for one in run):
+        yield Picture(partial(_forest, {"": run}, "analysis", "The estimate under each analysis"), "A forest plot")
+    measures = [
+        f"{name} {figure(row[column])}" + (f" ({bounds})" if bounds else "")
+        for name, column, bounds in (
+            ("ROR", "ror", interval(row["ror_low"], row["ror_high"])),
+            ("PRR", "prr", interval(row["prr_low"], row["prr_high"])),
+            ("χ²", "chi_squared", ""),
+            ("IC", "ic", f"IC025 {figure(row['ic025'])}"),
+            ("EBGM", "ebgm", f"EB05 {figure(row['eb05'])}"),
+        )
+        if row[column] is not None
+    ]
+    if measures:
+        yield Paragraph(f"{', '.join(measures)}.", "Crude measures.")
+    comparators = f" The comparators are {listed(found['comparators'], 20)}." if found["comparators"] else ""
+    yield Paragraph(
+        f"Reports are the drug's own. All but the crude ratio allow for {adjusted_for(found['adjustment']['used'])}. "
+        f"Reports are left out for every drug alike. A late report came over a year after onset, "
+        "and one without both dates is not known to be prompt."
+        f"{comparators}",
+        aside=True,
+    )
+
+
+def subgroups(found: Facts) -> Blocks:
+    yield Heading("Subgroups")
+    groups = {}
+    for column, rows in found["subgroups"].items():
+        if rows is None:
+            yield Paragraph(f"No case gives its {column}.")
+            continue
+        yield Paragraph(f"{difference(rows)}.", f"By {column}:")
+        yield Table(estimate_columns(listed_levels(rows), "level", column.capitalize()), _COUNTS)
+        groups[column.capitalize()] = listed_levels(rows)
+    if any(row["odds_ratio"] for rows in groups.values() for row in rows):
+        yield Picture(partial(_forest, groups, "level", "The estimate within subgroups"), "A forest plot")
+    if groups:
+        yield Paragraph(f"{CAUTION} The test is Cochran's Q, without those who give no value.", aside=True)
+
+
+def _forest(groups: dict[str, list[Row]], label: str, title: str, path: Path) -> None:
+    from pvsignal.render.plots.estimates import plot_estimates
+
+    plot_estimates(groups, label, path, title, "")
+
+
+def onset(found: Facts) -> Blocks:
+    yield Heading("Time to onset")
+    times = found["onset"]
+    if times is None:
+        yield Paragraph("No case gives its time to onset.")
+        return
+    names = {"cases": "The cases", "drug_others": "The drug's other reports", "event_others": "The event, other drugs"}
+    groups = [times[name] for name in names]
+    yield Table(
+        {
+            " ": list(names.values()),
+            "Known": [count(group["known"]) for group in groups],
+            "Median days (quartiles)": [_quartiles(group["quartiles"]) for group in groups],
+            "Weibull shape (95% CI)": [_shape(group["weibull"]) for group in groups],
+            "Against the cases": ["", *(_test(group["p_value"]) for group in groups[1:])],
+        },
+        ["Known"],
+    )
+    yield Paragraph(f"{_tests_in_words([group['p_value'] for group in groups[1:]])} {_hazard(groups[0]['weibull'])}")
+
+    def draw(path: Path) -> None:
+        from pvsignal.render.plots.onset import plot_onset
+
+        plot_onset(dict(zip(names.values(), groups, strict=True)), path, PICTURE_WIDTH)
+
+    if sum(groups[0]["by_day"]):
+        yield Picture(draw, "The cases by day of onset, and the share of each group that has begun by each day")
+    yield Paragraph(
+        f"The tests are Van Holle's: Kolmogorov-Smirnov, on the onsets of days 0 to {times['window']}. Most reported "
+        "events have a shape below 1, since what follows soon after a dose is reported more often.",
+        aside=True,
+    )
+
+
+def _quartiles(days: Sequence[float] | None) -> str:
+    return "" if days is None else f"{count(days[1])} ({count(days[0])}–{count(days[2])})"
+
+
+def _shape(fit: Facts | None) -> str:
+    return "not fitted" if fit is None else f"{figure(fit['shape'])} ({interval(fit['low'], fit['high'])})"
+
+
+def _test(p: float | None) -> str:
+    return "too few" if p is None else p_value(p)
+
+
+def _tests_in_words(tests: Sequence[float | None]) -> str:
+    made = [p for p in tests if p is not None]
+    if len(made) < len(tests):
+        return "There are too few onsets for both tests."
+    if max(made) < UNUSUAL:
+        return f"The cases' onset is unusual: it differs from that of both other groups, at p < {UNUSUAL}."
+    return (
+        f"The cases' onset differs from that of {'only one' if min(made) < UNUSUAL else 'neither'} of the other groups "
+        f"at p < {UNUSUAL}, so it is not unusual. That refutes nothing: many known reactions fail these tests too."
+    )
+
+
+def _hazard(fit: Facts | None) -> str:
+    if fit is None:
+        return f"A Weibull shape needs {FEWEST_FITTED} onsets, on three different days."
+    if fit["high"] < 1:
+        return "The cases' shape is below 1: onsets come early, and then thin out."
+    if fit["low"] > 1:
+        return "The cases' shape is above 1: onsets gather after a delay."
+    return "The cases' shape may be 1, which means a steady rate."
+
+
+def course(found: Facts) -> Blocks:
+    yield Heading("The course over time")
+    over_time = found["course"]
+    if over_time is None:
+        yield Paragraph("No case gives the date on which it was received.")
+        return
+    when = "on" if over_time["dated_by"] == "day" else "by"
+    said = f"The first case came {when} {over_time['first_case']}, and the latest {when} {over_time['latest_case']}."
+    first = over_time["first_signal"]
+    if first is None:
+        said += " It was a signal on none of the days below."
+    else:
+        said += f" It first signalled as of {first['as_of']}, with {counted(first['cases'], 'case')}."
+    if found["scan"] and found["scan"]["first_seen"]:
+        what = "one of its terms" if len(found["terms"]) > 1 else "it"
+        said += f" The first of your scans to list {what} was that of {found['scan']['first_seen']}."
+    yield Paragraph(said)
+
+    def draw(path: Path) -> None:
+        from pvsignal.render.plots.cases import plot_received
+
+        plot_received(found["summary"], path, PICTURE_WIDTH)
+
+    if case_words.dated(found["summary"]):
+        yield Picture(draw, "The cases and the drug's other reports, by when they were received")
+    steps = {step["as_of"]: step for step in filter(None, [*over_time["steps"], first])}
+    yield Table(estimate_columns([steps[day] for day in sorted(steps)], "as_of", "As of"), _COUNTS)
+    unit = "month" if over_time["dated_by"] == "day" else over_time["dated_by"]
+    yield Paragraph(
+        f"Each day is fitted on the reports received by then. The first signal is sought {unit} by {unit} before the "
+        "first of the regular days that signals. `pvsignal timeline` fits every period.",
+        aside=True,
+    )
+
+
+def other_explanations(found: Facts, settings: Settings) -> Blocks:
+    explanation = found["explanation"]
+    yield Heading("Other explanations")
+    if explanation is None:
+        yield Paragraph("The event could not be fitted: it has too few cases, or nothing to be compared with.")
+    elif explanation["status"] != "signal":
+        yield Paragraph(verdict(explanation, settings))
+    yield Heading("Companions", 2)
+    yield from _companions(found)
+    for paragraph in other_drugs(explanation) if explanation else ():
+        yield Paragraph(paragraph)
+    yield Heading("Doubts", 2)
+    if found["estimate"]["status"] != "signal":
+        yield Paragraph("Doubts are raised only about a signal, so none was checked.")
+    sentences = dict(doubt_sentences(explanation, settings)) if explanation else {}
+    for doubt, sentence in sentences.items():
+        yield Paragraph(sentence, f"Raised: {doubt}.")
+    if found["estimate"]["status"] == "signal":
+        for words, state in (("Checked, and not raised", False), ("Not checked, for lack of data", None)):
+            doubts = [one["doubt"] for one in found["doubts"] if one["raised"] is state]
+            if doubts:
+                yield Paragraph(f"{', '.join(doubts)}.", f"{words}:")
+    for one in found["doubts"]:
+        counts = one["counts"]
+        if counts and counts["of_cases"] and not one["raised"]:
+            others = part_of(counts["others"], counts["of_others"])
+            yield Paragraph(
+                f"{_COUNTED[one['doubt']]} {part_of(counts['cases'], counts['of_cases'])} of the cases that say. "
+                f"Other reports: {others}."
+            )
+
+
+def _companions(found: Facts) -> Blocks:
+    rows = found["companions"]
+    summary = found["summary"]
+    if not rows:
+        yield Paragraph("No case has another drug.")
+        return
+    yield Table(
+        {
+            "Given with it": [row["drug"] for row in rows],
+            "Cases": [part_of(row["cases"], summary["cases"]) for row in rows],
+            "Other reports": [case_words.share(row["others"], summary["others"]) for row in rows],
+            "Its own odds ratio": [estimate(row) or "no estimate" for row in rows],
+            "Signal": ["yes" if row["status"] == "signal" else "no" for row in rows],
+        },
+        ["Cases", "Other reports"],
+    )
+    yield Paragraph(f"{found['drug']} is the only drug on {part_of(found['alone'], summary['cases'])} of the cases.")
