@@ -83,7 +83,8 @@ def _grouped(signals: list[Row], counts: Row) -> Row:
 
     def merit(row: Row) -> float:
         """Many cases and a high ratio both count, so that neither a vague nor a rare term leads."""
-        return round(row["cases"] * math.log(row["ci_low"] or row["odds_ratio"] or 1), 6)
+        cases = row["cases"] + (row["serious_cases"] or 0)  # a serious one counts twice
+        return round(cases * math.log(row["ci_low"] or row["odds_ratio"] or 1), 6)
 
     signals.sort(key=lambda row: (kind_of(row["event"]), -merit(row), row["event"]))
     figures = signals[0] if len(signals) == 1 else signals[0] | counts | {"expected_adjusted": None}

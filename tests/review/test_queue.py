@@ -306,7 +306,9 @@ def test_a_doubt_puts_back_a_mild_pair_and_never_a_grave_one():
     bits = {reason.value.words: reason.bit for reason in Reason}
     queue["reasons"] = [sum(bits[words] for words in text.split("; ")) for text in queue["reason"]]
     queue = pa.Table.from_pandas(queue.assign(cases=101, new_cases=1, status="signal"))
-    assert _order(queue).tolist() == list(range(len(rows)))[::-1]
+    names = [[f"Event {place}" for place in range(len(queue))]]
+    queue = queue.append_column("event", names).append_column("topic", names).append_column("drug", names)
+    assert _order(queue, queue.to_pylist()).tolist() == list(range(len(rows)))[::-1]
 
 
 def test_saving_a_drug_map_is_no_setting_and_a_report_does_not_save_it_again(tmp_path):

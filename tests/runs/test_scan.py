@@ -32,7 +32,7 @@ def test_tables_hold_what_fit_gives(weeks):
     names = result.events["event"][:-1].tolist()
     pd.testing.assert_frame_equal(result.pairs.drop(columns="q_value"), fit(weeks.first, names, all_drugs=True))
     pd.testing.assert_frame_equal(
-        result.signals.drop(columns=["first_seen", "known", "q_value"]), fit(weeks.first, names)
+        result.signals.drop(columns=["first_seen", "known", "topic", "q_value"]), fit(weeks.first, names)
     )
     assert set(zip(result.signals["event"], result.signals["drug"], strict=True)) == set(BEFORE)
     assert result.events["signals"].sum() == len(result.signals) == result.run["counts"]["signals"]

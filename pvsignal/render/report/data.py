@@ -7,7 +7,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.render.words import ODDS_RATIO, is_unbounded, ratio
 from pvsignal.runs.folder import Scan, pieces
 from pvsignal.runs.pairs import concerning
 from pvsignal.text import visible
@@ -20,7 +19,7 @@ _SHARED = (
     *("odds_ratio", "ci_low", "ci_high", "evidence", "delta_bic", "explained_by", "inseparable_from"),
     *("ror", "ror_low", "ror_high", "ic025", "eb05", "note"),
 )
-_OF_SIGNALS = ("first_seen", "known", "q_value", "doubts", "distinct_cases", "serious_cases", "fatal_cases")
+_OF_SIGNALS = ("first_seen", "known", "q_value", "doubts", "distinct_cases", "serious_cases", "fatal_cases", "topic")
 
 
 def of_drugs(table: pa.Table, drugs: Collection[str] | None) -> pa.Table:
@@ -54,17 +53,6 @@ def first_of_each(table: pa.Table, group: str, merit: str, room: int) -> tuple[p
     place = np.arange(len(order)) - np.searchsorted(groups[order], groups[order])
     most = max(1, int(np.searchsorted(np.bincount(place).cumsum(), room, side="right")))
     return table.take(order[place < most]), most
-
-
-def with_unbounded(table: pa.Table) -> pa.Table:
-    """Beside each column of odds ratios, the words for those that are too high and unsure to be given as a figure."""
-    for suffix in ("", "_before", "_after"):
-        columns = [name + suffix for name in ODDS_RATIO]
-        if columns[0] in table.column_names:
-            rows = table.select(columns).to_pylist()
-            words = [ratio(row, columns) if is_unbounded(row, columns) else None for row in rows]
-            table = table.append_column(f"unbounded{suffix}", pa.array(words, pa.string()))
-    return table
 
 
 def packed(table: pa.Table, digits: int = DIGITS) -> dict[str, Any]:

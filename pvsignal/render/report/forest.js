@@ -48,10 +48,10 @@ function forest(rows) {
     ["Drug", "name head", (row) => row.drug],
     ["Cases", "figure", (row) => count(row.cases)],
     [axis, "plot", (row) => strip(row, scale)],
-    ["○\u00a0Crude ROR", "figure", (row) => soft(figure(row.ror))],
-    ["■\u00a0Adjusted OR", "figure", (row) => html("strong", {}, ratio(row))],
-    ["95% CI", "whole", (row) => ratioInterval(row)],
-    ["Evidence", "figure", (row) => figure(row.evidence)],
+    ["○\u00a0Crude ROR", "figure", (row) => soft(said(row, "ror"))],
+    ["■\u00a0Adjusted OR", "figure", (row) => html("strong", {}, said(row, "ratio"))],
+    ["95% CI", "whole", (row) => said(row, "interval")],
+    ["Evidence", "figure", (row) => said(row, "evidence")],
     ["Notes", "name wide", notes],
   ];
   const cellOf = (row, [title, look, cell]) => html("td", { class: look, "data-title": title === axis ? null : title }, cell(row));

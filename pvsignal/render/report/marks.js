@@ -39,8 +39,16 @@ function keepMark(mark) {
   stored((store) => store.setItem(PREFIX + pairKey(mark), JSON.stringify(mark)));
 }
 
-function setMark(row, change) {
+// A topic's controls stand for each of its terms in the queue.
+const pairsOf = (row) => row.members ?? [row];
+
+function setMark(subject, change) {
   loadMarks();
+  for (const row of pairsOf(subject)) markPair(row, change);
+  showMarks();
+}
+
+function markPair(row, change) {
   const before = markOf(pairKey(row)) ?? { decision: "", note: "", earlier_marks: "" };
   keepMark({
     event: row.event,
@@ -57,7 +65,6 @@ function setMark(row, change) {
     last_at: latestDecision(pairKey(row))?.decided_at ?? "",
     earlier_marks: `${before.earlier_marks} ${before.decided_by ? before.decided_at : ""}`.trim(),
   });
-  showMarks();
 }
 
 const BAR = document.getElementById("marks");
@@ -68,10 +75,24 @@ const rememberName = () => {
 };
 const reviewer = html("input", { placeholder: "Your name", "aria-label": "Your name", autocomplete: "name", input: rememberName });
 reviewer.value = stored((store) => store.getItem(REVIEWER)) ?? "";
-BAR.append(tally, reviewer, button("Save decisions", saveMarks, "button main"));
+const saving = button("Save decisions", saveMarks, "button main");
+BAR.append(tally, reviewer, filled(saving, { title: "Ctrl+S", "aria-keyshortcuts": "Control+S Meta+S" }, []));
+
+// Whatever takes the focus is scrolled clear of the bar.
+new ResizeObserver(() => document.documentElement.style.setProperty("--bar", `${BAR.offsetHeight}px`)).observe(BAR);
+addEventListener("focusin", ({ target }) => {
+  const covered = !BAR.hidden && !BAR.contains(target) && target.getBoundingClientRect().bottom > BAR.getBoundingClientRect().top;
+  if (covered && target.matches(":focus-visible")) target.scrollIntoView({ block: "nearest" });
+});
+addEventListener("keydown", (event) => {
+  if (BAR.hidden || event.key.toLowerCase() !== "s" || !(event.ctrlKey || event.metaKey)) return;
+  event.preventDefault();
+  saveMarks();
+});
 
 function showMark(control) {
-  const value = markOf(control.pair)?.[control.field] ?? "";
+  const values = new Set(control.pairs.map((pair) => markOf(pair)?.[control.field] ?? ""));
+  const value = values.size === 1 ? [...values][0] : "";
   if (control.value !== value) control.value = value;
   control.classList.toggle("marked", value !== "");
 }
@@ -120,7 +141,7 @@ function exportQueue(rows, fileName) {
 }
 
 function markControl(control, row, field) {
-  Object.assign(control, { pair: pairKey(row), field });
+  Object.assign(control, { pairs: pairsOf(row).map(pairKey), field });
   control.classList.add("mark");
   showMark(control);
   return control;
@@ -131,7 +152,7 @@ function decisionMenu(row) {
   const change = (event) => setMark(row, { decision: event.target.value });
   // The keys that move about the page must not decide. Space or Alt+↓ opens the menu, and a first letter chooses.
   const keydown = (event) => /^(Arrow|Page|Home|End)/.test(event.key) && !event.altKey && event.preventDefault();
-  const label = `Decision on ${row.drug} with ${row.event}`;
+  const label = `Decision on ${row.drug} with ${row.members ? "the topic " : ""}${row.event}`;
   return markControl(html("select", { class: "decision", "aria-label": label, change, keydown }, choices), row, "decision");
 }
 

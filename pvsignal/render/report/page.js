@@ -10,15 +10,6 @@ function beforeAndAfter(title, key, write) {
   ]);
 }
 
-// To a reviewer, "listed" means "in the product information".
-function plainNote({ note, cases_after, new_cases }) {
-  const either = "too few cases or too little evidence";
-  const before = new_cases == null ? either : cases_after - new_cases < DATA.minCases ? "too few cases" : "too little evidence";
-  return note
-    .replace("the drug was not listed for this event before", `${before} before`)
-    .replace("the drug is no longer listed for this event", `${either} now`);
-}
-
 const tables = [];
 
 if (QUEUE.length) {
@@ -38,10 +29,10 @@ if (CHANGES.length) {
       DRUG,
       beforeAndAfter("Cases", "cases", (row, when) => count(row[`cases${when}`])),
       optional(counts("New cases", "new_cases")),
-      beforeAndAfter("Adjusted OR", "odds_ratio", ratio),
-      column("95% CI now", "ci_low_after", "figure", (row) => ratioInterval(row, "_after")),
-      beforeAndAfter("Evidence", "evidence", (row, when) => figure(row[`evidence${when}`])),
-      column("Notes", "note", "name wide", (row) => row.note && soft(plainNote(row))),
+      beforeAndAfter("Adjusted OR", "odds_ratio", (row, when) => said(row, `ratio${when}`)),
+      column("95% CI now", "ci_low_after", "figure", (row) => said(row, "interval_after")),
+      beforeAndAfter("Evidence", "evidence", (row, when) => said(row, `evidence${when}`)),
+      column("Notes", "say_change", "name wide", (row) => row.note && soft(row.say_change)),
     ],
     names: ["event", "drug"],
     menus: [
@@ -56,7 +47,7 @@ if (CHANGES.length) {
 }
 
 new Table(place("products"), {
-  rows: [...PRODUCTS].sort((a, b) => b.news - a.news || b.queued - a.queued || b.reports - a.reports),
+  rows: PRODUCTS.filter((row) => !isInteraction(row)).sort((a, b) => b.news - a.news || b.queued - a.queued || b.reports - a.reports),
   columns: [
     { ...DRUG, look: "name head" },
     counts("Reports", "reports"),

@@ -21,10 +21,13 @@ from pvsignal.reading.read import Source
 from pvsignal.render.death_words import MOST_DEATHS, WITHHELD, death_line, deaths_heading, further_deaths
 from pvsignal.render.interaction_words import SCALE
 from pvsignal.render.queue_words import DOUBT_MEANINGS, NEW_CASES, REOPENING, make_up, scan_before, trust
-from pvsignal.render.report.data import of_drugs, packed, pairs_to_show, with_unbounded
+from pvsignal.render.report.data import of_drugs, packed, pairs_to_show
+from pvsignal.render.report.folding import folded_queue
 from pvsignal.render.report.listing import as_scanned, case_rows
-from pvsignal.render.report.products import details, product_table, scores_to_show, summary_rows
-from pvsignal.render.verdicts import BORDERLINE, IDLE_NOTES, STRONG, TITLES
+from pvsignal.render.report.products import details, product_table, rare_events, scores_to_show, summary_rows
+from pvsignal.render.report.wording import with_words
+from pvsignal.render.topic_words import TOPICS
+from pvsignal.render.verdicts import BORDERLINE, STRONG, TITLES
 from pvsignal.render.words import count, counted, listed, scope
 from pvsignal.reports.reports import Reports
 from pvsignal.review.deaths import deaths_of
@@ -34,31 +37,27 @@ from pvsignal.review.queue import whole_queue
 from pvsignal.review.reasons import Reason
 from pvsignal.runs.folder import Saved, Scan, as_scan, parquet_file, private_files, scan_number
 from pvsignal.runs.interactions import interactions_of
-from pvsignal.runs.known import BY_THE_LIST
 from pvsignal.runs.ledger.decisions import read_decisions
 from pvsignal.runs.news.changes import FACTOR, KINDS
 from pvsignal.runs.news.counts import FEWEST_SUMMARISED
 from pvsignal.runs.pairs import INTERACTION
 from pvsignal.runs.schemas import DISMISSED, OF_THE_DAY, VERDICTS
-from pvsignal.signals.cases.topics import INFANT
 from pvsignal.signals.settings import Settings
 from pvsignal.text import FORMULA, visible
 
 _SCRIPTS = ("words.js", "table.js", "forest.js", "marks.js", "summary.js", "columns.js", "views.js", "page.js")
 _RULES = {
-    **{"titles": TITLES, "formula": FORMULA, "strong": STRONG, "borderline": BORDERLINE, "idleNotes": IDLE_NOTES},
+    **{"titles": TITLES, "formula": FORMULA, "strong": STRONG, "borderline": BORDERLINE},
     **{"verdicts": VERDICTS, "ofTheDay": OF_THE_DAY, "doubts": DOUBT_MEANINGS, "fewest": FEWEST_SUMMARISED},
-    "infant": INFANT,
     "dismissed": DISMISSED,
     "reasons": [
         {"bit": reason.bit, **{name: getattr(reason.value, name) for name in ("words", "look", "unhidden")}}
         for reason in Reason
     ],
-    "byTheList": BY_THE_LIST,
     "interaction": INTERACTION,
 }
 _NOT_SHOWN = ["expected", "ror", "ic025", "ic025_adjusted", "first_seen", "decision", "note"]
-_NOT_SHOWN += ["fresh", "latest_cases", "latest_deaths"]
+_NOT_SHOWN += ["fresh", "latest_cases", "latest_deaths", "watched"]
 _FEW_REASONS = 5  # for skipping events; more are left to the table of events
 _READING = {
     "reports": "Reports read",
@@ -108,23 +107,27 @@ def write_report(
     interactions = [of_drugs(table, drugs) for table in interactions_of(scan)]
     both = pa.concat_tables(table.select(["event", "drug", "cases"]) for table in (signals, *interactions))
     products = product_table(scan, scores, both, queue, drugs)
+    min_cases = scan.run["settings"]["min_cases"]
+    rare, most_rare = rare_events(scan, products["drug"].to_pylist())
     further = {
-        "scores": scores,
+        "scores": with_words(scores, min_cases),
+        "rare": rare,
         "summary": summary_rows(scan, drugs),
-        "cases": None if reports is None else _cases(scan, reports, both, queue),
+        "cases": None if reports is None else with_words(_cases(scan, reports, both, queue), min_cases),
     }
     tables = {"pairs": pairs, "events": events, "changes": changes, "products": products}
-    tables |= {"queue": queue.drop_columns(_NOT_SHOWN), "decisions": of_drugs(as_table(scan, decided), drugs)}
+    shown, tables["topics"] = folded_queue(scan, queue)
+    tables |= {"queue": shown.drop_columns(_NOT_SHOWN), "decisions": of_drugs(as_table(scan, decided), drugs)}
     tables |= {"interactions": interactions[0]} if interactions else {}
     data = {
-        **{name: packed(with_unbounded(table)) for name, table in tables.items()},
+        **{name: packed(with_words(table, min_cases)) for name, table in tables.items()},
         **_RULES,
         **{name: scan.run[name] for name in ("date", "origin")},
         "scanNumber": scan_number(scan),
         "before": scan_before(scan.run),
         "only": drugs and [visible(name) for name in drugs],
-        "minCases": scan.run["settings"]["min_cases"],
         "mostScores": most_scores,
+        "mostRare": most_rare,
         "allScores": "scores" not in scan._lacks,
         "summarised": "summaries" not in scan._lacks,
         "lacks": scan._lacks,
@@ -138,6 +141,7 @@ def write_report(
         signals=len(signals),
         interactions=len(interactions[0]) if interactions else None,
         scale=SCALE,
+        about_topics=TOPICS,
         trust=trust(scan),
         has_doubts="doubts" not in scan._lacks,
         has_q="q_value" not in scan._lacks,

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from pvsignal.render.queue_words import deaths_by_drug
 from pvsignal.render.report.data import first_of_each, of_drugs, packed
+from pvsignal.render.report.wording import summary_lines
 from pvsignal.runs.folder import Scan, pieces, read_table
 from pvsignal.runs.news.counts import FEWEST_SUMMARISED
 from pvsignal.runs.pairs import key_of, keys_of, splits
@@ -22,6 +23,7 @@ MOST_SCORES = 100_000  # rows; past this, each product keeps its highest
 _SCORES = ("event", "drug", "status", "cases", "drug_reports", "expected", "expected_adjusted", "ror", "ic025")
 _ADJUSTED = "ic025_adjusted"
 _DIGITS = 5
+_SUMMARIES_AT_ONCE = 500
 
 
 def scores_to_show(scan: Scan, drugs: Collection[str] | None) -> tuple[pa.Table, int | None]:
@@ -49,36 +51,30 @@ def product_table(
     return pa.table({"drug": pa.array(drugs, pa.string()), "reports": sizes, **columns})
 
 
-def summary_rows(scan: Scan, drugs: Collection[str] | None) -> pa.Table | None:
-    """summaries.parquet with a row for each level of each topic: ``cases`` have it, and ``all`` the drug's reports.
+def rare_events(scan: Scan, drugs: Collection[str]) -> tuple[pa.Table | None, int | None]:
+    """The products' events that have too few cases for a score, and how many a product keeps if not all."""
+    few = pc.field("cases") < scan.run["settings"]["min_cases"]
+    read = pieces(scan, "counts", ("event", "drug", "cases", "serious_cases", "fatal_cases"))
+    tables = [of_drugs(piece.filter(few), drugs) for piece in read]
+    if not tables:
+        return None, None
+    rare = pa.concat_tables(tables)
+    plain = pa.schema([one.with_type(pa.string()) if one.name in ("event", "drug") else one for one in rare.schema])
+    return first_of_each(rare.cast(plain), "drug", "serious_cases", MOST_SCORES)
 
-    A median is a topic of one row, in which ``all`` is the median of the drug's other reports.
-    """
+
+def summary_rows(scan: Scan, drugs: Collection[str] | None) -> pa.Table | None:
+    """summaries.parquet as the lines that the page shows."""
     if (summaries := read_table(scan, "summaries")) is None:
         return None
-    summaries = of_drugs(summaries.filter(pc.field("cases") >= FEWEST_SUMMARISED), drugs).combine_chunks()
-    names = {name: summaries[name].combine_chunks().dictionary_encode() for name in ("event", "drug")}
-    own = np.arange(len(summaries))
-    everyone = pc.add(summaries["cases"], summaries["others"])
-    topics: dict[str, tuple[Any, ...]] = {"size": (own, None, summaries["cases"], everyone)}
-    for topic, kind in zip(summaries.column_names, summaries.schema.types, strict=True):
-        column = summaries[topic].combine_chunks()
-        if pa.types.is_list(kind):
-            level, cases, others = column.flatten().flatten()
-            topics[topic] = (pc.list_parent_indices(column), level, cases, pc.add(cases, others))
-        elif topic.startswith("median"):
-            topics[topic] = (own, None, *column.flatten())
-    tables = []
-    for number, (rows, level, cases, everyone) in enumerate(topics.values()):
-        columns = {
-            **{name: coded.take(rows) for name, coded in names.items()},
-            "topic": pa.DictionaryArray.from_arrays(np.full(len(rows), number, np.int32), list(topics)),
-            "level": pa.nulls(len(rows), pa.string()) if level is None else level,
-            "cases": cases.cast(pa.float64()),
-            "all": everyone.cast(pa.float64()),
-        }
-        tables.append(pa.table(columns))
-    return pa.concat_tables(tables)
+    summaries = of_drugs(summaries.filter(pc.field("cases") >= FEWEST_SUMMARISED), drugs)
+    texts = dict.fromkeys(("event", "drug", "part", "level", "cases", "share", "others"), pa.string())
+    schema = pa.schema(texts | dict.fromkeys(("bar", "others_bar"), pa.int64()))
+    batches = (
+        pa.RecordBatch.from_pylist([line for summary in batch.to_pylist() for line in summary_lines(summary)], schema)
+        for batch in summaries.to_batches(_SUMMARIES_AT_ONCE)
+    )
+    return pa.Table.from_batches(batches, schema)
 
 
 def details(products: pa.Table, tables: Mapping[str, pa.Table | None]) -> list[str]:

@@ -12,6 +12,7 @@ async function show(view, subject) {
   trail.push({ page: html("div", {}, top, parts, html("p", { class: "soft" }, document.title)) });
   DIALOG.replaceChildren(trail.at(-1).page, BAR);
   if (!DIALOG.open) DIALOG.showModal();
+  catchBack();
   DIALOG.scrollTop = 0;
   (back || close).focus();
 }
@@ -24,6 +25,14 @@ function goBack() {
   DIALOG.scrollTop = scroll;
   focus.focus({ preventScroll: true });
 }
+
+// The browser's Back leaves a view, and not the report: an entry in its history stands for whatever is open.
+const catchBack = () => history.state?.view || history.pushState({ view: true }, "");
+addEventListener("popstate", () => {
+  if (trail.length < 2) return DIALOG.close();
+  goBack();
+  catchBack();
+});
 
 DIALOG.addEventListener("close", () => {
   if (DIALOG.open) return; // the event comes late, and another view has been opened since
@@ -70,10 +79,12 @@ async function productView(drug) {
     const kept = rows.filter((row) => concerns(row, drug));
     return { rows: kept, columns: columns.filter((one) => one !== DRUG || kept.some((row) => row.drug !== drug)), step: 10 };
   };
-  const events = byPair(unpack((await detailsOf(drug)).scores).map((row) => ({ drug, ...row })));
+  const details = await detailsOf(drug);
+  const queued = QUEUE.filter((row) => row.drug === drug && row.cases > 0).map(({ event, cases }) => ({ event, cases }));
+  const events = byPair([...queued, ...unpack(details.rare), ...unpack(details.scores)].map((row) => ({ drug, ...row })));
   for (const row of PAIRS) if (row.drug === drug && row.cases > 0) events.set(pairKey(row), { ...events.get(pairKey(row)), ...row });
   const score = (row) => (isSignal(row) ? row.evidence : (row.ic025_adjusted ?? row.ic025 ?? -1e9));
-  const rows = [...events.values()].sort((a, b) => isSignal(b) - isSignal(a) || score(b) - score(a));
+  const rows = [...events.values()].sort((a, b) => isSignal(b) - isSignal(a) || score(b) - score(a) || b.cases - a.cases);
   const columns = [
     EVENT,
     column("Status", "status", "whole", (row) => (isSignal(row) ? tag("signal", "stronger") : soft(STATUS_WORDS[row.status] ?? "no signal"))),
@@ -87,8 +98,9 @@ async function productView(drug) {
     NOTES,
   ];
   const menus = [{ title: "Show", choices: [["All events", () => true], ["Signals", isSignal], ["Not signals", (row) => !isSignal(row)]] }];
-  const extent = DATA.allScores ? `Events with ${DATA.minCases} or more cases` : "The events for which the scan kept this drug's row";
+  const extent = DATA.allScores ? "Its events" : "The events for which the scan kept this drug's row";
   const cut = DATA.mostScores ? ` Beyond the signals, a product has at most its ${count(DATA.mostScores)} highest here; pvsignal report --drug gives all.` : "";
+  const rare = DATA.mostRare ? ` Of those with too few cases for a score, at most ${count(DATA.mostRare)} are here.` : "";
   const size = product.reports == null ? "" : `${counted(product.reports, "report")}. `;
   return {
     title: drug,
@@ -97,7 +109,7 @@ async function productView(drug) {
       product.deaths && html("p", {}, product.deaths),
       section("To review", "queue", { ...theirs(QUEUE, QUEUE_COLUMNS), ...queueOptions() }),
       section("Interactions", "interactions", theirs(INTERACTIONS, INTERACTION_COLUMNS)),
-      section("Events", "events", { rows, columns, menus }, `${extent}, signals first.${cut} No signal does not mean safe.`),
+      section("Events", "events", { rows, columns, menus }, `${extent}, signals first.${cut}${rare} No signal does not mean safe.`),
       section("Decisions", "decided", theirs([...DECIDED.values()].flat().reverse(), DECISION_COLUMNS)),
     ],
   };
@@ -106,7 +118,7 @@ async function productView(drug) {
 const CASE_COLUMNS = [
   column("Report", "report_id", "whole head"),
   optional(column("Received", "received", "whole")),
-  optional(column("Age", "age", "figure", (row) => (typeof row.age === "number" ? years(row.age) : row.age))),
+  optional(column("Age", "age", "figure", (row) => row.say_age)),
   ...["Sex", "Serious", "Fatal"].map((title) => optional(column(title, title.toLowerCase(), "whole"))),
   optional(counts("Days to onset", "onset_days")),
   ...["Country", "Reporter"].map((title) => optional(column(title, title.toLowerCase(), "name"))),
@@ -116,16 +128,32 @@ const CASE_COLUMNS = [
 
 function standing(row) {
   const parts = ["new", "serious", "fatal"].filter((kind) => row[`${kind}_cases`] > 0).map((kind) => `${count(row[`${kind}_cases`])} ${kind}`);
-  const expected = row.expected == null ? "" : `, where the crude expectation is ${figure(row.expected)}`;
+  const expected = row.expected == null ? "" : `, where the crude expectation is ${said(row, "expected")}`;
   const words = [`${counted(row.cases ?? 0, "case")}${parts.length ? ` (${parts.join(", ")})` : ""}${expected}.`];
   if (row.distinct_cases != null && row.distinct_cases < row.cases) words.push(`They are probably ${counted(row.distinct_cases, "patient")}.`);
-  const bounds = ratioInterval(row);
-  if (row.odds_ratio != null) words.push(`${isInteraction(row) ? "Extra" : "Adjusted"} odds ratio ${ratio(row)}${bounds && ` (${bounds})`}.`);
-  const gain = [figure(row.evidence), chance(row.q_value)].filter(Boolean).join("; ");
-  words.push(isSignal(row) ? `A signal, with ${grade(row.evidence).replace("none", "no")} evidence (${gain}).` : "Not a statistical signal.");
-  if (remarks(row)) words.push(`Note: ${remarks(row)}.`);
+  const bounds = said(row, "interval");
+  if (row.odds_ratio != null) words.push(`${isInteraction(row) ? "Extra" : "Adjusted"} odds ratio ${said(row, "ratio")}${bounds && ` (${bounds})`}.`);
+  const gain = [said(row, "evidence"), said(row, "q")].filter(Boolean).join("; ");
+  words.push(isSignal(row) ? `A signal, with ${said(row, "grade").replace("none", "no")} evidence (${gain}).` : "Not a statistical signal.");
+  if (said(row, "remarks")) words.push(`Note: ${said(row, "remarks")}.`);
   return words.join(" ");
 }
+
+function topicView(topic) {
+  const cases = topic.cases == null ? "" : `${counted(topic.cases, "case")}, each counted once. `;
+  const together = isSignal(topic) ? `No term signals alone. Together, the adjusted odds ratio is ${topic.say_ratio}${topic.say_interval ? ` (${topic.say_interval})` : ""}.` : "";
+  return {
+    title: [drugLink(topic), ` with ${topic.event} (${topic.extent})`],
+    parts: [
+      html("p", {}, cases, together),
+      doubtAlerts(topic),
+      decisionForm(topic),
+      section("Its terms in the queue", "queue", { rows: topic.members, columns: QUEUE_COLUMNS.filter((one) => one !== DRUG), save: exportQueue }),
+    ],
+  };
+}
+
+const doubtAlerts = (row) => doubtsOf(row).map((doubt) => html("p", { class: "alert" }, html("strong", {}, `Doubt: ${doubt}. `), DATA.doubts[doubt]));
 
 async function pairView(given) {
   const { event, drug } = given;
@@ -140,9 +168,9 @@ async function pairView(given) {
     ? "This scan is from an earlier release, which kept no summaries of cases."
     : row.cases < DATA.fewest
       ? "So few cases are not summarised, as that would describe a person."
-      : "Only the cases of signals and of watched events are summarised.";
+      : "Only the cases of signals, and of pairs that the scan followed, are summarised.";
   const history = (DECIDED.get(pairKey(row)) ?? DECIDED.get(pairKey({ event: "*", drug })) ?? []).map((one) =>
-    html("li", {}, one.decided_at ? `${one.decided_at.slice(0, 10)}, on the scan of ${one.scan_date}: ` : "It is ", decided(one.decision, one.cases, one.decided_by, one.note)),
+    html("li", {}, one.decided_at ? `${one.decided_at.slice(0, 10)}, on the scan of ${one.scan_date}: ` : "It is ", one.say_decided),
   );
   const listing = { rows: cases, columns: CASE_COLUMNS, names: ["events"], step: 10 };
   return {
@@ -150,11 +178,11 @@ async function pairView(given) {
     parts: [
       queued && html("p", {}, reasonTags(queued)),
       html("p", {}, standing(row)),
-      doubtsOf(row).map((doubt) => html("p", { class: "alert" }, html("strong", {}, `Doubt: ${doubt}. `), DATA.doubts[doubt])),
+      doubtAlerts(row),
       history.length > 0 && html("ul", {}, history),
       decisionForm(row),
       html("h3", {}, "Its cases"),
-      levels.length ? summary(levels, drug) : html("p", {}, absent),
+      levels.length ? summary(levels) : html("p", {}, absent),
       cases.length
         ? section(cases.length < row.cases ? `The newest ${count(cases.length)}` : "The reports", "cases", listing)
         : html("p", { class: "soft" }, html("code", {}, "pvsignal cases"), " lists the reports themselves."),

@@ -31,39 +31,18 @@ const soft = (words) => html("span", { class: "soft" }, words);
 const tag = (word, look = word, title = null) => html("span", { class: `tag ${look}`, title }, word);
 const pairKey = (row) => `${row.event}\n${row.drug}`;
 
-const WHOLE = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
+// Figures and what is said of them come ready from Python, as the columns say_...; here digits are only grouped.
 const COUNT = new Intl.NumberFormat("en", { maximumFractionDigits: 1 });
-
 const count = (value) => (value == null ? "" : COUNT.format(value));
 const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
-const interval = (low, high) => (low == null || high == null ? "" : `${figure(low)}–${figure(high)}`);
-const ratio = (row, when = "") => row[`unbounded${when}`] ?? figure(row[`odds_ratio${when}`]);
-const ratioInterval = (row, when = "") => (row[`unbounded${when}`] ? "" : interval(row[`ci_low${when}`], row[`ci_high${when}`]));
-
-function figure(value) {
-  if (value == null) return "";
-  const size = Math.abs(value);
-  if (size >= 1e9 || (size > 0 && size < 1e-4)) return value.toExponential(1);
-  if (size >= 99.95 || size === 0) return WHOLE.format(value);
-  if (size >= 9.995) return value.toFixed(1);
-  return size >= 0.0995 ? value.toFixed(2) : value.toPrecision(2);
-}
+const said = (row, name) => row[`say_${name}`] ?? "";
+const isShownOnly = (name) => /^(say_|judged_|folded$)/.test(name);
 
 // Text as it is searched: without case, accents or differences of width.
 const FOLDED = new Map();
 function folded(text) {
   if (!FOLDED.has(text)) FOLDED.set(text, text.normalize("NFKD").replace(/[\u0300-\u036f]/g, "").toLowerCase());
   return FOLDED.get(text);
-}
-
-function remarks(row) {
-  return [
-    row.explained_by && `explained by ${row.explained_by}`,
-    row.inseparable_from && `on the same reports as ${row.inseparable_from}`,
-    ...(row.note ?? "").split("; ").filter((note) => !DATA.idleNotes.some((idle) => note.startsWith(idle))),
-  ]
-    .filter(Boolean)
-    .join(". ");
 }
 
 function exportRows(rows, fileName) {
@@ -73,7 +52,7 @@ function exportRows(rows, fileName) {
     const text = formula.test(value) ? `'${value}` : value;
     return /[",]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
   };
-  const names = [...new Set(rows.flatMap(Object.keys))].filter((name) => !name.startsWith("unbounded"));
+  const names = [...new Set(rows.flatMap(Object.keys))].filter((name) => !isShownOnly(name));
   const lines = [names, ...rows.map((row) => names.map((name) => row[name]))].map((values) => `${values.map(cell).join(",")}\r\n`);
   // The byte-order mark tells Excel that this is UTF-8.
   const href = URL.createObjectURL(new Blob(["\ufeff", lines.join("")], { type: "text/csv" }));

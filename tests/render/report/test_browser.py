@@ -10,7 +10,6 @@ from pvsignal import Settings, decisions, review_queue, scan, write_report
 from tests.cli.running import SAMPLE, VAERS, invoke
 from tests.render.report.conftest import report_of
 from tests.render.support import ODD_EVENT_SHOWN, ODD_NAMES
-from tests.render.test_words import FIGURES
 from tests.review.support import FIRST, LATER, PAIR, reports_until
 from tests.runs.test_publish import VERSION_1
 
@@ -153,10 +152,6 @@ def test_names_stay_text_in_the_tables_the_plot_and_the_export(visit, odd):
     assert "explained by [bold]" in cells(page, "dialog", 8) and page.locator("img, b, i").count() == 0
 
 
-def test_figures_are_written_as_on_the_terminal(visit, odd):
-    assert visit(odd).evaluate("values => values.map(figure)", list(FIGURES)) == list(FIGURES.values())
-
-
 @pytest.mark.parametrize("width", [1280, 1000, 420])
 def test_no_label_of_a_plot_is_covered_and_no_figure_is_off_the_screen(visit, sample, width):
     page = visit(sample.page)
@@ -199,13 +194,14 @@ def test_a_pairs_cases_are_summarised_and_listed(visit, tmp_path):
     page.wait_for_selector(".topics")
     shares = [f"{(group['sex'] == 'F').mean():.0%}" for group in (cases, others)]
     assert women() == [str((cases["sex"] == "F").sum()), "", *shares]
-    assert f"{(cases['serious'] == 'yes').sum()} of {len(cases)} are serious" in page.inner_text("dialog")
+    assert f"{(cases['serious'] == 'yes').sum()} of {len(cases)}" in page.inner_text("dialog .headlines")
+    assert not page.locator("figcaption:text-is('Serious')").count()
     assert set(exported(page, "dialog .cases")["report_id"]) == set(cases["report_id"])
 
 
 @pytest.mark.parametrize(
     ("cases_say", "words"),
-    [(True, "16 of the 16 that say are serious, against 100% of the other reports that say."), (False, None)],
+    [(True, "16 of 16 (100% of those that say); other reports: 100%"), (False, None)],
 )
 def test_a_summary_takes_no_silence_for_a_no_and_no_whole_year_for_months(visit, tmp_path, cases_say, words):
     reports = reports_until(LATER).assign(age=0)
@@ -215,11 +211,9 @@ def test_a_summary_takes_no_silence_for_a_no_and_no_whole_year_for_months(visit,
     page = visit(tmp_path / "page.html")
     page.fill("#queue input", " ".join(PAIR))
     page.click("#queue .cases")
-    lead = page.inner_text("dialog .lead")
-    assert lead.startswith(words or "The median age is under 1 year, against under 1 year")
+    lead = page.inner_text("dialog .headlines")
+    assert ("Serious" in lead) == cases_say and (words or "under 1 year (known") in lead
     assert set(cells(page, "dialog .cases", 3)) == {"under 1 year"}
-    ages = {0.02: "under 1 month", 0.5: "6 months", 1: "1 year", 1.5: "18 months", 40.7: "40 years"}
-    assert page.evaluate("ages => ages.map(age => years(age))", list(ages)) == list(ages.values())
 
 
 def test_marks_outlast_a_reload_and_are_imported_with_the_figures_that_were_seen(visit, tmp_path):
@@ -263,6 +257,9 @@ def test_an_interaction_has_its_section_its_cases_and_a_place_on_its_drugs_pages
     page.click("#interactions button.cases")
     page.wait_for_selector(f"dialog >> text=Extra odds ratio {row.extra_odds_ratio:.1f}")
     page.keyboard.press("Escape")
+    assert "interaction" not in page.inner_text("#products tbody")
+    page.select_option("#queue [name=drug]", "Gemfibrozil")
+    assert "Cerivastatin + Gemfibrozil" in page.inner_text("#queue tbody")
     page.click("#products button:text-is('Gemfibrozil')")
     assert "Cerivastatin + Gemfibrozil" in page.inner_text("dialog .interactions")
     assert "Cerivastatin + Gemfibrozil" in page.inner_text("dialog .queue")
@@ -300,8 +297,39 @@ def test_a_mark_does_not_overrule_a_decision_that_the_page_did_not_show_and_is_n
     assert list(decisions(folder)["decision"]) == ["validated"]
 
 
-def test_a_new_signal_is_told_apart_from_one_that_had_too_few_cases(visit, sample):
+def test_a_topic_is_decided_at_once_and_saved_and_printed(visit, sample):
     page = visit(sample.page)
-    rows = [{"cases_after": 3, "new_cases": 2}, {"cases_after": 9, "new_cases": 2}]
-    notes = [row | {"note": "the drug was not listed for this event before"} for row in rows]
-    assert page.evaluate("rows => rows.map(plainNote)", notes) == ["too few cases before", "too little evidence before"]
+    page.on("dialog", lambda question: question.accept())
+    page.fill("#queue input", "sertraline")
+    page.locator("#queue tr.topic:has-text('Serotonin syndrome') select").select_option("labelled")
+    page.fill("#marks input", "ann")
+    with page.expect_download() as download:
+        page.keyboard.press("Control+s")
+    terms = review_queue(sample.folder, drug="Sertraline", topic="Serotonin syndrome").event
+    assert len(terms) > 1 and set(pd.read_csv(download.value.path()).event) == set(terms)
+    page.emulate_media(media="print")
+    assert page.locator("#queue select.decision:visible").count() == len(terms) + 1
+
+
+def test_the_save_bar_never_covers_the_focus(visit, sample):
+    page = visit(sample.page)
+    page.set_viewport_size({"width": 420, "height": 800})
+    page.locator("#queue select.decision").first.select_option("refuted")
+    page.focus("#queue input")
+    for _ in range(50):
+        page.keyboard.press("Tab")
+        assert page.evaluate("document.activeElement.getBoundingClientRect().bottom <= BAR.getBoundingClientRect().top")
+
+
+def test_clear_restores_the_queues_order_and_back_leaves_only_a_view(visit, sample):
+    page = visit(sample.page)
+    order = cells(page, "#queue", 1)
+    page.click("#queue th >> text=Cases")
+    assert cells(page, "#queue", 1) != order
+    page.click("#queue .controls >> text=Clear")
+    assert cells(page, "#queue", 1) == order
+    page.click("#queue .cases")
+    page.wait_for_selector("dialog[open]")
+    page.go_back()
+    page.wait_for_selector("dialog", state="hidden")
+    assert page.locator("#queue").is_visible()

@@ -12,6 +12,7 @@ import pytest
 from pvsignal import InputError, Settings, decide, read_reports, review_digest, review_queue, scan, write_report
 from pvsignal.errors import NoEstimateError
 from pvsignal.render.report import data
+from pvsignal.render.report.wording import change_note
 from pvsignal.render.words import by_chance
 from pvsignal.signals.screen import Screen
 from tests.cli.running import SAMPLE, invoke
@@ -185,3 +186,9 @@ def test_the_queue_the_digest_and_the_page_give_and_filter_by_doubts_and_chance(
     assert "probably 1 patient" in review_digest(sample.folder, event="Cataract")
     assert len(review_queue(sample.folder, doubts="none").query("status == 'signal'")) == clear
     assert 0 < len(review_queue(sample.folder, max_q=0.01)) == (signals["q_value"] <= 0.01).sum() < len(signals)
+
+
+def test_a_new_signal_is_told_apart_from_one_that_had_too_few_cases():
+    row = {"new_cases": 2, "note": "the drug was not listed for this event before"}
+    notes = [change_note(row | {"cases_after": cases}, 3) for cases in (3, 9)]
+    assert notes == ["too few cases before", "too little evidence before"]

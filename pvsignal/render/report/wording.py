@@ -1,0 +1,105 @@
+"""Every figure and sentence of the page's tables, so that its scripts only show what is decided here.
+
+Each becomes a further column, whose name begins with ``say_``.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import pyarrow as pa
+
+from pvsignal.render import case_words
+from pvsignal.render.queue_words import Row, decided, last_decision, q_value, remarks
+from pvsignal.render.verdicts import grade, notes_of
+from pvsignal.render.words import ODDS_RATIO, count, counted, figure, ratio, ratio_interval
+
+PREFIX = "say_"
+_FIGURES = ("expected", "ror", "ic025", "ic025_adjusted", "evidence", "evidence_before", "evidence_after")
+_FIGURES += tuple(f"{group}_odds_ratio" for group in ("drug_only", "with_drug_only", "both"))  # type: ignore[assignment]
+
+
+def with_words(table: pa.Table, min_cases: int) -> pa.Table:
+    """With the words for whichever of the page's columns the table has."""
+
+    def add(name: str, columns: tuple[str, ...], say: Callable[[Row], str | None]) -> None:
+        if set(columns) <= set(table.column_names):
+            words[PREFIX + name] = pa.array(
+                [say(row) or None for row in table.select(columns).to_pylist()], pa.string()
+            )
+
+    words: dict[str, pa.Array] = {}
+    for name in set(_FIGURES) & set(table.column_names):
+        words[PREFIX + name] = pa.array(map(figure, table[name].to_pylist()), pa.string())
+    for when in ("", "_before", "_after"):
+        columns = tuple(name + when for name in ODDS_RATIO)
+        add(f"ratio{when}", columns, functools.partial(ratio, columns=columns))
+        add(f"interval{when}", columns, functools.partial(ratio_interval, columns=columns))
+    add("q", ("q_value",), lambda row: None if row["q_value"] is None else q_value(row["q_value"]))
+    add("grade", ("status", "evidence"), lambda row: grade(row["evidence"]) if row["status"] == "signal" else None)
+    add("remarks", ("explained_by", "inseparable_from", "note"), _remarks)
+    add("last", ("last_decision", "last_cases", "last_by", "last_note"), _last)
+    add("decided", ("decision", "cases", "decided_by", "note", "source", "action"), _decided)
+    add("change", ("note", "cases_after", "new_cases"), functools.partial(change_note, min_cases=min_cases))
+    add("age", ("age",), _age)
+    for name in sorted(words):
+        table = table.append_column(name, words[name])
+    return table
+
+
+def _remarks(row: Row) -> str:
+    explained = row["explained_by"] and f"explained by {row['explained_by']}"
+    twins = row["inseparable_from"] and f"on the same reports as {row['inseparable_from']}"
+    return ". ".join(filter(None, [explained, twins, *notes_of(dict(row))]))
+
+
+def _last(row: Row) -> str | None:
+    return row["last_decision"] and ": ".join(filter(None, [f"Was {last_decision(row)}", row["last_note"]]))
+
+
+def _decided(row: Row) -> str:
+    return ": ".join(filter(None, [decided(row), remarks(row)]))
+
+
+def _age(row: Row) -> str | None:
+    age = row["age"]
+    return case_words.age_in_words(age, whole_years=age == 0) if isinstance(age, int | float) else age
+
+
+def change_note(row: Row, min_cases: int) -> str:
+    """To a reviewer, "listed" means "in the product information"."""
+    either = "too few cases or too little evidence"
+    before = either
+    if row["new_cases"] is not None and row["cases_after"] is not None:
+        before = "too few cases" if row["cases_after"] - row["new_cases"] < min_cases else "too little evidence"
+    note = (row["note"] or "").replace("the drug was not listed for this event before", f"{before} before")
+    return note.replace("the drug is no longer listed for this event", f"{either} now")
+
+
+def summary_lines(summary: case_words.Summary) -> list[dict[str, Any]]:
+    """What ``pvsignal cases`` says of a pair: a key, the headlines, and each further topic's levels with their bars."""
+    cases = summary["cases"]
+    others = summary["others"]
+    beside = f"the {counted(others, 'other report')} of {summary['drug']}"
+    lines: list[dict[str, Any]] = [{"part": "key", "cases": f"The {counted(cases, 'case')}", "others": beside}]
+    headlines = case_words.headlines(summary)
+    for line in headlines:
+        lines.append(
+            {"part": "headline", "level": line.topic, "cases": line.figure, "share": line.detail, "others": line.others}
+        )
+    # A headline has said how many are serious or fatal. A full bar for "no" would read as its opposite.
+    stated = {line.topic for line in headlines}
+    for topic, title in case_words.TOPICS.items():
+        for level in () if title in stated else case_words.levels(summary, topic):
+            lines.append(
+                {
+                    "part": title,
+                    "level": level["level"],
+                    "cases": count(level["cases"]),
+                    "share": case_words.share(level["cases"], cases),
+                    "others": case_words.share(level["others"], others),
+                    "bar": 1000 * level["cases"] // cases,
+                    "others_bar": 1000 * level["others"] // (others or 1),
+                }
+            )
+    return [line | {"event": summary["event"], "drug": summary["drug"]} for line in lines]
