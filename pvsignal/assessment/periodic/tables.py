@@ -50,6 +50,8 @@ def periodic_facts(
     product = product_until(material, drug, interval)
     if date.fromisoformat(scan.run["date"]) < interval.last:
         log.warning("The scan's reports end on %s, before the period does.", scan.run["date"])
+    if date.fromisoformat(min(scan.run["dates"])) > interval.last:
+        log.warning("The folder's first scan is of %s, so it knows no signal of this period.", min(scan.run["dates"]))
 
     def own(table: pa.Table) -> pa.Table:
         return table.filter(concerning(table["drug"], [product.name]))

@@ -140,6 +140,9 @@ def _notes(facts: Periodic) -> pa.Table:
     product = facts.product
     run = facts.scan.run
     incomplete = " The reports end before the interval does." * (run["date"] < str(facts.interval.last))
+    incomplete += " No scan is as early as the interval, so its signals are unknown." * (
+        min(run["dates"]) > str(facts.interval.last)
+    )
     grouped = run["reading"]["options"].get("event_groups")
     notes = {
         "Product": product.name,

@@ -51,6 +51,11 @@ def test_a_signal_is_new_then_ongoing_then_closed_and_then_gone(history, period,
     assert dict(zip(signals["Signal term"], signals["Status"], strict=True)) == expected
 
 
+def test_a_period_before_the_first_scan_says_that_its_signals_are_unknown(history, caplog):
+    notes = periodic_report(history, "A", "2019Q1")["Notes"].set_index("Item")["Note"]
+    assert "its signals are unknown" in notes["Scan"] and "knows no signal" in caplog.text
+
+
 def test_a_closing_after_the_data_lock_is_in_the_report_of_its_own_day_too(history):
     today = pvsignal.decisions(history).decided_at.iloc[-1][:10]
     signals = periodic_report(history, "A", today)["Signals"].set_index("Signal term")
