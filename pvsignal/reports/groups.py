@@ -58,10 +58,9 @@ def with_groups(
 def reported_terms(reports: Reports) -> Mentions:
     """The events without the groups and the fatal outcome, which nobody reported. Names keep their numbers."""
     events = reports.events
-    made = {name_key(name) for name in (*reports.audit.options.get("group", ()), reports.fatal_event) if name}
-    if not made:
-        return events
-    return without_mentions(events, [code for code, name in enumerate(events.names) if name_key(name) in made])
+    made = [name for name in (*reports.audit.options.get("group", ()), reports.fatal_event) if name]
+    codes = [code for code in map(events.number, made) if code is not None]
+    return without_mentions(events, codes) if codes else events
 
 
 def _marked(covariates: pa.Table, outcome: str) -> NDArray[np.bool_]:

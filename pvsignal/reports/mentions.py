@@ -59,7 +59,7 @@ class Mentions(Deferring):
 
     def find(self, name: str, kind: str) -> int:
         """The number of a name, in any spelling. ``kind`` (drug or event) words the error."""
-        number = self._number(name)
+        number = self.number(name)
         if number is not None:
             return number
         meant = self.meant(name)
@@ -67,7 +67,7 @@ class Mentions(Deferring):
             raise InputError(f"{quoted(name)} is a placeholder, not a drug. --no-ingredients keeps it as one.")
         if len(meant) > 1:
             raise InputError(f"{quoted(name)} is a combination of {listed(meant)}. Name one of them.")
-        number = self._number(meant[0])
+        number = self.number(meant[0])
         if number is not None:
             log.info("%s counts as its ingredient, %s.", quoted(name), quoted(self.names[number]))
             return number
@@ -79,12 +79,12 @@ class Mentions(Deferring):
 
         That is several names for a combination, and none for a placeholder. A name need not be on any report.
         """
-        names = (name,) if self.synonyms is None or self._number(name) is not None else self.synonyms.ingredients(name)
+        names = (name,) if self.synonyms is None or self.number(name) is not None else self.synonyms.ingredients(name)
         return tuple(map(self.spelt, names))
 
     def spelt(self, name: str) -> str:
         """A name in the spelling that it has here, if it is here."""
-        number = self._number(name)
+        number = self.number(name)
         return name if number is None else self.names[number]
 
     def find_all(self, names: Iterable[str], kind: str) -> list[int]:
@@ -108,7 +108,8 @@ class Mentions(Deferring):
                     *(quoted(self.names[number]), listed((self.names[other] for other in others), 5)),
                 )
 
-    def _number(self, name: str) -> int | None:
+    def number(self, name: str) -> int | None:
+        """As ``find``, but None for a name that is not there."""
         key = name_key(name)
         number = bisect_left(self.names, key, key=name_key)
         if number < len(self.names) and name_key(self.names[number]) == key:

@@ -12,10 +12,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pvsignal.model.jit.compiled import Codes, Flags, Ints
-from pvsignal.reports.duplicates.marks import MARKS, PERIODS, RECEIVED, SENDER, UNKNOWN, numbers_of
+from pvsignal.reports.duplicates.marks import MARKS, PERIODS, RECEIVED, SENDER, UNKNOWN, Numbering
 from pvsignal.reports.duplicates.traits import EVENT, Traits
 from pvsignal.reports.mentions import Mentions
-from pvsignal.reports.reports import Reports
 
 FEWEST_NAMES = 5  # that two reports must share, if they share nothing personal
 LONG = 8  # shared names that tell one member of a cluster from the others
@@ -32,7 +31,7 @@ Keys = NDArray[np.uint64]
 _MARK = {mark.column: mark for mark in MARKS}
 
 
-def convincing(reports: Reports, traits: Traits, first: Ints, second: Ints) -> Flags:
+def convincing(drugs: Mentions, numbering: Numbering, traits: Traits, first: Ints, second: Ints) -> Flags:
     """By pair: whether its score may be believed."""
     if not len(first):
         return np.zeros(0, bool)
@@ -44,8 +43,8 @@ def convincing(reports: Reports, traits: Traits, first: Ints, second: Ints) -> F
     names = shared(kind <= EVENT)
     personal = shared(traits.personal >> kind & 1 == 1) > 0
     numbered = shared(traits.identifying >> kind & 1 == 1) > 0
-    together = _came_together(reports, first, second)
-    by_onset, by_receipt = _in_clusters(reports, traits.terms, np.union1d(first, second))
+    together = _came_together(numbering, first, second)
+    by_onset, by_receipt = _in_clusters(drugs, traits.terms, numbering, np.union1d(first, second))
     clustered = by_onset | by_receipt
     in_cluster = (clustered[first] | clustered[second]) & (names < LONG)
     in_cluster |= (by_receipt[first] | by_receipt[second]) & together
@@ -57,10 +56,10 @@ def convincing(reports: Reports, traits: Traits, first: Ints, second: Ints) -> F
     return numbered | (~in_cluster & (personal | by_names_alone))
 
 
-def _came_together(reports: Reports, first: Ints, second: Ints) -> Flags:
+def _came_together(numbering: Numbering, first: Ints, second: Ints) -> Flags:
     """By pair: whether nothing shows that they came at different times, by the finest date that the reports have."""
     for mark in (RECEIVED, *PERIODS):
-        when = numbers_of(reports, mark)
+        when = numbering.of(mark)
         if when is not None:
             return np.asarray(when[first] == when[second])
     return np.ones(len(first), bool)
@@ -84,34 +83,35 @@ def _shared_traits(traits: Traits, first: Ints, second: Ints) -> tuple[Ints, Cod
     return both >> 32, traits.kind[both & 0xFFFFFFFF]
 
 
-def _in_clusters(reports: Reports, terms: Mentions, rows: Ints) -> Iterator[Flags]:
+def _in_clusters(drugs: Mentions, terms: Mentions, numbering: Numbering, rows: Ints) -> Iterator[Flags]:
     """By report, right for ``rows``: whether it is in a cluster by the day of onset; and then, by that of receipt."""
+    circumstances = list(_circumstances(drugs, numbering))
     for mark, fewest in ((_MARK["event_date"], CLUSTER_BY_ONSET), (RECEIVED, CLUSTER_BY_RECEIPT)):
-        clustered = np.zeros(len(reports), bool)
-        day = numbers_of(reports, mark)
+        clustered = np.zeros(numbering.size, bool)
+        day = numbering.of(mark)
         if day is not None:
-            for occasion, known in _occasions(reports, day):
+            for circumstance, stated in circumstances:
+                occasion = _hashed(circumstance, day)
+                known = stated & (day != UNKNOWN)
                 asked = pa.array(occasion[rows[known[rows]]])
                 present = np.flatnonzero(known & np.asarray(pc.is_in(occasion, asked)))
                 clustered[present] |= _like_others(terms.at(present), occasion[present], fewest)
         yield clustered
 
 
-def _occasions(reports: Reports, day: Codes) -> Iterator[tuple[Keys, Flags]]:
-    """Hashes that are equal for one sender's reports of one day and lot; and of one day, place and few drugs."""
-    dated = day != UNKNOWN
-    batch = _hashed(_hashed(np.zeros(len(day), np.uint64), day), numbers_of(reports, SENDER))
-    lot = numbers_of(reports, _MARK["lot"])
+def _circumstances(drugs: Mentions, numbering: Numbering) -> Iterator[tuple[Keys, Flags]]:
+    """Hashes that are equal for one sender's reports of one lot; and of one place and few drugs."""
+    batch = _hashed(np.zeros(numbering.size, np.uint64), numbering.of(SENDER))
+    lot = numbering.of(_MARK["lot"])
     if lot is not None:
-        yield _hashed(batch, lot), dated & (lot != UNKNOWN)
+        yield _hashed(batch, lot), lot != UNKNOWN
     for place in ("country", "state"):
-        batch = _hashed(batch, numbers_of(reports, _MARK[place]))
-    drugs = reports.drugs
+        batch = _hashed(batch, numbering.of(_MARK[place]))
     sizes = drugs.sizes()
     for place_in_list in range(FEW_DRUGS):
         drug = drugs.codes.take(drugs.starts[:-1] + place_in_list, mode="clip")
         batch = _hashed(batch, np.where(place_in_list < sizes, drug, UNKNOWN))
-    yield batch, dated & (sizes <= FEW_DRUGS)
+    yield batch, sizes <= FEW_DRUGS
 
 
 def _like_others(events: Mentions, occasion: Keys, fewest: int) -> Flags:

@@ -1,14 +1,16 @@
 """The fields, other than drugs and events, that tell one patient from another."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.model.jit.compiled import Codes
+from pvsignal.model.jit.compiled import Codes, Ints
 from pvsignal.reports.reports import Reports
 
 UNKNOWN = -1
@@ -102,17 +104,48 @@ PERIODS = (
 )
 
 
+class Numbering:
+    """Each mark's number on every report, worked out once: ``UNKNOWN`` where a report has none."""
+
+    def __init__(self, size: int, work_out: Callable[[Mark], Codes | None]) -> None:
+        self.size = size
+        self.of = functools.cache(work_out)  # None for a mark that no report has
+
+    def among(self, rows: Ints) -> "Numbering":
+        """As if there were only these reports."""
+
+        def work_out(mark: Mark) -> Codes | None:
+            numbers = self.of(mark)
+            if numbers is None:
+                return None
+            own = numbers[rows]
+            unknown = own == UNKNOWN
+            if unknown.all():
+                return None
+            if mark.number is _text:  # texts are numbered as they come, and that order settles ties
+                return np.asarray(pa.array(own, mask=unknown).dictionary_encode().indices.fill_null(UNKNOWN))
+            return own
+
+        return Numbering(len(rows), work_out)
+
+    def marks(self) -> dict[Mark, Codes]:
+        """The marks that the reports have. The batch comes last."""
+        found = self._present(MARKS) | self._present(PERIODS, 1)
+        if any(mark.different_in_batch or mark.unknown_in_batch for mark in found):
+            found |= self._present(BATCHES, 1) or {SENDER: np.full(self.size, UNKNOWN, np.int32)}
+        return found
+
+    def _present(self, marks: tuple[Mark, ...], most: int | None = None) -> dict[Mark, Codes]:
+        numbered = ((mark, self.of(mark)) for mark in marks)
+        return dict(islice(((mark, numbers) for mark, numbers in numbered if numbers is not None), most))
+
+
+def numbering_of(reports: Reports) -> Numbering:
+    return Numbering(len(reports), functools.partial(_numbers, reports))
+
+
 def marks_of(reports: Reports) -> dict[Mark, Codes]:
-    """The marks that the reports have, each with a number or ``UNKNOWN`` for every report. The batch comes last."""
-    found = {mark: numbers for mark in MARKS if (numbers := numbers_of(reports, mark)) is not None}
-    found |= _first(reports, PERIODS)
-    if any(mark.different_in_batch or mark.unknown_in_batch for mark in found):
-        found |= _first(reports, BATCHES) or {BATCHES[0]: np.full(len(reports), UNKNOWN, np.int32)}
-    return found
-
-
-def _first(reports: Reports, marks: tuple[Mark, ...]) -> dict[Mark, Codes]:
-    return next(({mark: numbers} for mark in marks if (numbers := numbers_of(reports, mark)) is not None), {})
+    return numbering_of(reports).marks()
 
 
 def column_of(reports: Reports, mark: Mark) -> pa.Array | None:
@@ -120,7 +153,7 @@ def column_of(reports: Reports, mark: Mark) -> pa.Array | None:
     return next((reports.covariates[name].combine_chunks() for name in named), None)
 
 
-def numbers_of(reports: Reports, mark: Mark) -> Codes | None:
+def _numbers(reports: Reports, mark: Mark) -> Codes | None:
     if (values := column_of(reports, mark)) is None:
         return None
     try:

@@ -9,6 +9,7 @@ from pvsignal.reports.duplicates.caution import convincing
 from pvsignal.reports.duplicates.declared import declared_pairs
 from pvsignal.reports.duplicates.evidence import scores
 from pvsignal.reports.duplicates.groups import Groups, form_groups
+from pvsignal.reports.duplicates.marks import Numbering, numbering_of
 from pvsignal.reports.duplicates.overrulings import Overrulings
 from pvsignal.reports.duplicates.traits import LEAST_SCORE, Traits, traits_of
 from pvsignal.reports.linking import linked_sets
@@ -19,20 +20,30 @@ FEW = 0.02  # of the reports: for more, a search of them all is as quick
 
 
 def patients(
-    reports: Reports, overrulings: Overrulings | None = None, among: Flags | None = None, single: Flags | None = None
+    reports: Reports,
+    overrulings: Overrulings | None = None,
+    among: Flags | None = None,
+    single: Flags | None = None,
+    numbering: Numbering | None = None,
 ) -> Ints:
     """A number for each report, equal for the reports of one probable patient: the row of the one that is kept.
 
     With the mask ``among`` only those reports' numbers are right, and they are the same as without it. The reports of
-    the mask ``single`` are joined to no other, unless by a reviewer.
+    the mask ``single`` are joined to no other, unless by a reviewer. A caller that has the reports' ``numbering``
+    need not have it worked out again.
     """
-    return find_groups(reports, overrulings, among, single).patients(len(reports))
+    return find_groups(reports, overrulings, among, single, numbering).patients(len(reports))
 
 
 def find_groups(
-    reports: Reports, overrulings: Overrulings | None = None, among: Flags | None = None, single: Flags | None = None
+    reports: Reports,
+    overrulings: Overrulings | None = None,
+    among: Flags | None = None,
+    single: Flags | None = None,
+    numbering: Numbering | None = None,
 ) -> Groups:
-    traits = traits_of(reports)
+    numbering = numbering or numbering_of(reports)
+    traits = traits_of(reports, numbering)
     same, apart, alone = (overrulings or Overrulings()).rows(reports.ids)
     free = np.ones(len(reports), bool) if single is None else ~single
     free[alone] = False
@@ -44,7 +55,7 @@ def find_groups(
     wanted = among & free
     wanted[rings.ravel()] = True
     first, second, score = _links(traits, wanted)
-    allowed = free[first] & free[second] & convincing(reports, traits, first, second)
+    allowed = free[first] & free[second] & convincing(reports.drugs, numbering, traits, first, second)
     return form_groups(reports, traits, first[allowed], second[allowed], score[allowed], rings, apart)
 
 

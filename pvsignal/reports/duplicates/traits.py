@@ -14,7 +14,8 @@ from pvsignal.reports.duplicates.marks import (
     RULES,
     UNKNOWN,
     UNKNOWN_IN_BATCH,
-    marks_of,
+    Numbering,
+    numbering_of,
 )
 from pvsignal.reports.groups import reported_terms
 from pvsignal.reports.mentions import SLICE, Mentions, tally
@@ -74,8 +75,9 @@ class Traits:
         return -math.log(max(len(self), 2))
 
 
-def traits_of(reports: Reports) -> Traits:
-    marks, size = marks_of(reports), len(reports)
+def traits_of(reports: Reports, numbering: Numbering | None = None) -> Traits:
+    marks = (numbering or numbering_of(reports)).marks()
+    size = len(reports)
     drugs, events = reports.drugs, reported_terms(reports)
     counts = [drugs.counts(), events.counts()]
     counts += [_tally_known(numbers) * bool(mark.repeated) for mark, numbers in marks.items()]

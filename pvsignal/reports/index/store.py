@@ -47,10 +47,14 @@ class Store:
 
     def remembered(self, name: str, key: object, make: Callable[[], Value]) -> Value:
         """As ``kept``, for a small value that gives no messages. The latest of each name stays in memory."""
+        return self.held(name, lambda: self.kept(name, key, make), key)
+
+    def held(self, name: str, make: Callable[[], Value], key: object = None) -> Value:
+        """In memory alone, and only the latest of each name."""
         label = self._label(name, key)
         latest = self.latest.get(name)
         if latest is None or latest[0] != label:
-            latest = label, self.kept(name, key, make)
+            latest = label, make()
             self.latest[name] = latest
         return cast(Value, latest[1])
 

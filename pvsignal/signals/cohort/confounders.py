@@ -1,5 +1,6 @@
 """What is allowed for, and each report's level of it."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -155,7 +156,7 @@ def _varies(values: pa.Array) -> bool:
 def _keys(values: pa.Array, name: str, age_cuts: Sequence[float]) -> tuple[list[str | float], np.ndarray]:
     distinct, which = distinct_keys(values)
     if covariate_name(name) == "age" and all(key == "" or isinstance(key, float) for key in distinct):
-        distinct = [key if key == "" else float(np.searchsorted(age_cuts, key, "right")) for key in distinct]
+        distinct = [key if key == "" else float(bisect_right(age_cuts, key)) for key in distinct]
     return distinct, which
 
 

@@ -6,6 +6,7 @@ from typing import cast
 import numpy as np
 
 from pvsignal.model.jit.compiled import Codes, Flags, Ints
+from pvsignal.reports.duplicates.marks import numbering_of
 from pvsignal.reports.duplicates.search import patients
 from pvsignal.reports.reports import Reports
 from pvsignal.signals.cohort.conditions import received_by, weights_as_given
@@ -29,7 +30,9 @@ def patients_of(reports: Reports, settings: Settings, wanted: Ints | None = None
             return patients(reports, overrulings, among, single).astype(np.int32)
         known = received_by(reports, cast(date, settings.as_of))
         rows = np.flatnonzero(known)
-        found = patients(reports.take(known), overrulings, None if among is None else among[known], single[known])
+        numbering = reports.store.held("numbering", lambda: numbering_of(reports))  # a timeline asks for each period
+        wanted = None if among is None else among[known]
+        found = patients(reports.take(known), overrulings, wanted, single[known], numbering.among(rows))
         patient = np.arange(len(reports), dtype=np.int32)
         patient[rows] = rows[found]
         return patient
