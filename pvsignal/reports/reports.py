@@ -120,6 +120,10 @@ class Reports(Deferring):
         """``make()``, or the index's copy of it. ``key`` holds all the settings that it depends on."""
         return self.store.kept(name, key, make)
 
+    def remembered(self, name: str, key: object, make: Callable[[], Value]) -> Value:
+        """As ``kept``, and at hand for the next question about these reports."""
+        return self.store.remembered(name, key, make)
+
     def at(self, rows: NDArray[np.integer]) -> "Reports":
         """As ``take``, for rising row numbers, and without a look at the other reports."""
         return replace(

@@ -117,7 +117,7 @@ def _fit_products(screen: Screen, drugs: list[int], progress: Callable[[int, int
     screen.background.prepare()
     batches = np.array_split(events, len(events) // _EVENTS_AT_ONCE + 1)
     with Pool(thread_count(None)) as pool:
-        for part in pool.map(lambda batch: screen.fit(batch, drugs), batches):
+        for part in pool.map(lambda batch: screen.fit(batch, drugs, others=False), batches):
             parts.append(replace(part, pairs=only_drugs(part.pairs, names)))
             if progress:
                 progress(len(parts), len(batches))

@@ -50,7 +50,7 @@ class Screen:
         self.event_names = study.event_names
         self.event_cases = study.event_cases
         self.total = int(study.total) if study.whole else study.total
-        self.prior = reports.kept("prior", study_key(settings), lambda: _ebgm_prior(study, self.counts))
+        self.prior = reports.remembered("prior", study_key(settings), lambda: _ebgm_prior(study, self.counts))
         self.background = Background(study)
 
     @cached_property
@@ -72,10 +72,17 @@ class Screen:
         }
 
     def fit(
-        self, events: Iterable[int], drugs: Sequence[int] = (), *, scores: bool = False, only_signals: bool = False
+        self,
+        events: Iterable[int],
+        drugs: Sequence[int] = (),
+        *,
+        scores: bool = False,
+        only_signals: bool = False,
+        others: bool = True,
     ) -> Fitted:
         """Each of ``drugs`` gets a row for every event; or, with ``scores``, every pair with enough cases is scored.
 
+        Without ``others``, the false alarms of other drugs are neither listed nor explained, which saves their refits.
         One event's failure is recorded in its status, and the others go on.
         """
         study, numbers = self.study, np.fromiter(events, np.int64)
@@ -85,7 +92,8 @@ class Screen:
         summaries: dict[int, Rows] = {}
         statuses, notes = [], []
         engine = self._engine()
-        each = zip(numbers.tolist(), self._ror_signals(numbers, cells), cells.spans(), strict=True)
+        flagged = cells if others else cells.where(np.isin(study.patterns.twin[cells.columns], asked))
+        each = zip(numbers.tolist(), self._ror_signals(numbers, flagged), cells.spans(), strict=True)
         for place, (event, alarms, span) in enumerate(each):
             status, note = "skipped", study.why_skipped(event)
             if note is None:

@@ -9,6 +9,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse, special
@@ -44,7 +45,14 @@ class Vectors:
         return Vectors(self.dense[rows], self.sparse[rows])
 
     def likeness(self, others: "Vectors") -> Matrix:
-        return np.asarray(self.dense @ others.dense.T + self.sparse @ others.sparse.T)
+        products = self.dense @ others.dense.T
+        shared = (self.sparse @ others._turned).tocoo()
+        products[shared.row, shared.col] += shared.data
+        return np.asarray(products)
+
+    @cached_property
+    def _turned(self) -> "sparse.csr_array":
+        return self.sparse.T.tocsr()
 
     def means(self, shares: sparse.csr_array) -> "Vectors":
         """The likeness of two such means is the mean likeness of their terms."""

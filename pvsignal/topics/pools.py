@@ -22,8 +22,10 @@ def pools_of(vectors: Vectors, terms: Ints) -> list[Terms]:
     clusters: list[Terms] = [(term,) for term in terms.tolist()]
     joins: list[tuple[Terms, float]] = []
     absorbed_at: dict[Terms, float] = {}
+    known: dict[Terms, tuple[Terms, float]] = {}
     while len(clusters) > 1:
-        nearest, likeness = _nearest(vectors.means(_shares(clusters, len(vectors.dense))))
+        nearest, likeness = _nearest(vectors, clusters, known)
+        known = {own: (clusters[other], value) for own, other, value in zip(clusters, nearest, likeness, strict=True)}
         # A cluster with nothing near it never will have, since a join only averages what was there.
         open_still = likeness >= min(CUTS)
         places = np.arange(len(clusters))
@@ -60,11 +62,21 @@ def _shares(clusters: list[Terms], names: int) -> sparse.csr_array:
     return shares
 
 
-def _nearest(means: Vectors) -> tuple[Ints, Floats]:
-    count = len(means.dense)
-    nearest = np.empty(count, np.int64)
+def _nearest(vectors: Vectors, clusters: list[Terms], known: dict[Terms, tuple[Terms, float]]) -> tuple[Ints, Floats]:
+    """By cluster, the place of its nearest and their likeness. No join brings a cluster nearer than its parts were, so
+    what is ``known`` from the round before holds as long as both clusters do."""
+    count = len(clusters)
+    place_of = {cluster: place for place, cluster in enumerate(clusters)}
+    nearest = np.full(count, -1)
     best = np.empty(count)
-    for rows in np.array_split(np.arange(count), count * count // _CELLS_AT_ONCE + 1):
+    for place, cluster in enumerate(clusters):
+        if cluster in known:
+            other, best[place] = known[cluster]
+            nearest[place] = place_of.get(other, -1)
+
+    means = vectors.means(_shares(clusters, len(vectors.dense)))
+    sought = np.flatnonzero(nearest < 0)
+    for rows in np.array_split(sought, len(sought) * count // _CELLS_AT_ONCE + 1):
         likeness = means.take(rows).likeness(means).astype(np.float32)  # so that equal ones tie in spite of rounding
         places = np.arange(len(rows))
         likeness[places, rows] = -np.inf

@@ -90,6 +90,7 @@ class IndexWriter:
         self._file.write(contents)
         self._file.seek(0)
         self._file.write(head)
+        self.values.clear()  # some refer back to the writer, and would not be freed with it
 
 
 class IndexFile:

@@ -37,7 +37,7 @@ class Store:
 
     def within(self, scope: object) -> "Store":
         """For values that all depend on ``scope`` too."""
-        return replace(self, scope=[self.scope, scope])
+        return replace(self, scope=[self.scope, scope], latest={})
 
     def keeps(self, name: str, key: object) -> bool:
         """Whether the value is in the index or in memory, or would go into the index."""
@@ -46,8 +46,19 @@ class Store:
         return bool(in_memory or self.writer or (self.index and label in self.index.parts))
 
     def remembered(self, name: str, key: object, make: Callable[[], Value]) -> Value:
-        """As ``kept``, for a small value that gives no messages. The latest of each name stays in memory."""
-        return self.held(name, lambda: self.kept(name, key, make), key)
+        """As ``kept``, and the latest of each name stays in memory: a program may ask one question after another."""
+        is_new = False
+
+        def with_messages() -> tuple[Value, list[Any]]:
+            nonlocal is_new
+            is_new = True
+            with _overheard() as messages:
+                return self.kept(name, key, make), messages
+
+        value, messages = self.held(name, with_messages, key)
+        if not is_new:
+            _repeat(messages)
+        return value
 
     def held(self, name: str, make: Callable[[], Value], key: object = None) -> Value:
         """In memory alone, and only the latest of each name."""
@@ -70,13 +81,12 @@ class Store:
         elif label in self.writer.values:
             value, messages = self.writer.values[label]
         else:
-            with _overheard() as messages:
+            with _with_quiet_notes(), _overheard() as messages:
                 value = make()
             self.writer.add_part(label, [packed(value, self.writer.add_block), messages])
             self.writer.values[label] = value, messages
             return value
-        for level, message in messages:
-            log.log(level, "%s", message)
+        _repeat(messages)
         return value
 
     def _label(self, name: str, key: object) -> str:
@@ -115,24 +125,43 @@ def unheard() -> Iterator[None]:
 
 @contextmanager
 def _overheard() -> Iterator[list[Any]]:
-    """All that is logged meanwhile, also the notes that the user has asked not to see."""
+    """What is logged meanwhile, whether or not it is shown."""
     messages: list[Any] = []
     thread = threading.get_ident()
-    level = log.level
-    shown = log.getEffectiveLevel()
 
     def note(record: logging.LogRecord) -> bool:
         if _is_about_reports(record, thread):
             messages.append([record.levelno, record.getMessage()])
-        return record.levelno >= shown
+        return True
 
     log.filters.insert(0, note)
-    log.setLevel(min(shown, logging.INFO))
     try:
         yield messages
     finally:
         log.removeFilter(note)
+
+
+@contextmanager
+def _with_quiet_notes() -> Iterator[None]:
+    """Has the notes logged, but not shown, that this user does not want. The next one may."""
+    level = log.level
+    shown = log.getEffectiveLevel()
+
+    def is_wanted(record: logging.LogRecord) -> bool:
+        return record.levelno >= shown
+
+    log.addFilter(is_wanted)
+    log.setLevel(min(shown, logging.INFO))
+    try:
+        yield
+    finally:
+        log.removeFilter(is_wanted)
         log.setLevel(level)
+
+
+def _repeat(messages: list[Any]) -> None:
+    for level, message in messages:
+        log.log(level, "%s", message)
 
 
 def _is_about_reports(record: logging.LogRecord, thread: int) -> bool:

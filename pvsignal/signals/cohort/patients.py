@@ -43,7 +43,7 @@ def patients_of(reports: Reports, settings: Settings, wanted: Ints | None = None
         return further, patient[further]
 
     if wanted is None or reports.store.keeps("patients", key):
-        further, gravest = reports.store.remembered("patients", key, repeats)
+        further, gravest = reports.remembered("patients", key, repeats)
         patient = np.arange(len(reports), dtype=np.int32)
         patient[further] = gravest
         return patient

@@ -77,7 +77,7 @@ def selection_key(settings: Settings) -> list[object]:
 def choose_cohort(reports: Reports, settings: Settings) -> Cohort:
     reports.require_drugs()
     key = selection_key(settings)
-    changed, chosen, merged = reports.kept("selection", key, lambda: _chosen(reports, settings))
+    changed, chosen, merged = reports.remembered("selection", key, lambda: _chosen(reports, settings))
     if changed is not None:
         # Not by ``replace``, which would fetch all that the index defers.
         vars(changed).update(audit=reports.audit, store=reports.store.within(key))

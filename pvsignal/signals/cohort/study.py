@@ -118,7 +118,7 @@ def prepare_study(reports: Reports, settings: Settings, cohort: Cohort | None = 
     shifts = read_shifts(settings.prior, reports)
     check_adjustment(reports, settings)  # now, as choosing the reports can take a long search for duplicates
     cohort = cohort or choose_cohort(reports, settings)
-    counts = reports.kept("study", study_key(settings), lambda: _counted(cohort, settings))
+    counts = reports.remembered("study", study_key(settings), lambda: _counted(cohort, settings))
     return Study(settings, reports.drugs.names, reports.events.names, shifts=shifts, cohort=cohort, **counts)
 
 

@@ -227,3 +227,19 @@ def test_rows_by_name_and_by_number_agree_with_the_lists(table):
     for reports in (plain, pvsignal.read_reports(table)):
         assert np.array_equal(reports.drugs.rows(reports.drugs.find("Aspirin", "drug")), expected)
         pd.testing.assert_frame_equal(reports.at(rows).to_frame(), frame.iloc[rows].reset_index(drop=True))
+
+
+def test_reports_in_memory_are_prepared_once_for_the_same_settings(table, caplog):
+    reports = pvsignal.read_reports(table)
+    caplog.set_level("INFO", "pvsignal")
+
+    def asked(settings):
+        caplog.clear()
+        reports.store.made.clear()
+        rows = pvsignal.fit(reports, "Rhabdomyolysis", settings, all_drugs=True).to_csv()
+        return rows, [note for note in caplog.messages if "ompiling" not in note]
+
+    first = asked(Settings())
+    assert first[1] and asked(Settings()) == first and "study" not in reports.store.made
+    assert asked(Settings(where={"sex": "F"}))[0] != first[0]
+    assert asked(Settings()) == first
