@@ -15,12 +15,12 @@ import numpy as np
 from benchmarks.data import ROOT, WORK, simulated
 from benchmarks.measure import measure
 from benchmarks.speed.report import report
-from benchmarks.speed.timings import PVSIGNAL, Figures, Work, middle
+from benchmarks.speed.timings import PVSIGNAL, SAMPLE, Figures, Work, middle
 from pvsignal.files import atomic_write
 
 RESULTS = WORK / "speed.json"
 TURNS = 5  # a shared machine's speed drifts from one minute to the next, so short rivals alternate
-_SAMPLE_FIT = [*PVSIGNAL, "fit", ROOT / "sample_data" / "reports.parquet", "--event", "Rhabdomyolysis"]
+_SAMPLE_FIT = [*PVSIGNAL, "fit", SAMPLE, "--event", "Rhabdomyolysis"]
 
 
 class Bench:
@@ -73,7 +73,8 @@ class Bench:
         event = self.event or work.table.events[work.table.event_cases.argmax()]
         reading = [sys.executable, "-c", "import sys, pandas; pandas.read_parquet(sys.argv[1])", work.path]
         self.results.pop("fit", None)
-        self.save("fit", f"{event} in {work.name}", _in_turn([*PVSIGNAL, "fit", work.path, "--event", event], reading))
+        command = [*PVSIGNAL, "fit", work.path, "--event", event, "--no-index"]
+        self.save("fit", f"{event} in {work.name}", _in_turn(command, reading))
 
     def help(self) -> None:
         self.save("help", "", _in_turn([*PVSIGNAL, "--help"], [sys.executable, "-c", "import click"], turns=21))
@@ -81,7 +82,7 @@ class Bench:
     def first_run(self) -> None:
         work = self._first()
         event = self.event or work.table.events[work.table.event_cases.argmax()]
-        command = [*PVSIGNAL, "fit", work.path, "--event", event]
+        command = [*PVSIGNAL, "fit", work.path, "--event", event, "--no-index"]
         rounds: list[Figures] = []
         for _ in range(TURNS):
             with tempfile.TemporaryDirectory() as empty:

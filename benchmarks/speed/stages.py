@@ -27,9 +27,8 @@ def watch(owner: type, method: str, stage: str) -> None:
         start = time.perf_counter()
         result = inner(*args, **kwargs)
         spans[stage].append((start, time.perf_counter()))
-        peaks[stage] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2 ** (
-            30 if sys.platform == "darwin" else 20
-        )
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2 ** (30 if sys.platform == "darwin" else 20)
+        peaks.setdefault(stage, peak)
         return result
 
     setattr(owner, method, watched)
@@ -43,13 +42,13 @@ def covered(intervals: list[tuple[float, float]]) -> float:
     return total
 
 
-def read_and_watch(inputs: Inputs, read=Inputs.read):
+def read_and_watch(inputs: Inputs, for_fit=None, read=Inputs.read):
     """The engine is imported no sooner than the command itself would, which may first set up its threads."""
     from pvsignal.signals.screen import Screen
 
     watch(Screen, "__init__", "patterns")
     watch(Screen, "fit", "fitting")
-    return read(inputs)
+    return read(inputs, for_fit)
 
 
 if __name__ == "__main__":
@@ -61,5 +60,5 @@ if __name__ == "__main__":
         if end.code:
             raise
     seconds = {stage: covered(spans[stage]) for stage in ("reading", "patterns", "fitting")}
-    seconds["writing"] = time.perf_counter() - spans["patterns"][-1][1] - seconds["fitting"]
+    seconds["writing"] = time.perf_counter() - spans["patterns"][0][1] - seconds["fitting"]
     Path(sys.argv[1]).write_text(json.dumps({"seconds": seconds, "peak_gib": peaks}))

@@ -13,12 +13,13 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
-from benchmarks.data import MIN_CASES, WORK, Table
-from benchmarks.measure import Usage, measure
+from benchmarks.data import MIN_CASES, ROOT, WORK, Table
+from benchmarks.measure import ONE_THREAD, Usage, measure
 from benchmarks.peers.run import run_peer
 from benchmarks.refit import best_refit
 
 PVSIGNAL = [Path(sys.executable).with_name("pvsignal")]
+SAMPLE = ROOT / "sample_data" / "reports.parquet"
 SAMPLE_SEED = 0
 _IN_MODEL = ("status", "in", ["signal", "adjustment"])
 
@@ -64,7 +65,9 @@ class Work:
         self.folder.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.NamedTemporaryFile("r") as file:
             script = Path(__file__).with_name("stages.py")
-            usage = measure([sys.executable, script, file.name, "scan", self.path, "-o", self.folder, *options])
+            usage = measure(
+                [sys.executable, script, file.name, "scan", self.path, "-o", self.folder, "--no-index", *options]
+            )
             stages = json.load(file)
         return {
             "wall": usage.wall,
@@ -75,9 +78,9 @@ class Work:
         }
 
     def one_pass(self) -> float:
-        """Wall seconds of a process that only reads the file's drugs and events, a batch at a time."""
+        """CPU seconds of a process that only reads the file's drugs and events, a batch at a time."""
         code = "import sys, pyarrow.parquet as pq\nfor _ in pq.ParquetFile(sys.argv[1]).iter_batches(columns={}): pass"
-        return measure([sys.executable, "-c", code.format(["drugs", "events"]), self.path]).wall
+        return measure([sys.executable, "-c", code.format(["drugs", "events"]), self.path], ONE_THREAD).cpu
 
     def peer(self, peer: str, sample: int) -> Figures:
         """A peer's CPU seconds on a sample of events, and the best model on each of its paths."""
@@ -91,7 +94,10 @@ class Work:
         }
 
     def our_models(self, events: list[int]) -> list[Figures]:
-        """The models in the latest scan, refitted by the code that refits the peers'."""
+        """Our models for the peers' problem, which has no strata, refitted by the code that refits theirs."""
+        asked = self.folder.with_suffix(".txt")
+        asked.write_text("".join(f"{name}\n" for name in self.table.events[events]), encoding="utf-8")
+        self._timed_scan(("--events-from", asked, "--adjust", "none", "--duplicates", "keep", "--no-ingredients"))
         filters = [_IN_MODEL, ("event", "in", list(self.table.events[events]))]
         rows = pd.read_parquet(self.folder / "pairs.parquet", columns=["event", "drug"], filters=filters)
         rows = self.table.numbered(rows)

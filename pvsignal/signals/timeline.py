@@ -69,7 +69,7 @@ def timeline(
 
     The periods end with the one that holds the newest report, or at ``settings.as_of``. A period without signals has
     no rows. ``all_drugs`` adds the drugs that are not signals. ``drug`` gives that drug's rows as it does in ``fit``,
-    from its first report on.
+    from its first report on, but without topics.
     """
     if event is None and drug is None:
         raise InputError("timeline needs an event, a drug or both.")

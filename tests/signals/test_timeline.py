@@ -99,7 +99,9 @@ def test_a_drug_is_followed_from_its_first_report_with_the_rows_that_fit_gives(e
     assert set(rows.drug) == {"Cerivastatin"} and len(set(rows.status)) > 1
     for end, found in rows.groupby("as_of"):
         expected = fit(reports, event, Settings(as_of=end), drug="Cerivastatin")
-        pd.testing.assert_frame_equal(found.drop(columns="as_of").reset_index(drop=True), expected)
+        pd.testing.assert_frame_equal(
+            found.drop(columns="as_of").reset_index(drop=True), expected.drop(columns="topic", errors="ignore")
+        )
 
 
 def test_a_drug_is_shown_by_its_events(tmp_path):
