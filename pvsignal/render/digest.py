@@ -82,7 +82,7 @@ def digest(
     since = f"New means since {scan_before(run)}." if run["replaced"] else "It is the first in its folder."
     lines = [
         f"Drug-safety scan of {run['date']}: {counted(run['counts']['reports'], 'report')}. {since}",
-        f"Pairs to review: {make_up(news) or 'nothing new in the queue'}.",
+        f"To review: {make_up(news) or 'nothing new in the queue'}.",
         *gaps(run),
     ]
     rows.sort(key=_is_repeat)

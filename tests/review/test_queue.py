@@ -247,7 +247,7 @@ def test_a_death_is_news_also_where_nobody_has_decided(folder):
     top = review_queue(folder, event=[OTHER[0], PAIR[0]]).iloc[0]
     assert (top["event"], top["reason"], top["new_fatal_cases"]) == (OTHER[0], "signal; new fatal case", 2)
     text = review_digest(folder, event=[OTHER[0], PAIR[0]])
-    assert "Pairs to review: 1 with a new fatal case." in text and "2 new deaths:" in text
+    assert "To review: 1 with a new fatal case." in text and "2 new deaths:" in text
     assert "Undecided in the queue: Drug B with Fever." in text and "Still in the queue from before: 1 signal" in text
 
 
@@ -256,7 +256,7 @@ def test_the_digest_tells_each_piece_of_news_once_and_counts_what_still_waits(fo
     watched = WATCHED[0], "Drug D"  # too few for a signal
     weeks = [batch(week(1), {PAIR: 1, watched: 1}, fatal=True)]
     rescan(folder, *weeks)
-    assert "Pairs to review: 1 reopened and 1 with cases of a watched event." in review_digest(folder)
+    assert "To review: 1 reopened and 1 with cases of a watched event." in review_digest(folder)
     rescan(folder, *weeks, settings=Settings(as_of=week(2)))
     assert review_digest(folder) == "" and {PAIR, watched} <= set(reasons(review_queue(folder)))
     rescan(folder, *weeks, batch(week(3), {("Itch", "Drug E"): 12, watched: 1, PAIR: 1}))
@@ -290,7 +290,7 @@ def test_a_signal_that_returns_with_new_cases_is_said_to_have_returned(folder):
     rescan(folder, crowd)
     rescan(folder, crowd, batch(week(2), {OTHER: 60}))
     assert reasons(review_queue(folder))[OTHER] == "returned signal"
-    assert "Pairs to review: 1 returned signal." in review_digest(folder, event=OTHER[0])
+    assert "To review: 1 returned signal." in review_digest(folder, event=OTHER[0])
 
 
 def test_a_doubt_puts_back_a_mild_pair_and_never_a_grave_one():
