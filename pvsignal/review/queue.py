@@ -1,6 +1,6 @@
 """The queue: every pair that needs a person, the most pressing first. Only a decision takes a pair out of it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
@@ -177,7 +177,7 @@ def has_reason(queue: pa.Table, bits: int, column: str = "reasons") -> NDArray[n
     return (queue[column].to_numpy() & bits) > 0
 
 
-def _order(queue: pa.Table, judged: list[dict[str, Any]]) -> NDArray[np.intp]:
+def _order(queue: pa.Table, judged: Sequence[Mapping[str, Any]]) -> NDArray[np.intp]:
     """By ``Place``. Within each the grave lead, then new or reopened before merely watched, and signals before others.
 
     A doubt puts back only a pair that is not grave. Signals then go by the lower bound of their odds ratio, which says

@@ -1,6 +1,6 @@
 """The queue by topic. It keeps a row for each pair, and these only say which rows belong together."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ from pvsignal.runs.pairs import Pair, key_of, pair_of
 from pvsignal.topics.grave import is_grave
 from pvsignal.topics.table import TERMS, terms_of
 
-Row = dict[str, Any]
+Row = Mapping[str, Any]
 
 _PRESSING = bits_where(lambda rule: rule.fatal or rule.reopens or rule.unhidden)
 

@@ -26,13 +26,13 @@ from pvsignal.runs.folder import FORMAT_VERSION, Scan, damaged_tables, in_memory
 from pvsignal.runs.known import Known, read_known
 from pvsignal.runs.ledger.update import begin_update, new_names
 from pvsignal.runs.news.baseline import content_of, discard_other_baselines, look_back
+from pvsignal.runs.news.topics import scan_topics
 from pvsignal.runs.pairs import renamed
 from pvsignal.runs.parts import PartStore, PartTables
 from pvsignal.runs.plan import Part, Plan, make_plan
 from pvsignal.runs.tables import write_pairs, write_plain, write_results
 from pvsignal.runs.terms import Terms, match_terms, read_terms, read_watched
 from pvsignal.runs.threads import fit_on_threads
-from pvsignal.runs.topics import scan_topics
 from pvsignal.signals.cores import thread_count
 from pvsignal.signals.interactions.pair_screen import ScreenWithPairs, in_order
 from pvsignal.signals.screen import Screen

@@ -21,9 +21,9 @@ from pvsignal.runs.ledger.update import Update
 from pvsignal.runs.news.baseline import Baseline
 from pvsignal.runs.news.changes import KINDS
 from pvsignal.runs.news.findings import PAIR_COLUMNS, SIGNAL_COLUMNS, Findings
+from pvsignal.runs.news.topics import with_new_cases
 from pvsignal.runs.pairs import pairs_of, rows_for
 from pvsignal.runs.parts import PartTables
-from pvsignal.runs.topics import with_new_cases
 from pvsignal.signals.chance.q_values import Chance
 from pvsignal.signals.cohort.study import Study
 from pvsignal.topics.table import TERMS, with_topic

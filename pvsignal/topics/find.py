@@ -99,6 +99,7 @@ def _pooled(screen: Screen, pools: list[Terms], rows: list[Row], drug_of: dict[s
         terms = np.array(pools[int(row["event"])])
         cases = screen.counts.at(terms, np.full(len(terms), drug_of[row["drug"]]))
         if np.count_nonzero(cases) >= FEWEST_TERMS:
-            order = np.lexsort((-cases, [kind_of(names[term]) for term in terms], cases == 0))
+            kinds = np.array([kind_of(names[term]) for term in terms])
+            order = np.lexsort((-cases, kinds, cases == 0))
             spread.append(_topic(row, [names[term] for term in terms[order]], pooled=True))
     return one_of_each_nest(spread, pools)

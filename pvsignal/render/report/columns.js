@@ -32,7 +32,7 @@ const topicLink = (row) => [button(row.event, () => show(topicView, row), "link"
 
 const doubtsOf = (row) => (row.doubts ? row.doubts.split("; ") : []);
 const doubtTags = (row) => doubtsOf(row).map((doubt) => tag(doubt, "doubt", DATA.doubts[doubt]));
-const evidence = (row) => [isSignal(row) && soft(`${said(row, "grade")} `), said(row, "evidence"), small(said(row, "q"))];
+const evidence = (row) => [isSignal(row) && soft(`${said(row, "grade")} `), said(row, "evidence"), small(said(row, "q")), small(said(row, "onset"))];
 
 const reasonsOf = (row) => DATA.reasons.filter((reason) => row.reasons & reason.bit);
 const reasonTags = (row) => reasonsOf(row).map((reason) => tag(reason.words, reason.look));

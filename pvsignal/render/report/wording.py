@@ -10,13 +10,15 @@ from typing import Any
 import pyarrow as pa
 
 from pvsignal.render import case_words
-from pvsignal.render.queue_words import Row, decided, last_decision, q_value, remarks
+from pvsignal.render.queue_words import Row, decided, has_unusual_onset, last_decision, q_value, remarks
 from pvsignal.render.verdicts import grade, notes_of
 from pvsignal.render.words import ODDS_RATIO, count, counted, figure, ratio, ratio_interval
 
 PREFIX = "say_"
-_FIGURES = ("expected", "ror", "ic025", "ic025_adjusted", "evidence", "evidence_before", "evidence_after")
-_FIGURES += tuple(f"{group}_odds_ratio" for group in ("drug_only", "with_drug_only", "both"))  # type: ignore[assignment]
+_FIGURES = (
+    *("expected", "ror", "ic025", "ic025_adjusted", "evidence", "evidence_before", "evidence_after"),
+    *("drug_only_odds_ratio", "with_drug_only_odds_ratio", "both_odds_ratio"),
+)
 
 
 def with_words(table: pa.Table, min_cases: int) -> pa.Table:
@@ -41,6 +43,7 @@ def with_words(table: pa.Table, min_cases: int) -> pa.Table:
     add("last", ("last_decision", "last_cases", "last_by", "last_note"), _last)
     add("decided", ("decision", "cases", "decided_by", "note", "source", "action"), _decided)
     add("change", ("note", "cases_after", "new_cases"), functools.partial(change_note, min_cases=min_cases))
+    add("onset", ("status", "onset_p"), lambda row: "unusual onset" * has_unusual_onset(row))
     add("age", ("age",), _age)
     for name in sorted(words):
         table = table.append_column(name, words[name])
