@@ -183,7 +183,9 @@ def test_a_death_or_a_watched_case_in_no_pair_is_told_once(tmp_path, dated):
 
 def test_the_heading_names_every_kind_of_pair():
     kinds = [reason.bit for reason in Reason if not reason.value.secondary]
-    assert make_up(pa.table({"reasons": [*kinds, *[Reason.WAITING.bit | Reason.NEW_DEATH.bit] * 29]})) == (
+    reasons = [*kinds, *[Reason.WAITING.bit | Reason.NEW_DEATH.bit] * 29]
+    apart = [str(place) for place in range(len(reasons))]
+    assert make_up(pa.table({"reasons": reasons, "drug": apart, "topic": apart})) == (
         "1 new signal, 1 returned signal, 3 reopened, 1 with cases of a watched event, 29 with a new fatal case, "
         "2 signals waiting for a decision, 1 signal lost before anyone decided and 1 signal lost to other settings or "
         "an upgrade"
