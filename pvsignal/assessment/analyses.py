@@ -70,9 +70,9 @@ def _only(subject: Subject, kept: Flags) -> Subject:
 
 
 def _suspects_only(subject: Subject) -> Subject:
-    suspects = subject.screen.background.suspects()
+    suspects = subject.suspects
     if suspects is None:
-        raise _NotRunError("the reports do not say which drugs are suspect")
+        raise _NotRunError("the reports do not tell suspect drugs from others")
     reports = subject.cohort.reports
     drugs = reports.drugs
     report = np.repeat(np.arange(len(reports)), drugs.sizes())

@@ -20,7 +20,7 @@ def doubts_of(subject: Subject, raised: dict[str, Row]) -> list[Row]:
     if delays is not None:
         late = delays.late[subject.rows]
         counts["late"] = _shares(subject, late == LATE, late != UNDATED)
-    suspects = background.suspects()
+    suspects = subject.suspects
     if suspects is not None:
         named = suspects.names.at(subject.rows)
         code = suspects.of_drug[subject.drug]

@@ -9,6 +9,7 @@ from pvsignal.model.jit.compiled import Flags, Ints
 from pvsignal.reports.reports import Reports
 from pvsignal.signals.cases.asked import Asked, pooled
 from pvsignal.signals.cohort.selection import Cohort, among_chosen, choose_cohort
+from pvsignal.signals.doubts.suspicion import Suspects
 from pvsignal.signals.screen import Fitted, Screen
 from pvsignal.signals.settings import Settings
 
@@ -61,6 +62,12 @@ class Subject:
     @cached_property
     def screen(self) -> Screen:
         return Screen(self.cohort.reports, self.settings, cohort=self.cohort)
+
+    @cached_property
+    def suspects(self) -> Suspects | None:
+        """None also where every drug counts as a suspect, as in VAERS: that is no reporter's opinion."""
+        found = self.screen.background.suspects()
+        return found if found and len(found.names.codes) != len(self.cohort.reports.drugs.codes) else None
 
     @cached_property
     def fitted(self) -> Fitted:

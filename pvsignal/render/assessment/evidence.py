@@ -15,6 +15,7 @@ from pvsignal.render.assessment.blocks import (
     Picture,
     Table,
     part_of,
+    side_by_side,
 )
 from pvsignal.render.doubt_words import doubt_sentences
 from pvsignal.render.subgroup_words import CAUTION, difference, estimate_columns, listed_levels
@@ -81,7 +82,8 @@ def subgroups(found: Facts) -> Blocks:
     if any(row["odds_ratio"] for rows in groups.values() for row in rows):
         yield Picture(partial(_forest, groups, "level", "The estimate within subgroups"), "A forest plot")
     if groups:
-        yield Paragraph(f"{CAUTION} The test is Cochran's Q, without those who give no value.", aside=True)
+        method = "The test is Cochran's Q, without those who give no value. --age-bands sets other ages."
+        yield Paragraph(f"{CAUTION} {method}", aside=True)
 
 
 def _forest(groups: dict[str, list[Row]], label: str, title: str, path: Path) -> None:
@@ -109,6 +111,10 @@ def onset(found: Facts) -> Blocks:
         ["Known"],
     )
     yield Paragraph(f"{_tests_in_words([group['p_value'] for group in groups[1:]])} {_hazard(groups[0]['weibull'])}")
+    bands = [row for row in case_words.levels(found["summary"], "onset_days") if row["level"] != case_words.NOT_GIVEN]
+    known = {"of_cases": groups[0]["known"], "of_others": groups[1]["known"]}
+    columns = side_by_side([{**row, **known} for row in bands])
+    yield Table({"Onset": [row["level"] for row in bands], **columns}, list(columns))
 
     def draw(path: Path) -> None:
         from pvsignal.render.plots.onset import plot_onset
@@ -152,7 +158,7 @@ def _hazard(fit: Facts | None) -> str:
     if fit is None:
         return f"A Weibull shape needs {FEWEST_FITTED} onsets, on three different days."
     if fit["high"] < 1:
-        return "The cases' shape is below 1: onsets come early, and then thin out."
+        return "The cases' shape is below 1: on the whole, the rate falls with time. A peak can hide in that."
     if fit["low"] > 1:
         return "The cases' shape is above 1: onsets gather after a delay."
     return "The cases' shape may be 1, which means a steady rate."
@@ -164,13 +170,16 @@ def course(found: Facts) -> Blocks:
     if over_time is None:
         yield Paragraph("No case gives the date on which it was received.")
         return
+    unit = "month" if over_time["dated_by"] == "day" else over_time["dated_by"]
     when = "on" if over_time["dated_by"] == "day" else "by"
     said = f"The first case came {when} {over_time['first_case']}, and the latest {when} {over_time['latest_case']}."
     first = over_time["first_signal"]
     if first is None:
         said += " It was a signal on none of the days below."
     else:
-        said += f" It first signalled as of {first['as_of']}, with {counted(first['cases'], 'case')}."
+        said += (
+            f" Fitted {unit} by {unit}, it first signals on {first['as_of']}, with {counted(first['cases'], 'case')}."
+        )
     if found["scan"] and found["scan"]["first_seen"]:
         what = "one of its terms" if len(found["terms"]) > 1 else "it"
         said += f" The first of your scans to list {what} was that of {found['scan']['first_seen']}."
@@ -185,7 +194,6 @@ def course(found: Facts) -> Blocks:
         yield Picture(draw, "The cases and the drug's other reports, by when they were received")
     steps = {step["as_of"]: step for step in filter(None, [*over_time["steps"], first])}
     yield Table(estimate_columns([steps[day] for day in sorted(steps)], "as_of", "As of"), _COUNTS)
-    unit = "month" if over_time["dated_by"] == "day" else over_time["dated_by"]
     yield Paragraph(
         f"Each day is fitted on the reports received by then. The first signal is sought {unit} by {unit} before the "
         "first of the regular days that signals. `pvsignal timeline` fits every period.",
