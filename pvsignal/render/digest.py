@@ -158,7 +158,7 @@ def _topic_item(topic: Queued) -> Iterator[str]:
     pooled = topic.figures is not None and topic.figures["pooled"]
     if len(topic.rows) == 1 and not pooled:
         yield from _item(topic.rows[0])
-        if not topic.is_one_term:
+        if topic.name != topic.rows[0]["event"]:
             yield f"It belongs to the topic {topic.name}."
         return
     head = topic_row(topic)

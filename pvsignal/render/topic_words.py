@@ -21,10 +21,9 @@ def folded(rows: Sequence[Row], must_be_named: Callable[[Row], bool]) -> tuple[l
 
 
 def extent(terms: int, of: int, pooled: bool) -> str:
-    """'12 terms', '2 of 12 terms', '6 terms, pooled'."""
-    if pooled:  # its other terms have no case with this drug, or have been decided
-        return f"{counted(terms, 'term')}, pooled"
-    return counted(terms, "term") if terms >= of else f"{count(terms)} of {counted(of, 'term')}"
+    """'12 terms', '2 of 12 terms', '6 terms, pooled'. The others are decided, no news, or a pool's without a case."""
+    words = counted(terms, "term") if terms >= of else f"{count(terms)} of {counted(of, 'term')}"
+    return words + ", pooled" * pooled
 
 
 def topics_found(counts: Mapping[str, Any]) -> str:

@@ -71,7 +71,7 @@ def _by_topic(topics: list[Row], rows: list[Row], every_term: bool) -> list[Row]
         if len(topic[TERMS]) == 1:
             lines += terms
             continue
-        name = f"{topic['topic']} ({extent(len(terms), len(terms), topic['pooled'])})"
+        name = f"{topic['topic']} ({extent(len(terms), len(topic[TERMS]), topic['pooled'])})"
         blank = dict.fromkeys(terms[0])
         figures = topic | {"status": "signal"} if topic["pooled"] else {"cases": topic["cases"]}
         lines.append(blank | figures | {"event": name})
