@@ -75,7 +75,7 @@ def test_search_filter_sort_and_export(visit, sample):
     page.fill("#signals input", "")
     page.select_option("#signals [name=drug]", "Simvastatin")
     assert sorted(cells(page, "#signals", 1)) == sorted(signals.query("drug == 'Simvastatin'")["event"])
-    page.click("#signals >> text=Clear")
+    page.click("#signals .controls >> text=Clear")
     page.select_option("#signals [name=event]", "Rhabdomyolysis")
     page.select_option("#signals [name=show]", "Explained ROR alarms")
     explained = sample.scan.pairs.query("event == 'Rhabdomyolysis' and status == 'explained'")
