@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
 
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvsignal.assessment.subject import Row, Subject
@@ -26,9 +27,10 @@ def course_of(subject: Subject, done: Callable[[], None]) -> Row | None:
     received = sorted(dates.days.take(subject.rows[subject.is_case]).drop_null().to_pylist())
     if not received:
         return None
-    newest = subject.settings.as_of if isinstance(subject.settings.as_of, date) else pc.max(dates.days).as_py()
+    newest = subject.settings.as_of if isinstance(subject.settings.as_of, date) else _newest(dates.days, received[0])
     # With weights, a single report can be enough.
     start = received[0] if subject.settings.weight_col else received[: subject.settings.min_cases][-1]
+    start = min(start, newest)
     fits = {newest: subject.figures}
 
     def as_of(day: date) -> Row:
@@ -53,6 +55,12 @@ def course_of(subject: Subject, done: Callable[[], None]) -> Row | None:
         "steps": steps,
         "first_signal": first,
     }
+
+
+def _newest(days: pa.Array, first_case: date) -> date:
+    """A year that is still to come is a typing error, and must not stretch the steps over decades."""
+    latest = max(date(date.today().year, 12, 31), first_case)
+    return pc.max(days.filter(pc.less_equal(days, latest))).as_py()
 
 
 def _step(start: date, newest: date, finest: int) -> int:

@@ -154,6 +154,12 @@ def test_the_course_is_the_timelines(found, reports):
     assert same_figures(step, reports, replace(KEPT, as_of=step["as_of"]))
 
 
+def test_a_mistyped_year_does_not_stretch_the_course(frame):
+    frame = frame[:800].drop(columns="companion")
+    frame.loc[0, "received"] = pd.Timestamp("2099-01-01")
+    assert pvsignal.assess(frame, "E", "A")["course"]["steps"][-1]["as_of"] == str(frame.received[1:].max().date())
+
+
 def test_companions_doubts_and_cases_are_counted_as_pandas_does(found, sides):
     cases, others = sides
     (companion,) = (row for row in found["companions"] if row["drug"] == "G")

@@ -8,6 +8,7 @@ from pvsignal.render.queue_words import q_value, remarks
 from pvsignal.render.verdicts import grade
 from pvsignal.render.words import count, counted, estimate, listed, scope
 from pvsignal.signals.settings import Settings
+from pvsignal.signals.table import NO_COMPARISON
 
 NO_PROOF = "A signal is a reason to review cases. It is not proof of harm, and an odds ratio is not a rate."
 
@@ -66,6 +67,8 @@ def _in_brief(found: Facts, settings: Settings) -> Blocks:
     if row["status"] == "signal":
         doubts = f" Doubts: {row['doubts']}." if row["doubts"] else ""
         yield Paragraph(ratio + doubts, f"A statistical signal, with {grade(row['evidence'])} evidence.")
+    elif NO_COMPARISON in (row["note"] or ""):
+        yield Paragraph("Nearly every report has this drug, so no signal can be found or ruled out.", "No comparison.")
     else:
         yield Paragraph(f"{ratio} That does not show that the drug is safe.", "Not a statistical signal.")
     scan = found["scan"]

@@ -51,6 +51,12 @@ def test_a_pair_with_one_case_or_none_can_be_assessed(tmp_path, drug, said):
     assert said in text_of(tmp_path / "signal.docx")
 
 
+def test_one_products_reports_are_not_said_to_show_no_signal(tmp_path):
+    patients(size=300).drop(columns="companion").assign(drug="A").to_csv(tmp_path / "reports.csv", index=False)
+    shown = invoke("assess", tmp_path / "reports.csv", "--event", "E", "--drug", "A").stdout
+    assert "No comparison." in shown and "Not a statistical signal" not in shown
+
+
 def test_no_fatal_case_is_cut_from_a_long_document(tmp_path, monkeypatch):
     monkeypatch.setattr("pvsignal.render.assessment.about_cases.MOST_CASES", 2)
     frame = odd_reports().assign(fatal=lambda rows: rows.report_id.isin([7, 9, 11]).map({True: "yes", False: "no"}))
