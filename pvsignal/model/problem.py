@@ -14,7 +14,15 @@ from pvsignal.model.engine import for_kernels
 from pvsignal.model.figures.insiders import sandwich
 from pvsignal.model.fitting.drug_sums import limit_gradient
 from pvsignal.model.fitting.firth import firth_fit
-from pvsignal.model.fitting.likelihood import PRECISE, SEPARATED, derivatives, fit_baseline, log_likelihood, maximise
+from pvsignal.model.fitting.likelihood import (
+    LOGISTIC,
+    PRECISE,
+    SEPARATED,
+    derivatives,
+    fit_baseline,
+    log_likelihood,
+    maximise,
+)
 from pvsignal.model.jit.compiled import Floats, Ints, Matrix
 from pvsignal.model.lasso.path import limit_fit
 from pvsignal.model.unpack import unpack_fit, unpack_tree
@@ -41,12 +49,14 @@ class Problem:
     """
 
     def __init__(self, patterns: Patterns, event: Event) -> None:
-        self.patterns, self.event = patterns, event
-        self._tree = tree = new_tree(patterns)
-        start_event(tree, for_kernels(event), 0.0)
-        self._column_of = unpack_tree(tree)[0][patterns.twin]
-        self._base_columns, self.base = unpack_fit(fit_baseline(tree))[:2]
-        self._split: set[int] = set()
+        self.patterns = patterns
+        self.event = event
+        self._tree = new_tree(patterns)
+        start_event(self._tree, for_kernels(event), 0.0)  # with no least number of cases, every drug has a column
+        column_of, _ = unpack_tree(self._tree)
+        self._column_of = column_of[patterns.twin]
+        self._base_columns, self.base, *_ = unpack_fit(fit_baseline(self._tree))
+        self._split: set[int] = set()  # the columns on which the tree has been split
 
     def refit(
         self,
@@ -59,22 +69,28 @@ class Problem:
 
         ``start`` is a guess at the drugs' β, which the base's coefficients may precede.
         """
-        tree, columns = self._tree, self._columns(drugs)
+        tree = self._tree
+        columns = self._columns(drugs)
         guess = np.append(self.base, np.zeros(len(columns) - len(self.base)))
         if start is not None:
             guess[len(guess) - len(start) :] = start
         if likelihood == "limit":
             fit = limit_fit(tree, columns, guess, tolerance)
         else:
-            fit = maximise(tree, columns, guess, True, tolerance)
-            fit = firth_fit(tree, fit, tolerance) if likelihood == "firth" else fit
+            fit = maximise(tree, columns, guess, LOGISTIC, tolerance)
+        if likelihood == "firth":
+            fit = firth_fit(tree, fit, tolerance)
         fitted, found, value, factor, converged = unpack_fit(fit)
+
+        # The columns that a limit fit has set aside are not among those fitted, and stay infinite.
         kept = np.isin(columns, fitted) if len(fitted) < len(columns) else np.ones(len(columns), bool)
-        beta, variance = np.full((2, len(columns)), math.inf)
+        beta = np.full(len(columns), math.inf)
+        variance = np.full(len(columns), math.inf)
         covariance = np.full((len(columns), len(columns)), math.nan)
         with np.errstate(all="ignore"):
             root = np.linalg.inv(np.triu(factor))
-            beta[kept], variance[kept] = found, (root**2).sum(axis=1)
+            beta[kept] = found
+            variance[kept] = (root**2).sum(axis=1)
             covariance[np.ix_(kept, kept)] = sandwich(tree, fit) if likelihood == "limit" else root @ root.T
         k = len(self.base)
         return Refit(beta[:k], beta[k:], covariance[k:, k:], value, converged, ~(variance[k:] < SEPARATED))
@@ -99,7 +115,7 @@ class Problem:
         """
         columns = self._columns(drugs)
         limit_fit(self._tree, columns, np.zeros(len(columns)), math.inf)
-        observed = unpack_tree(self._tree)[1]
+        _, observed = unpack_tree(self._tree)
         return observed[0], self._by_drug(observed)
 
     def _by_drug(self, by_column: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pvsignal.errors import NoEstimateError
 from pvsignal.model.data.event import Event, start_event
-from pvsignal.model.data.extra_columns import add_term, home_nodes
+from pvsignal.model.data.extra_columns import add_term, stratum_nodes
 from pvsignal.model.data.patterns import Patterns, exactly
 from pvsignal.model.data.records import Tree
 from pvsignal.model.engine import for_kernels
@@ -73,7 +73,7 @@ class Regression:
         self._tree = tree
         start_event(tree, for_kernels(event), np.inf)
         self._base_columns, self._base = unpack_fit(fit_baseline(tree))[:2]
-        self.node_of = home_nodes(tree)  # by pattern
+        self.node_of = stratum_nodes(tree)  # by pattern
         self._columns: dict[Term, int] = {}
 
     def cases_with(self, term: Term) -> Floats:

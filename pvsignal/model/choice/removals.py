@@ -69,13 +69,13 @@ def _zeroing_effects(tree: Tree, fit: Fit, wanted: Floats) -> tuple[Floats, Matr
     set_odds(tree, fit.columns, fit.beta, LOGISTIC)
     odds = tree.nodes.odds
     total = tree.nodes.total
-    start = tree.nodes.line_start
-    line = tree.nodes.line
+    start = tree.nodes.lineage_start
+    lineage = tree.nodes.lineage
     set_of = tree.sets.of_node
     has_sets = tree.sets.count > 0
     room = BATCH + tree.columns.count
-    nodes = resized_indexes(line, 0, room)
-    columns = resized_indexes(line, 0, room)
+    nodes = resized_indexes(lineage, 0, room)
+    columns = resized_indexes(lineage, 0, room)
     before = floats(room, 0.0)
     after = floats(room, 0.0)
     loss = floats(room, 0.0)
@@ -88,8 +88,8 @@ def _zeroing_effects(tree: Tree, fit: Fit, wanted: Floats) -> tuple[Floats, Matr
         while count < BATCH and node < tree.nodes.count:
             for k in range(np.uint64(start[node]), np.uint64(start[node + ONE])):
                 nodes[count] = node
-                columns[count] = line[k]
-                count += np.uint64(undo[line[k]] * total[node] > 0)
+                columns[count] = lineage[k]
+                count += np.uint64(undo[lineage[k]] * total[node] > 0)
             node += ONE
         # 2. How one report's risk and log(1 + odds) change.
         for n in range(count):
@@ -109,7 +109,7 @@ def _zeroing_effects(tree: Tree, fit: Fit, wanted: Floats) -> tuple[Floats, Matr
             if has_sets:
                 set_scores[at, set_of[own]] += amount
             for k in range(np.uint64(start[own]), np.uint64(start[own + 1])):
-                scores[at, np.uint64(slot[line[k]])] += amount
+                scores[at, np.uint64(slot[lineage[k]])] += amount
     for i in range(size):
         scores[i, 0] = intercept_scores[i]
     return losses, scores, set_scores

@@ -52,29 +52,29 @@ def _new_column(tree: Tree, drug: int, patterns: Indexes, shift: float) -> int:
 
 
 @kernel
-def add_guest(tree: Tree, drug: int) -> int:
+def add_ineligible(tree: Tree, drug: int) -> int:
     """A column for a drug that has none, on which the tree can then be split for a trial."""
     return _new_column(tree, drug, patterns_of(tree, drug), tree.columns.shift_by_drug[drug])
 
 
 @kernel
-def home_nodes(tree: Tree) -> Indexes:
+def stratum_nodes(tree: Tree) -> Indexes:
     """By pattern, its node in a tree that has not been split; 0 in a risk set without a case."""
-    stratum = tree.source.stratum
-    by_stratum = resized_indexes(stratum, 0, len(tree.homes.of_stratum))
-    for s in range(len(by_stratum)):
-        home = tree.homes.of_stratum[s]
-        by_stratum[s] = tree.homes.first + home if tree.homes.stratum[home] >= 0 else 0
-    nodes = resized_indexes(stratum, 0, len(stratum))
+    source_stratum = tree.source.stratum
+    node_of = resized_indexes(source_stratum, 0, len(tree.strata.of_source))
+    for s in range(len(node_of)):
+        stratum = tree.strata.of_source[s]
+        node_of[s] = tree.strata.first_node + stratum if tree.strata.in_source[stratum] >= 0 else 0
+    nodes = resized_indexes(source_stratum, 0, len(source_stratum))
     for pattern in range(len(nodes)):
-        nodes[pattern] = by_stratum[stratum[pattern]]
+        nodes[pattern] = node_of[source_stratum[pattern]]
     return nodes
 
 
 @kernel
 def add_term(tree: Tree, patterns: Indexes, shift: float, node_of: Indexes) -> int:
-    """Split the tree for good on a column that just these patterns have. ``node_of`` begins as ``home_nodes``."""
-    live = resized_indexes(patterns, 0, len(patterns))
+    """Split the tree for good on a column that just these patterns have. ``node_of`` begins as ``stratum_nodes``."""
+    live = resized_indexes(patterns, 0, len(patterns))  # those outside the risk sets that have no case
     count = 0
     for pattern in patterns:
         live[count] = pattern

@@ -7,34 +7,41 @@ from pvsignal.model.data.tree import PAGE, ROUNDING
 from pvsignal.model.jit.arrays import ints, resized_floats, resized_indexes
 from pvsignal.model.jit.compiled import Floats, Indexes, Ints, kernel
 
-ENTRIES_A_PATTERN = 12  # so many of the rows' entries are read in the time that one pattern is looked up
-WIPED = 20  # and so many neighbouring marks are wiped in the time of one that is far from the last
+ENTRIES_PER_LOOK_UP = 12  # so many of the rows' entries are read in the time that one pattern is looked up
+MARKS_PER_JUMP = 20  # so many neighbouring marks are wiped in the time of one that is far from the last
 
 
 @kernel
 def patterns_of(tree: Tree, drug: int) -> Indexes:
     """The drug's patterns, but for those in risk sets without a case, which tell nothing."""
     patterns = tree.source.members[tree.source.drug_starts[drug] : tree.source.drug_starts[drug + 1]]
-    unused = tree.homes.count - 1
-    if tree.homes.stratum[unused] >= 0:
+    last = tree.strata.count - 1
+    if tree.strata.in_source[last] >= 0:  # no risk set is left out
         return patterns
-    kept, count = resized_indexes(patterns, 0, len(patterns)), 0
-    stratum, home_of = tree.source.stratum, tree.homes.of_stratum
+    source_stratum = tree.source.stratum
+    stratum_of = tree.strata.of_source
+    kept = resized_indexes(patterns, 0, len(patterns))
+    count = 0
     for i in range(len(patterns)):
         kept[count] = patterns[i]
-        count += home_of[stratum[patterns[i]]] != unused
+        count += stratum_of[source_stratum[patterns[i]]] != last
     return kept[:count]
 
 
 @kernel
 def unmark(tree: Tree, marks: Indexes, columns: Ints) -> None:
     """Bring back to zero an array by pattern, of which only these drugs' patterns were set."""
-    members, starts, drug, count = tree.source.members, tree.source.drug_starts, tree.columns.drug, 0
+    members = tree.source.members
+    starts = tree.source.drug_starts
+    drug = tree.columns.drug
+    count = 0
     for column in columns:
         count += starts[drug[column] + 1] - starts[drug[column]]
-    for pattern in range(len(marks) if count * WIPED > len(marks) else 0):
-        marks[pattern] = 0
-    for column in columns[: 0 if count * WIPED > len(marks) else len(columns)]:
+    if count * MARKS_PER_JUMP > len(marks):
+        for pattern in range(len(marks)):
+            marks[pattern] = 0
+        return
+    for column in columns:
         for k in range(np.uint64(starts[drug[column]]), np.uint64(starts[drug[column] + 1])):
             marks[members[k]] = 0
 
@@ -42,15 +49,22 @@ def unmark(tree: Tree, marks: Indexes, columns: Ints) -> None:
 @kernel
 def nodes_of(tree: Tree, patterns: Indexes) -> Indexes:
     """The node of each pattern. Two loops without branches let their cache misses overlap."""
-    place, stratum, home_of = tree.rows.place, tree.source.stratum, tree.homes.of_stratum
-    nodes, row_node, block_node = resized_indexes(patterns, 0, len(patterns)), tree.rows.node, tree.blocks.node
-    places = ints(len(patterns), 0)
+    place = tree.rows.place
+    source_stratum = tree.source.stratum
+    stratum_of = tree.strata.of_source
+    places = ints(len(patterns), 0)  # as ``place``, but with the number of the stratum's block for 0
     for i in range(len(patterns)):
-        own, home = np.int64(place[patterns[i]]), np.int64(home_of[stratum[patterns[i]]])
-        places[i] = own if own else home
+        own = np.int64(place[patterns[i]])
+        stratum = np.int64(stratum_of[source_stratum[patterns[i]]])
+        places[i] = own if own else stratum
+
+    row_node = tree.rows.node
+    block_node = tree.blocks.node
+    nodes = resized_indexes(patterns, 0, len(patterns))
     for i in range(len(patterns)):
-        in_row, in_block = row_node[max(-1 - places[i], 0)], block_node[max(places[i], 0)]
-        nodes[i] = in_row if places[i] < 0 else in_block
+        as_row = row_node[max(-1 - places[i], 0)]
+        in_block = block_node[max(places[i], 0)]
+        nodes[i] = as_row if places[i] < 0 else in_block
     return nodes
 
 
@@ -60,25 +74,45 @@ def groups_of(tree: Tree, drug: int) -> tuple[Indexes, Floats]:
 
     A common drug has more patterns than a rare event has rows, so it is then sought in the rows and the blocks.
     """
-    column, start, weights = tree.columns.of_drug[drug], tree.rows.start, tree.source.weights
+    column = tree.columns.of_drug[drug]
     count = tree.source.drug_starts[drug + 1] - tree.source.drug_starts[drug]
-    if column < 0 or start[tree.rows.count] > ENTRIES_A_PATTERN * (count - tree.blocks.count):
-        patterns = patterns_of(tree, drug)
-        reports = resized_floats(weights, 0, len(patterns))
-        for i in range(len(patterns)):
-            reports[i] = weights[patterns[i]]
-        return nodes_of(tree, patterns), reports
-    size, columns, owner, found = tree.rows.count + tree.blocks.count + 1, tree.rows.columns, tree.rows.owner, 0
-    nodes, reports = resized_indexes(columns, 0, size), resized_floats(weights, 0, size)
+    if column >= 0 and tree.rows.start[tree.rows.count] <= ENTRIES_PER_LOOK_UP * (count - tree.blocks.count):
+        return _rows_and_blocks_with(tree, column)
+    weights = tree.source.weights
+    patterns = patterns_of(tree, drug)
+    reports = resized_floats(weights, 0, len(patterns))
+    for i in range(len(patterns)):
+        reports[i] = weights[patterns[i]]
+    return nodes_of(tree, patterns), reports
+
+
+@kernel
+def _rows_and_blocks_with(tree: Tree, column: int) -> tuple[Indexes, Floats]:
+    """The nodes and the reports of those that have the column. Each is written down, and kept only if it counts."""
+    start = tree.rows.start
+    columns = tree.rows.columns
+    row_in_page = tree.rows.row_in_page
+    room = tree.rows.count + tree.blocks.count + 1
+    nodes = resized_indexes(columns, 0, room)  # at first it holds the rows themselves
+    reports = resized_floats(tree.source.weights, 0, room)
+    found = 0
     for first in range(0, tree.rows.count, PAGE):
-        for k in range(start[first], start[first + PAGE if first + PAGE < tree.rows.count else tree.rows.count]):
-            nodes[np.uint64(found)] = first + owner[k]
+        end = first + PAGE if first + PAGE < tree.rows.count else tree.rows.count
+        for k in range(start[first], start[end]):
+            nodes[np.uint64(found)] = first + row_in_page[k]
             found += columns[k] == column
-    row_node, row_total, sums = tree.rows.node, tree.rows.total, tree.blocks.sums[column - tree.first_drug :]
+    row_node = tree.rows.node
+    row_total = tree.rows.total
     for i in range(found):
-        nodes[i], reports[i] = row_node[nodes[i]], row_total[nodes[i]]
-    width, least = tree.columns.count - tree.first_drug, ROUNDING * tree.columns.reports[column]
+        row = nodes[i]
+        nodes[i] = row_node[row]
+        reports[i] = row_total[row]
+
+    sums = tree.blocks.sums[column - tree.first_drug :]
+    width = tree.columns.count - tree.first_drug
+    rounding = ROUNDING * tree.columns.reports[column]
     for block in range(tree.blocks.count):
-        nodes[found], reports[found] = tree.blocks.node[block], sums[block * width]
-        found += sums[block * width] > least
+        nodes[found] = tree.blocks.node[block]
+        reports[found] = sums[block * width]
+        found += sums[block * width] > rounding
     return nodes[:found], reports[:found]

@@ -23,7 +23,8 @@ class Sparse(NamedTuple):
 
     def compact(self) -> "Sparse":
         """With whole values in the fewest bytes, for keeping. ``row``, ``take``, ``at`` and ``sums`` give floats."""
-        if (most := self.values.max(initial=0)) >= 2**32:
+        most = self.values.max(initial=0)
+        if most >= 2**32:
             return self
         whole = self.values.astype(np.min_scalar_type(int(most)))
         return self._replace(values=whole) if np.array_equal(whole, self.values) else self
@@ -36,13 +37,15 @@ class Sparse(NamedTuple):
         return starmap(slice, pairwise(self.starts.tolist()))
 
     def sums(self) -> Floats:
-        sums, filled = np.zeros(len(self.starts) - 1), np.diff(self.starts) > 0
+        sums = np.zeros(len(self.starts) - 1)
+        filled = np.diff(self.starts) > 0
         sums[filled] = np.add.reduceat(self.values, self.starts[:-1][filled], dtype=float)
         return sums
 
     def take(self, rows: Ints) -> "Sparse":
-        first, end = self.starts[rows], self.starts[rows + 1]
-        spans = [slice(0), *map(slice, first.tolist(), end.tolist())]
+        first = self.starts[rows]
+        end = self.starts[rows + 1]
+        spans = [slice(0), *map(slice, first.tolist(), end.tolist())]  # the empty one serves if there are no rows
         columns = np.concatenate([self.columns[span] for span in spans])
         values = np.concatenate([self.values[span] for span in spans], dtype=np.float64)
         return Sparse(np.append(0, np.cumsum(end - first)), columns, values)
@@ -52,8 +55,9 @@ class Sparse(NamedTuple):
         return Sparse(np.searchsorted(cells, self.starts), self.columns[cells], self.values[cells])
 
     def at(self, rows: Ints, columns: Ints) -> Floats:
-        kinds = np.int64, np.uint32, np.float64, np.int64, np.int64
-        return sparse.values_at(*map(exactly, (*self, rows, columns), kinds))
+        """The value in each of these cells, or 0."""
+        own = exactly(self.starts, np.int64), exactly(self.columns, np.uint32), exactly(self.values, np.float64)
+        return sparse.values_at(*own, exactly(rows, np.int64), exactly(columns, np.int64))
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,16 +92,22 @@ class Patterns:
     def reweighted(self, weights: Floats) -> "Patterns":
         """The same patterns standing for other numbers of reports."""
         weights = exactly(weights, np.float64)
-        shape = len(self.levels), len(self.drug_starts) - 1
+        strata = len(self.levels)
+        drug_count = len(self.drug_starts) - 1
         arrays = self.starts, self.drugs, self.stratum, weights
-        stratum_reports, entries = sparse.sum_rows(*arrays, *shape)
-        row = _choose_co_report_rows(entries, *shape)
-        co_reports = np.zeros((np.count_nonzero(row >= 0) * shape[0], shape[1]))
-        sparse.count_pairs(*arrays, self.drug_starts, self.members, row, co_reports)
-        twin = _first_twins(self.drug_starts, self.members, weights > 0)
-        by_stratum = np.bincount(self.stratum, weights, shape[0]).astype(float)
-        counted = replace(self, weights=weights, stratum_weights=by_stratum, stratum_reports=stratum_reports)
-        return replace(counted, twin=twin, co_report_row=row, co_reports=co_reports)
+        stratum_reports, entries = sparse.sum_rows(*arrays, strata, drug_count)
+        co_report_row = _choose_co_report_rows(entries, strata, drug_count)
+        co_reports = np.zeros((np.count_nonzero(co_report_row >= 0) * strata, drug_count))
+        sparse.count_pairs(*arrays, self.drug_starts, self.members, co_report_row, co_reports)
+        return replace(
+            self,
+            weights=weights,
+            twin=_first_twins(self.drug_starts, self.members, weights > 0),
+            stratum_reports=stratum_reports,
+            co_report_row=co_report_row,
+            co_reports=co_reports,
+            stratum_weights=np.bincount(self.stratum, weights, strata).astype(float),
+        )
 
     def count_drugs(self, cases: Sparse) -> Sparse:
         """Events x drugs, from events x patterns."""
@@ -129,28 +139,39 @@ def collapse(
     Report i lists ``drugs[starts[i]:starts[i + 1]]``, rising. ``levels`` (reports x confounders) numbers each
     confounder's levels from 0.
     """
-    starts, drugs = exactly(starts, np.int64), exactly(drugs, np.int32)
+    starts = exactly(starts, np.int64)
+    drugs = exactly(drugs, np.int32)
     stratum, stratum_levels = combinations(levels, len(starts) - 1)
-    group, slots = np.empty(len(stratum), np.uint32), 2 << (3 * len(stratum) // 4).bit_length()
+
+    # 1. Group the equal reports, and put the groups in order. The first report of each stands for its pattern.
+    group = np.empty(len(stratum), np.uint32)
+    slots = 2 << (3 * len(stratum) // 4).bit_length()  # the hash table is at most two thirds full
     first = sparse.group_equal_rows(starts, drugs, stratum, np.zeros(slots, np.uint32), group)
     order = _by_content(starts, drugs, drug_count, stratum, first)
     first = first[order]
-    place = np.empty(len(order), np.uint32)
-    place[order] = np.arange(len(order))
-    pattern_of = place[group]
+    pattern_of_group = np.empty(len(order), np.uint32)
+    pattern_of_group[order] = np.arange(len(order))
+    pattern_of = pattern_of_group[group]
+
+    # 2. List each pattern's drugs, and each drug's patterns.
     pattern_starts = np.append(0, np.cumsum(starts[first + 1] - starts[first]))
-    pattern_drugs, members = (np.empty(pattern_starts[-1], np.uint32) for _ in range(2))
+    pattern_drugs = np.empty(pattern_starts[-1], np.uint32)
     sparse.take_rows(starts, drugs, first, pattern_drugs)
+    members = np.empty(pattern_starts[-1], np.uint32)
     numbers = np.arange(len(first), dtype=np.uint32)
     drug_starts = sparse.transpose(pattern_starts, pattern_drugs, drug_count, numbers, members)
-    unset: Any = None
+    unset: Any = None  # the six fields that depend on the weights
     patterns = Patterns(
         pattern_starts, pattern_drugs, stratum[first], stratum_levels, drug_starts, members, *[unset] * 6
     )
     patterns = replace(patterns, profiled=profiled)
-    # Fractional weights are summed in rising order, so that the sums do not depend on the order of the reports.
-    rising = slice(None) if weights is None else np.argsort(weights)
-    totals = np.bincount(pattern_of[rising], None if weights is None else weights[rising], len(first))
+
+    # 3. Count their reports.
+    if weights is None:
+        totals = np.bincount(pattern_of, minlength=len(first))
+    else:  # in rising order, so that the sums do not depend on the order of the reports
+        rising = np.argsort(weights)
+        totals = np.bincount(pattern_of[rising], weights[rising], len(first))
     return patterns.reweighted(exactly(totals, np.float64)), pattern_of
 
 
@@ -169,10 +190,14 @@ def _by_content(starts: Ints, drugs: Codes, drug_count: int, stratum: Indexes, r
 
 def combinations(levels: np.ndarray | None, reports: int) -> tuple[Indexes, Ints]:
     """Each report's stratum, and each stratum's levels, in sorted order."""
-    stratum, found = np.zeros(reports, np.uint32), np.zeros((1, 0), np.int64)
-    for column in [] if levels is None else levels.T:
+    stratum = np.zeros(reports, np.uint32)
+    found = np.zeros((1, 0), np.int64)
+    if levels is None:
+        return stratum, found
+    for column in levels.T:
         width = int(column.max(initial=0)) + 1
-        earlier, level = np.divmod(sparse.cross(stratum, len(found), exactly(column, np.uint32), width), width)
+        pairs = sparse.cross(stratum, len(found), exactly(column, np.uint32), width)
+        earlier, level = np.divmod(pairs, width)
         found = np.column_stack([found[earlier], level])
     return stratum, found
 
@@ -188,8 +213,9 @@ def _choose_co_report_rows(entries: Ints, strata: int, drug_count: int) -> Ints:
 
 
 def _first_twins(drug_starts: Ints, members: Indexes, used: NDArray[np.bool_]) -> Ints:
+    """For each drug, the first one that is in the same ``used`` patterns."""
     seen: dict[bytes, int] = {}
-    columns = (members[a:b] for a, b in zip(drug_starts[:-1].tolist(), drug_starts[1:].tolist(), strict=True))
+    columns = (members[start:end] for start, end in pairwise(drug_starts.tolist()))
     if not used.all():
         columns = (column[used[column]] for column in columns)
     return np.array([seen.setdefault(column.tobytes(), j) for j, column in enumerate(columns)], np.int64)
@@ -199,19 +225,23 @@ def count_cases(
     starts: Ints, events: Codes, event_count: int, pattern_of: Indexes, weights: Floats | None = None
 ) -> Sparse:
     """Events x patterns: each event's cases. Report i lists ``events[starts[i]:starts[i + 1]]``."""
-    starts, events, found = exactly(starts, np.int64), exactly(events, np.int32), np.empty(len(events), np.uint32)
-    # Fractional weights are summed in rising order, so that the sums do not depend on the order of the reports.
-    names = pattern_of
-    if weights is not None:
-        order, names = np.lexsort((weights, pattern_of)), np.empty(len(weights), np.uint32)
-        names[order] = np.arange(len(order))
-    bounds = sparse.transpose(starts, events.view(np.uint32), event_count, exactly(names, np.uint32), found)
+    starts = exactly(starts, np.int64)
+    codes = exactly(events, np.int32).view(np.uint32)
+    found = np.empty(len(codes), np.uint32)
     if weights is None:
+        bounds = sparse.transpose(starts, codes, event_count, exactly(pattern_of, np.uint32), found)
         return _count_listed(bounds, found).compact()
+
+    # Fractional weights are summed in rising order, so that the sums do not depend on the order of the reports.
+    order = np.lexsort((weights, pattern_of))
+    rank = np.empty(len(weights), np.uint32)
+    rank[order] = np.arange(len(order))
+    bounds = sparse.transpose(starts, codes, event_count, rank, found)
     _sort_rows(bounds, found)
-    found, cases = pattern_of[order][found], exactly(weights[order][found], np.float64)
-    sparse.sum_repeats(bounds, found, cases)
-    return Sparse(bounds, found[: bounds[-1]].copy(), cases[: bounds[-1]]).compact()
+    cases = exactly(weights[order][found], np.float64)
+    patterns = pattern_of[order][found]
+    sparse.sum_repeats(bounds, patterns, cases)
+    return Sparse(bounds, patterns[: bounds[-1]].copy(), cases[: bounds[-1]]).compact()
 
 
 def _count_listed(starts: Ints, columns: Indexes) -> Sparse:

@@ -29,20 +29,24 @@ class Source:
     co_reports: Matrix
     drug_reports: Floats
     stratum_weights: Floats
-    parent: Indexes  # by node; stratum s is the s-th of the last layer
+    # Below the root lies a layer of nodes for each confounder. Stratum s is the s-th node of the last layer.
+    parent: Indexes
     column: Indexes
     confounder: Ints  # of each column before the drugs; -1 for the intercept
     profiled: bool
 
 
 @record
-class Homes:
-    """The event's strata. Home h is node ``first + h``. Risk sets without a case share one that has no reports."""
+class Strata:
+    """The strata as this event has them. Stratum s is node ``first_node + s``.
+
+    Risk sets without a case tell nothing. Their strata all become the last one, which is given no reports.
+    """
 
     count: int
-    first: int
-    of_stratum: Indexes
-    stratum: Ints  # by home; -1 for the shared one
+    first_node: int
+    of_source: Indexes  # by stratum of the ``Source``: its number here
+    in_source: Ints  # the other way round; -1 for the one that stands for those without a case
 
 
 @record
@@ -56,8 +60,9 @@ class RiskSets:
     intercept: Floats  # in the current model
     sums: Matrix  # sets x slots: Σ weight·x, as last gathered
     of_node: Indexes
-    start: Ints  # empty until it and the next two are needed
-    place: Indexes  # by node: its number if the nodes were sorted by set, where set g's begin at ``start[g]``
+    # The nodes sorted by set, which only logistic fits need.
+    start: Ints  # where each set's nodes begin; empty if they have yet to be sorted
+    place: Indexes  # by node: its place in that order
     totals: Floats  # the nodes' reports, in that order
 
 
@@ -101,9 +106,9 @@ class Nodes:
     changed: bool  # since the odds were set, and the nodes' sets noted
     parent: Indexes
     column: Indexes
-    line_start: Ints
-    line: Indexes  # in compressed rows, each node's columns but the intercept
-    total: Floats
+    lineage_start: Ints
+    lineage: Indexes  # in compressed rows: the columns of each node and its ancestors, but for the intercept
+    total: Floats  # reports
     cases: Floats
     odds: Floats  # in the current model
     mean: Floats  # scratch: one value a node
@@ -133,22 +138,23 @@ class PatternRows:
     pattern: Indexes
     start: Indexes
     columns: Indexes  # in compressed rows
-    owner: Bytes  # by entry, its row modulo 256; a loop over entries then needs no branch at each row's end
-    place: Codes  # by pattern: 0 in its home's block, b > 0 in block b, or -1 - r as row r
+    row_in_page: Bytes  # by entry: its row modulo PAGE. A loop over entries then needs no branch at each row's end.
+    place: Codes  # by pattern: 0 in its stratum's block, b > 0 in block b, or -1 - r as row r
     marks: Indexes  # scratch, by pattern; all zero between uses
 
 
 @record
 class Rest:
-    """Only in a part of a tree (see ``local_refit``): the other nodes' expansion about ``centre``, by slot."""
+    """What a part of a tree (see ``local_refit``) knows of the nodes that it lacks: their share of the log-likelihood,
+    as a quadratic about the coefficients ``centre``. All goes by slot, and all is empty in a whole tree."""
 
     centre: Floats
     move: Floats  # from there to the current model
-    mean: Floats
+    mean: Floats  # minus their share of the score at the centre
     information: Matrix
     # By risk set, for the group that stands for its other reports; see ``set_rests``.
     sets: Ints  # the set's number in the whole tree
-    columns: Matrix
+    columns: Matrix  # the mean of those reports' columns
     odds: Floats  # at the centre
     offset: Floats  # its log odds there, less the intercepts
     log_odds: Floats  # the same in the current model
@@ -158,7 +164,7 @@ class Rest:
 class Tree:
     first_drug: int
     source: Source
-    homes: Homes
+    strata: Strata
     sets: RiskSets
     columns: Columns
     model: Model

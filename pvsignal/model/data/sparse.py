@@ -10,12 +10,17 @@ from pvsignal.model.jit.arrays import floats, ints, matrix, resized_floats, resi
 from pvsignal.model.jit.compiled import Codes, Floats, Indexes, Ints, Matrix, kernel
 from pvsignal.model.jit.instructions import prefetch
 
-GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-AHEAD = 16
+AHEAD = 16  # steps of a loop, which take about as long as a fetch from memory
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio: a product with it scatters the bits
+# The most that the fields of a sort key hold: they have 8, 6 and twice 9 bits, and a hash fills the other 31.
+LAST_LABEL = 255
+LONGEST_ROW = 63
+WORST_RANK = 511
 
 
 @kernel
 def _row_hash(starts: Ints, columns: Codes, label: Indexes, row: int) -> int:
+    """Never negative."""
     value = np.uint64(label[row] + 1) * GOLDEN
     for k in range(starts[row], starts[row + 1]):
         value = (value ^ (value >> np.uint64(29)) ^ np.uint64(columns[k])) * GOLDEN
@@ -26,12 +31,15 @@ def _row_hash(starts: Ints, columns: Codes, label: Indexes, row: int) -> int:
 def group_equal_rows(starts: Ints, columns: Codes, label: Indexes, table: Indexes, group: Indexes) -> Ints:
     """Number the distinct (row, label) pairs in ``group``, and return the first row with each number.
 
-    ``table`` is all zeros, and its size a power of two above the number of rows. It gets those first rows, plus one.
+    ``table`` is an empty hash table: all zeros, and its size a power of two above the number of rows. It gets those
+    first rows, plus one.
     """
-    rows, last = len(label), len(table) - 1
-    for row in range(rows):
-        group[row] = _row_hash(starts, columns, label, row) & last
-    first, found = np.empty(rows, np.int64), 0
+    rows = len(label)
+    mask = len(table) - 1
+    for row in range(rows):  # until a row has its number, ``group`` holds its slot in the table
+        group[row] = _row_hash(starts, columns, label, row) & mask
+    first = np.empty(rows, np.int64)
+    found = 0
     for row in range(rows):
         if row + 3 * AHEAD < rows:
             prefetch(table, group[row + 3 * AHEAD])
@@ -40,19 +48,23 @@ def group_equal_rows(starts: Ints, columns: Codes, label: Indexes, table: Indexe
             prefetch(label, other)
             prefetch(group, other)
             prefetch(columns, starts[table[group[row + AHEAD]]] - 1)
-        slot, length = np.int64(group[row]), starts[row + 1] - starts[row]
+        slot = np.int64(group[row])
+        length = starts[row + 1] - starts[row]
         while table[slot]:
             other = table[slot] - 1
-            same = label[other] == label[row] and starts[other + 1] - starts[other] == length
-            for k in range(length if same else 0):
-                same &= columns[starts[other] + k] == columns[starts[row] + k]
-            if same:
-                break
-            slot = (slot + 1) & last
+            if label[other] == label[row] and starts[other + 1] - starts[other] == length:
+                same = True
+                for k in range(length):
+                    same &= columns[starts[other] + k] == columns[starts[row] + k]
+                if same:
+                    break
+            slot = (slot + 1) & mask
         if table[slot]:
             group[row] = group[table[slot] - 1]
         else:
-            table[slot], first[found], group[row] = row + 1, row, found
+            table[slot] = row + 1
+            first[found] = row
+            group[row] = found
             found += 1
     return first[:found]
 
@@ -63,21 +75,27 @@ def sort_keys(starts: Ints, columns: Codes, label: Indexes, rows: Ints, rank: In
     each ends; and then by their two best-ranked columns, so that a column's rows lie together."""
     keys = ints(len(rows), 0)
     for i in range(len(rows)):
-        best = second = 511
-        for k in range(starts[rows[i]], starts[rows[i] + 1]):
+        row = rows[i]
+        best = second = WORST_RANK
+        for k in range(starts[row], starts[row + 1]):
             value = rank[columns[k]]
             if value < best:
-                best, second = value, best
+                second = best
+                best = value
             elif value < second:
                 second = value
-        length = starts[rows[i] + 1] - starts[rows[i]]
-        keys[i] = (label[rows[i]] & 255) << 55 | (length if length < 63 else 63) << 49 | best << 40 | second << 31
-        keys[i] |= _row_hash(starts, columns, label, rows[i]) >> 32
+        length = starts[row + 1] - starts[row]
+        key = label[row] & LAST_LABEL
+        key = key << 6 | (length if length < LONGEST_ROW else LONGEST_ROW)
+        key = key << 9 | best
+        key = key << 9 | second
+        keys[i] = key << 31 | _row_hash(starts, columns, label, row) >> 32
     return keys
 
 
 @kernel
 def take_rows(starts: Ints, columns: Codes, rows: Ints, taken: Indexes) -> None:
+    """Fill ``taken`` with the columns of these rows, one after another."""
     size = 0
     for i in range(len(rows)):
         if i + 2 * AHEAD < len(rows):
@@ -103,10 +121,13 @@ def cross(label: Indexes, labels: int, level: Indexes, levels: int) -> Ints:
     number = ints(labels * levels, 0)
     for row in range(len(label)):
         number[np.uint64(label[row] * levels + level[row])] = 1
-    found, count = ints(len(label) if len(label) < len(number) else len(number), 0), 0
+    found = ints(len(label) if len(label) < len(number) else len(number), 0)
+    count = 0
     for pair in range(len(number)):
         if number[pair]:
-            number[pair], found[count], count = count, pair, count + 1
+            number[pair] = count
+            found[count] = pair
+            count += 1
     for row in range(len(label)):
         label[row] = number[np.uint64(label[row] * levels + level[row])]
     return found[:count]
@@ -115,42 +136,54 @@ def cross(label: Indexes, labels: int, level: Indexes, levels: int) -> Ints:
 @kernel
 def transpose(starts: Ints, columns: Indexes, width: int, names: Indexes, rows: Indexes) -> Ints:
     """Fill ``rows`` with the ``names`` of each column's rows, and return where each column starts."""
-    counts, new_starts = tally(columns, width), ints(width + 2, 0)
-    for column in range(width):  # column c starts at entry c + 1, so that filling it leaves the usual starts
+    counts = tally(columns, width)
+    # Entry c + 1 is column c's next free place. Once that column is full, it is where the next one starts.
+    new_starts = ints(width + 2, 0)
+    for column in range(width):
         new_starts[column + 2] = new_starts[column + 1] + counts[column]
     for row in range(len(starts) - 1):
         for k in range(starts[row], starts[row + 1]):
-            place = new_starts[columns[k] + 1]
+            after = columns[k] + 1
+            place = new_starts[after]
             prefetch(rows, place + AHEAD)
-            rows[place], new_starts[columns[k] + 1] = names[row], place + 1
+            rows[place] = names[row]
+            new_starts[after] = place + 1
     return new_starts[: width + 1]
 
 
 @kernel
 def sum_repeats(starts: Ints, columns: Indexes, values: Floats) -> None:
     """In place: equal columns side by side in a row become one, with the sum of their values. Zeros go."""
-    size = begin = 0
+    size = old_start = 0
     for row in range(len(starts) - 1):
-        for k in range(begin, starts[row + 1]):
+        for k in range(old_start, starts[row + 1]):
             if size > starts[row] and columns[size - 1] == columns[k]:
                 values[size - 1] += values[k]
             elif values[k] > 0:
-                columns[size], values[size] = columns[k], values[k]
+                columns[size] = columns[k]
+                values[size] = values[k]
                 size += 1
-        begin, starts[row + 1] = starts[row + 1], size
+        old_start = starts[row + 1]
+        starts[row + 1] = size
 
 
 @kernel
 def count_repeats(starts: Ints, columns: Indexes) -> Indexes:
     """As ``sum_repeats`` where every value is 1, in half the memory."""
-    counts, size, begin = resized_indexes(columns, 0, len(columns)), 0, 0
+    counts = resized_indexes(columns, 0, len(columns))
+    size = old_start = 0
     for row in range(len(starts) - 1):
-        last, run = np.int64(-1), 0
-        for k in range(np.uint64(begin), np.uint64(starts[row + 1])):
-            new, last = columns[k] != last, np.int64(columns[k])
-            size, run = size + new, 1 if new else run + 1
-            columns[size - 1], counts[size - 1] = last, run
-        begin, starts[row + 1] = starts[row + 1], size
+        last = np.int64(-1)
+        run = 0
+        for k in range(np.uint64(old_start), np.uint64(starts[row + 1])):
+            is_new = columns[k] != last
+            last = np.int64(columns[k])
+            size += is_new
+            run = 1 if is_new else run + 1
+            columns[size - 1] = last
+            counts[size - 1] = run
+        old_start = starts[row + 1]
+        starts[row + 1] = size
     return counts
 
 
@@ -159,9 +192,12 @@ def values_at(starts: Ints, columns: Indexes, values: Floats, rows: Ints, wanted
     """The value in each of ``rows`` at its ``wanted`` column, or 0."""
     found = floats(len(rows), 0.0)
     for i in range(len(rows)):
-        low, size = starts[rows[i]], starts[rows[i] + 1] - starts[rows[i]]
-        while size > 1:
-            low, size = low + size // 2 * (columns[low + size // 2] <= wanted[i]), size - size // 2
+        low = starts[rows[i]]
+        size = starts[rows[i] + 1] - low
+        while size > 1:  # a binary search, with no branch to mispredict
+            half = size // 2
+            low += half * (columns[low + half] <= wanted[i])
+            size -= half
         if size and columns[low] == wanted[i]:
             found[i] = values[low]
     return found
@@ -172,8 +208,10 @@ def multiply(
     left_starts: Ints, left_columns: Indexes, left_values: Floats, starts: Ints, columns: Indexes, width: int
 ) -> tuple[Ints, Indexes, Floats]:
     """The product of a sparse matrix with positive values and a binary one."""
-    new_starts, sums = ints(len(left_starts), 0), floats(width, 0.0)
-    found, values = np.empty(width, np.uint32), floats(width, 0.0)
+    new_starts = ints(len(left_starts), 0)
+    new_columns = np.empty(width, np.uint32)
+    new_values = floats(width, 0.0)
+    sums = floats(width, 0.0)  # one row of the product
     size = 0
     for i in range(len(left_starts) - 1):
         for place in range(left_starts[i], left_starts[i + 1]):
@@ -181,17 +219,22 @@ def multiply(
                 prefetch(starts, left_columns[place + 2 * AHEAD])
                 prefetch(columns, starts[left_columns[place + AHEAD]])
                 prefetch(columns, starts[left_columns[place + AHEAD] + 1] - 1)
-            row, value = left_columns[place], left_values[place]
+            row = left_columns[place]
+            value = left_values[place]
             for k in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
                 sums[columns[k]] += value
-        if size + width > len(found):
-            found, values = resized_indexes(found, size, 2 * len(found)), resized_floats(values, size, 2 * len(found))
+        if size + width > len(new_columns):
+            room = 2 * len(new_columns)
+            new_columns = resized_indexes(new_columns, size, room)
+            new_values = resized_floats(new_values, size, room)
         for column in range(np.uint64(width)):
             total = sums[column]
-            found[size], values[size], sums[column] = column, total, 0.0
-            size += total > 0
+            sums[column] = 0.0
+            new_columns[size] = column
+            new_values[size] = total
+            size += total > 0  # a zero is written over by the next
         new_starts[i + 1] = size
-    return new_starts, found[:size], values[:size]
+    return new_starts, new_columns[:size], new_values[:size]
 
 
 @kernel
@@ -199,7 +242,8 @@ def sum_rows(
     starts: Ints, columns: Indexes, label: Indexes, weights: Floats, labels: int, width: int
 ) -> tuple[Matrix, Ints]:
     """The weighted sum of each label's rows, and for each column the total length of the rows that have it."""
-    sums, lengths = matrix(labels, width), ints(width, 0)
+    sums = matrix(labels, width)
+    lengths = ints(width, 0)
     for row in range(len(label)):
         for k in range(starts[row], starts[row + 1]):
             sums[label[row], columns[k]] += weights[row]
@@ -218,9 +262,11 @@ def count_pairs(
     target: Ints,
     counts: Matrix,
 ) -> None:
-    """For each column j with a target, add the rows that have it to ``counts[target[j] + label]``."""
+    """For each column j whose target is not -1, add the rows that have it to ``counts[target[j] + label]``."""
     for column in range(len(target)):
-        for place in range(column_starts[column], column_starts[column + 1] if target[column] >= 0 else 0):
+        if target[column] < 0:
+            continue
+        for place in range(column_starts[column], column_starts[column + 1]):
             if place + 2 * AHEAD < len(rows):
                 prefetch(starts, rows[place + 2 * AHEAD])
                 prefetch(columns, starts[rows[place + AHEAD]])
@@ -228,6 +274,7 @@ def count_pairs(
                 prefetch(label, rows[place + AHEAD])
                 prefetch(weights, rows[place + AHEAD])
             row = rows[place]
-            into, weight = np.uint64(target[column] + label[row]), weights[row]
+            into = np.uint64(target[column] + label[row])
+            weight = weights[row]
             for k in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
                 counts[into, columns[k]] += weight

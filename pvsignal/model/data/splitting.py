@@ -5,6 +5,7 @@ import numpy as np
 from pvsignal.model.data.look_up import groups_of, patterns_of
 from pvsignal.model.data.records import Tree
 from pvsignal.model.data.tree import (
+    NEAR_AHEAD,
     ROUNDING,
     SPARE,
     add_blocks,
@@ -17,34 +18,48 @@ from pvsignal.model.jit.arrays import ints, resized_floats, resized_indexes
 from pvsignal.model.jit.compiled import Floats, Indexes, kernel
 from pvsignal.model.jit.instructions import lowest_bit, prefetch
 
-DEEPEST = 24
-FEWEST_SORTED = 32
+DEEPEST = 24  # nodes that lie deeper are too few to be worth sorting apart
+FEWEST_SORTED = 32  # with fewer parents, sorting them costs more than it saves
 
 
 @kernel
-def _parents(tree: Tree, nodes: Indexes) -> Indexes:
-    """The distinct ones, by depth and then by number: loops over their children's lines then have lengths that the
-    processor can foresee, and go through memory in order."""
-    marks, start, count = tree.nodes.marks, tree.nodes.line_start, 0
+def _distinct(tree: Tree, nodes: Indexes) -> Indexes:
+    """Each of these nodes once, in rising order."""
+    marks = tree.nodes.marks
     for i in range(len(nodes)):
         marks[nodes[i] >> 6] |= 1 << (nodes[i] & 63)
     found = resized_indexes(nodes, 0, len(nodes))
+    count = 0
     for word in range(tree.nodes.count // 64 + 1):
-        bits, marks[word] = marks[word], 0
+        bits = marks[word]
+        marks[word] = 0
         while bits:
-            found[count], count, bits = 64 * word + lowest_bit(bits), count + 1, bits & bits - 1
+            found[count] = 64 * word + lowest_bit(bits)
+            count += 1
+            bits &= bits - 1
+    return found[:count]
+
+
+@kernel
+def _by_depth(tree: Tree, nodes: Indexes) -> Indexes:
+    """A stable counting sort. Loops over the lineages of children that are made in this order have lengths that the
+    processor can foresee, and go through memory in order."""
+    count = len(nodes)
     if count < FEWEST_SORTED:
-        return found[:count]
-    depth, place, ordered = resized_indexes(nodes, 0, count), ints(DEEPEST + 2, 0), resized_indexes(nodes, 0, count)
+        return nodes
+    start = tree.nodes.lineage_start
+    depth = resized_indexes(nodes, 0, count)
     for k in range(count):
-        own = start[found[k] + 1] - start[found[k]]
-        depth[k] = own if own < DEEPEST else DEEPEST
+        length = start[nodes[k] + 1] - start[nodes[k]]
+        depth[k] = length if length < DEEPEST else DEEPEST
+    place = ints(DEEPEST + 2, 0)
     for k in range(count):
         place[depth[k] + 1] += 1
-    for own in range(DEEPEST):
-        place[own + 1] += place[own]
+    for level in range(DEEPEST):
+        place[level + 1] += place[level]
+    ordered = resized_indexes(nodes, 0, count)
     for k in range(count):
-        ordered[place[depth[k]]] = found[k]
+        ordered[place[depth[k]]] = nodes[k]
         place[depth[k]] += 1
     return ordered
 
@@ -52,15 +67,23 @@ def _parents(tree: Tree, nodes: Indexes) -> Indexes:
 @kernel
 def add_children(tree: Tree, column: int, nodes: Indexes) -> int:
     """Replace each of these nodes by a new, empty child that has ``column``. Return the first child's number."""
-    parents, first = _parents(tree, nodes), tree.nodes.count
+    parents = _by_depth(tree, _distinct(tree, nodes))
+    first = tree.nodes.count
     make_room(tree, len(parents), 0, 0, 0)
-    parent, columns, child = tree.nodes.parent[first:], tree.nodes.column[first:], tree.nodes.child
-    total, cases = tree.nodes.total[first:], tree.nodes.cases[first:]
+    child = tree.nodes.child
+    new_parent = tree.nodes.parent[first:]
+    new_column = tree.nodes.column[first:]
+    new_total = tree.nodes.total[first:]
+    new_cases = tree.nodes.cases[first:]
     for k in range(len(parents)):
-        child[parents[k]], parent[k], columns[k], total[k], cases[k] = first + k, parents[k], column, 0.0, 0.0
+        child[parents[k]] = first + k
+        new_parent[k] = parents[k]
+        new_column[k] = column
+        new_total[k] = new_cases[k] = 0.0
     for i in range(len(nodes)):
         nodes[i] = child[nodes[i]]
-    tree.nodes.count, tree.nodes.changed = first + len(parents), True
+    tree.nodes.count = first + len(parents)
+    tree.nodes.changed = True
     note_lineage(tree, first)
     return first
 
@@ -79,65 +102,117 @@ def hand_down(tree: Tree, values: Floats, first: int, children: Indexes, amounts
 @kernel
 def _split_nodes(tree: Tree, column: int, rows: Indexes) -> None:
     """Move the drug's rows, and its own blocks, to new nodes."""
-    size, own, with_cases = len(rows) + tree.homes.count, tree.columns.first_block[column], tree.rows.with_cases
-    row_node, row_total, row_cases, block_node = tree.rows.node, tree.rows.total, tree.rows.cases, tree.blocks.node
-    nodes, reports = resized_indexes(rows, 0, size), resized_floats(row_total, 0, size)
+    row_node = tree.rows.node
+    row_total = tree.rows.total
+    block_node = tree.blocks.node
+
+    # 1. List the node and the reports of each row, and then of each block that has any.
+    nodes = resized_indexes(rows, 0, len(rows) + tree.strata.count)
+    amounts = resized_floats(row_total, 0, len(nodes))
     for i in range(len(rows)):
-        nodes[i], reports[i] = row_node[rows[i]], row_total[rows[i]]
-    size, width, blocks = len(rows), tree.columns.count - tree.first_drug, ints(tree.homes.count, 0)
-    for block in range(own, own + tree.homes.count if own else 0):
-        nodes[size], blocks[size - len(rows)] = block_node[block], block
-        reports[size] = tree.blocks.sums[block * width + column - tree.first_drug]
-        size += reports[size] > ROUNDING * tree.columns.reports[column]
+        nodes[i] = row_node[rows[i]]
+        amounts[i] = row_total[rows[i]]
+    size = len(rows)
+    blocks = ints(tree.strata.count, 0)
+    first_block = tree.columns.first_block[column]
+    if first_block:
+        width = tree.columns.count - tree.first_drug
+        for block in range(first_block, first_block + tree.strata.count):
+            nodes[size] = block_node[block]
+            blocks[size - len(rows)] = block
+            amounts[size] = tree.blocks.sums[block * width + column - tree.first_drug]
+            size += amounts[size] > ROUNDING * tree.columns.reports[column]
+
+    # 2. Move those reports to children.
     first = add_children(tree, column, nodes[:size])
-    hand_down(tree, tree.nodes.total, first, nodes, reports[:size])
+    hand_down(tree, tree.nodes.total, first, nodes, amounts[:size])
     for i in range(len(rows), size):
         block_node[blocks[i - len(rows)]] = nodes[i]
+
+    # 3. Move their cases too. The lists shrink to the rows that have any.
+    row_cases = tree.rows.cases
+    with_cases = tree.rows.with_cases
     size = 0
     for i in range(len(rows)):
         row_node[rows[i]] = nodes[size] = nodes[i]
-        reports[size] = row_cases[rows[i] if rows[i] < with_cases else np.uint32(0)]
-        size += rows[i] < with_cases
-    hand_down(tree, tree.nodes.cases, first, nodes, reports[:size])
+        has_cases = rows[i] < with_cases
+        amounts[size] = row_cases[rows[i] if has_cases else np.uint32(0)]  # row 0 is at hand, and the others may not be
+        size += has_cases
+    hand_down(tree, tree.nodes.cases, first, nodes, amounts[:size])
+
+
+@kernel
+def _sum_patterns(tree: Tree, first_block: int, patterns: Indexes) -> None:
+    """Make the last blocks, from ``first_block`` on, the sums of these patterns, which are placed in them."""
+    sums = tree.blocks.sums
+    first_drug = tree.first_drug
+    width = tree.columns.count - first_drug
+    for k in range(np.uint64(first_block * width), np.uint64(tree.blocks.count * width)):
+        sums[k] = 0.0
+    starts = tree.source.starts
+    drugs = tree.source.drugs
+    weights = tree.source.weights
+    column_of = tree.columns.of_drug
+    place = tree.rows.place
+    spare = len(sums) - SPARE
+    for i in range(len(patterns)):
+        fetch_ahead(starts, drugs, weights, patterns, i)
+        pattern = patterns[i]
+        offset = place[pattern] * width - first_drug
+        weight = weights[pattern]
+        for k in range(np.uint64(starts[pattern]), np.uint64(starts[pattern + 1])):
+            column = column_of[drugs[k]]
+            sums[np.uint64(offset + column if column >= 0 else spare + (np.int64(k) & SPARE - 1))] += weight
+
+
+@kernel
+def _subtract_rows(tree: Tree, first_block: int, rows: Indexes) -> None:
+    """Take each row off its stratum's block, among those from ``first_block`` on."""
+    sums = tree.blocks.sums
+    first_drug = tree.first_drug
+    width = tree.columns.count - first_drug
+    row_start = tree.rows.start
+    row_columns = tree.rows.columns
+    row_total = tree.rows.total
+    row_pattern = tree.rows.pattern
+    source_stratum = tree.source.stratum
+    stratum_of = tree.strata.of_source
+    stratified = tree.strata.count > 1
+    for i in range(len(rows)):
+        row = rows[i]
+        prefetch(row_columns, row_start[rows[i + NEAR_AHEAD if i + NEAR_AHEAD < len(rows) else i]])
+        block = first_block + (stratum_of[source_stratum[row_pattern[row]]] if stratified else 0)
+        offset = block * width - first_drug
+        weight = row_total[row]
+        for k in range(row_start[row], row_start[row + 1]):
+            sums[np.uint64(offset + row_columns[k])] -= weight
 
 
 @kernel
 def _split_blocks(tree: Tree, column: int, rows: Indexes, alone: Indexes) -> None:
-    """Give a common drug its blocks, which leave the homes'. They sum the patterns where it is ``alone``, or if
-    those are the many, they are its co-report counts less its rows."""
+    """Give a common drug a block in each stratum, for the patterns on which it is ``alone`` among the tree's drugs.
+
+    Those are summed or, where that is less work, the drug's ``rows`` are taken off its co-report counts.
+    """
     first = add_blocks(tree, tree.source.co_reports, tree.source.co_report_row[tree.columns.drug[column]])
     tree.columns.first_block[column] = first
-    sums, place, stratum, first_drug = tree.blocks.sums, tree.rows.place, tree.source.stratum, tree.first_drug
-    row_start, row_columns, row_total, row_pattern = (
-        tree.rows.start,
-        tree.rows.columns,
-        tree.rows.total,
-        tree.rows.pattern,
-    )
-    width, home_of, several = tree.columns.count - first_drug, tree.homes.of_stratum, tree.homes.count > 1
-    directly, spare = len(alone) < 2 * len(rows), len(sums) - SPARE
-    starts, drugs, column_of, weights = tree.source.starts, tree.source.drugs, tree.columns.of_drug, tree.source.weights
+    place = tree.rows.place
+    source_stratum = tree.source.stratum
+    stratum_of = tree.strata.of_source
+    stratified = tree.strata.count > 1
     for i in range(len(alone)):
-        place[alone[i]] = first + (home_of[stratum[alone[i]]] if several else 0)
-    for k in range(np.uint64(first * width), np.uint64(tree.blocks.count * width if directly else 0)):
-        sums[k] = 0.0
-    for i in range(len(alone) if directly else 0):
-        fetch_ahead(starts, drugs, weights, alone, i)
-        pattern = alone[i]
-        offset, weight = place[pattern] * width - first_drug, weights[pattern]
-        for k in range(np.uint64(starts[pattern]), np.uint64(starts[pattern + 1])):
-            other = column_of[drugs[k]]
-            sums[np.uint64(offset + other if other >= 0 else spare + (np.int64(k) & SPARE - 1))] += weight
-    for i in range(0 if directly else len(rows)):
-        row = rows[i]
-        prefetch(row_columns, row_start[rows[i + 8 if i + 8 < len(rows) else i]])
-        offset = (first + (home_of[stratum[row_pattern[row]]] if several else 0)) * width - first_drug
-        weight = row_total[row]
-        for k in range(row_start[row], row_start[row + 1]):
-            sums[np.uint64(offset + row_columns[k])] -= weight
-    own = sums[first * width :]
-    for k in range(tree.homes.count * width):
-        sums[k] -= own[k]
+        place[alone[i]] = first + (stratum_of[source_stratum[alone[i]]] if stratified else 0)
+    if len(alone) < 2 * len(rows):
+        _sum_patterns(tree, first, alone)
+    else:
+        _subtract_rows(tree, first, rows)
+
+    # What the new blocks hold leaves the strata's own.
+    sums = tree.blocks.sums
+    width = tree.columns.count - tree.first_drug
+    new_sums = sums[first * width :]
+    for k in range(tree.strata.count * width):
+        sums[k] -= new_sums[k]
 
 
 @kernel
@@ -148,37 +223,43 @@ def add_column(tree: Tree, column: int) -> None:
     """
     if tree.columns.split_on[column]:
         return
-    tree.columns.split_on[column], drug, place = 1, tree.columns.drug[column], tree.rows.place
-    patterns, common, again = (
-        patterns_of(tree, drug),
-        tree.source.co_report_row[drug] >= 0,
-        tree.columns.first_block[column],
-    )
-    size, count, left, staying = len(patterns), np.uint64(0), np.uint64(0), np.uint64(0)
-    rows, leaving, alone = (
-        resized_indexes(patterns, 0, size),
-        resized_indexes(patterns, 0, size),
-        resized_indexes(patterns, 0, size),
-    )
-    for i in range(size):
-        own = place[patterns[i]]
-        rows[count], leaving[left], alone[staying] = -1 - own, patterns[i], patterns[i]
-        count += np.uint64(own < 0)
-        left += np.uint64((own >= common) & (again == 0))
-        staying += np.uint64(own == 0)
-    for i in range(left):
-        rows[count + i] = tree.rows.count + np.int64(i)
-    make_rows(tree, leaving[:left])
-    if common and not again:
-        _split_blocks(tree, column, rows[: count + left], alone[:staying])
-    _split_nodes(tree, column, rows[: count + left])
+    tree.columns.split_on[column] = 1
+    drug = tree.columns.drug[column]
+    patterns = patterns_of(tree, drug)
+    is_common = tree.source.co_report_row[drug] >= 0
+    has_blocks = tree.columns.first_block[column] != 0  # from before the tree was pruned, as are its rows
+
+    # Sort the patterns into three lists without a branch: each is written to all, and kept by the one that counts it.
+    place = tree.rows.place
+    rows = resized_indexes(patterns, 0, len(patterns))  # those that are rows already, by row
+    leaving = resized_indexes(patterns, 0, len(patterns))  # those that must leave their blocks
+    alone = resized_indexes(patterns, 0, len(patterns))  # those in their strata's blocks
+    row_count = leaving_count = alone_count = np.uint64(0)
+    lowest_leaving = 1 if is_common else 0
+    for i in range(len(patterns)):
+        pattern = patterns[i]
+        own = place[pattern]
+        rows[row_count] = -1 - own
+        leaving[leaving_count] = alone[alone_count] = pattern
+        row_count += np.uint64(own < 0)
+        leaving_count += np.uint64((own >= lowest_leaving) & (not has_blocks))
+        alone_count += np.uint64(own == 0)
+
+    for i in range(leaving_count):
+        rows[row_count + i] = tree.rows.count + np.int64(i)
+    make_rows(tree, leaving[:leaving_count])
+    all_rows = rows[: row_count + leaving_count]
+    if is_common and not has_blocks:
+        _split_blocks(tree, column, all_rows, alone[:alone_count])
+    _split_nodes(tree, column, all_rows)
 
 
 @kernel
 def begin_trial(tree: Tree, column: int) -> None:
     """Split on a drug for logistic fits alone, until ``end_trial``."""
     if not tree.columns.split_on[column]:
-        tree.columns.split_on[column], tree.columns.on_trial = 1, column
+        tree.columns.split_on[column] = 1
+        tree.columns.on_trial = column
         nodes, reports = groups_of(tree, tree.columns.drug[column])
         first = add_children(tree, column, nodes)
         hand_down(tree, tree.nodes.total, first, nodes, reports)
@@ -186,9 +267,18 @@ def begin_trial(tree: Tree, column: int) -> None:
 
 @kernel
 def end_trial(tree: Tree) -> None:
-    total, parent, column, nodes = tree.nodes.total, tree.nodes.parent, tree.nodes.column, tree.nodes.count
-    while tree.columns.on_trial and column[nodes - 1] == tree.columns.on_trial:
-        nodes -= 1
-        total[parent[nodes]] += total[nodes]
-    tree.columns.split_on[tree.columns.on_trial] = tree.columns.on_trial == 0  # 0 is the intercept
-    tree.nodes.count, tree.columns.on_trial, tree.nodes.changed = nodes, 0, True
+    """Give the reports of the trial's nodes, which are the last, back to their parents."""
+    tree.nodes.changed = True
+    on_trial = tree.columns.on_trial
+    if not on_trial:
+        return
+    total = tree.nodes.total
+    parent = tree.nodes.parent
+    column = tree.nodes.column
+    count = tree.nodes.count
+    while column[count - 1] == on_trial:
+        count -= 1
+        total[parent[count]] += total[count]
+    tree.nodes.count = count
+    tree.columns.split_on[on_trial] = 0
+    tree.columns.on_trial = 0

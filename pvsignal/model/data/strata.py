@@ -20,7 +20,7 @@ MOST_STRATA = 256  # so that a byte numbers them
 MOST_DRUGS = 256  # further drugs are counted with these, which blurs the mix but bounds the work
 CLEAR = 4.0  # standard deviations by which a cut's χ² must exceed chance
 KEPT = 0.5  # of a protected drug's comparison: about one like report is then left for each of its own
-ROUNDING = 1e-9
+ROUNDING = 1e-9  # relative: figures that differ by less count as equal, so that the order of a sum decides no cut
 NO_DRUGS = np.zeros(0, np.int64)
 
 

@@ -5,20 +5,23 @@ from typing import NamedTuple
 import numpy as np
 
 from pvsignal.model.data.patterns import Patterns, exactly
-from pvsignal.model.data.records import Blocks, Columns, Homes, Model, Nodes, PatternRows, Rest, RiskSets, Source, Tree
+from pvsignal.model.data.records import Blocks, Columns, Model, Nodes, PatternRows, Rest, RiskSets, Source, Strata, Tree
 from pvsignal.model.jit.arrays import floats, ints, resized_floats, resized_indexes, resized_ints
 from pvsignal.model.jit.compiled import Codes, Floats, Indexes, Ints, Matrix, blank, inner_kernel, kernel, named_fields
 from pvsignal.model.jit.instructions import prefetch
 
-AHEAD = 12
-GROWTH = 4
-SPARE = 8  # the last of the blocks' sums take the drugs that have no column, so that a loop needs no branch
+AHEAD = 12  # patterns, which take about as long to visit as a fetch from memory
+NEAR_AHEAD = 8  # the same for nodes and rows
+GROWTH = 4  # an array that is too short becomes so many times as long as is needed
+# The blocks' sums end in so many spare entries. Drugs that have no column are added there, so that a loop needs no
+# branch; and to each entry in turn, so that no addition waits for the one before. It is a power of two.
+SPARE = 8
 PAGE = 256  # rows, so that a byte tells them apart
 ROUNDING = 1e-11  # what is left of a sum of fractional weights after subtracting them all, relative to the sum
 
 
 @named_fields
-class Shared(NamedTuple):
+class SourceArrays(NamedTuple):
     """The arrays of ``Source``, as Python hands them over."""
 
     starts: Ints
@@ -40,21 +43,23 @@ class Shared(NamedTuple):
 
 def new_tree(patterns: Patterns) -> Tree:
     """Room for one thread to work on one event after another."""
-    parent, column, confounder = _stratum_nodes(patterns.levels, patterns.profiled)
-    arrays = {name: getattr(patterns, name) for name in Shared._fields if hasattr(patterns, name)}
+    parent, column, confounder = _confounder_nodes(patterns.levels, patterns.profiled)
+    arrays = {name: getattr(patterns, name) for name in SourceArrays._fields if hasattr(patterns, name)}
     arrays |= {"parent": parent, "column": column, "confounder": confounder}
-    shared = Shared(**{name: exactly(array, array.dtype.type) for name, array in arrays.items()})
+    given = SourceArrays(**{name: exactly(array, array.dtype.type) for name, array in arrays.items()})
     size = len(patterns.weights)
-    return _assemble(shared, patterns.profiled, np.zeros(size, np.int32), np.zeros(size, np.uint32))
+    return _assemble(given, patterns.profiled, np.zeros(size, np.int32), np.zeros(size, np.uint32))
 
 
-def _stratum_nodes(levels: Ints, profiled: bool) -> tuple[Indexes, Indexes, Ints]:
+def _confounder_nodes(levels: Ints, profiled: bool) -> tuple[Indexes, Indexes, Ints]:
     """The root, and below it one layer of nodes for each confounder. The last layer is the strata, in order.
 
     Risk sets share one column, which is in no model.
     """
-    parent, column, confounder = [0], [0], [-1]
-    node = np.zeros(len(levels), np.int64)
+    parent = [0]
+    column = [0]
+    confounder = [-1]  # by column
+    node = np.zeros(len(levels), np.int64)  # each stratum's, in the layer that was made last
     for number, level in enumerate(levels.T):
         pairs, which = np.unique(np.column_stack([node, level]), axis=0, return_inverse=True)
         node = len(parent) + which.ravel()
@@ -68,93 +73,134 @@ def _stratum_nodes(levels: Ints, profiled: bool) -> tuple[Indexes, Indexes, Ints
 @kernel
 def note_lineage(tree: Tree, first: int) -> None:
     """List the columns of each node from ``first`` on, so that no sum needs to walk up the tree."""
-    start, parent, column = tree.nodes.line_start, tree.nodes.parent, tree.nodes.column
+    start = tree.nodes.lineage_start
+    parent = tree.nodes.parent
+    column = tree.nodes.column
     for node in range(first, tree.nodes.count):
-        start[node + 1] = start[node] + start[parent[node] + 1] - start[parent[node]] + 1
-    if start[tree.nodes.count] > len(tree.nodes.line):
-        tree.nodes.line = resized_indexes(
-            tree.nodes.line, start[first], (GROWTH if first > 1 else 1) * start[tree.nodes.count]
-        )
-    line = tree.nodes.line
+        inherited = start[parent[node] + 1] - start[parent[node]]
+        start[node + 1] = start[node] + inherited + 1
+    needed = start[tree.nodes.count]
+    if needed > len(tree.nodes.lineage):
+        tree.nodes.lineage = resized_indexes(tree.nodes.lineage, start[first], GROWTH * needed if first > 1 else needed)
+    lineage = tree.nodes.lineage
     for node in range(first, tree.nodes.count):
-        if node + 8 < tree.nodes.count:
-            prefetch(line, start[parent[node + 8]])
-        here, above = np.uint64(start[node]), np.uint64(start[parent[node]])
+        if node + NEAR_AHEAD < tree.nodes.count:
+            prefetch(lineage, start[parent[node + NEAR_AHEAD]])
+        here = np.uint64(start[node])
+        above = np.uint64(start[parent[node]])
         for k in range(np.uint64(start[node + 1] - start[node] - 1)):
-            line[here + k] = line[above + k]
-        line[start[node + 1] - 1] = column[node]
+            lineage[here + k] = lineage[above + k]
+        lineage[start[node + 1] - 1] = column[node]
 
 
 @kernel
 def empty_tree() -> Tree:
     tree: Tree = blank(Tree)
-    tree.source, tree.homes, tree.sets = blank(Source), blank(Homes), blank(RiskSets)
-    tree.columns, tree.model, tree.nodes = blank(Columns), blank(Model), blank(Nodes)
-    tree.blocks, tree.rows, tree.rest = blank(Blocks), blank(PatternRows), blank(Rest)
+    tree.source = blank(Source)
+    tree.strata = blank(Strata)
+    tree.sets = blank(RiskSets)
+    tree.columns = blank(Columns)
+    tree.model = blank(Model)
+    tree.nodes = blank(Nodes)
+    tree.blocks = blank(Blocks)
+    tree.rows = blank(PatternRows)
+    tree.rest = blank(Rest)
     return tree
 
 
 @kernel
-def _assemble(given: Shared, profiled: bool, place: Codes, marks: Indexes) -> Tree:
+def _assemble(given: SourceArrays, profiled: bool, place: Codes, marks: Indexes) -> Tree:
     tree = empty_tree()
     source = tree.source
-    source.starts, source.drugs, source.stratum = given.starts, given.drugs, given.stratum
-    source.weights, source.stratum_weights = given.weights, given.stratum_weights
-    source.drug_starts, source.members, source.twin = given.drug_starts, given.members, given.twin
-    source.stratum_reports, source.drug_reports = given.stratum_reports, given.drug_reports
-    source.co_report_row, source.co_reports = given.co_report_row, given.co_reports
-    source.parent, source.column, source.confounder = given.parent, given.column, given.confounder
+    source.starts = given.starts
+    source.drugs = given.drugs
+    source.stratum = given.stratum
+    source.weights = given.weights
+    source.stratum_weights = given.stratum_weights
+    source.drug_starts = given.drug_starts
+    source.members = given.members
+    source.twin = given.twin
+    source.stratum_reports = given.stratum_reports
+    source.drug_reports = given.drug_reports
+    source.co_report_row = given.co_report_row
+    source.co_reports = given.co_reports
+    source.parent = given.parent
+    source.column = given.column
+    source.confounder = given.confounder
     source.profiled = profiled
     tree.first_drug = len(given.confounder)
-    tree.rows.place, tree.rows.marks, tree.nodes.line_start = place, marks, ints(1, 0)
+    tree.rows.place = place
+    tree.rows.marks = marks
+    tree.nodes.lineage_start = ints(1, 0)
     return tree
 
 
 @kernel
 def _room(needed: int, most: int) -> int:
-    """An event that needs a good part of the ``most`` gets it all, and one more. What is not used takes no memory."""
-    return (GROWTH * needed if GROWTH**2 * needed < most else max(most, needed)) + 1
+    """The new length of an array that never needs more than the ``most``, and one entry to write waste into.
+
+    One that is getting near to that gets it all at once, since what is not used takes no memory.
+    """
+    if GROWTH * GROWTH * needed < most:
+        return GROWTH * needed + 1
+    return max(most, needed) + 1
 
 
 @kernel
 def make_room(tree: Tree, nodes: int, rows: int, entries: int, blocks: int) -> None:
     """Make sure that this many more of each will fit."""
-    if tree.nodes.count + nodes > len(tree.nodes.odds):
-        used, size = tree.nodes.count, GROWTH * (tree.nodes.count + nodes)
-        tree.nodes.parent = resized_indexes(tree.nodes.parent, used, size)
-        tree.nodes.column = resized_indexes(tree.nodes.column, used, size)
-        tree.nodes.child = resized_indexes(tree.nodes.child, 0, size)
-        tree.nodes.line_start = resized_ints(tree.nodes.line_start, used + 1, size + 1)
-        tree.nodes.total = resized_floats(tree.nodes.total, used, size)
-        tree.nodes.cases = resized_floats(tree.nodes.cases, used, size)
-        tree.nodes.odds = resized_floats(tree.nodes.odds, 0, size)
-        tree.nodes.mean = resized_floats(tree.nodes.mean, 0, size)
-        tree.nodes.weight = resized_floats(tree.nodes.weight, 0, size)
-        tree.nodes.marks = ints(size // 64 + 1, 0)
-    if tree.rows.count + rows >= len(tree.rows.start):
-        used, size = tree.rows.count, _room(tree.rows.count + rows, len(tree.source.weights))
-        tree.rows.start = resized_indexes(tree.rows.start, used + 1 if used else 0, size)
-        tree.rows.start[0] = 0
-        tree.rows.node = resized_indexes(tree.rows.node, used, size)
-        tree.rows.pattern = resized_indexes(tree.rows.pattern, used, size)
-        tree.rows.total = resized_floats(tree.rows.total, used, size)
-        tree.rows.cases = resized_floats(tree.rows.cases, used, size)
-    used = np.int64(tree.rows.start[tree.rows.count])  # type: ignore[assignment]
-    if used + entries >= len(tree.rows.columns):
-        tree.rows.columns = resized_indexes(tree.rows.columns, used, _room(used + entries, len(tree.source.drugs)))
-        old, new = tree.rows.owner, np.empty(len(tree.rows.columns), np.uint8)
-        for k in range(used):
+    _room_for_nodes(tree.nodes, nodes)
+    _room_for_rows(tree.rows, tree.source, rows, entries)
+    _room_for_blocks(tree.blocks, tree.columns.count - tree.first_drug, blocks)
+
+
+@kernel
+def _room_for_nodes(nodes: Nodes, more: int) -> None:
+    used = nodes.count
+    if used + more > len(nodes.odds):
+        size = GROWTH * (used + more)
+        nodes.parent = resized_indexes(nodes.parent, used, size)
+        nodes.column = resized_indexes(nodes.column, used, size)
+        nodes.child = resized_indexes(nodes.child, 0, size)
+        nodes.lineage_start = resized_ints(nodes.lineage_start, used + 1, size + 1)
+        nodes.total = resized_floats(nodes.total, used, size)
+        nodes.cases = resized_floats(nodes.cases, used, size)
+        nodes.odds = resized_floats(nodes.odds, 0, size)
+        nodes.mean = resized_floats(nodes.mean, 0, size)
+        nodes.weight = resized_floats(nodes.weight, 0, size)
+        nodes.marks = ints(size // 64 + 1, 0)
+
+
+@kernel
+def _room_for_rows(rows: PatternRows, source: Source, more: int, more_entries: int) -> None:
+    used = rows.count
+    if used + more >= len(rows.start):
+        size = _room(used + more, len(source.weights))
+        rows.start = resized_indexes(rows.start, used + 1 if used else 0, size)
+        rows.start[0] = 0
+        rows.node = resized_indexes(rows.node, used, size)
+        rows.pattern = resized_indexes(rows.pattern, used, size)
+        rows.total = resized_floats(rows.total, used, size)
+        rows.cases = resized_floats(rows.cases, used, size)
+    entries: int = np.int64(rows.start[used])  # type: ignore[assignment]
+    if entries + more_entries >= len(rows.columns):
+        rows.columns = resized_indexes(rows.columns, entries, _room(entries + more_entries, len(source.drugs)))
+        old = rows.row_in_page
+        new = np.empty(len(rows.columns), np.uint8)
+        for k in range(entries):
             new[k] = old[k]
-        tree.rows.owner = new
-    width = tree.columns.count - tree.first_drug
-    if tree.blocks.count + blocks > len(tree.blocks.node):
-        tree.blocks.node = resized_indexes(tree.blocks.node, tree.blocks.count, 2 * (tree.blocks.count + blocks))
-    if (tree.blocks.count + blocks) * width + SPARE > len(tree.blocks.sums):
-        tree.blocks.sums = resized_floats(
-            tree.blocks.sums, tree.blocks.count * width, 2 * (tree.blocks.count + blocks) * width + SPARE
-        )
+        rows.row_in_page = new
+
+
+@kernel
+def _room_for_blocks(blocks: Blocks, width: int, more: int) -> None:
+    needed = blocks.count + more
+    if needed > len(blocks.node):
+        blocks.node = resized_indexes(blocks.node, blocks.count, 2 * needed)
+    if needed * width + SPARE > len(blocks.sums):
+        blocks.sums = resized_floats(blocks.sums, blocks.count * width, 2 * needed * width + SPARE)
         for k in range(SPARE):
-            tree.blocks.sums[-1 - k] = 0.0
+            blocks.sums[-1 - k] = 0.0
 
 
 @inner_kernel
@@ -171,54 +217,82 @@ def fetch_ahead(starts: Ints, drugs: Indexes, weights: Floats, patterns: Indexes
 @kernel
 def make_rows(tree: Tree, patterns: Indexes) -> None:
     """Take these patterns out of their blocks, as rows without cases."""
-    starts, drugs, column_of, place = tree.source.starts, tree.source.drugs, tree.columns.of_drug, tree.rows.place
+    starts = tree.source.starts
     entries = 0
     for i in range(len(patterns)):
         entries += starts[patterns[i] + 1] - starts[patterns[i]]
     make_room(tree, 0, len(patterns), entries, 0)
-    row_start, row_columns = tree.rows.start, tree.rows.columns
-    row_node, row_pattern = tree.rows.node, tree.rows.pattern
-    row_total, row_cases, sums, block_node = tree.rows.total, tree.rows.cases, tree.blocks.sums, tree.blocks.node
-    weights, stratum = tree.source.weights, tree.source.stratum
-    home_of, first_drug = tree.homes.of_stratum, tree.first_drug
-    row, width = tree.rows.count, tree.columns.count - first_drug
-    end, owner, spare = np.int64(row_start[row]), tree.rows.owner, len(sums) - SPARE
-    for i in range(len(patterns)):  # for now, each row's block; in a loop of its own the cache misses overlap
-        home = home_of[stratum[patterns[i]]] if tree.homes.count > 1 else 0
-        row_node[row + i] = place[patterns[i]] if place[patterns[i]] else home
+
+    # Note each new row's block where its node will go. In a loop of its own the cache misses overlap.
+    row = tree.rows.count
+    row_node = tree.rows.node
+    place = tree.rows.place
+    source_stratum = tree.source.stratum
+    stratum_of = tree.strata.of_source
+    for i in range(len(patterns)):
+        stratum = stratum_of[source_stratum[patterns[i]]] if tree.strata.count > 1 else 0
+        row_node[row + i] = place[patterns[i]] if place[patterns[i]] else stratum
+
+    drugs = tree.source.drugs
+    weights = tree.source.weights
+    column_of = tree.columns.of_drug
+    row_start = tree.rows.start
+    row_columns = tree.rows.columns
+    row_in_page = tree.rows.row_in_page
+    row_pattern = tree.rows.pattern
+    row_total = tree.rows.total
+    row_cases = tree.rows.cases
+    sums = tree.blocks.sums
+    block_node = tree.blocks.node
+    first_drug = tree.first_drug
+    width = tree.columns.count - first_drug
+    spare = len(sums) - SPARE
+    end = np.int64(row_start[row])
     for i in range(len(patterns)):
         fetch_ahead(starts, drugs, weights, patterns, i)
-        pattern, block = patterns[i], np.int64(row_node[row])
-        offset, weight = block * width - first_drug, weights[pattern]
+        pattern = patterns[i]
+        block = np.int64(row_node[row])
+        offset = block * width - first_drug
+        weight = weights[pattern]
         for k in range(np.uint64(starts[pattern]), np.uint64(starts[pattern + 1])):
             column = column_of[drugs[k]]
-            row_columns[np.uint64(end)], owner[np.uint64(end)] = column, row
+            row_columns[np.uint64(end)] = column
+            row_in_page[np.uint64(end)] = row
             sums[np.uint64(offset + column if column >= 0 else spare + (np.int64(k) & SPARE - 1))] -= weight
-            end += column >= 0
-        row_start[row + 1], row_node[row], row_pattern[row] = end, block_node[block], pattern
-        row_total[row], row_cases[row], place[pattern] = weights[pattern], 0.0, -1 - row
+            end += column >= 0  # a drug without a column is written over by the next
+        row_start[row + 1] = end
+        row_node[row] = block_node[block]
+        row_pattern[row] = pattern
+        row_total[row] = weight
+        row_cases[row] = 0.0
+        place[pattern] = -1 - row
         row += 1
     tree.rows.count = row
 
 
 @kernel
 def add_blocks(tree: Tree, counts: Matrix, first_row: int) -> int:
-    """Start a block for each home from these rows of ``counts``. Return the first one's number."""
+    """Start a block for each stratum from these rows of ``counts``. Return the first one's number."""
     first = tree.blocks.count
-    make_room(tree, 0, 0, 0, tree.homes.count)
-    sums, drug = tree.blocks.sums, tree.columns.drug[tree.first_drug :]
-    for home in range(tree.homes.count):
-        tree.blocks.node[first + home], stratum = tree.homes.first + home, tree.homes.stratum[home]
+    make_room(tree, 0, 0, 0, tree.strata.count)
+    sums = tree.blocks.sums
+    drug = tree.columns.drug[tree.first_drug :]
+    for stratum in range(tree.strata.count):
+        block = first + stratum
+        in_source = tree.strata.in_source[stratum]
+        tree.blocks.node[block] = tree.strata.first_node + stratum
         for j in range(len(drug)):
-            sums[(first + home) * len(drug) + j] = counts[first_row + stratum, drug[j]] if stratum >= 0 else 0.0
-    tree.blocks.count += tree.homes.count
+            sums[block * len(drug) + j] = counts[first_row + in_source, drug[j]] if in_source >= 0 else 0.0
+    tree.blocks.count += tree.strata.count
     return first
 
 
 @kernel
 def forget_model(tree: Tree) -> None:
     size = tree.columns.count
-    tree.model.columns, tree.model.slot, tree.model.multiplier = ints(0, 0), ints(size, -1), floats(size, 1.0)
+    tree.model.columns = ints(0, 0)
+    tree.model.slot = ints(size, -1)
+    tree.model.multiplier = floats(size, 1.0)
     tree.model.shared = floats(size, 0.0)
 
 
@@ -236,28 +310,40 @@ def count_limit_cases(tree: Tree) -> None:
     coefficient runs to infinity, so they are set aside, and the other columns are estimated from the rest. So
     are those of a risk set that has only cases.
     """
-    observed, aside = floats(tree.columns.count, 0.0), tree.columns.aside
-    parent, columns = tree.nodes.parent, tree.nodes.column
-    row_start, row_columns, row_cases = tree.rows.start, tree.rows.columns, tree.rows.cases
-    tree.sets.limit_cases = by_set = floats(tree.sets.count, 0.0)
+    aside = tree.columns.aside
+    parent = tree.nodes.parent
+    columns = tree.nodes.column
+    row_start = tree.rows.start
+    row_columns = tree.rows.columns
+    row_cases = tree.rows.cases
+    observed = floats(tree.columns.count, 0.0)
+    by_set = floats(tree.sets.count, 0.0)
     for row in range(tree.rows.with_cases):
-        kept, node, own_set = True, tree.rows.node[row], 0
+        kept = True
+        own_set = 0
+        node = tree.rows.node[row]
         while node:
             kept &= aside[columns[node]] == 0
-            node, own_set = parent[node], node - 1
+            own_set = node - 1  # the last node before the root is the risk set's
+            node = parent[node]
         if tree.sets.count:
             kept &= tree.sets.cases[own_set] < tree.sets.reports[own_set] * (1 - ROUNDING)
             by_set[own_set] += row_cases[row] * kept
-        if kept:
-            observed[0] += row_cases[row]
-            node = np.uint32(tree.homes.first + tree.homes.of_stratum[tree.source.stratum[tree.rows.pattern[row]]])
-            while node:
-                observed[columns[node]] += row_cases[row]
-                node = parent[node]
-            for k in range(row_start[row], row_start[row + 1]):
-                observed[row_columns[k]] += row_cases[row]
+        if not kept:
+            continue
+        observed[0] += row_cases[row]
+        stratum = tree.strata.of_source[tree.source.stratum[tree.rows.pattern[row]]]
+        node = np.uint32(tree.strata.first_node + stratum)
+        while node:  # the confounders' columns
+            observed[columns[node]] += row_cases[row]
+            node = parent[node]
+        for k in range(row_start[row], row_start[row + 1]):
+            observed[row_columns[k]] += row_cases[row]
+
     for column in range(len(observed)):
-        observed[column] += (
-            tree.columns.shift[column] if observed[column] > 0 or not tree.columns.cases[column] else 0.0
-        )
-    tree.columns.limit_observed, tree.nodes.changed = observed, True
+        all_set_aside = tree.columns.cases[column] != 0 and not observed[column] > 0
+        if not all_set_aside:
+            observed[column] += tree.columns.shift[column]
+    tree.sets.limit_cases = by_set
+    tree.columns.limit_observed = observed
+    tree.nodes.changed = True

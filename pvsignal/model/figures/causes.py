@@ -27,25 +27,25 @@ def _compare_within_strata(tree: Tree, columns: Ints, rows: Rows, row_of: Ints) 
     place = ints(tree.columns.count, len(columns))  # the other columns share a spare place
     for k in range(len(columns)):
         place[columns[k]] = k
-    cases = matrix(tree.homes.count, len(columns) + 1)
-    home_cases = floats(tree.homes.count, 0.0)
+    cases = matrix(tree.strata.count, len(columns) + 1)
+    stratum_cases = floats(tree.strata.count, 0.0)
     for row in range(tree.rows.with_cases):
-        home = tree.homes.of_stratum[tree.source.stratum[tree.rows.pattern[row]]]
-        home_cases[home] += tree.rows.cases[row]
+        stratum = tree.strata.of_source[tree.source.stratum[tree.rows.pattern[row]]]
+        stratum_cases[stratum] += tree.rows.cases[row]
         for k in range(tree.rows.start[row], tree.rows.start[row + 1]):
-            cases[home, place[tree.rows.columns[k]]] += tree.rows.cases[row]
+            cases[stratum, place[tree.rows.columns[k]]] += tree.rows.cases[row]
 
     for k in range(len(columns)):
         concordant = discordant = variance = 0.0
-        for home in range(tree.homes.count):
-            if not home_cases[home] > 0:
+        for stratum in range(tree.strata.count):
+            if not stratum_cases[stratum] > 0:
                 continue
-            total = tree.source.stratum_weights[tree.homes.stratum[home]]
-            own = tree.source.stratum_reports[tree.homes.stratum[home], tree.columns.drug[columns[k]]]
-            other_cases = home_cases[home] - cases[home, k]
-            concordant += cases[home, k] * (total - own - other_cases) / total
-            discordant += (own - cases[home, k]) * other_cases / total
-            variance += own * (total - own) * home_cases[home] * (total - home_cases[home]) / total**3
+            total = tree.source.stratum_weights[tree.strata.in_source[stratum]]
+            own = tree.source.stratum_reports[tree.strata.in_source[stratum], tree.columns.drug[columns[k]]]
+            other_cases = stratum_cases[stratum] - cases[stratum, k]
+            concordant += cases[stratum, k] * (total - own - other_cases) / total
+            discordant += (own - cases[stratum, k]) * other_cases / total
+            variance += own * (total - own) * stratum_cases[stratum] * (total - stratum_cases[stratum]) / total**3
         found = rows[row_of[columns[k]]]
         found.strata_ratio = concordant / discordant
         found.strata_z = (concordant - discordant) / math.sqrt(variance)
@@ -117,55 +117,84 @@ def name_causes(tree: Tree, choice: Choice, alarms: Ints, rows: Rows, row_of: In
 
 @inner_kernel
 def _has_cause(tree: Tree, node: int, chosen: Ints, column: int) -> bool:
-    found, line = False, tree.nodes.line
-    for k in range(tree.nodes.line_start[node], tree.nodes.line_start[node + 1]):
+    lineage = tree.nodes.lineage
+    found = False
+    for k in range(tree.nodes.lineage_start[node], tree.nodes.lineage_start[node + 1]):
         for at in range(column * MOST_CAUSES, (column + 1) * MOST_CAUSES):
-            found |= line[k] == chosen[at]
+            found |= lineage[k] == chosen[at]
     return found
 
 
 @kernel
-def _count_with_causes(tree: Tree, columns: Ints, chosen: Ints, rows: Rows, row_of: Ints) -> None:
-    """Each cause has a bit, each node those of its drugs, and each outsider those that it ``wanted``."""
-    size, first_drug, parent, own = tree.columns.count, tree.first_drug, tree.nodes.parent, tree.nodes.column
-    bit, wanted, bits, uses = ints(size, 0), ints(size, 0), ints(tree.nodes.count, 0), floats(size, 0.0)
+def _bits_of_causes(tree: Tree, chosen: Ints) -> Ints:
+    """By column: a bit for each cause, those that bear on the most reports first. Any further ones share the last."""
+    order = floats(tree.columns.count, 0.0)
     for at in range(len(chosen)):
-        uses[chosen[at]] -= tree.columns.reports[at // MOST_CAUSES] * (chosen[at] > 0)
+        if chosen[at] > 0:
+            order[chosen[at]] -= tree.columns.reports[at // MOST_CAUSES]
+    bit = ints(tree.columns.count, 0)
     next_bit = 1
-    while least(uses, 0.0) >= 0:
-        cause = least(uses, 0.0)
-        bit[cause], uses[cause], next_bit = next_bit, 0.0, next_bit << (next_bit < LAST_BIT)
+    while least(order, 0.0) >= 0:
+        cause = least(order, 0.0)
+        order[cause] = 0.0
+        bit[cause] = next_bit
+        if next_bit < LAST_BIT:
+            next_bit <<= 1
+    return bit
+
+
+@kernel
+def _count_with_causes(tree: Tree, columns: Ints, chosen: Ints, rows: Rows, row_of: Ints) -> None:
+    """Count each outsider's cases and reports that list one of its causes."""
+    bit = _bits_of_causes(tree, chosen)
+    wanted = ints(tree.columns.count, 0)  # by outsider: the bits of its causes
     for at in range(len(chosen)):
         wanted[at // MOST_CAUSES] |= bit[chosen[at]]
+    parent = tree.nodes.parent
+    node_column = tree.nodes.column
+    bits = ints(tree.nodes.count, 0)  # by node: those of its drugs
     for node in range(1, tree.nodes.count):
-        bits[node] = bits[parent[node]] | bit[own[node]]
+        bits[node] = bits[parent[node]] | bit[node_column[node]]
+
     cases = _sum_rows(tree, tree.rows.cases[: tree.rows.with_cases], chosen, wanted, bits)
     reports = _sum_rows(tree, tree.rows.total[: tree.rows.count], chosen, wanted, bits)
-    sums, width = tree.blocks.sums, size - first_drug
+    sums = tree.blocks.sums
+    first_drug = tree.first_drug
+    width = tree.columns.count - first_drug
     for block in range(tree.blocks.count):
-        node, present = tree.blocks.node[block], bits[tree.blocks.node[block]]
-        for j in range(np.uint32(width if 0 < present < LAST_BIT else 0)):
-            drug = np.uint64(first_drug + j)
-            reports[drug] += sums[np.uint64(block * width + j)] * (wanted[drug] & present != 0)
-        for column in columns[: len(columns) if present >= LAST_BIT else 0]:
-            reports[column] += sums[block * width + column - first_drug] * _has_cause(tree, node, chosen, column)
+        node = tree.blocks.node[block]
+        present = bits[node]
+        if present >= LAST_BIT:  # which does not say what cause it is
+            for column in columns:
+                reports[column] += sums[block * width + column - first_drug] * _has_cause(tree, node, chosen, column)
+        elif present:
+            for j in range(np.uint32(width)):
+                drug = np.uint64(first_drug + j)
+                reports[drug] += sums[np.uint64(block * width + j)] * (wanted[drug] & present != 0)
     for column in columns:
         found = rows[row_of[column]]
-        found.cases_with_causes, found.reports_with_causes = cases[column], reports[column]
+        found.cases_with_causes = cases[column]
+        found.reports_with_causes = reports[column]
 
 
 @kernel
 def _sum_rows(tree: Tree, amounts: Floats, chosen: Ints, wanted: Ints, bits: Ints) -> Floats:
-    """By outsider, over the first rows, where they have one of its causes."""
-    row_start, row_columns, row_node, owner = tree.rows.start, tree.rows.columns, tree.rows.node, tree.rows.owner
-    sums, present, own = floats(len(wanted), 0.0), ints(PAGE, 0), floats(2 * PAGE, 0.0)
+    """By outsider: the sum of the first rows' ``amounts``, over those that have it and one of its causes."""
+    row_start = tree.rows.start
+    row_columns = tree.rows.columns
+    row_node = tree.rows.node
+    row_in_page = tree.rows.row_in_page
+    sums = floats(len(wanted), 0.0)
+    present = ints(PAGE, 0)
+    addends = floats(2 * PAGE, 0.0)  # a page of zeros, then one of amounts: choosing between them needs no branch
     for begin in range(0, len(amounts), PAGE):
         stop = min(begin + PAGE, len(amounts))
         for row in range(np.uint64(begin), np.uint64(stop)):
-            present[np.uint8(row)], own[PAGE + np.uint8(row)] = bits[row_node[row]], amounts[row]
+            present[np.uint8(row)] = bits[row_node[row]]
+            addends[PAGE + np.uint8(row)] = amounts[row]
         for k in range(row_start[begin], row_start[stop]):
-            both = wanted[row_columns[k]] & present[owner[k]]
+            both = wanted[row_columns[k]] & present[row_in_page[k]]
             if both == LAST_BIT:
-                both = _has_cause(tree, row_node[begin + owner[k]], chosen, row_columns[k])
-            sums[row_columns[k]] += own[np.uint64(PAGE * (both != 0) + owner[k])]  # 0 or the row's, with no branch
+                both = _has_cause(tree, row_node[begin + row_in_page[k]], chosen, row_columns[k])
+            sums[row_columns[k]] += addends[np.uint64(PAGE * (both != 0) + row_in_page[k])]
     return sums

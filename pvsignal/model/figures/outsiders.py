@@ -45,14 +45,14 @@ def expected_without_own_effect(tree: Tree, fit: Fit) -> Floats:
         undo[fit.columns[i]] = math.exp(-fit.beta[i])
     set_odds(tree, fit.columns, fit.beta, LOGISTIC)
     expected = floats(tree.columns.count, 0.0)
-    start = tree.nodes.line_start
-    line = tree.nodes.line
+    start = tree.nodes.lineage_start
+    lineage = tree.nodes.lineage
     for node in range(tree.nodes.count):
         odds = tree.nodes.odds[node]
         reports = tree.nodes.total[node]
         for k in range(start[node], start[node + 1]):
-            reduced = odds * undo[line[k]]
-            expected[line[k]] += reports * reduced / (1 + reduced)
+            reduced = odds * undo[lineage[k]]
+            expected[lineage[k]] += reports * reduced / (1 + reduced)
     return expected
 
 

@@ -37,12 +37,12 @@ class Standing(NamedTuple):
 
 @record
 class Cells:
-    """The reports by home and by which maskers they have. Cell c has the home c // kinds, and the bits c % kinds."""
+    """The reports by stratum and by which maskers they have. Cell c has stratum c // kinds, and bits c % kinds."""
 
     kinds: int
     reports: Floats
     with_drug: Matrix  # slots x cells
-    home_cases: Floats
+    stratum_cases: Floats
 
 
 @kernel
@@ -105,46 +105,46 @@ def _count_cells(tree: Tree, fit: Fit, maskers: Ints) -> Cells:
         slot[fit.columns[i]] = i
     cells: Cells = blank(Cells)
     cells.kinds = 1 << len(maskers)
-    cells.reports = floats(tree.homes.count * cells.kinds, 0.0)
+    cells.reports = floats(tree.strata.count * cells.kinds, 0.0)
     cells.with_drug = matrix(len(fit.columns), len(cells.reports))
-    cells.home_cases = floats(tree.homes.count, 0.0)
+    cells.stratum_cases = floats(tree.strata.count, 0.0)
 
     cell_of = ints(tree.nodes.count, 0)
-    for node in range(tree.homes.first, tree.nodes.count):
-        if node < tree.homes.first + tree.homes.count:
-            cell = (node - tree.homes.first) * cells.kinds
+    for node in range(tree.strata.first_node, tree.nodes.count):
+        if node < tree.strata.first_node + tree.strata.count:
+            cell = (node - tree.strata.first_node) * cells.kinds
         else:
             cell = cell_of[tree.nodes.parent[node]] | bit[tree.nodes.column[node]]
         cell_of[node] = cell
         cells.reports[cell] += tree.nodes.total[node]
-        cells.home_cases[cell >> len(maskers)] += tree.nodes.cases[node]
-        for k in range(tree.nodes.line_start[node], tree.nodes.line_start[node + 1]):
-            cells.with_drug[slot[tree.nodes.line[k]], cell] += tree.nodes.total[node]
+        cells.stratum_cases[cell >> len(maskers)] += tree.nodes.cases[node]
+        for k in range(tree.nodes.lineage_start[node], tree.nodes.lineage_start[node + 1]):
+            cells.with_drug[slot[tree.nodes.lineage[k]], cell] += tree.nodes.total[node]
     return cells
 
 
 @kernel
 def _profile(cells: Cells, slot: int, factors: Floats, beta: float) -> tuple[float, float, float]:
-    """With each home's best intercept: log L but for the drug's cases times β, its expected cases, and β's information.
+    """With the strata's best intercepts: log L less β times the drug's cases, its expected cases, and β's information.
 
     ``factors`` is exp of the offset of each kind of cell.
     """
     kinds = cells.kinds
-    reports = floats(2 * kinds, 0.0)  # a home's reports with the drug, then those without
+    reports = floats(2 * kinds, 0.0)  # a stratum's reports with the drug, then those without
     odds = floats(2 * kinds, 0.0)
     for kind in range(kinds):
         odds[kind] = factors[kind] * math.exp(beta)
         odds[kinds + kind] = factors[kind]
 
     value = expected = information = 0.0
-    for home in range(len(cells.home_cases)):
+    for stratum in range(len(cells.stratum_cases)):
         own = everyone = 0.0
         for kind in range(kinds):
-            reports[kind] = cells.with_drug[slot, home * kinds + kind]
-            reports[kinds + kind] = max(cells.reports[home * kinds + kind] - reports[kind], 0.0)
+            reports[kind] = cells.with_drug[slot, stratum * kinds + kind]
+            reports[kinds + kind] = max(cells.reports[stratum * kinds + kind] - reports[kind], 0.0)
             own += reports[kind]
-            everyone += cells.reports[home * kinds + kind]
-        cases = cells.home_cases[home]
+            everyone += cells.reports[stratum * kinds + kind]
+        cases = cells.stratum_cases[stratum]
         if not (own > 0 and cases > 0):
             continue
         if cases >= everyone * (1 - ROUNDING):  # it is fitted perfectly whatever β is

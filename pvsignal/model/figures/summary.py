@@ -7,7 +7,7 @@ from pvsignal.model.choice.additions import weigh_additions
 from pvsignal.model.choice.removals import removal_costs
 from pvsignal.model.choice.state import Choice, new_choice
 from pvsignal.model.choice.swaps import count_companions, try_companion
-from pvsignal.model.data.extra_columns import add_guest
+from pvsignal.model.data.extra_columns import add_ineligible
 from pvsignal.model.data.records import Tree
 from pvsignal.model.figures.causes import name_causes
 from pvsignal.model.figures.insiders import describe_insiders
@@ -123,14 +123,14 @@ def summarise(tree: Tree, walk: Walk, choice: Choice, rules: Rules, request: Req
     name_causes(tree, choice, alarms[:alarm_count], rows, row_of)
     describe_insiders(tree, choice, rules, rows, row_of)
 
-    # Last of all, since a guest's column leaves the tree fit for nothing but logistic fits.
+    # Last of all, since an ineligible drug's column leaves the tree fit for nothing but logistic fits.
     for drug in request.named:
         column = tree.columns.of_drug[drug]
         if column < 0:
             rows[count].drug = drug
             rows[count].only_named = True
             rows[count].expected = rows[count].cautious_expected = _expected_by_model(tree, choice.fit, drug)
-            describe_by_refit(tree, choice.fit, rules, add_guest(tree, drug), rows, count)
+            describe_by_refit(tree, choice.fit, rules, add_ineligible(tree, drug), rows, count)
             count += 1
         elif math.isnan(rows[row_of[column]].beta):
             describe_by_refit(tree, choice.fit, rules, column, rows, row_of[column])

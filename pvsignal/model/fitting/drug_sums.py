@@ -10,9 +10,8 @@ from pvsignal.model.data.records import Tree
 from pvsignal.model.data.tree import PAGE, ROUNDING
 from pvsignal.model.jit.arrays import floats, resized_floats
 from pvsignal.model.jit.compiled import ONE, Floats, kernel
-from pvsignal.model.jit.instructions import add_pair
 
-TWO = np.uint64(2)
+TWO = np.uint64(2)  # keeps an index unsigned
 
 
 @kernel
@@ -21,54 +20,84 @@ def drug_sums(tree: Tree, with_cases: bool) -> tuple[Floats, Floats]:
 
     Without ``with_cases`` the sums run over the non-cases alone.
     """
-    first_drug, width = tree.first_drug, tree.columns.count - tree.first_drug
-    first, second = floats(tree.columns.count, 0.0), floats(tree.columns.count, 0.0)
-    mean, weight, sums = tree.nodes.mean, tree.nodes.weight, tree.blocks.sums
+    first_drug = tree.first_drug
+    width = tree.columns.count - first_drug
+    mean = tree.nodes.mean
+    weight = tree.nodes.weight
+    mean_sums = floats(tree.columns.count, 0.0)
+    weight_sums = floats(tree.columns.count, 0.0)
+    sums = tree.blocks.sums
     for block in range(tree.blocks.count):
-        a, b = mean[tree.blocks.node[block]], weight[tree.blocks.node[block]]
+        block_mean = mean[tree.blocks.node[block]]
+        block_weight = weight[tree.blocks.node[block]]
         for j in range(np.uint32(width)):
             count = sums[np.uint64(block * width + j)]
-            first[np.uint64(first_drug + j)] += a * count
-            second[np.uint64(first_drug + j)] += b * count
-    row_start, row_columns, row_node = tree.rows.start, tree.rows.columns, tree.rows.node
-    row_total, row_cases, owner = tree.rows.total, tree.rows.cases, tree.rows.owner
-    both, own = floats(2 * len(first), 0.0), floats(2 * PAGE, 0.0)  # side by side: an entry takes one instruction
+            mean_sums[np.uint64(first_drug + j)] += block_mean * count
+            weight_sums[np.uint64(first_drug + j)] += block_weight * count
+
+    row_start = tree.rows.start
+    row_columns = tree.rows.columns
+    row_node = tree.rows.node
+    row_total = tree.rows.total
+    row_cases = tree.rows.cases
+    row_in_page = tree.rows.row_in_page
+    # These two hold each mean beside its weight, so that one fetch brings both.
+    by_column = floats(2 * len(mean_sums), 0.0)
+    by_row = floats(2 * PAGE, 0.0)
     for begin in range(0, tree.rows.count, PAGE):
         end = begin + PAGE if begin + PAGE < tree.rows.count else tree.rows.count
         for row in range(np.uint64(begin), np.uint64(end)):
-            count, at = row_total[row] if with_cases else row_total[row] - row_cases[row], TWO * np.uint8(row)
-            own[at], own[at + ONE] = count * mean[row_node[row]], count * weight[row_node[row]]
+            count = row_total[row] if with_cases else row_total[row] - row_cases[row]
+            at = TWO * np.uint8(row)
+            by_row[at] = count * mean[row_node[row]]
+            by_row[at + ONE] = count * weight[row_node[row]]
         for k in range(row_start[begin], row_start[end]):
-            at, source = TWO * row_columns[k], TWO * owner[k]
-            add_pair(both, at, own[source], own[source + ONE])
-    for column in range(first_drug, len(first)):
-        first[column] += both[2 * column]
-        second[column] += both[2 * column + 1]
-    return first, second
+            at = TWO * row_in_page[k]
+            into = TWO * row_columns[k]
+            by_column[into] += by_row[at]
+            by_column[into + ONE] += by_row[at + ONE]
+    for column in range(first_drug, len(mean_sums)):
+        mean_sums[column] += by_column[2 * column]
+        weight_sums[column] += by_column[2 * column + 1]
+    return mean_sums, weight_sums
+
+
+@kernel
+def _move_intercepts(tree: Tree, rate: Floats) -> None:
+    """To the ``rate`` at which each node's log odds change, add its intercept's, which keeps the set's fitted cases."""
+    odds = tree.nodes.odds
+    total = tree.nodes.total
+    cases = tree.nodes.cases
+    set_of = tree.sets.of_node
+    mean_rate = floats(tree.sets.count, 0.0)
+    for node in range(1, tree.nodes.count):
+        controls = total[node] - cases[node]
+        mean_rate[set_of[node]] += controls * odds[node] * rate[node] if controls > ROUNDING * total[node] else 0.0
+    for g in range(tree.sets.count):
+        if mean_rate[g]:
+            mean_rate[g] /= tree.sets.limit_cases[g]
+    for node in range(1, tree.nodes.count):
+        rate[node] -= mean_rate[set_of[node]]
 
 
 @kernel
 def limit_gradient(tree: Tree, direction: Floats) -> tuple[Floats, Floats]:
     """The limit likelihood's gradient, and the rate at which it falls as β moves along ``direction``."""
-    odds, mean, weight = tree.nodes.odds, tree.nodes.mean, tree.nodes.weight
-    parent, column, slot = tree.nodes.parent, tree.nodes.column, tree.model.slot
-    weight[0] = direction[0]
+    parent = tree.nodes.parent
+    column = tree.nodes.column
+    slot = tree.model.slot
+    rate = tree.nodes.weight  # of each node's log odds, and then of its odds
+    rate[0] = direction[0]
     for node in range(1, tree.nodes.count):
         i = slot[column[node]]
-        weight[node] = weight[parent[node]] + (direction[i] if i >= 0 else 0.0)
-    if tree.sets.count:  # each intercept moves so that its set's fitted cases stay the same
-        moves, total = floats(tree.sets.count, 0.0), tree.nodes.total
-        cases, set_of = tree.nodes.cases, tree.sets.of_node
-        for node in range(1, tree.nodes.count):
-            controls = total[node] - cases[node]
-            moves[set_of[node]] += controls * odds[node] * weight[node] if controls > ROUNDING * total[node] else 0.0
-        for g in range(tree.sets.count):
-            moves[g] = moves[g] / tree.sets.limit_cases[g] if moves[g] else 0.0
-        for node in range(1, tree.nodes.count):
-            weight[node] -= moves[set_of[node]]
+        rate[node] = rate[parent[node]] + (direction[i] if i >= 0 else 0.0)
+    if tree.sets.count:
+        _move_intercepts(tree, rate)
+    odds = tree.nodes.odds
+    mean = tree.nodes.mean
     for node in range(tree.nodes.count):
         mean[node] = odds[node]
-        weight[node] *= odds[node]
+        rate[node] *= odds[node]
     gradient, slope = drug_sums(tree, False)
     observed = tree.columns.limit_observed
     for j in range(tree.first_drug, len(gradient)):
@@ -79,7 +108,9 @@ def limit_gradient(tree: Tree, direction: Floats) -> tuple[Floats, Floats]:
 @kernel
 def set_risks(tree: Tree) -> None:
     """Leave on each node the logistic mean and variance of one of its reports."""
-    odds, mean, weight = tree.nodes.odds, tree.nodes.mean, tree.nodes.weight
+    odds = tree.nodes.odds
+    mean = tree.nodes.mean
+    weight = tree.nodes.weight
     for node in range(tree.nodes.count):
         spared = 1 / (1 + odds[node])
         mean[node] = odds[node] * spared
@@ -97,7 +128,8 @@ def expected_cases(tree: Tree) -> tuple[Floats, Floats]:
 def report_odds(tree: Tree, drug: int) -> tuple[Floats, Floats]:
     """The drug's reports in groups: the number in each, and their odds."""
     nodes, reports = groups_of(tree, drug)
-    odds, node_odds = resized_floats(reports, 0, len(nodes)), tree.nodes.odds
+    node_odds = tree.nodes.odds
+    odds = resized_floats(reports, 0, len(nodes))
     for i in range(len(nodes)):
         odds[i] = node_odds[nodes[i]]
     return reports, odds

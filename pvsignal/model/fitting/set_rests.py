@@ -13,7 +13,8 @@ from pvsignal.model.jit.compiled import Floats, Matrix, kernel
 from pvsignal.model.jit.matrices import subtract_squares
 
 NEGLIGIBLE = 1e-6  # a variance of cases that may be all rounding
-FURTHEST = 3.0  # in log odds
+FURTHEST = 3.0  # in log odds: beyond such a move, the third derivative no longer bounds a group's error
+LEAST_RISK = 1e-9  # and as far from 1, so that a group's odds and reports are finite
 
 
 @kernel
@@ -21,7 +22,7 @@ def like_reports(mean: float, variance: float) -> tuple[float, float]:
     """The number and the odds of like reports whose cases have this mean and variance."""
     if mean < NEGLIGIBLE:
         return 0.0, 1.0
-    risk = min(max(1 - variance / mean, 1e-9), 1 - 1e-9)
+    risk = min(max(1 - variance / mean, LEAST_RISK), 1 - LEAST_RISK)
     return mean / risk, risk / (1 - risk)
 
 
@@ -37,7 +38,8 @@ def group_error(reports: float, odds: float, move: float) -> float:
 def place_groups(tree: Tree, beta: Floats) -> None:
     """In a part of a tree, set g's group is the set's own node. Give that its odds, but for the intercept."""
     rest = tree.rest
-    rest.log_odds, move = floats(len(rest.offset), 0.0), moved(beta, rest.centre, -1.0)
+    rest.log_odds = floats(len(rest.offset), 0.0)
+    move = moved(beta, rest.centre, -1.0)
     for g in range(len(rest.offset)):
         rest.log_odds[g] = rest.offset[g] + dot(rest.columns[g], move)
         tree.nodes.odds[1 + g] *= math.exp(rest.log_odds[g])
@@ -45,8 +47,10 @@ def place_groups(tree: Tree, beta: Floats) -> None:
 
 @kernel
 def add_group_columns(tree: Tree, score: Floats, information: Matrix) -> None:
-    """To what ``gather`` gave, which knows only a node's own columns."""
-    columns, sums, scales = tree.rest.columns, tree.sets.sums, floats(tree.sets.count, 0.0)
+    """Add the groups' mean columns to what ``gather`` gave, which knows only the columns of a node's lineage."""
+    columns = tree.rest.columns
+    sums = tree.sets.sums
+    scales = floats(tree.sets.count, 0.0)  # each group's variance, negated
     for g in range(tree.sets.count):
         odds = tree.nodes.odds[1 + g]
         mean = tree.nodes.total[1 + g] * odds / (1 + odds)

@@ -15,6 +15,16 @@ from pvsignal.model.jit.compiled import Floats, Ints, Matrix, blank, inner_kerne
 from pvsignal.model.jit.matrices import cholesky, solve
 
 UNBOUNDED = 40.0  # the path has no solution beyond a point where a drug's coefficient gets this large
+CLEARLY = 4  # so many tolerances tell a real breach of a drug's condition from what the solver leaves
+BEYOND = 2.0  # as a share of a step: past its end, and so never
+# Limits that only a path without a solution reaches. Each grows with the model, as every change takes a step.
+MOST_STEPS = 200
+STEPS_PER_COLUMN = 4
+MOST_ROUNDS = 100  # of taking drugs in
+FEWEST_TAKEN_IN = 8  # in one round, if so many are due
+SMALLEST_SHARE = 1e-12  # of a Newton step: a shorter one is lost in the rounding of β
+RELATIVE_NOISE = 1e-12  # what rounding can do to the objective: this share of it,
+ABSOLUTE_NOISE = 1e-10  # and this much
 
 
 @record
@@ -45,7 +55,10 @@ def penalised_derivatives(
 ) -> tuple[Floats, Matrix, Floats]:
     """After ``log_likelihood``: the conditions' residuals, the Hessian's factor, and the penalty's gradient over λ."""
     residual, hessian = derivatives(tree, LIMIT)
-    pull, columns, weights, ratio = floats(len(beta), 0.0), tree.model.columns, penalty.weights, penalty.l1_ratio
+    columns = tree.model.columns
+    weights = penalty.weights
+    ratio = penalty.l1_ratio
+    pull = floats(len(beta), 0.0)
     for i in range(len(beta)):
         pull[i] = weights[columns[i]] * (ratio * signs[columns[i]] + (1 - ratio) * beta[i])
         residual[i] -= level * pull[i]
@@ -57,7 +70,11 @@ def penalised_derivatives(
 def new_point(tree: Tree, level: float, columns: Ints, beta: Floats, signs: Floats, direction: Floats) -> Point:
     """The point whose model is the tree's current one, with the gradient of every eligible drug."""
     point: Point = blank(Point)
-    point.level, point.columns, point.beta, point.signs, point.solved = level, columns, beta, signs, True
+    point.level = level
+    point.columns = columns
+    point.beta = beta
+    point.signs = signs
+    point.solved = True
     point.direction = direction
     point.gradient, point.slope = limit_gradient(tree, direction)
     return point
@@ -84,10 +101,29 @@ def runs_to_infinity(tree: Tree, penalty: Penalty, column: int, sign: float) -> 
 
 @kernel
 def _objective(tree: Tree, penalty: Penalty, level: float, columns: Ints, beta: Floats) -> float:
-    value, ratio = log_likelihood(tree, columns, beta, LIMIT), penalty.l1_ratio
+    value = log_likelihood(tree, columns, beta, LIMIT)
+    ratio = penalty.l1_ratio
     for i in range(len(beta)):
         value -= level * penalty.weights[columns[i]] * (ratio * abs(beta[i]) + (1 - ratio) * beta[i] ** 2 / 2)
     return value
+
+
+@kernel
+def is_unbounded(columns: Ints, beta: Floats, signs: Floats) -> bool:
+    found = False
+    for i in range(len(columns)):
+        found |= abs(signs[columns[i]] * beta[i]) > UNBOUNDED
+    return found
+
+
+@kernel
+def _shares_to_zero(columns: Ints, beta: Floats, signs: Floats, step: Floats) -> Floats:
+    """By slot: the share of ``step`` that brings an active drug to zero."""
+    shares = floats(len(beta), BEYOND)
+    for i in range(len(beta)):
+        if signs[columns[i]] * step[i] < 0:
+            shares[i] = abs(beta[i] / step[i])
+    return shares
 
 
 @kernel
@@ -96,45 +132,74 @@ def _solve_with_signs(
 ) -> Point:
     """Newton's method on the active drugs. One that reaches zero leaves, and loses its entry in ``signs``."""
     value = _objective(tree, penalty, level, columns, beta)
-    for _ in range(200 + 4 * len(columns)):
+    for _ in range(MOST_STEPS + STEPS_PER_COLUMN * len(columns)):
+        # 1. Newton's step, unless the point is good enough.
         residual, factor, pull = penalised_derivatives(tree, penalty, level, beta, signs)
-        step, room = solve(factor, residual), floats(len(beta), 2.0)
-        if largest(residual) <= penalty.tolerance or dot(step, residual) < leeway * leeway * len(beta):
+        step = solve(factor, residual)
+        rise = dot(step, residual)
+        if largest(residual) <= penalty.tolerance or rise < leeway * leeway * len(beta):
             return new_point(tree, level, columns, beta, signs, solve(factor, pull))
-        for i in range(len(beta)):
-            if signs[columns[i]] * step[i] < 0:
-                room[i] = abs(beta[i] / step[i])
-            if abs(signs[columns[i]] * beta[i]) > UNBOUNDED:
-                return blank(Point)
+        if is_unbounded(columns, beta, signs):
+            return blank(Point)
         size = damping(step)
-        leaving = least(room, size)
-        if leaving >= 0 and leeway:  # try to let all leave at once
-            fewer, trial = columns, moved(beta, step, size)
+        to_zero = _shares_to_zero(columns, beta, signs, step)
+        leaving = least(to_zero, size)
+
+        # 2. For a rough point, try to let all the drugs that would cross zero leave at once.
+        if leaving >= 0 and leeway:
+            fewer = columns
+            trial = moved(beta, step, size)
             for i in range(len(columns) - 1, -1, -1):
-                if room[i] < size:
+                if to_zero[i] < size:
                     fewer, trial = without_slot(fewer, trial, i)
             reached = _objective(tree, penalty, level, fewer, trial)
             if reached > value:
                 for i in range(len(columns)):
-                    signs[columns[i]] *= room[i] >= size
-                columns, beta, value = fewer, trial, reached
+                    if to_zero[i] < size:
+                        signs[columns[i]] = 0.0
+                columns = fewer
+                beta = trial
+                value = reached
                 continue
-        size = room[leaving] if leaving >= 0 else size
-        trial, reached = beta, value
+
+        # 3. Go no further than the first zero, and halve the step until the objective does not fall.
+        if leaving >= 0:
+            size = to_zero[leaving]
         while size > 0:
             trial = moved(beta, step, size)
             reached = _objective(tree, penalty, level, columns, trial)
-            if reached >= value - 1e-12 * abs(value) - 1e-10:
+            if reached >= value - RELATIVE_NOISE * abs(value) - ABSOLUTE_NOISE:
+                beta = trial
+                value = reached
                 break
-            if size < 1e-12 or dot(step, residual) <= 0:
+            if size < SMALLEST_SHARE or rise <= 0:
                 return blank(Point)
-            size, leaving = size / 2, -1
-        beta, value = trial, reached
+            size /= 2
+            leaving = -1
         if leaving >= 0:
             signs[columns[leaving]] = 0.0
             columns, beta = without_slot(columns, beta, leaving)
             value = _objective(tree, penalty, level, columns, beta)
     return blank(Point)
+
+
+@kernel
+def _overdue(tree: Tree, penalty: Penalty, point: Point, leeway: float) -> tuple[Floats, Floats]:
+    """By column, minus the strength of each drug that should be active and is not, and else 0. Then the same for only
+    those whose coefficients would be infinite."""
+    signs = point.signs
+    gradient = point.gradient
+    weights = penalty.weights
+    order = floats(len(signs), 0.0)
+    infinite = floats(len(signs), 0.0)
+    for column in range(tree.first_drug, len(signs)):
+        sign = 1.0 if gradient[column] > 0 or penalty.positive_only else -1.0
+        allowed = CLEARLY * penalty.tolerance + leeway * point.level * weights[column]
+        if not signs[column] and slack(penalty, point, column, sign) < -allowed:
+            order[column] = -abs(gradient[column]) / weights[column]
+            if runs_to_infinity(tree, penalty, column, sign):
+                infinite[column] = order[column]
+    return order, infinite
 
 
 @kernel
@@ -148,19 +213,14 @@ def settle(
     """
     signs = resized_floats(signs, len(signs), len(signs))
     was_aside = resized_ints(tree.columns.aside, len(signs), len(signs))
-    for _ in range(100 + len(signs)):
+    for _ in range(MOST_ROUNDS + len(signs)):
         point = _solve_with_signs(tree, penalty, level, columns, beta, signs, leeway)
         if not point.solved:
             break
-        columns, beta = point.columns, point.beta
-        excess, infinite = floats(len(signs), 0.0), floats(len(signs), 0.0)
-        for column in range(tree.first_drug, len(signs)):
-            sign = 1.0 if point.gradient[column] > 0 or penalty.positive_only else -1.0
-            overdue = 4 * penalty.tolerance + leeway * level * penalty.weights[column]
-            if not signs[column] and slack(penalty, point, column, sign) < -overdue:
-                excess[column] = -abs(point.gradient[column]) / penalty.weights[column]
-                infinite[column] = excess[column] if runs_to_infinity(tree, penalty, column, sign) else 0.0
-        if least(excess, 0.0) < 0:
+        columns = point.columns
+        beta = point.beta
+        order, infinite = _overdue(tree, penalty, point, leeway)
+        if least(order, 0.0) < 0:  # none is
             return point
         column = least(infinite, 0.0)
         if column >= 0:
@@ -168,12 +228,15 @@ def settle(
             tree.columns.aside[column] = 1
             count_limit_cases(tree)
             continue
-        for _ in range(8 + len(columns) // 2):  # the strongest first: most bystanders then cease to violate
-            column = least(excess, 0.0)
-            if column >= 0:
-                add_column(tree, column)
-                excess[column], signs[column] = 0.0, 1.0 if point.gradient[column] > 0 else -1.0
-                columns, beta = with_column(columns, beta, column, 0.0)
+        # The model grows by about half, the strongest first: most bystanders then cease to be due.
+        for _ in range(FEWEST_TAKEN_IN + len(columns) // 2):
+            column = least(order, 0.0)
+            if column < 0:
+                break
+            order[column] = 0.0
+            add_column(tree, column)
+            signs[column] = 1.0 if point.gradient[column] > 0 else -1.0
+            columns, beta = with_column(columns, beta, column, 0.0)
     tree.columns.aside = was_aside
     count_limit_cases(tree)
     return blank(Point)
