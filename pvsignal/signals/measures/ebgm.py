@@ -38,11 +38,15 @@ _PULL_SD = 3.0
 _STARTS = (CUSTOMARY, GammaPrior(0.5, 0.02, 1.5, 1.2, 0.03), GammaPrior(0.5, 0.3, 20.0, 20.0, 0.5))
 # Without the empty cells, a shape near zero is hardly identified, and would make a cell with no cases underflow.
 _MIN_SHAPE = 0.02
+_LEVEL = 0.05  # EB05's
 
 # Cells are binned by count (exactly up to 12, then in steps of 41%) and by log(a/E), in steps of 0.1.
-_EXACT_COUNTS, _COUNT_STEP, _COUNT_BINS = 12, np.log(2) / 2, 96
-_RATIO_STEP, _RATIO_BINS = 0.1, 601
-_CHUNK = 1 << 16
+_EXACT_COUNTS = 12
+_COUNT_STEP = np.log(2) / 2
+_COUNT_BINS = 96
+_RATIO_STEP = 0.1
+_RATIO_BINS = 601
+_CHUNK = 1 << 16  # cells that are binned at once, to bound the memory
 
 
 def fit_prior(cases: ArrayLike, expected: ArrayLike) -> GammaPrior:
@@ -62,14 +66,16 @@ def ebgm(cases: Floats, expected: Floats, prior: GammaPrior) -> tuple[Floats, Fl
     shape, rate, log_share = _components(prior)
     counts, which = distinct_counts(cases)
     shapes = shape + counts
-    log_gamma, log_rate = special.gammaln(shapes), np.log(rate + expected)
+    log_gamma = special.gammaln(shapes)
+    log_rate = np.log(rate + expected)
     # The marginal likelihood of each component, less the factors that the two have in common.
     evidence = (log_share + log_gamma - special.gammaln(shape) + shape * np.log(rate)).take(which, axis=1)
     evidence -= (shape + cases) * log_rate
     weight = special.expit(evidence - evidence[::-1])
     mean_log = (weight * (special.digamma(shapes).take(which, axis=1) - log_rate)).sum(axis=0)
-    standard = np.log(special.gammaincinv(shapes, 0.05))
-    return np.exp(mean_log), np.exp(mixture_quantiles(0.05, weight, log_rate, which, shapes, log_gamma, standard))
+    own = np.log(special.gammaincinv(shapes, _LEVEL)).take(which, axis=1) - log_rate
+    low = mixture_quantiles(_LEVEL, weight, shapes.take(which, axis=1), log_rate, log_gamma.take(which, axis=1), own)
+    return np.exp(mean_log), np.exp(low)
 
 
 def distinct_counts(cases: Floats) -> tuple[Floats, NDArray[np.int64]]:
@@ -106,7 +112,8 @@ def _tally(count: Floats, expected: Floats, cells: Floats) -> NDArray:
     usable = (count > 0) & (expected > 0)
     if not usable.all():
         count, expected, cells = count[usable], expected[usable], cells[usable]
-    level, large = count.copy(), np.flatnonzero(count > _EXACT_COUNTS)
+    level = count.copy()
+    large = np.flatnonzero(count > _EXACT_COUNTS)
     steps = np.rint(np.log(count[large] / _EXACT_COUNTS) / _COUNT_STEP)
     level[large] = np.minimum(_EXACT_COUNTS + steps, _COUNT_BINS - 1)
     ratio = np.clip(np.rint(np.log(count / expected) / _RATIO_STEP) + _RATIO_BINS // 2, 0, _RATIO_BINS - 1)
@@ -115,7 +122,8 @@ def _tally(count: Floats, expected: Floats, cells: Floats) -> NDArray:
 
 def _components(prior: GammaPrior) -> tuple[Floats, Floats, Floats]:
     """Shapes, rates and log shares, each as a column of two."""
-    shape, rate = np.array([[prior.shape1], [prior.shape2]]), np.array([[prior.rate1], [prior.rate2]])
+    shape = np.array([[prior.shape1], [prior.shape2]])
+    rate = np.array([[prior.rate1], [prior.rate2]])
     return shape, rate, np.log([[prior.share], [1 - prior.share]])
 
 
@@ -133,14 +141,19 @@ def _from_free(free: Floats) -> GammaPrior:
 def _loss(free: Floats, bins: _Bins) -> tuple[float, Floats]:
     """−Σ log(f(a)/(1 − f(0))) for the mixture f, up to a constant, plus the pull to CUSTOMARY; and its gradient."""
     shape, rate, log_share = _components(_from_free(free))
-    a, ratio = bins.counts[bins.which], bins.expected / rate
-    log_base, fraction = np.log1p(ratio), ratio / (1 + ratio)
+    a = bins.counts[bins.which]
+    ratio = bins.expected / rate
+    log_base = np.log1p(ratio)
+    fraction = ratio / (1 + ratio)
     log_joint = (log_share + special.gammaln(shape + bins.counts) - special.gammaln(shape))[:, bins.which]
     log_joint += a * np.log(fraction) - shape * log_base
     peak = log_joint.max(axis=0)
-    joint, seen = np.exp(log_joint - peak), -np.exp(log_share) * np.expm1(-shape * log_base)
-    any_joint, any_seen = joint.sum(axis=0), seen.sum(axis=0)
-    posterior, unseen = joint / any_joint, (np.exp(log_share) - seen) / any_seen
+    joint = np.exp(log_joint - peak)
+    seen = -np.exp(log_share) * np.expm1(-shape * log_base)  # the chance of this component and a count above zero
+    any_joint = joint.sum(axis=0)
+    any_seen = seen.sum(axis=0)
+    posterior = joint / any_joint
+    unseen = (np.exp(log_share) - seen) / any_seen
     digamma = (special.digamma(shape + bins.counts) - special.digamma(shape))[:, bins.which]
     by_shape = (shape - _MIN_SHAPE) * (posterior * (digamma - log_base) - unseen * log_base)
     by_rate = posterior * ((shape + a) * fraction - a) + unseen * shape * fraction
@@ -169,10 +182,13 @@ def _minimise(loss: Callable[[Floats], tuple[float, Floats]], x: Floats) -> tupl
         else:  # nothing is left to gain at this precision
             break
         change = new_gradient - gradient
-        if (curvature := step @ change) > 0:
+        curvature = step @ change
+        if curvature > 0:
             turn = identity - np.outer(step, change) / curvature
             inverse = turn @ inverse @ turn.T + np.outer(step, step) / curvature
         else:
             inverse = 2 * inverse
-        x, value, gradient = x + step, new_value, new_gradient
+        x = x + step
+        value = new_value
+        gradient = new_gradient
     return value, x

@@ -1,53 +1,47 @@
 """A low quantile of a mixture of two gamma distributions, for many cells at once."""
 
-import math
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
 
-from pvsignal.model.jit.arrays import floats
-from pvsignal.model.jit.compiled import Floats, Ints, Matrix, inner_kernel, kernel
+Floats = NDArray[np.float64]
+
+NEGLIGIBLE_WEIGHT = 1e-13  # the other component then has it all
+NARROWEST = 1e-10  # a bracket on the log scale that needs no further search
+LAST_STEP = 3e-5  # each of Halley's steps cubes the error, so one this short leaves about 1e-11
+LEAST_SLOPE = 1e-300  # between two distant components there is none
+MOST_STEPS = 100  # bisection alone would close any bracket in 40
 
 
-@kernel
 def mixture_quantiles(
-    level: float, weight: Matrix, log_rate: Matrix, which: Ints, shape: Matrix, log_gamma: Matrix, standard: Matrix
+    level: float, weight: Floats, shape: Floats, log_rate: Floats, log_gamma: Floats, own: Floats
 ) -> Floats:
-    """The log of each cell's quantile. Each matrix has a row for each component.
+    """The log of each cell's quantile. Each array has a row for each component, and a column for each cell.
 
-    The last three go by ``which``: the shape, and the logs of its gamma function and of its quantile at a rate of 1.
-    The method is Halley's, kept by bisection between the two components' own quantiles.
+    ``log_gamma`` is that of the shape, and ``own`` the log of the component's own quantile. The root lies between the
+    two of those, and bisection keeps Halley's method there.
     """
-    roots = floats(len(which), 0.0)
-    for cell in range(len(which)):
-        k = which[cell]
-        one, other = standard[0, k] - log_rate[0, cell], standard[1, k] - log_rate[1, cell]
-        at, low, high = weight[0, cell] * one + weight[1, cell] * other, min(one, other), max(one, other)
-        settled = not min(weight[0, cell], weight[1, cell]) > 1e-13  # one component has it all
-        for _ in range(100):  # bisection alone would close any bracket in 40
-            if settled or not high - low > 1e-10:
-                break
-            excess, slope, bend = -level, 1e-300, 0.0
-            for part in range(2):
-                log_x = at + log_rate[part, cell]
-                x = math.exp(log_x)
-                density = math.exp(shape[part, k] * log_x - x - log_gamma[part, k])
-                excess += weight[part, cell] * _below(shape[part, k], x, density)
-                slope += weight[part, cell] * density
-                bend += weight[part, cell] * density * (shape[part, k] - x)
-            low, high = at if excess < 0 else low, at if excess > 0 else high
-            at -= excess / max(slope - excess * bend / (2 * slope), slope / 2)
-            settled = abs(excess) < 3e-5 * min(slope, 1.0)  # so that this last step leaves about 1e-11
-            at = at if settled or low < at < high else (low + high) / 2
-        roots[cell] = at
+    roots = (weight * own).sum(axis=0)
+    lows = own.min(axis=0)
+    highs = own.max(axis=0)
+    cells = np.flatnonzero((weight.min(axis=0) > NEGLIGIBLE_WEIGHT) & (highs - lows > NARROWEST))
+    for _ in range(MOST_STEPS):
+        if not len(cells):
+            break
+        at = roots[cells]
+        its_weight = weight.take(cells, axis=1)
+        its_shape = shape.take(cells, axis=1)
+        log_x = at + log_rate.take(cells, axis=1)
+        x = np.exp(log_x)
+        density = its_weight * np.exp(its_shape * log_x - x - log_gamma.take(cells, axis=1))  # of log x
+        excess = (its_weight * special.gammainc(its_shape, x)).sum(axis=0) - level
+        slope = density.sum(axis=0) + LEAST_SLOPE
+        bend = (density * (its_shape - x)).sum(axis=0)
+
+        low = lows[cells] = np.where(excess < 0, at, lows[cells])
+        high = highs[cells] = np.where(excess > 0, at, highs[cells])
+        stepped = at - excess / np.maximum(slope - excess * bend / (2 * slope), slope / 2)
+        settled = np.abs(excess) < LAST_STEP * np.minimum(slope, 1.0)
+        roots[cells] = np.where(settled | ((low < stepped) & (stepped < high)), stepped, (low + high) / 2)
+        cells = cells[~settled & (high - low > NARROWEST)]
     return roots
-
-
-@inner_kernel
-def _below(shape: float, x: float, density: float) -> float:
-    """The gamma distribution's probability below x, from the ``density`` of log x: Σ xⁿ / (shape ⋯ (shape + n))."""
-    if density < 1e-16:
-        return 1.0 if x > shape else 0.0
-    total = term = density / shape
-    while term > 1e-15 or x > shape:
-        step = x / ((shape + 1) * (shape + 2))  # two terms for one division
-        total += term * (step * (shape + 2 + x))
-        term, shape = term * (step * x), shape + 2
-    return total

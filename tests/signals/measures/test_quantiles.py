@@ -22,5 +22,5 @@ def test_quantiles_are_scipys_roots_for_any_shapes_and_weights(seed):
         own = standard[:, k] - log_rate[:, k]
         return optimize.brentq(excess, own.min() - 1, own.max() + 1, xtol=1e-13)
 
-    found = mixture_quantiles(0.05, weight, log_rate, np.arange(size), shape, special.gammaln(shape), standard)
+    found = mixture_quantiles(0.05, weight, shape, log_rate, special.gammaln(shape), standard - log_rate)
     assert found == pytest.approx([root(k) for k in range(size)], abs=1e-9, rel=0)
