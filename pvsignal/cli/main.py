@@ -16,6 +16,7 @@ import click
 from pvsignal import __version__
 from pvsignal.cli.interrupts import interruptible
 from pvsignal.cli.messages import common_options, is_debug, say, start_logging
+from pvsignal.cli.startup import arrange_process
 from pvsignal.errors import FolderBusyError, PvsignalError
 
 # The module of each name has a click command called ``command``. It is imported only when that command is asked for.
@@ -49,7 +50,11 @@ TASKS = {
 }
 COMMANDS = {name: summary for commands in TASKS.values() for name, summary in commands.items()}
 
-FAILED, BUSY, INTERRUPTED, PIPE_CLOSED = 1, 75, 130, 141
+# Exit statuses.
+FAILED = 1
+BUSY = 75  # EX_TEMPFAIL: try again later
+INTERRUPTED = 130  # as a shell reports SIGINT
+PIPE_CLOSED = 141  # and SIGPIPE
 
 
 class Program(click.Group):
@@ -196,3 +201,4 @@ def main() -> None:
 
     All drugs are fitted together, so a drug that merely accompanies the culprit is not blamed for its cases.
     """
+    arrange_process(click.get_current_context().invoked_subcommand)

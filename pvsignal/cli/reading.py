@@ -10,7 +10,6 @@ import click
 
 from pvsignal.cli.messages import log
 from pvsignal.cli.provenance import remember_reading
-from pvsignal.cli.startup import return_freed_memory, spare_imports
 from pvsignal.errors import InputError
 from pvsignal.reading.options import DATE_ORDERS, MEDDRA_LEVELS, NO_SEPARATOR, ROLES, SEPARATOR_WORDS, ReadOptions
 
@@ -151,8 +150,6 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(command)
     def with_inputs(*args: Any, paths: tuple[str, ...], **given: Any) -> Any:
         options = {field.name: given.pop(field.name) for field in fields(ReadOptions)}
-        return_freed_memory()
-        spare_imports(paths)
         return command(*args, inputs=Inputs(paths, options), **given)
 
     for parameter in reversed(_PARAMETERS):

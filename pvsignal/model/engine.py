@@ -1,5 +1,6 @@
 """The engine's door: one event in, its path or its chosen model out."""
 
+from contextlib import AbstractContextManager
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from pvsignal.model.figures.summary import Request, as_it_stands, summarise
 from pvsignal.model.fitting.likelihood import fit_baseline
 from pvsignal.model.jit.arrays import matrix
 from pvsignal.model.jit.compiled import Floats, Indexes, Ints, Matrix, kernel
+from pvsignal.model.jit.workers import compiling_meanwhile
 from pvsignal.model.lasso.path import Rules, knots_of, walk_path
 
 NO_DRUGS = np.zeros(0, np.uint32)
@@ -50,6 +52,11 @@ def run_event(
     choice = choose(tree, walk.best, rules.price) if rules.refined else as_it_stands(tree, walk.best, rules.price)
     rows, expected = summarise(tree, walk, choice, rules, request)
     return rows, expected, walk.ending, choice.fit.converged, None
+
+
+def compiling_engine(cores: int) -> AbstractContextManager[None]:
+    """For the work that leads up to a fit. On a first run, the other cores compile the engine meanwhile."""
+    return compiling_meanwhile(run_event, cores)
 
 
 class Engine:

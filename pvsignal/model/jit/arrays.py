@@ -82,6 +82,7 @@ def dot(a: Floats, b: Floats) -> float:
 
 @kernel
 def moved(start: Floats, step: Floats, size: float) -> Floats:
+    """start + size · step, as a new array."""
     result = floats(len(start), 0.0)
     for i in range(len(start)):
         result[i] = start[i] + size * step[i]
@@ -94,5 +95,6 @@ def least(values: Floats, bound: float) -> int:
     place = -1
     for i in range(len(values)):
         if values[i] < bound:
-            place, bound = i, values[i]
+            place = i
+            bound = values[i]
     return place

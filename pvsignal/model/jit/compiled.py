@@ -2,6 +2,7 @@
 
 Both take their machine types from the annotations, so each kernel is compiled once. Kernels use plain loops where
 numpy would read better, because each numpy call that numba must compile adds tenths of a second to the first run.
+They cannot have inner functions or comprehensions.
 """
 
 import inspect
@@ -15,6 +16,7 @@ from numba.experimental import structref
 from numba.extending import typeof_impl
 
 # The shortcut extends numba's private classes, so it serves only the versions on which the tests have passed.
+# pyproject.toml asks for the same ones.
 SHORTCUT_VERSIONS = ("0.68.",)
 
 Floats = np.ndarray[Any, np.dtype[np.float64]]
@@ -52,7 +54,9 @@ def _declare(function: Function, **options: Any) -> Function:
     def signature() -> tuple[Any, ...]:
         return tuple(_MACHINE_TYPES[one.annotation] for one in inspect.signature(function).parameters.values())
 
-    return cast(Function, Kernel(function, signature, {"nogil": True, "error_model": "numpy", **options}))
+    # Unless the last two are given, a kernel takes them from whichever of its callers is compiled first.
+    defaults = {"nogil": True, "error_model": "numpy", "fastmath": False, "forceinline": False}
+    return cast(Function, Kernel(function, signature, defaults | options))
 
 
 def kernel(function: Function) -> Function:

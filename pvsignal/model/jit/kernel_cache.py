@@ -25,7 +25,7 @@ _SETTINGS = ("BOUNDSCHECK", "CPU_FEATURES", "CPU_NAME", "ENABLE_AVX", "OPT")  # 
 _config: Any = numba.config  # its settings are made at run time
 
 
-def _homes() -> Iterator[Path]:
+def _places() -> Iterator[Path]:
     if _config.CACHE_DIR:
         yield Path(_config.CACHE_DIR)
     yield Path(__file__).parents[1] / "__pycache__"
@@ -52,8 +52,8 @@ def _folder_name() -> str:
 
 @functools.cache
 def _folder(room: int) -> Path | None:
-    for home in _homes():
-        folder = home / _folder_name()
+    for place in _places():
+        folder = place / _folder_name()
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             # Not by tempfile, which on Windows tries two billion names in a folder that it may not write.
@@ -70,7 +70,8 @@ def entry_of(function: Callable[..., Any], room: int = 40) -> Path | None:
 
     The folder must take ``room`` more characters, since Windows allows a path only 260.
     """
-    source, folder = Path(function.__code__.co_filename), _folder(room)
+    source = Path(function.__code__.co_filename)
+    folder = _folder(room)
     if folder is None or not source.is_file():
         return None
     digest = hashlib.sha256(f"{function.__module__} {function.__qualname__} {source_hash(source)}".encode())
@@ -78,7 +79,8 @@ def entry_of(function: Callable[..., Any], room: int = 40) -> Path | None:
 
 
 @functools.cache
-def _announce(kept: bool) -> None:
+def announce(kept: bool) -> None:
+    """Say once that the run has to compile."""
     logging.getLogger("pvsignal").info(
         "Compiling what this task needs for this machine. Later runs reuse it."
         if kept
@@ -87,16 +89,28 @@ def _announce(kept: bool) -> None:
 
 
 @contextlib.contextmanager
-def turn_to_compile(entry: Path | None) -> Iterator[None]:
-    """Of many first runs at once, one compiles and the others wait to load its result."""
-    from filelock import FileLock
+def lock_beside(file: Path, wait: bool) -> Iterator[bool]:
+    """Hold the file's lock, and say whether to go ahead. Only one who will not ``wait`` is ever told no."""
+    from filelock import FileLock, Timeout
 
-    _announce(entry is not None)
+    lock = FileLock(f"{file}.lock", timeout=LONGEST_WAIT if wait else 0)
+    with contextlib.ExitStack() as held:
+        go_ahead = True
+        try:
+            held.enter_context(lock.acquire(poll_interval=0.01))
+        except Timeout:
+            go_ahead = wait  # after the longest wait, its holder is taken to hang
+        except (OSError, NotImplementedError):  # there are no locks here
+            pass
+        yield go_ahead
+
+
+@contextlib.contextmanager
+def turn_to_compile(file: Path | None, wait: bool = True) -> Iterator[bool]:
+    """Of many first runs at once, one compiles into ``file``, and the others wait to load that or do not go ahead."""
+    announce(file is not None)
     with contextlib.ExitStack() as held:
         if gc.isenabled():  # collecting would take a tenth of the time
             gc.disable()
             held.callback(gc.enable)
-        if entry is not None:
-            with contextlib.suppress(OSError, NotImplementedError):  # no locks here, or a holder that hangs: go ahead
-                held.enter_context(FileLock(entry.with_suffix(".lock"), timeout=LONGEST_WAIT))
-        yield
+        yield file is None or held.enter_context(lock_beside(file, wait))

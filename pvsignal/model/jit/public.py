@@ -23,34 +23,55 @@ class Kernel:
 
     def __init__(self, function: Callable[..., Any], signature: Callable[[], Any], options: dict[str, Any]) -> None:
         functools.update_wrapper(self, function)
-        self.py_func, self._signature, self._options = function, signature, options
-        self._ready: Any = None
+        self.py_func = function
+        self._signature = signature
+        self._options = options
+        self._compiled: Any = None
 
     def __call__(self, *args: Any, **keywords: Any) -> Any:
-        if self._ready is None:
-            with _one_at_a_time:
-                self._ready = self._ready or self._load()
-        return self._ready(*args, **keywords)
+        return (self._compiled or self.ready())(*args, **keywords)
 
     @functools.cached_property
     def callee(self) -> Any:
         return numba.njit([self._signature()], **self._options)(self.py_func)
 
-    def _load(self) -> Any:
-        entry = entry_of(self.py_func, _ROOM)
-        if entry is not None and any(entry.glob("*/*.nbc")):
+    @functools.cached_property
+    def file(self) -> Path | None:
+        """The folder in which numba keeps its code, if there is any."""
+        return entry_of(self.py_func, _ROOM)
+
+    def is_kept(self) -> bool:
+        return self.file is not None and any(self.file.glob("*/*.nbc"))
+
+    def is_ready(self) -> bool:
+        return self._compiled is not None
+
+    def ready(self, wait: bool = True) -> Any:
+        """Load or compile it. Without ``wait``, give None instead if another process is compiling it."""
+        with _one_at_a_time:
+            self._compiled = self._compiled or self._load(wait)
+        return self._compiled
+
+    def translate_parts(self, progress: Callable[[int, int], None]) -> None:
+        """numba's public interface compiles a kernel and its callees in one piece."""
+
+    def _load(self, wait: bool) -> Any:
+        if self.file is not None and self.is_kept():
             try:
-                return self._kept_in(entry)
+                return self._kept_in(self.file)
             except Exception:  # damaged
-                shutil.rmtree(entry, ignore_errors=True)
-        with turn_to_compile(entry):
-            if entry is not None:
+                shutil.rmtree(self.file, ignore_errors=True)
+        with turn_to_compile(self.file, wait) as go_ahead:
+            if not go_ahead:
+                return None
+            if self.file is not None:
                 with contextlib.suppress(OSError):  # a full disk only means compiling again
-                    return self._kept_in(entry)
+                    return self._kept_in(self.file)
             return self.callee
 
     def _kept_in(self, entry: Path) -> Any:
-        users_choice, _config.CACHE_DIR = _config.CACHE_DIR, str(entry)
+        users_choice = _config.CACHE_DIR
+        _config.CACHE_DIR = str(entry)
         try:
             made = numba.njit(cache=True, **self._options)(self.py_func)
         finally:

@@ -24,7 +24,8 @@ def _imported(file: Path) -> set[Path]:
     found = set()
     for whole, parent, names in _IMPORT.findall(_text(file)):
         place = _ROOT.joinpath(*(whole or parent).split("."))
-        if (module := place.with_suffix(".py")).is_file():
+        module = place.with_suffix(".py")
+        if module.is_file():
             found.add(module)
         else:
             inside = [place / name for name in re.findall(r"\w+", names)]
@@ -36,7 +37,8 @@ def _imported(file: Path) -> set[Path]:
 @functools.cache
 def source_hash(file: Path) -> str:
     """The same for the same text, wherever it is installed and whatever its dates and line ends."""
-    found, waiting = {file}, [file]
+    found = {file}
+    waiting = [file]
     while waiting:
         new = _imported(waiting.pop()) - found
         found |= new

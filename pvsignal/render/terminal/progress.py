@@ -4,7 +4,8 @@ import logging
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from pvsignal.text import visible
@@ -14,38 +15,84 @@ if TYPE_CHECKING:
 
 PATIENCE = 1.0  # seconds of work before a bar appears
 
+_open: list["_LateBar"] = []  # the bar of the work that is going on, if there is any
+
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
     """Give a ``progress(done, total)`` callback, which any thread may call.
 
-    The bar shows only on a terminal and without --quiet, and it is wiped when the block ends.
+    The bar shows only on a terminal and without --quiet, and it is wiped when the block ends. Work within other work
+    takes over that bar for as long as it lasts.
     """
     if not sys.stderr.isatty() or not logging.getLogger("pvsignal").isEnabledFor(logging.INFO):
         yield lambda done, total: None
         return
-    bar = _LateBar(label)
+    with nullcontext(_open[0]) if _open else _late_bar() as bar, bar.work(label) as progress:
+        yield progress
+
+
+@contextmanager
+def _late_bar() -> Iterator["_LateBar"]:
+    bar = _LateBar()
     timer = threading.Timer(PATIENCE, bar.show)
     timer.start()
+    _open.append(bar)
     try:
-        yield bar.update
+        yield bar
     finally:
+        _open.remove(bar)
         timer.cancel()
         timer.join()
         if bar.shown:
             bar.shown.stop()
 
 
-class _LateBar:
-    def __init__(self, label: str) -> None:
-        self.label = visible(label)
-        self.latest: tuple[int, int] | None = None
-        self.shown: Progress | None = None
+@dataclass(eq=False)
+class _Work:
+    label: str
+    done: int = 0
+    total: int | None = None
 
-    def update(self, done: int, total: int) -> None:
-        self.latest = done, total
-        if self.shown:
-            self.shown.update(self.shown.task_ids[0], completed=done, total=total)
+
+class _LateBar:
+    """Shows the innermost work, once ``show`` has been called."""
+
+    def __init__(self) -> None:
+        self.shown: Progress | None = None
+        self._works: list[_Work] = []
+        self._drawn: _Work | None = None
+        self._lock = threading.Lock()
+
+    @contextmanager
+    def work(self, label: str) -> Iterator[Callable[[int, int], None]]:
+        work = _Work(visible(label))
+
+        def progress(done: int, total: int) -> None:
+            work.done = done
+            work.total = total
+            self._draw()
+
+        self._works.append(work)
+        self._draw()
+        try:
+            yield progress
+        finally:
+            with self._lock:
+                self._works.remove(work)
+            self._draw()
+
+    def _draw(self) -> None:
+        with self._lock:
+            if not self.shown or not self._works:
+                return
+            work = self._works[-1]
+            if work is not self._drawn:  # a new task, so that the time left is judged by this work alone
+                for task in self.shown.task_ids:
+                    self.shown.remove_task(task)
+                self.shown.add_task(work.label, total=work.total, completed=work.done)
+                self._drawn = work
+            self.shown.update(self.shown.task_ids[0], completed=work.done, total=work.total)
 
     def show(self) -> None:
         from rich.console import Console
@@ -61,8 +108,6 @@ class _LateBar:
             redirect_stdout=False,
             refresh_per_second=5,
         )
-        bar.add_task(self.label, total=None)
         bar.start()
         self.shown = bar
-        if self.latest:
-            self.update(*self.latest)
+        self._draw()

@@ -13,6 +13,7 @@ from scipy import special
 from pvsignal.model.data.event import Event
 from pvsignal.model.data.patterns import Patterns, Sparse, collapse, count_cases
 from pvsignal.model.data.tree import ROUNDING
+from pvsignal.model.engine import compiling_engine
 from pvsignal.model.jit.compiled import Flags, Floats, Indexes
 from pvsignal.model.lasso.path import Rules
 from pvsignal.reports.names import listed
@@ -22,6 +23,7 @@ from pvsignal.signals.cohort.margins import Margins, count_margins
 from pvsignal.signals.cohort.priors import Shifts, read_shifts, require_hull
 from pvsignal.signals.cohort.selection import Cohort, choose_cohort, report_weights, selection_key
 from pvsignal.signals.cohort.stratifying import Isolation
+from pvsignal.signals.cores import thread_count
 from pvsignal.signals.settings import Settings
 
 EBIC_GAMMA = 0.25
@@ -117,8 +119,9 @@ def prepare_study(reports: Reports, settings: Settings, cohort: Cohort | None = 
     """A ``cohort`` stands in for the one that the settings would choose. ``reports`` are then its own."""
     shifts = read_shifts(settings.prior, reports)
     check_adjustment(reports, settings)  # now, as choosing the reports can take a long search for duplicates
-    cohort = cohort or choose_cohort(reports, settings)
-    counts = reports.remembered("study", study_key(settings), lambda: _counted(cohort, settings))
+    with compiling_engine(thread_count(None)):
+        cohort = cohort or choose_cohort(reports, settings)
+        counts = reports.remembered("study", study_key(settings), lambda: _counted(cohort, settings))
     return Study(settings, reports.drugs.names, reports.events.names, shifts=shifts, cohort=cohort, **counts)
 
 

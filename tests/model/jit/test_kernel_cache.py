@@ -109,3 +109,15 @@ def test_a_folder_whose_entries_would_pass_the_longest_path_is_passed_over(copy)
 def test_first_runs_at_once_all_succeed(copy):
     assert [finish(process)[0] for process in [copy.start() for _ in range(4)]] == [21] * 4
     assert copy.run() == (21, False)
+
+
+@pytest.mark.skipif(not HAS_SHORTCUT, reason="only the shortcut keeps parts")
+def test_a_later_run_links_the_kept_parts_and_replaces_a_damaged_one(copy):
+    copy.run()
+    (part,) = copy.model.rglob("callee-*.part")
+    written = part.stat().st_mtime_ns
+    next(copy.model.rglob("caller-*.nbc")).unlink()
+    assert copy.run() == (21, True) and part.stat().st_mtime_ns == written
+    next(copy.model.rglob("caller-*.nbc")).unlink()
+    part.write_bytes(part.read_bytes()[:100])
+    assert copy.run() == (21, True) and part.stat().st_size > 100

@@ -26,3 +26,14 @@ def test_no_bar_for_quick_work_under_quiet_or_into_a_file():
     assert on_terminal("WARNING", 0, python=("-c", WORK)).strip() == "False"
     done = process("INFO", 0, python=("-c", WORK))
     assert (done.stdout, done.stderr) == ("False\n", "")
+
+
+def test_work_within_other_work_has_the_bar_for_a_while():
+    inner = """
+    with progress.progress_bar("Compiling") as inner:
+        inner(2, 5)
+        progress._open[0].shown.refresh()
+    report(3, 4)"""
+    shown = on_terminal("INFO", 0, python=("-c", WORK.replace("\n    report(3, 4)", inner)))
+    assert shown.index("Compiling") < shown.index("40%") < shown.rindex("[bold]Working") < shown.rindex("75%")
+    assert shown.count("\x1b[?25l") == 1  # one display, not two
