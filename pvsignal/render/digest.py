@@ -33,6 +33,7 @@ from pvsignal.review.reasons import Reason, bits_where, reasons_in
 from pvsignal.review.topics import Queued, by_topic, must_be_named
 from pvsignal.runs.folder import Saved, Scan, as_scan, parquet_file
 from pvsignal.runs.interactions import drug_names
+from pvsignal.runs.ledger.decisions import read_decisions
 from pvsignal.runs.pairs import INTERACTION, Pair, key_of, pair_of
 from pvsignal.signals.settings import as_names
 from pvsignal.text import visible
@@ -107,14 +108,8 @@ def digest(
 def urgent_news(scan: Scan) -> list[str]:
     """What changes.csv cannot show, and no earlier run has told: deaths, watched cases and reopened decisions."""
     told = scan.run["told"]
-    try:
-        queue = whole_queue(scan)
-    except InputError as error:  # which must not keep the deaths from being told
-        log.warning("Reopened decisions cannot be told. %s", error)
-        queue = whole_queue(scan, [])
-    fresh = has_reason(queue, bits_where(lambda rule: rule.reopens), "fresh") & (not told["reopenings"])
     deaths = parquet_file(scan, "ledger-deaths").read().slice(told["deaths"])
-    lines, reopened = _deaths(deaths, queue.filter(fresh).to_pylist())
+    lines, reopened = _deaths(deaths, [] if told["reopenings"] else _just_reopened(scan))
     pairs = [f"{row['drug']}, {row['event']}: {row['reason']}. {_was(row)}" for row in reopened]
     watched = parquet_file(scan, "arrivals").read().slice(told["arrivals"]).filter(pc.field("watched_cases") > 0)
     for row in watched.to_pylist():
@@ -122,6 +117,18 @@ def urgent_news(scan: Scan) -> list[str]:
     if len(pairs) > _MOST_LINES:
         pairs[_MOST_LINES:] = [f"And {count(len(pairs) - _MOST_LINES)} more, in the queue."]
     return lines + pairs
+
+
+def _just_reopened(scan: Scan) -> list[Row]:
+    try:
+        decisions = read_decisions(scan)
+    except InputError as error:  # which must not keep the deaths from being told
+        log.warning("Reopened decisions cannot be told. %s", error)
+        decisions = []
+    if not decisions and not pc.any(parquet_file(scan, "arrivals").read()["labelled"]).as_py():
+        return []  # nothing could reopen, and a first scan's queue takes long to make
+    queue = whole_queue(scan, decisions)
+    return list(queue.filter(has_reason(queue, bits_where(lambda rule: rule.reopens), "fresh")).to_pylist())
 
 
 def _deaths(deaths: pa.Table | None, news: list[Row]) -> tuple[list[str], list[Row]]:

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pvsignal.errors import InputError
-from pvsignal.reports.deferring import Deferring
+from pvsignal.reports.index.deferring import Deferring
 from pvsignal.reports.ingredients.synonyms import Synonyms
 from pvsignal.reports.names import SEPARATOR, listed, name_key, quoted, tidy
 from pvsignal.reports.spelling import nearest

@@ -17,8 +17,8 @@ from pvsignal.reports.audit import Audit
 from pvsignal.reports.case_fields import AS_WRITTEN, as_written
 from pvsignal.reports.column_names import candidates, covariate_name
 from pvsignal.reports.converted import write_converted
-from pvsignal.reports.deferring import Deferring
 from pvsignal.reports.details import DRUG_DETAILS, NARRATIVE
+from pvsignal.reports.index.deferring import Deferring
 from pvsignal.reports.index.store import Store, Value
 from pvsignal.reports.list_edits import without_mentions
 from pvsignal.reports.mentions import Mentions

@@ -10,6 +10,7 @@ from benchmarks.validity import few_products, refits
 from pvsignal import Settings
 from tests.cli.running import SAMPLE, invoke
 from tests.designs import as_frame, counted_reports, random_design
+from tests.test_real_data import SHARED, TABLES
 
 
 def products(**groups):
@@ -143,3 +144,12 @@ def test_an_odds_ratio_without_a_bound_is_shown_as_its_lower_bound_and_few_cases
     text = said(tmp_path, frame, "fit", "--event", "E")
     assert f"> {low:,.0f}" in text and "too few cases to rule out chance: Few (3 cases, OR 19.8)" in text
     assert "adjustment" not in text
+
+
+@pytest.mark.real_data
+@pytest.mark.skipif(not SHARED.exists(), reason="needs the public reports")
+def test_a_drug_that_the_model_all_but_determines_expects_no_more_than_its_odds_ratio_says():
+    events = ["Cardiac failure", "Oedema", "Hypotension", "Decreased appetite"]
+    rows = pvsignal.fit(TABLES / "faers-multidrug.parquet", events, all_drugs=True)
+    raised = rows[rows.odds_ratio > 2]
+    assert len(raised) > 50 and (raised.expected_adjusted < 1.2 * raised.cases).all()

@@ -54,6 +54,7 @@ class Additions:
     gain: Floats  # the rise in 2 log L
     beta: Floats
     variance: Floats
+    own_beta: Floats  # if the model's coefficients were held; NaN where it was not worked out
     doubt: Floats  # how far the gain may be off; 0 after a refit
     beta_doubt: Floats
     expected: Floats  # the drug's cases, as the model without it expects them
@@ -126,6 +127,7 @@ def _approximate(tree: Tree, additions: Additions, column: int) -> None:
     free = additions.free[column]
     excess = tree.columns.observed[column] - additions.expected[column]
     gain, beta, information = own_reports(tree, additions, column)
+    additions.own_beta[column] = beta
     others = spread * free / (spread - free) if spread - free > NEGLIGIBLE * spread else spread / NEGLIGIBLE
     if not (others - excess > LEAST_LEFT * others and free + excess > LEAST_FREE * free):
         additions.gain[column] = gain
@@ -188,6 +190,7 @@ def weigh_additions(tree: Tree, fit: Fit, alone: bool) -> Additions:
     additions.beta_doubt = floats(size, 0.0)
     additions.beta = floats(size, math.nan)
     additions.variance = floats(size, math.nan)
+    additions.own_beta = floats(size, math.nan)
     set_odds(tree, fit.columns, fit.beta, LOGISTIC)
     additions.expected, additions.whole_spread = expected_cases(tree)
     if alone:

@@ -28,7 +28,10 @@ from pvsignal.model.lasso.path import Rules
 # How far a figure may be off, and the tolerances of the fits that give one.
 BETA_ERROR = 0.2  # standard errors
 GAIN_ERROR = 0.5  # in 2 log L
+MARGIN_ERROR = 0.25  # and this share of the gain's distance from the price, where it decides nothing
 EXPECTED_ERROR = 0.05  # a share of the expected cases
+COUNT_ERROR = 0.3  # and so many standard errors of the cases beside which they are read
+DISTINCT = 0.5  # but only if the model leaves this share of the drug's variance: else the doubt itself is unsure
 REFIT_ERROR = 0.05  # in 2 log L
 FIRTH_TOLERANCE = 1e-3
 
@@ -68,12 +71,17 @@ def outsider_expected(tree: Tree, choice: Choice, column: int) -> float:
     observed = tree.columns.observed[column]
     if not 0 < observed < tree.columns.reports[column] or math.isnan(additions.beta[column]) or not expected > 0:
         return expected
-    if additions.beta_doubt[column] > EXPECTED_ERROR:
+    allowed = EXPECTED_ERROR
+    if additions.free[column] > DISTINCT * additions.whole_spread[column]:
+        allowed += COUNT_ERROR / math.sqrt(observed)
+    if additions.beta_doubt[column] > allowed:
         try_addition(tree, choice.fit, additions, column, REFIT_ERROR)
-    if additions.variance[column] > SEPARATED and additions.beta[column] < 0:
+    if additions.variance[column] > VAGUE and additions.beta[column] < 0:  # a rough fit may have stopped anywhere
         return expected
-    set_odds(tree, choice.fit.columns, choice.fit.beta, LOGISTIC)
-    factor = math.exp(own_reports(tree, additions, column)[1] - additions.beta[column])
+    if math.isnan(additions.own_beta[column]):
+        set_odds(tree, choice.fit.columns, choice.fit.beta, LOGISTIC)
+        additions.own_beta[column] = own_reports(tree, additions, column)[1]
+    factor = math.exp(additions.own_beta[column] - additions.beta[column])
     risk = 1 - additions.whole_spread[column] / expected
     return expected * factor / (1 - risk + risk * factor)
 
@@ -99,7 +107,7 @@ def describe_outsider(tree: Tree, choice: Choice, rules: Rules, column: int, row
         return
     barred = rules.positive_only and not raises_odds(tree, additions, column)
     close = additions.beta_doubt[column] < BETA_ERROR * math.sqrt(additions.variance[column])
-    close &= barred or additions.doubt[column] < GAIN_ERROR
+    close &= barred or additions.doubt[column] < GAIN_ERROR + MARGIN_ERROR * abs(rules.price - additions.gain[column])
     row.separated = tree.columns.observed[column] <= 0
     row.beta = additions.beta[column]
     row.variance = additions.variance[column]

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from pvsignal.reports.deferring import Deferring
+from pvsignal.reports.index.deferring import Deferring
 
 _PLAIN = {str, int, float, bool, type(None)}
 _COLLECTIONS: dict[str, type] = {kind.__name__: kind for kind in (list, tuple, set, frozenset)}
