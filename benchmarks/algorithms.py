@@ -17,7 +17,7 @@ from pvsignal.paper.algorithms import Approximate, Exact, approximate_path, exac
 from pvsignal.paper.conditions import Conditions, Knot
 from pvsignal.paper.design import Design
 from pvsignal.paper.path_options import ALGORITHMS, path_options
-from pvsignal.signals.cohort.study import prepare_study
+from pvsignal.study.study import prepare_study
 
 LEAST_CASES = 20
 EXACT = path_options("exact", 1, 0, None, False, False)

@@ -12,7 +12,7 @@ from scipy import sparse, special
 
 import pvsignal
 from benchmarks.data import Table, markdown
-from pvsignal.signals.measures.omega import omega
+from pvsignal.table.measures.omega import omega
 
 # The cases expected, and the pairs that interact. Every event also has drugs that act alone.
 KINDS = 10 * [(400, 0), (400, 3), (400, 3), (1500, 0), (1500, 3), (1500, 3)]

@@ -11,8 +11,8 @@ from benchmarks.data import MIN_CASES, WORK, Table
 from benchmarks.peers.run import run_peer
 from benchmarks.refit import Refit, best_refit
 from pvsignal.files import atomic_write
-from pvsignal.signals.measures.ebgm import fit_prior
-from pvsignal.signals.measures.pairwise import pairwise_measures
+from pvsignal.table.measures.ebgm import fit_prior
+from pvsignal.table.measures.pairwise import pairwise_measures
 
 RECIPE, FAIR_RECIPE = "Lasso-BIC", "Lasso-BIC, 3+ cases"
 DEFAULT, EBIC = "pvsignal", "pvsignal, ebic"

@@ -18,7 +18,7 @@ import pandas as pd
 
 import pvsignal
 from pvsignal.review.queue import whole_queue
-from pvsignal.signals.table import to_frame
+from pvsignal.table.signals import to_frame
 
 Pair = tuple[str, str]
 

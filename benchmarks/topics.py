@@ -13,11 +13,11 @@ from scipy import stats
 import pvsignal
 from benchmarks.data import markdown
 from benchmarks.validity.shuffled import peer_groups, shuffle
+from pvsignal.detection.detector import Screen
 from pvsignal.render.verdicts import BORDERLINE
 from pvsignal.reports.list_edits import with_mentions
 from pvsignal.reports.names import name_key
 from pvsignal.reports.reports import Reports
-from pvsignal.signals.screen import Screen
 from pvsignal.topics.likeness import learn_likeness
 from pvsignal.topics.naming import Kind, kind_of
 from pvsignal.topics.pools import pools_of

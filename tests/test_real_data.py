@@ -12,7 +12,7 @@ import pytest
 import pvsignal
 from benchmarks.validity.steadiness import flips
 from tests.designs import UNADJUSTED
-from tests.signals.explained_counts import unearned
+from tests.table.explained_counts import unearned
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 TABLES = SHARED / "data" / "tables"

@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 from pvsignal import InputError, files, scan
+from pvsignal.detection.detector import Screen
 from pvsignal.runs import folder as folders
 from pvsignal.runs.folder import open_scan
-from pvsignal.signals.screen import Screen
 from tests.runs.support import AFTER, BEFORE, CHANGES, invoke, listed, simulated, tables
 
 pytestmark = pytest.mark.skipif(os.name != "nt" and not os.path.isdir("/proc/self/fd"), reason="cannot list open files")

@@ -44,7 +44,7 @@ def covered(intervals: list[tuple[float, float]]) -> float:
 
 def read_and_watch(inputs: Inputs, for_fit=None, read=Inputs.read):
     """The engine is imported no sooner than the command itself would, which may first set up its threads."""
-    from pvsignal.signals.screen import Screen
+    from pvsignal.detection.detector import Screen
 
     watch(Screen, "__init__", "patterns")
     watch(Screen, "fit", "fitting")

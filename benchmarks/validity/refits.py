@@ -16,8 +16,8 @@ import statsmodels.api as sm
 from scipy import special, stats
 
 import pvsignal
-from pvsignal.signals.cohort.confounders import confounders
-from pvsignal.signals.cohort.selection import choose_cohort
+from pvsignal.study.cohort.selection import choose_cohort
+from pvsignal.study.strata.confounders import confounders
 
 SAMPLE = Path(__file__).parents[2] / "sample_data" / "reports.parquet"
 OUTSIDERS = 6  # of an event, which are tried in its model: those with most excess

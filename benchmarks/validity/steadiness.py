@@ -10,9 +10,9 @@ import pyarrow.compute as pc
 
 import pvsignal
 from benchmarks.data import markdown
+from pvsignal.detection.detector import Screen
 from pvsignal.render.verdicts import STRONG
 from pvsignal.reports.reports import Reports
-from pvsignal.signals.screen import Screen
 
 WEEKS = 8
 

@@ -8,16 +8,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvsignal.assessment.subject import FIGURES, Row, Subject
+from pvsignal.detection.fit import only_drugs
+from pvsignal.detection.subgroups.fitting import fit_subgroups
+from pvsignal.detection.subgroups.levels import Subgroups, within
 from pvsignal.errors import NoEstimateError
+from pvsignal.judgement.doubts.late import PROMPT, UNDATED
 from pvsignal.model.jit.compiled import Flags
 from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.outcomes import YES, answers_to
 from pvsignal.reports.periods import period
-from pvsignal.signals.cohort.dating import required_dating
-from pvsignal.signals.doubts.late import PROMPT, UNDATED
-from pvsignal.signals.fit import only_drugs
-from pvsignal.signals.subgroups.fitting import fit_subgroups
-from pvsignal.signals.subgroups.levels import Subgroups, within
+from pvsignal.study.cohort.dating import required_dating
 
 
 class _NotRunError(Exception):

@@ -19,16 +19,16 @@ from pvsignal.assessment.onset import time_to_onset
 from pvsignal.assessment.questions import Events, required_pair
 from pvsignal.assessment.subject import Row, Subject
 from pvsignal.assessment.traits import Trait, traits_of
+from pvsignal.case_series.listing import find_cases
+from pvsignal.detection.explain import explain_drug
 from pvsignal.logs import unlogged
 from pvsignal.review.decisions import as_table
 from pvsignal.review.figures import figures_of
 from pvsignal.runs.known import EVERY_EVENT
 from pvsignal.runs.ledger.decisions import read_decisions
 from pvsignal.runs.pairs import key_of, pair_of
-from pvsignal.signals.cases.listing import find_cases
-from pvsignal.signals.cohort.confounders import check_adjustment
-from pvsignal.signals.explain import explain_drug
-from pvsignal.signals.settings import Settings, as_names
+from pvsignal.study.settings import Settings, as_names
+from pvsignal.study.strata.confounders import check_adjustment
 
 MOST_COMPANIONS = 8
 TALLIED = ("recovered", "dechallenge", "rechallenge", "dose_number", "manufacturer")

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvsignal.assessment.subject import Row, Subject
-from pvsignal.signals.cohort.dating import dating
-from pvsignal.signals.timeline import period_ends
+from pvsignal.detection.timeline import period_ends
+from pvsignal.study.cohort.dating import dating
 
 MOST_STEPS = 10
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from pvsignal.assessment.subject import Row, Subject
+from pvsignal.judgement.doubts.examiner import DOUBTS
+from pvsignal.judgement.doubts.late import LATE, UNDATED
 from pvsignal.model.jit.compiled import Flags
 from pvsignal.reports.names import name_key
-from pvsignal.signals.doubts.examiner import DOUBTS
-from pvsignal.signals.doubts.late import LATE, UNDATED
 
 
 def doubts_of(subject: Subject, raised: dict[str, Row]) -> list[Row]:

@@ -7,16 +7,16 @@ from dataclasses import dataclass, fields
 from enum import Enum, auto
 from typing import Any, TypeAlias
 
+from pvsignal.detection.indexing import read_indexed
 from pvsignal.errors import InputError
 from pvsignal.reading.formats.archives import Progress
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.read import Source
 from pvsignal.reports.reports import Reports
 from pvsignal.runs.folder import Scan, is_scan_folder, open_scan
-from pvsignal.signals.cohort.priors import read_shifts
-from pvsignal.signals.cohort.same_patient import read_overrulings
-from pvsignal.signals.indexing import read_indexed
-from pvsignal.signals.settings import Settings, or_default
+from pvsignal.study.cohort.same_patient import read_overrulings
+from pvsignal.study.priors import read_shifts
+from pvsignal.study.settings import Settings, or_default
 
 Origin: TypeAlias = "Source | Scan | Sequence[Source | Scan]"
 

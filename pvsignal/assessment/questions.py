@@ -4,19 +4,19 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from pvsignal.assessment.material import Material, Need, Origin, gather
+from pvsignal.case_series.definition import Asked, ask, pooled
+from pvsignal.case_series.listing import Cases, find_cases
+from pvsignal.detection.detector import Screen
+from pvsignal.detection.explain import explain_drug
+from pvsignal.detection.interactions.explain import explain_pair
 from pvsignal.errors import InputError
 from pvsignal.logs import unlogged
 from pvsignal.reports.names import name_key
 from pvsignal.review.topics import topic_terms
-from pvsignal.signals.cases.asked import Asked, ask, pooled
-from pvsignal.signals.cases.listing import Cases, find_cases
-from pvsignal.signals.cohort.confounders import check_adjustment
-from pvsignal.signals.cohort.selection import choose_cohort
-from pvsignal.signals.explain import explain_drug
-from pvsignal.signals.interactions.explain import explain_pair
-from pvsignal.signals.screen import Screen
-from pvsignal.signals.settings import Settings, as_names
-from pvsignal.signals.table import to_frame
+from pvsignal.study.cohort.selection import choose_cohort
+from pvsignal.study.settings import Settings, as_names
+from pvsignal.study.strata.confounders import check_adjustment
+from pvsignal.table.signals import to_frame
 from pvsignal.topics.fit import topics_of
 from pvsignal.topics.table import terms_of
 

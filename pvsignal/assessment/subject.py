@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from pvsignal.case_series.definition import Asked, pooled
+from pvsignal.detection.detector import Fitted, Screen
 from pvsignal.errors import NoEstimateError
+from pvsignal.judgement.doubts.suspicion import Suspects
 from pvsignal.model.jit.compiled import Flags, Ints
 from pvsignal.reports.reports import Reports
-from pvsignal.signals.cases.asked import Asked, pooled
-from pvsignal.signals.cohort.selection import Cohort, among_chosen, choose_cohort
-from pvsignal.signals.doubts.suspicion import Suspects
-from pvsignal.signals.screen import Fitted, Screen
-from pvsignal.signals.settings import Settings
+from pvsignal.study.cohort.selection import Cohort, among_chosen, choose_cohort
+from pvsignal.study.settings import Settings
 
 Row = dict[str, Any]
 

@@ -6,11 +6,11 @@ import numpy as np
 import pyarrow as pa
 
 from pvsignal.assessment.subject import Row, Subject
+from pvsignal.case_series.levels import Levels, levels_of, months_of, numbers_of
 from pvsignal.model.jit.compiled import Flags
 from pvsignal.reports.groups import reported_terms
 from pvsignal.reports.mentions import Mentions, Pairs, build_mentions, tally
 from pvsignal.reports.names import SEPARATOR
-from pvsignal.signals.cases.topics import Levels, levels_of, months_of, numbers_of
 
 _FURTHER_FIELDS = ("recovered", "report_type", "state")
 

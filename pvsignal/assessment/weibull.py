@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize
 
 from pvsignal.model.jit.compiled import Floats
-from pvsignal.signals.measures.pairwise import Z95
+from pvsignal.table.measures.pairwise import Z95
 
 FEWEST_FITTED = 10
 _LOG_SHAPES = (-4.0, 4.0)  # within which a shape and its bounds are sought

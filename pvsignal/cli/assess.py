@@ -12,7 +12,7 @@ from pvsignal.cli.names import one_problem
 from pvsignal.cli.output import Output, OutputFile, check_not_read
 from pvsignal.cli.reading import Inputs, reading_options
 from pvsignal.cli.settings import settings_options
-from pvsignal.signals.settings import Settings
+from pvsignal.study.settings import Settings
 
 EXAMPLE = "pvsignal assess results/ --drug Cerivastatin --event Rhabdomyolysis -o assessment.docx"
 

@@ -11,7 +11,7 @@ from pvsignal.cli.names import one_problem
 from pvsignal.cli.output import Output, output_options, plot_option
 from pvsignal.cli.reading import Inputs, reading_options
 from pvsignal.cli.settings import settings_options
-from pvsignal.signals.settings import Settings
+from pvsignal.study.settings import Settings
 
 
 @click.command(

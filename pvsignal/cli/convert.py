@@ -9,7 +9,7 @@ from pvsignal.cli.output import OutputFile, check_not_read
 from pvsignal.cli.reading import Inputs, reading_options
 from pvsignal.logs import messages_but
 from pvsignal.reading.options import ReadOptions
-from pvsignal.signals.settings import Settings
+from pvsignal.study.settings import Settings
 
 
 @click.command("convert", epilog="Example: pvsignal convert faers/ -o reports.parquet")

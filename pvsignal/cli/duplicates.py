@@ -7,7 +7,7 @@ import click
 from pvsignal.cli.output import Output, output_options
 from pvsignal.cli.reading import Inputs, reading_options
 from pvsignal.cli.settings import as_of_option, same_patient_option
-from pvsignal.signals.settings import Settings
+from pvsignal.study.settings import Settings
 
 
 @click.command("duplicates", epilog="Example: pvsignal duplicates reports.parquet -o duplicates.xlsx")
@@ -25,8 +25,8 @@ def command(
     Each row shows what a report shares with the one that it was matched to. Other commands count each group once,
     with the drugs and events of all its reports. Reports that have no duplicate are not listed.
     """
+    from pvsignal.case_series.duplicates import duplicate_table
     from pvsignal.render.terminal.duplicates import draw_duplicates
-    from pvsignal.signals.cases.duplicates import duplicate_table
 
     reports = inputs.read()
     output = output.holding(reports.audit.report_files())

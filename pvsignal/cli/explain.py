@@ -9,7 +9,7 @@ from pvsignal.cli.names import one_problem
 from pvsignal.cli.output import Output, output_options, plot_option
 from pvsignal.cli.reading import Inputs, reading_options
 from pvsignal.cli.settings import settings_options
-from pvsignal.signals.settings import Settings
+from pvsignal.study.settings import Settings
 
 
 @click.command("explain", epilog="Example: pvsignal explain reports.parquet --event Rhabdomyolysis --drug Aspirin")

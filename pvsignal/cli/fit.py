@@ -11,13 +11,13 @@ from pvsignal.cli.output import Output, output_options, plot_option
 from pvsignal.cli.reading import Inputs, reading_options
 from pvsignal.cli.settings import settings_options
 from pvsignal.errors import NoEstimateError
-from pvsignal.signals.settings import Settings
+from pvsignal.study.settings import Settings
 
 if TYPE_CHECKING:
     import pyarrow as pa
     from rich.console import Console
 
-    from pvsignal.signals.screen import Fitted
+    from pvsignal.detection.detector import Fitted
 
 
 @click.command("fit", epilog="Example: pvsignal fit reports.parquet --event Rhabdomyolysis")
@@ -57,8 +57,8 @@ def command(
     A signal is a drug that is reported with the event more often than on other reports like its own,
     allowing for the drugs that are given with it.
     """
+    from pvsignal.detection.fit import fit_levels
     from pvsignal.render.terminal.progress import progress_bar
-    from pvsignal.signals.fit import fit_levels
     from pvsignal.topics.fit import fit_with_topics
 
     reports = inputs.read_indexed(settings, [*settings.columns, *filter(None, [by])])

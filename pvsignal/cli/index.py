@@ -6,7 +6,7 @@ from pvsignal.cli.messages import common_options, log
 from pvsignal.cli.reading import Inputs, reading_options
 from pvsignal.cli.settings import settings_options
 from pvsignal.reading.options import ReadOptions
-from pvsignal.signals.settings import Settings
+from pvsignal.study.settings import Settings
 
 
 @click.command("index", epilog="Example: pvsignal index reports.parquet")
@@ -26,8 +26,8 @@ def command(inputs: Inputs, settings: Settings) -> None:
 
 
 def write_index(table: str, options: ReadOptions, settings: Settings) -> None:
+    from pvsignal.detection.indexing import index_with
     from pvsignal.render.terminal.progress import progress_bar
-    from pvsignal.signals.indexing import index_with
 
     with progress_bar("Indexing") as progress:
         written = index_with(table, options, settings, progress)

@@ -8,7 +8,7 @@ from pvsignal.cli.names import only
 from pvsignal.cli.output import Output, output_options, plot_option
 from pvsignal.cli.reading import Inputs, reading_options
 from pvsignal.cli.settings import jobs_option, settings_options
-from pvsignal.signals.settings import Settings
+from pvsignal.study.settings import Settings
 
 
 @click.command("interactions", epilog="Example: pvsignal interactions reports.parquet --drug Simvastatin")
@@ -39,9 +39,9 @@ def command(
 
     The test is whether the odds ratio with both drugs exceeds the product of the odds ratios with each alone.
     """
+    from pvsignal.detection.interactions.find import find_interactions
     from pvsignal.render.terminal.interactions import draw_interactions
     from pvsignal.render.terminal.progress import progress_bar
-    from pvsignal.signals.interactions.find import find_interactions
 
     reports = inputs.read_indexed(settings, settings.columns)
     with progress_bar("Fitting") as progress:

@@ -11,7 +11,7 @@ from click.core import ParameterSource
 from pvsignal.cli.provenance import remember_reading
 from pvsignal.cli.reading import Inputs
 from pvsignal.files import same_file
-from pvsignal.signals.settings import Settings
+from pvsignal.study.settings import Settings
 
 if TYPE_CHECKING:
     from pvsignal.assessment.material import Material, Need

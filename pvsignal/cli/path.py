@@ -10,7 +10,7 @@ from pvsignal.cli.reading import Inputs, reading_options
 from pvsignal.cli.settings import settings_options
 from pvsignal.errors import InputError
 from pvsignal.paper.path_options import ALGORITHMS, path_options
-from pvsignal.signals.settings import Settings
+from pvsignal.study.settings import Settings
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -69,7 +69,7 @@ def command(
         options = path_options(algorithm, l1_ratio, steps, blocks, similarity is not None, full)
     except InputError as error:
         raise click.UsageError(str(error)) from None
-    from pvsignal.signals.path import event_path
+    from pvsignal.detection.path import event_path
 
     found = event_path(inputs.read_indexed(settings, settings.columns), event, settings, options, similarity)
     title = f"{found.event}: {options.algorithm} {'lasso' if l1_ratio == 1 else 'elastic-net'} path"

@@ -15,7 +15,7 @@ from pvsignal.reading.options import DATE_ORDERS, MEDDRA_LEVELS, NO_SEPARATOR, R
 
 if TYPE_CHECKING:
     from pvsignal.reports.reports import Reports
-    from pvsignal.signals.settings import Settings
+    from pvsignal.study.settings import Settings
 
 _MANY_REPORTS = 500_000
 
@@ -39,8 +39,8 @@ class Inputs:
 
     def read_indexed(self, settings: "Settings", for_fit: Collection[str] | None, *, to_fit: bool = True) -> "Reports":
         """For a command that answers one question, and so is run again and again."""
+        from pvsignal.detection.indexing import read_indexed
         from pvsignal.render.terminal.progress import progress_bar
-        from pvsignal.signals.indexing import read_indexed
 
         self._refuse_scans()
         with progress_bar("Reading") as progress:

@@ -14,7 +14,7 @@ from pvsignal.cli.output import Output
 from pvsignal.cli.reading import Inputs, reading_options
 from pvsignal.cli.settings import jobs_option, settings_options
 from pvsignal.errors import PvsignalError
-from pvsignal.signals.settings import Settings
+from pvsignal.study.settings import Settings
 
 if TYPE_CHECKING:
     from pvsignal.runs.folder import Scan

@@ -11,7 +11,7 @@ from pvsignal.cli.messages import log
 from pvsignal.cli.quoting import missing_quotes
 from pvsignal.errors import InputError
 from pvsignal.reading.options import ReadOptions
-from pvsignal.signals.settings import Settings
+from pvsignal.study.settings import Settings
 
 INPUT = "INPUT is any number of files, folders or archives of reports; - is standard input."
 OWN = "Options"

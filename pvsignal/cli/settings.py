@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from pvsignal.signals.settings import CRITERIA, DUPLICATES, METHODS, Settings
+from pvsignal.study.settings import CRITERIA, DUPLICATES, METHODS, Settings
 
 _CONDITION = re.compile(r"([^=]*[^=<>!](?==)|[^=<>!]+)(==?|!=|[<>]=?)(.*)", re.S)
 

@@ -9,7 +9,7 @@ from pvsignal.cli.output import Output, output_options, plot_option
 from pvsignal.cli.reading import Inputs, reading_options
 from pvsignal.cli.settings import settings_options
 from pvsignal.errors import PvsignalError
-from pvsignal.signals.settings import Settings
+from pvsignal.study.settings import Settings
 
 
 @click.command("timeline", epilog="Example: pvsignal timeline reports.parquet --event Rhabdomyolysis --every year")
@@ -40,9 +40,9 @@ def command(
 
     Each period is fitted afresh, on the reports that had been received by its last day.
     """
+    from pvsignal.detection.timeline import fit_timeline
     from pvsignal.render.terminal.progress import progress_bar
     from pvsignal.render.terminal.timeline import draw_timeline
-    from pvsignal.signals.timeline import fit_timeline
 
     reports = inputs.read(for_fit=settings.columns)
     with progress_bar(f"Fitting each {every}") as progress:

@@ -10,9 +10,9 @@ import pyarrow.compute as pc
 from pvsignal.errors import InputError
 from pvsignal.reading.agencies.agency import Agency
 from pvsignal.reading.formats.table import as_text, stacked
-from pvsignal.reading.tables.cell_values import one_word_for_each_sex
-from pvsignal.reading.tables.ids import as_numbers
-from pvsignal.reading.tables.row_groups import taken
+from pvsignal.reading.values.cell_values import one_word_for_each_sex
+from pvsignal.reading.values.ids import as_numbers
+from pvsignal.reading.values.row_groups import taken
 from pvsignal.reports.case_fields import CASE_LISTS, field_of
 from pvsignal.reports.mentions import Mentions, Pairs, build_mentions
 from pvsignal.reports.names import quoted

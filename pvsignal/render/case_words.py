@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from pvsignal.case_series.levels import INFANT
 from pvsignal.render.words import count, counted, scope
-from pvsignal.signals.cases.topics import INFANT
-from pvsignal.signals.settings import Settings
+from pvsignal.study.settings import Settings
 
 Summary = Mapping[str, Any]
 Level = Mapping[str, Any]

@@ -35,7 +35,7 @@ from pvsignal.runs.folder import Saved, Scan, as_scan, parquet_file
 from pvsignal.runs.interactions import drug_names
 from pvsignal.runs.ledger.decisions import read_decisions
 from pvsignal.runs.pairs import INTERACTION, Pair, key_of, pair_of
-from pvsignal.signals.settings import as_names
+from pvsignal.study.settings import as_names
 from pvsignal.text import visible
 
 MOST = 10

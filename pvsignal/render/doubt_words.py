@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from pvsignal.render.words import count, counted, figure, listed
-from pvsignal.signals.settings import Settings
+from pvsignal.study.settings import Settings
 
 Figures = dict[str, Any]
 

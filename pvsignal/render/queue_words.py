@@ -16,7 +16,7 @@ from pvsignal.review.reasons import FEWEST_MORE, GROWTH, GROWTH_WHILE_WATCHING, 
 from pvsignal.review.topics import Queued
 from pvsignal.runs.folder import Scan, pieces
 from pvsignal.runs.known import BY_THE_LIST
-from pvsignal.signals.measures.onset import UNUSUAL
+from pvsignal.table.measures.onset import UNUSUAL
 from pvsignal.topics.table import TERMS
 
 Row = Mapping[str, Any]

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
-from pvsignal.reports.conditions import in_words
-from pvsignal.signals.settings import Settings
+from pvsignal.study.settings import Settings
+from pvsignal.study.where import in_words
 
 ODDS_RATIO = ("odds_ratio", "ci_low", "ci_high")
 HIGH_RATIO = 100  # of an odds ratio, and of its upper bound to its lower

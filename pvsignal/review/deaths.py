@@ -13,7 +13,7 @@ from pvsignal.reports.names import SEPARATOR
 from pvsignal.review.figures import Filter, named
 from pvsignal.runs.folder import Saved, Scan, as_scan, read_table, scan_number
 from pvsignal.runs.pairs import drugs_in, key_of
-from pvsignal.signals.table import to_frame
+from pvsignal.table.signals import to_frame
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -18,7 +18,7 @@ from pvsignal.runs.known import BY_THE_LIST, EVERY_EVENT
 from pvsignal.runs.ledger.decisions import Decision, add_decisions, read_decisions
 from pvsignal.runs.pairs import concerning, pair_of
 from pvsignal.runs.schemas import DECISIONS, DISMISSED, LOGGED, OF_THE_DAY, REMARKS, VERDICTS
-from pvsignal.signals.table import to_frame
+from pvsignal.table.signals import to_frame
 from pvsignal.text import visible
 
 if TYPE_CHECKING:

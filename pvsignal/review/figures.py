@@ -16,7 +16,7 @@ from pvsignal.runs.folder import Scan, has_table, parquet_file, pieces
 from pvsignal.runs.interactions import interactions_of
 from pvsignal.runs.ledger.decisions import read_decisions
 from pvsignal.runs.pairs import Pair, concerning, key_of, rows_for
-from pvsignal.signals.settings import as_names
+from pvsignal.study.settings import as_names
 
 Filter = str | Iterable[str] | None
 

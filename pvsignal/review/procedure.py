@@ -13,8 +13,8 @@ from pvsignal.reports.names import column_key, quoted
 from pvsignal.review.figures import Filter
 from pvsignal.runs.folder import Scan, parquet_file, pieces
 from pvsignal.runs.pairs import INTERACTION, NO_DRUG, Pair, pairs_of, rows_for
-from pvsignal.signals.measures.pairwise import MEASURES
-from pvsignal.signals.settings import as_names
+from pvsignal.study.settings import as_names
+from pvsignal.table.measures.pairwise import MEASURES
 
 _COUNTED = ("cases", "serious_cases", "fatal_cases", "new_cases")  # known for every pair with a case
 _SCORED = ("drug_reports", "event_reports", "expected", *MEASURES, "expected_adjusted", "ic025_adjusted")

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pvsignal.errors import InputError
+from pvsignal.judgement.doubts.examiner import DOUBTS
 from pvsignal.reports.names import SEPARATOR
 from pvsignal.review.figures import Filter, Names, figures_of, narrowed_to
 from pvsignal.review.procedure import flagged_by, read_rules, with_scores
@@ -21,9 +22,8 @@ from pvsignal.runs.known import BY_THE_LIST, Known
 from pvsignal.runs.ledger.decisions import Decision, read_decisions
 from pvsignal.runs.pairs import Pair, key_of, pair_of, pairs_of, rows_by_pair
 from pvsignal.runs.schemas import DISMISSED
-from pvsignal.signals.doubts.examiner import DOUBTS
-from pvsignal.signals.settings import as_names
-from pvsignal.signals.table import to_frame
+from pvsignal.study.settings import as_names
+from pvsignal.table.signals import to_frame
 from pvsignal.topics.grave import is_designated
 from pvsignal.topics.naming import Kind, kind_of
 

@@ -14,11 +14,11 @@ from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any
 
+from pvsignal.detection.detector import Screen
 from pvsignal.errors import InputError, PvsignalError
 from pvsignal.runs.fingerprint import code_versions
 from pvsignal.runs.parts import PartStore, fit_part
 from pvsignal.runs.plan import Part
-from pvsignal.signals.screen import Screen
 
 try:
     import distributed

@@ -11,10 +11,10 @@ import numpy as np
 import pyarrow as pa
 
 import pvsignal
+from pvsignal.case_series.levels import BANDED, WORDED
 from pvsignal.reports.duplicates.marks import marks_of
 from pvsignal.reports.reports import Reports
-from pvsignal.signals.cases.topics import BANDED, WORDED
-from pvsignal.signals.settings import Settings
+from pvsignal.study.settings import Settings
 
 _LIBRARIES = ("numba", "numpy", "pyarrow", "scipy")
 _DESCRIBING = (

@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 from pvsignal.errors import InputError
 from pvsignal.files import WINDOWS, patiently
 from pvsignal.runs import migration
-from pvsignal.signals.table import to_frame
+from pvsignal.table.signals import to_frame
 from pvsignal.topics.table import TERMS
 
 if TYPE_CHECKING:

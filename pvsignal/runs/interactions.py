@@ -18,7 +18,7 @@ from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.names import JOINT, name_key
 from pvsignal.runs.folder import Scan, read_table
 from pvsignal.runs.pairs import INTERACTION, NO_DRUG, key_of, numbers_of, splits
-from pvsignal.signals.settings import as_names
+from pvsignal.study.settings import as_names
 
 _AS_SIGNAL = {"extra_odds_ratio": "odds_ratio", "extra_low": "ci_low", "extra_high": "ci_high"}
 

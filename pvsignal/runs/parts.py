@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
+from pvsignal.detection.detector import Screen
+from pvsignal.detection.interactions.detector import ScreenWithPairs
 from pvsignal.files import atomic_write, make_shared_folder
 from pvsignal.runs.plan import Part
-from pvsignal.signals.interactions.pair_screen import ScreenWithPairs
-from pvsignal.signals.screen import Screen
 
 _CRC_BYTES = 4
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pvsignal.errors import InputError
 from pvsignal.reports.mentions import Mentions
-from pvsignal.signals.cohort.study import Study
+from pvsignal.study.study import Study
 
 NOT_LISTED = "not among the events asked for"
 LEFT_OUT = "left out by --skip-events"

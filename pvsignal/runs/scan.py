@@ -14,6 +14,9 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pvsignal.cores import thread_count
+from pvsignal.detection.detector import Screen
+from pvsignal.detection.interactions.detector import ScreenWithPairs, in_order
 from pvsignal.errors import InputError, PvsignalError
 from pvsignal.files import same_file
 from pvsignal.logs import warnings_held
@@ -33,10 +36,7 @@ from pvsignal.runs.plan import Part, Plan, make_plan
 from pvsignal.runs.tables import write_pairs, write_plain, write_results
 from pvsignal.runs.terms import Terms, match_terms, read_terms, read_watched
 from pvsignal.runs.threads import fit_on_threads
-from pvsignal.signals.cores import thread_count
-from pvsignal.signals.interactions.pair_screen import ScreenWithPairs, in_order
-from pvsignal.signals.screen import Screen
-from pvsignal.signals.settings import Settings, as_names, or_default
+from pvsignal.study.settings import Settings, as_names, or_default
 
 Progress = Callable[[int, int], None]
 Follow = Callable[[], contextlib.AbstractContextManager[Progress]]  # entered for as long as events are being fitted

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from pvsignal.files import restrict, write_csv
+from pvsignal.judgement.chance.q_values import Chance
 from pvsignal.runs.folder import ANY_TABLES, RUN, TABLES, checksum, pieces_of
 from pvsignal.runs.interactions import as_signals
 from pvsignal.runs.known import Known
@@ -24,8 +25,7 @@ from pvsignal.runs.news.findings import PAIR_COLUMNS, SIGNAL_COLUMNS, Findings
 from pvsignal.runs.news.topics import with_new_cases
 from pvsignal.runs.pairs import pairs_of, rows_for
 from pvsignal.runs.parts import PartTables
-from pvsignal.signals.chance.q_values import Chance
-from pvsignal.signals.cohort.study import Study
+from pvsignal.study.study import Study
 from pvsignal.topics.table import TERMS, with_topic
 
 _GROUP_ROWS = 16_384  # the fewest rows in a Parquet row group, but for the last

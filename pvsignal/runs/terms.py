@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 from pvsignal.errors import InputError
 from pvsignal.reports.names import listed, name_key
-from pvsignal.signals.settings import as_names
+from pvsignal.study.settings import as_names
 from pvsignal.topics.grave import DESIGNATED
 
 Terms: TypeAlias = "os.PathLike[str] | str | Iterable[str]"

@@ -7,9 +7,9 @@ import threading
 from collections.abc import Generator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 
+from pvsignal.detection.detector import Screen
 from pvsignal.runs.parts import PartStore, fit_part
 from pvsignal.runs.plan import Part
-from pvsignal.signals.screen import Screen
 
 
 def fit_on_threads(screen: Screen, parts: Sequence[Part], store: PartStore, jobs: int) -> Generator[Part, None, None]:

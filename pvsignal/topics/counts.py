@@ -8,7 +8,7 @@ import numpy as np
 from pvsignal.model.jit.compiled import Flags, Floats, Matrix
 from pvsignal.reports.outcomes import UNKNOWN, YES, outcomes_of
 from pvsignal.reports.reports import Reports
-from pvsignal.signals.cohort.study import Study
+from pvsignal.study.study import Study
 from pvsignal.topics.pools import Terms
 
 Group = tuple[int, Terms]  # a drug and some terms. No two groups of one drug share a term.

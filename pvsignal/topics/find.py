@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 from scipy import sparse
 
+from pvsignal.detection.detector import Screen
 from pvsignal.model.jit.compiled import Flags
 from pvsignal.reports.names import SEPARATOR
-from pvsignal.signals.screen import Screen
 from pvsignal.topics.counts import count_outcomes
 from pvsignal.topics.grouping import group_signals
 from pvsignal.topics.likeness import learn_likeness

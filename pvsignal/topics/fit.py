@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pvsignal.cores import thread_count
+from pvsignal.detection.detector import Fitted, Screen
+from pvsignal.detection.fit import fit_events, fit_levels, only_signals
+from pvsignal.detection.indexing import read_indexed
 from pvsignal.errors import InputError, NoEstimateError
 from pvsignal.reading.read import Source
 from pvsignal.reports.reports import Reports
-from pvsignal.signals.cores import thread_count
-from pvsignal.signals.fit import fit_events, fit_levels, only_signals
-from pvsignal.signals.indexing import read_indexed
-from pvsignal.signals.screen import Fitted, Screen
-from pvsignal.signals.settings import Settings, as_names, or_default
-from pvsignal.signals.table import to_frame
+from pvsignal.study.settings import Settings, as_names, or_default
+from pvsignal.table.signals import to_frame
 from pvsignal.topics.table import TERMS, with_topic
 
 if TYPE_CHECKING:

@@ -17,7 +17,7 @@ from scipy import sparse, special
 from pvsignal.model.jit.compiled import Flags, Floats, Ints, Matrix
 from pvsignal.reports.groups import reported_terms
 from pvsignal.reports.names import name_key
-from pvsignal.signals.cohort.study import Study
+from pvsignal.study.study import Study
 
 FEWEST_REPORTS = 1000  # with fewer, all terms are kept apart
 # With fewer terms, two that one drug brings would look alike for that alone. So drugs are then left out, and a term's

@@ -10,12 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from scipy import sparse, special
 
+from pvsignal.detection.detector import Fitted, Screen
+from pvsignal.judgement.chance.q_values import Chance
 from pvsignal.model.data.patterns import Sparse
 from pvsignal.model.jit.compiled import Flags
-from pvsignal.signals.chance.q_values import Chance
-from pvsignal.signals.cohort.study import Study
-from pvsignal.signals.screen import Fitted, Screen
-from pvsignal.signals.status import has_enough_cases
+from pvsignal.study.study import Study
+from pvsignal.table.status import has_enough_cases
 from pvsignal.topics.pools import Terms, membership
 from pvsignal.topics.sets import set_name
 

@@ -6,14 +6,14 @@ import numpy as np
 import pyarrow as pa
 from scipy import sparse
 
+from pvsignal.detection.detector import Fitted, Screen
+from pvsignal.judgement.doubts.background import Background
 from pvsignal.logs import unlogged
 from pvsignal.model.jit.compiled import Codes, Ints
 from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.names import name_key
-from pvsignal.signals.cohort.priors import EVERY_EVENT, Shifts
-from pvsignal.signals.cohort.study import Study
-from pvsignal.signals.doubts.background import Background
-from pvsignal.signals.screen import Fitted, Screen
+from pvsignal.study.priors import EVERY_EVENT, Shifts
+from pvsignal.study.study import Study
 from pvsignal.threads import Pool
 from pvsignal.topics.pools import Terms, membership
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from pvsignal.signals.screen import Screen
+from pvsignal.detection.detector import Screen
 from tests.cli.running import FIT, SAMPLE, VAERS, imported_by, invoke, process
 from tests.render.support import ODD_EVENT, ODD_EVENT_SHOWN, ODD_NAMES, odd_reports, texts_in
 

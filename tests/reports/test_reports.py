@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from pvsignal import InputError, events, inspect, read_reports
-from pvsignal.reading.tables.row_groups import best_rows, number_keys
+from pvsignal.reading.values.row_groups import best_rows, number_keys
 from pvsignal.reports import converted
 from pvsignal.reports.mentions import Pairs, build_mentions
 from tests.reading.support import contents, faers_tables, quarter, values

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import pytest
 
 from pvsignal import scan
-from pvsignal.signals.screen import Screen
+from pvsignal.detection.detector import Screen
 from tests.runs.support import AFTER, BEFORE, simulated
 
 

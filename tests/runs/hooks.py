@@ -15,7 +15,7 @@ import signal
 import threading
 import time
 
-from pvsignal.signals.screen import Screen
+from pvsignal.detection.detector import Screen
 
 calls = itertools.count(1)
 fit, replace, start = Screen.fit, os.replace, threading.Thread.start

@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 import pytest
 
 from pvsignal import InputError, Settings, diff, fit, read_reports, scan
+from pvsignal.detection.detector import Screen
 from pvsignal.runs.folder import open_scan
-from pvsignal.signals.screen import Screen
 from tests.runs.support import AFTER, BEFORE, CHANGES, DRUGS, EVENTS, invoke, listed, simulated
 
 

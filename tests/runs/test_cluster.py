@@ -12,7 +12,7 @@ from types import SimpleNamespace
 import pytest
 
 from pvsignal import PvsignalError, scan
-from pvsignal.signals.screen import Screen
+from pvsignal.detection.detector import Screen
 from tests.runs.support import EVENTS, environment, invoke, logged, started, tables, wait_for
 
 distributed = pytest.importorskip("distributed")

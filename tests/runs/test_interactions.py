@@ -6,10 +6,10 @@ import pytest
 
 import pvsignal
 from pvsignal import InputError, Settings
+from pvsignal.detection.interactions.detector import PairScreen, ScreenWithPairs
 from pvsignal.runs import parts
-from pvsignal.signals.interactions.pair_screen import PairScreen, ScreenWithPairs
+from tests.detection.interactions.drawn import draw, exposures, reports
 from tests.runs.support import invoke, listed
-from tests.signals.interactions.drawn import draw, exposures, reports
 
 AB, FG = "A + B (interaction)", "F + G (interaction)"
 FIRST_YEAR = Settings(as_of="2020-12-31")

@@ -10,7 +10,8 @@ import pytest
 from pvsignal import InputError, Settings, fit, read_reports, scan
 from pvsignal.runs import scan as scan_module
 from pvsignal.runs.folder import open_scan
-from pvsignal.signals.cohort import patients, study
+from pvsignal.study import study
+from pvsignal.study.cohort import patients
 from tests.runs.support import AFTER, BEFORE, EVENTS, invoke, simulated, tables
 
 

@@ -8,13 +8,13 @@ import pyarrow.compute as pc
 
 from pvsignal.assessment.material import Material
 from pvsignal.errors import InputError
+from pvsignal.judgement.doubts.suspicion import suspects_of
 from pvsignal.model.jit.compiled import Flags
 from pvsignal.reports.names import quoted
 from pvsignal.reports.periods import period
 from pvsignal.reports.reports import Reports
-from pvsignal.signals.cohort.dating import required_dating
-from pvsignal.signals.cohort.selection import among_chosen, choose_cohort
-from pvsignal.signals.doubts.suspicion import suspects_of
+from pvsignal.study.cohort.dating import required_dating
+from pvsignal.study.cohort.selection import among_chosen, choose_cohort
 
 
 @dataclass(frozen=True)

@@ -15,15 +15,15 @@ from pvsignal.reading.formats.delimited import Delimited
 from pvsignal.reading.formats.headers import sniff
 from pvsignal.reading.formats.table import Table, as_text, encoded
 from pvsignal.reading.options import NO_SEPARATOR, ReadOptions
-from pvsignal.reading.tables import case_values as values
 from pvsignal.reading.tables.brands import product_rows
-from pvsignal.reading.tables.cell_values import SEXES, Column, as_dates, looked_up, whole_numbers
 from pvsignal.reading.tables.columns import Columns, chosen_column
-from pvsignal.reading.tables.dates import period_end
-from pvsignal.reading.tables.deaths import fatal
 from pvsignal.reading.tables.joining import Part, load
-from pvsignal.reading.tables.roles import SUSPECT, role_ranks
-from pvsignal.reading.tables.row_groups import best_rows, earliest, highest, taken
+from pvsignal.reading.values import case_values as values
+from pvsignal.reading.values.cell_values import SEXES, Column, as_dates, looked_up, whole_numbers
+from pvsignal.reading.values.dates import period_end
+from pvsignal.reading.values.deaths import fatal
+from pvsignal.reading.values.roles import SUSPECT, role_ranks
+from pvsignal.reading.values.row_groups import best_rows, earliest, highest, taken
 from pvsignal.reports.audit import Audit
 from pvsignal.reports.mentions import Mentions, Pairs, build_mentions
 from pvsignal.reports.names import column_key, name_key

@@ -16,7 +16,9 @@ from pvsignal.reading.formats.decoding import WINDOWS
 from pvsignal.reading.formats.table import Table, as_text, encoded
 from pvsignal.reading.options import NO_SEPARATOR, ReadOptions
 from pvsignal.reading.tables.ages import IMPOSSIBLE, is_lost, vaers_ages, warn_of_ages
-from pvsignal.reading.tables.case_values import (
+from pvsignal.reading.tables.columns import Columns, chosen_column
+from pvsignal.reading.tables.joining import Part, load
+from pvsignal.reading.values.case_values import (
     amounts,
     by_distinct,
     case_columns,
@@ -28,11 +30,9 @@ from pvsignal.reading.tables.case_values import (
     us_states,
     yes_no,
 )
-from pvsignal.reading.tables.cell_values import OLDEST, SEXES, Column, as_dates, looked_up, whole_numbers
-from pvsignal.reading.tables.columns import Columns, chosen_column
-from pvsignal.reading.tables.deaths import fatal
-from pvsignal.reading.tables.joining import Part, load
-from pvsignal.reading.tables.row_groups import earliest
+from pvsignal.reading.values.cell_values import OLDEST, SEXES, Column, as_dates, looked_up, whole_numbers
+from pvsignal.reading.values.deaths import fatal
+from pvsignal.reading.values.row_groups import earliest
 from pvsignal.reports.audit import Audit
 from pvsignal.reports.details import NARRATIVE, Details
 from pvsignal.reports.ingredients.products import is_placeholder

@@ -10,9 +10,9 @@ import pyarrow.compute as pc
 from pvsignal.errors import InputError
 from pvsignal.reading.formats.table import as_text, encoded, one_array
 from pvsignal.reading.options import ReadOptions
-from pvsignal.reading.tables.case_values import amounts
-from pvsignal.reading.tables.cell_values import OLDEST, YEARS_IN, Column, as_figures, looked_up, years
 from pvsignal.reading.tables.joining import Part
+from pvsignal.reading.values.case_values import amounts
+from pvsignal.reading.values.cell_values import OLDEST, YEARS_IN, Column, as_figures, looked_up, years
 from pvsignal.reports.names import column_key, listed, quoted
 
 log = logging.getLogger("pvsignal")

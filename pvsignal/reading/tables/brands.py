@@ -8,8 +8,8 @@ import pyarrow.compute as pc
 
 from pvsignal.reading.formats.table import as_text, encoded, is_list, is_text
 from pvsignal.reading.options import ReadOptions
-from pvsignal.reading.tables.cell_values import Column
 from pvsignal.reading.tables.joining import Part
+from pvsignal.reading.values.cell_values import Column
 from pvsignal.reports.column_names import FURTHER, element_key
 from pvsignal.reports.ingredients.votes import product_table
 from pvsignal.reports.names import name_key

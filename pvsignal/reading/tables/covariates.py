@@ -11,8 +11,9 @@ from pvsignal.errors import InputError
 from pvsignal.reading.formats.table import one_array, stacked
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.ages import in_years
-from pvsignal.reading.tables.case_values import with_age_groups
-from pvsignal.reading.tables.cell_values import (
+from pvsignal.reading.tables.joining import Part
+from pvsignal.reading.values.case_values import with_age_groups
+from pvsignal.reading.values.cell_values import (
     E2B_SEXES,
     SEXES,
     as_age,
@@ -21,8 +22,7 @@ from pvsignal.reading.tables.cell_values import (
     looked_up,
     one_word_for_each_sex,
 )
-from pvsignal.reading.tables.joining import Part
-from pvsignal.reading.tables.row_groups import earliest, taken
+from pvsignal.reading.values.row_groups import earliest, taken
 from pvsignal.reports.case_fields import CASE_FIELDS
 from pvsignal.reports.column_names import element_key
 from pvsignal.reports.names import column_key, quoted

@@ -7,9 +7,9 @@ import re
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
-from pvsignal.reading.tables import roles
 from pvsignal.reading.tables.cells import DESCRIBING, between_commas
-from pvsignal.reading.tables.wording import is_missing
+from pvsignal.reading.values import roles
+from pvsignal.reading.values.wording import is_missing
 from pvsignal.reports.ingredients.products import is_placeholder
 from pvsignal.reports.names import name_key
 

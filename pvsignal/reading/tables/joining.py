@@ -15,8 +15,8 @@ from pvsignal.reading.formats.table import Batch, Table, as_text, is_list, side_
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.cells import column_names
 from pvsignal.reading.tables.columns import Columns
-from pvsignal.reading.tables.ids import as_numbers, clean_ids, number_ids
-from pvsignal.reading.tables.roles import is_suspect
+from pvsignal.reading.values.ids import as_numbers, clean_ids, number_ids
+from pvsignal.reading.values.roles import is_suspect
 from pvsignal.reports.audit import Audit
 from pvsignal.reports.column_names import KNOWN
 from pvsignal.reports.mentions import Pairs

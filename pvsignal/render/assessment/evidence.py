@@ -22,8 +22,8 @@ from pvsignal.render.subgroup_words import CAUTION, difference, estimate_columns
 from pvsignal.render.terminal.explanation import other_drugs, verdict
 from pvsignal.render.verdicts import Row
 from pvsignal.render.words import adjusted_for, count, counted, estimate, figure, interval, listed, p_value
-from pvsignal.signals.measures.onset import UNUSUAL
-from pvsignal.signals.settings import Settings
+from pvsignal.study.settings import Settings
+from pvsignal.table.measures.onset import UNUSUAL
 
 _COUNTS = ("Cases", "Reports")
 _COUNTED = {

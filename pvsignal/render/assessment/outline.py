@@ -7,8 +7,8 @@ from pvsignal.render.assessment.blocks import Blocks, Facts, Heading, Paragraph,
 from pvsignal.render.queue_words import q_value, remarks
 from pvsignal.render.verdicts import grade
 from pvsignal.render.words import count, counted, estimate, listed, scope
-from pvsignal.signals.settings import Settings
-from pvsignal.signals.table import NO_COMPARISON
+from pvsignal.study.settings import Settings
+from pvsignal.table.signals import NO_COMPARISON
 
 NO_PROOF = "A signal is a reason to review cases. It is not proof of harm, and an odds ratio is not a rate."
 

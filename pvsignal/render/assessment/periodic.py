@@ -19,7 +19,7 @@ from pvsignal.render.words import count, counted, estimate, scope
 from pvsignal.runs.folder import Saved, as_scan
 from pvsignal.runs.pairs import INTERACTION
 from pvsignal.runs.schemas import LOGGED, State
-from pvsignal.signals.table import to_frame
+from pvsignal.table.signals import to_frame
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,7 +11,7 @@ from pvsignal.render.case_words import TOPICS, Headline, Level, Summary, period_
 from pvsignal.render.plots.sheet import BLUE, FAINT, GREY, INK, MARGIN, Sheet, sheet_for, tick
 from pvsignal.render.words import count, counted, listed
 from pvsignal.reports.periods import period_name
-from pvsignal.signals.settings import Settings
+from pvsignal.study.settings import Settings
 
 _OTHERS = "#b4b4b4"
 _WIDTH, _COLUMNS, _GAP = 9.6, 3, 0.25

@@ -9,7 +9,7 @@ from pvsignal.render.plots.sheet import BLUE, GREY, MARGIN, Sheet, sheet_for
 from pvsignal.render.subgroup_words import by_pair, difference, listed_levels
 from pvsignal.render.verdicts import Row
 from pvsignal.render.words import ODDS_RATIO, adjusted_for, asked_for, count, estimate, is_unbounded, scope
-from pvsignal.signals.settings import Settings
+from pvsignal.study.settings import Settings
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -23,7 +23,7 @@ from pvsignal.render.plots.sheet import (
 )
 from pvsignal.render.verdicts import TITLES, Row, Verdicts, notes_of, verdicts_by_event
 from pvsignal.render.words import adjusted_for, asked_for, count, counted, estimate, figure, scope
-from pvsignal.signals.settings import Settings
+from pvsignal.study.settings import Settings
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,7 +11,7 @@ from pvsignal.render.plots.forest import AXIS, draw_interval, odds_axes
 from pvsignal.render.plots.sheet import BLUE, GREY, INK, MARGIN, VERMILION, Sheet, sheet_for
 from pvsignal.render.verdicts import Row
 from pvsignal.render.words import adjusted_for, asked_for, figure, scope
-from pvsignal.signals.settings import Settings
+from pvsignal.study.settings import Settings
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,7 +12,7 @@ from pvsignal.render.plots.forest import plot_forest
 from pvsignal.render.plots.interactions import plot_interactions
 from pvsignal.render.plots.path import plot_path
 from pvsignal.render.plots.timeline import plot_timeline
-from pvsignal.signals.settings import Settings, or_default
+from pvsignal.study.settings import Settings, or_default
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -15,7 +15,7 @@ from pvsignal.files import to_arrow
 from pvsignal.render.plots.sheet import BLUE, FAINT, GREY, INK, LINE, MARGIN, VERMILION, Sheet, sheet_for, tick
 from pvsignal.render.verdicts import Row
 from pvsignal.render.words import adjusted_for, asked_for, counted, figure, scope
-from pvsignal.signals.settings import Settings
+from pvsignal.study.settings import Settings
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,8 +12,8 @@ from pvsignal.reports.reports import Reports
 from pvsignal.runs.folder import Scan, read_table
 from pvsignal.runs.interactions import drugs_of, rows_with_both
 from pvsignal.runs.pairs import NO_DRUG, numbers_of, pairs_of, rows_for
-from pvsignal.signals.cohort.selection import select_reports
-from pvsignal.signals.settings import Settings
+from pvsignal.study.cohort.selection import select_reports
+from pvsignal.study.settings import Settings
 
 MOST_CASES = 100_000  # rows; past this, each pair keeps its newest
 

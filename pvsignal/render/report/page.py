@@ -42,7 +42,7 @@ from pvsignal.runs.news.changes import FACTOR, KINDS
 from pvsignal.runs.news.counts import FEWEST_SUMMARISED
 from pvsignal.runs.pairs import INTERACTION
 from pvsignal.runs.schemas import DISMISSED, OF_THE_DAY, VERDICTS
-from pvsignal.signals.settings import Settings
+from pvsignal.study.settings import Settings
 from pvsignal.text import FORMULA, visible
 
 _SCRIPTS = ("words.js", "table.js", "forest.js", "marks.js", "summary.js", "columns.js", "views.js", "page.js")

@@ -12,7 +12,7 @@ from pvsignal.render.case_words import NOT_GIVEN, TOPICS, Level, Summary, share
 from pvsignal.render.terminal.console import GAP, PROSE_WIDTH, grid, literal, say
 from pvsignal.render.words import count, listed
 from pvsignal.reports.periods import period_name
-from pvsignal.signals.settings import Settings
+from pvsignal.study.settings import Settings
 
 _STEPS = (1, 3, 12, 24, 60, 120)  # months
 _MOST_PERIODS = 12

@@ -6,6 +6,7 @@ from typing import Any
 from rich.console import Console
 from rich.text import Text
 
+from pvsignal.judgement.doubts.merged import FATAL_REPORTS
 from pvsignal.render.doubt_words import doubt_sentences, not_checked, without_doubts
 from pvsignal.render.terminal.console import grid, literal, say
 from pvsignal.render.verdicts import BORDERLINE, STRONG, grade, is_ror_alarm, notes_of
@@ -20,9 +21,8 @@ from pvsignal.render.words import (
     listed,
     scope,
 )
-from pvsignal.signals.doubts.merged import FATAL_REPORTS
-from pvsignal.signals.settings import Settings
-from pvsignal.signals.table import NO_COMPARISON, NOT_ABOVE, PARTLY, TOO_FEW
+from pvsignal.study.settings import Settings
+from pvsignal.table.signals import NO_COMPARISON, NOT_ABOVE, PARTLY, TOO_FEW
 
 IDS_SHOWN = 20
 LARGEST_STEP = 10_000  # a step has no interval, and an odds ratio beyond this is next to infinite

@@ -13,10 +13,10 @@ from pvsignal.render.terminal.console import PROSE_WIDTH, grid, literal, say
 from pvsignal.render.terminal.explanation import draw_doubts, draw_merged, draw_unchecked, first_ids
 from pvsignal.render.verdicts import BORDERLINE, Row, grade
 from pvsignal.render.words import adjusted_for, count, counted, figure, listed, scope
-from pvsignal.signals.settings import Settings
+from pvsignal.study.settings import Settings
 
 if TYPE_CHECKING:
-    from pvsignal.signals.interactions.find import Found
+    from pvsignal.detection.interactions.find import Found
 
 SHOWN = 20
 _SEPARATED = (

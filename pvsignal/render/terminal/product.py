@@ -5,14 +5,14 @@ from typing import Any
 from rich.console import Console
 from rich.text import Text
 
+from pvsignal.detection.detector import Fitted
 from pvsignal.render.terminal.console import aligned_grids, literal, say
 from pvsignal.render.terminal.signals import evidence, key, undoubted
 from pvsignal.render.topic_words import TOPICS, extent, folded, topics_found
 from pvsignal.render.verdicts import Row, is_ror_alarm, notes_of
 from pvsignal.render.words import count, counted, figure, ratio, ratio_interval, scope
-from pvsignal.signals.screen import Fitted
-from pvsignal.signals.settings import Settings
-from pvsignal.signals.table import IN_PLACE, NO_COMPARISON, NOT_ABOVE, PARTLY, TOO_FEW
+from pvsignal.study.settings import Settings
+from pvsignal.table.signals import IN_PLACE, NO_COMPARISON, NOT_ABOVE, PARTLY, TOO_FEW
 from pvsignal.topics.grave import is_grave
 from pvsignal.topics.naming import Kind, kind_of
 from pvsignal.topics.table import TERMS

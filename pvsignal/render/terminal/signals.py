@@ -18,9 +18,9 @@ from pvsignal.render.verdicts import (
     verdicts_by_event,
 )
 from pvsignal.render.words import count, counted, figure, listed, ratio, ratio_interval, scope
-from pvsignal.signals.cohort.confounders import Adjustment
-from pvsignal.signals.settings import Settings
-from pvsignal.signals.table import NOT_ABOVE, PARTLY, TOO_FEW
+from pvsignal.study.settings import Settings
+from pvsignal.study.strata.confounders import Adjustment
+from pvsignal.table.signals import NOT_ABOVE, PARTLY, TOO_FEW
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -6,7 +6,7 @@ from rich.console import Console
 from pvsignal.render.subgroup_words import CAUTION, by_pair, difference, estimate_columns, listed_levels
 from pvsignal.render.terminal.console import aligned_grids, literal, say
 from pvsignal.render.words import counted, scope
-from pvsignal.signals.settings import Settings
+from pvsignal.study.settings import Settings
 
 
 def draw_subgroups(console: Console, pairs: pa.Table, by: str, total: float, settings: Settings) -> None:

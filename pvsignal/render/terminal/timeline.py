@@ -7,10 +7,10 @@ from typing import Any
 import pyarrow.compute as pc
 from rich.console import Console
 
+from pvsignal.detection.timeline import Timeline
 from pvsignal.render.terminal.console import grid, literal, say
 from pvsignal.render.words import count, counted, figure, listed, scope
-from pvsignal.signals.settings import Settings
-from pvsignal.signals.timeline import Timeline
+from pvsignal.study.settings import Settings
 
 MOST_EVENTS = 40  # of one drug, which can have hundreds
 

@@ -9,10 +9,10 @@ from pvsignal.reports.duplicates.caution import convincing
 from pvsignal.reports.duplicates.declared import declared_pairs
 from pvsignal.reports.duplicates.evidence import scores
 from pvsignal.reports.duplicates.groups import Groups, form_groups
+from pvsignal.reports.duplicates.linking import linked_sets
 from pvsignal.reports.duplicates.marks import Numbering, numbering_of
 from pvsignal.reports.duplicates.overrulings import Overrulings
 from pvsignal.reports.duplicates.traits import LEAST_SCORE, Traits, traits_of
-from pvsignal.reports.linking import linked_sets
 from pvsignal.reports.outcomes import YES, answers_to
 from pvsignal.reports.reports import Reports
 

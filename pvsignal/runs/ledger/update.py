@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from scipy import sparse
 
+from pvsignal.detection.detector import Screen
 from pvsignal.errors import InputError
 from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.reports import Reports
@@ -29,7 +30,6 @@ from pvsignal.runs.news.counts import count_pairs, summarise_pairs
 from pvsignal.runs.news.findings import Findings, findings_of
 from pvsignal.runs.pairs import Pair, cells_of, drugs_in, key_of, pairs_of, renamed
 from pvsignal.runs.schemas import ARRIVALS, DEATHS, DECISIONS, PEAKS, State
-from pvsignal.signals.screen import Screen
 
 log = logging.getLogger("pvsignal")
 

@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pvsignal.detection.detector import Screen
 from pvsignal.errors import InputError
 from pvsignal.files import make_shared_folder
 from pvsignal.reports.mentions import SLICE
@@ -21,7 +22,6 @@ from pvsignal.runs.known import Known
 from pvsignal.runs.news.changes import compare, counting_differences, warn_if_unlike
 from pvsignal.runs.news.findings import Findings, findings_of
 from pvsignal.runs.pairs import pairs_of
-from pvsignal.signals.screen import Screen
 
 BASELINES = PRIVATE / "baseline"  # a copy of the scan before, under its fingerprint
 

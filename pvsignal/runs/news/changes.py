@@ -17,7 +17,7 @@ from pvsignal.runs.known import Known
 from pvsignal.runs.news.findings import FIGURES, Findings
 from pvsignal.runs.pairs import Pair, keys_of, pairs_of, rows_for
 from pvsignal.runs.plan import LEFT_OUT, NOT_LISTED
-from pvsignal.signals.settings import Settings
+from pvsignal.study.settings import Settings
 
 KINDS = ("new", "lost", "stronger", "weaker")
 FACTOR = 1.5  # an odds ratio that moves this much has changed, even within a wide interval

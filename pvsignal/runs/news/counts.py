@@ -9,16 +9,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from pvsignal.case_series.summary import summarise_cases
+from pvsignal.detection.detector import Screen
 from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.outcomes import UNKNOWN, YES, outcomes_of
 from pvsignal.reports.reports import Reports
 from pvsignal.runs.interactions import Exposures, rows_with_both
 from pvsignal.runs.pairs import INTERACTION, NO_DRUG, cells_of, numbers_of, tally
-from pvsignal.signals.cases.summary import summarise_cases
-from pvsignal.signals.cohort.selection import report_weights
-from pvsignal.signals.measures.onset import onset_days, onset_tests
-from pvsignal.signals.screen import Screen
-from pvsignal.signals.table import count_array, present
+from pvsignal.study.cohort.selection import report_weights
+from pvsignal.table.measures.onset import onset_days, onset_tests
+from pvsignal.table.signals import count_array, present
 
 FEWEST_SUMMARISED = 3  # the summary of fewer cases would describe a person
 _summarise = partial(summarise_cases, most_names=4, most_periods=24)

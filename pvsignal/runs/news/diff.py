@@ -16,7 +16,7 @@ from pvsignal.runs.known import read_known
 from pvsignal.runs.news.changes import compare, warn_if_unlike
 from pvsignal.runs.news.findings import PAIR_COLUMNS, Findings, findings_of
 from pvsignal.runs.pairs import pairs_of
-from pvsignal.signals.table import to_frame
+from pvsignal.table.signals import to_frame
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,13 +5,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from pvsignal.detection.detector import Screen
 from pvsignal.reports.reports import Reports
 from pvsignal.runs.pairs import numbers_of
 from pvsignal.runs.plan import LEFT_OUT, NOT_LISTED
-from pvsignal.signals.cohort.selection import report_weights
-from pvsignal.signals.cohort.study import Study
-from pvsignal.signals.screen import Screen
-from pvsignal.signals.table import count_array
+from pvsignal.study.cohort.selection import report_weights
+from pvsignal.study.study import Study
+from pvsignal.table.signals import count_array
 from pvsignal.topics.counts import count_cases
 from pvsignal.topics.find import find_topics
 from pvsignal.topics.table import TERMS

@@ -18,7 +18,7 @@ import logging, numba, sys
 if sys.argv[1] == "public":
     numba.__version__ = "9.9.9"
 logging.basicConfig(level="INFO")
-from pvsignal.signals.probe_caller import caller
+from pvsignal.detection.probe_caller import caller
 assert type(caller).__module__.endswith(sys.argv[1])
 print(caller(2.0))
 """

@@ -9,7 +9,7 @@ import pytest
 from pvsignal import InputError, fit, inspect, read_reports
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.read import read_with
-from pvsignal.reading.tables import case_values
+from pvsignal.reading.values import case_values
 from tests.reading.support import contents, faers_tables, quarter, values, write
 
 CONCOMITANT = {"drugname": "C", "prod_ai": "C", "role_cod": "C"}

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from pvsignal import InputError, Settings, inspect, read_reports
-from pvsignal.signals.cohort.selection import select_reports
+from pvsignal.study.cohort.selection import select_reports
 from tests.reading.support import contents, values
 
 

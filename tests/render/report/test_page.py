@@ -10,11 +10,11 @@ from html.parser import HTMLParser
 import pytest
 
 from pvsignal import InputError, Settings, decide, read_reports, review_digest, review_queue, scan, write_report
+from pvsignal.detection.detector import Screen
 from pvsignal.errors import NoEstimateError
 from pvsignal.render.report import data
 from pvsignal.render.report.wording import change_note
 from pvsignal.render.words import by_chance
-from pvsignal.signals.screen import Screen
 from tests.cli.running import SAMPLE, invoke
 from tests.reading.support import faers_tables, quarter
 from tests.render.support import ODD_NAMES

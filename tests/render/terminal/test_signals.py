@@ -2,7 +2,7 @@ import pytest
 
 from pvsignal import Settings
 from pvsignal.render.terminal.signals import draw_signals
-from pvsignal.signals.cohort.confounders import Adjustment
+from pvsignal.study.strata.confounders import Adjustment
 from tests.render.support import drawn, row, table
 
 EVENT = {"event": "Rash", "cases": 300, "status": "ok", "note": None}

@@ -15,8 +15,8 @@ import pytest
 
 import pvsignal
 from pvsignal import Settings
+from pvsignal.detection import indexing
 from pvsignal.reports.index import places, pvi
-from pvsignal.signals import indexing
 from tests.cli.running import SAMPLE, invoke
 
 EVENT = ("--event", "Rhabdomyolysis")
@@ -157,7 +157,7 @@ def test_a_writer_that_hangs_holds_nobody_up_and_one_that_is_killed_leaves_nothi
     hanging = """
 import time, pvsignal
 from pvsignal.reports.index import places, pvi
-from pvsignal.signals import indexing
+from pvsignal.detection import indexing
 indexing.LARGE = places.RESERVE = 0
 pvi.IndexWriter.add_part = lambda *_: (print(flush=True), time.sleep(600))
 pvsignal.fit("t.parquet", "Rhabdomyolysis")

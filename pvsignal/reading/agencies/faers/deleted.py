@@ -12,7 +12,7 @@ from pvsignal.reading.formats.archives import Member
 from pvsignal.reading.formats.decoding import WINDOWS, Text
 from pvsignal.reading.formats.table import Batch, Table, text_batch
 from pvsignal.reading.options import ReadOptions
-from pvsignal.reading.tables.cell_values import whole_numbers
+from pvsignal.reading.values.cell_values import whole_numbers
 from pvsignal.reports.reports import Reports
 
 

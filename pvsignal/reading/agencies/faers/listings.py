@@ -13,12 +13,12 @@ from pvsignal.reading.agencies.faers.quarters import TABLE_NAMES, quarter_of
 from pvsignal.reading.formats.table import Table, as_text, encoded
 from pvsignal.reading.options import NO_SEPARATOR, ReadOptions
 from pvsignal.reading.tables.brands import is_unstated, product_rows
-from pvsignal.reading.tables.case_values import NO_DAY, challenges, day_marks, first_marks, report_types, stated
-from pvsignal.reading.tables.cell_values import Column, whole_numbers
 from pvsignal.reading.tables.columns import chosen_column
-from pvsignal.reading.tables.deaths import fatal
-from pvsignal.reading.tables.roles import NOT_GIVEN, PRIMARY, SUSPECT, is_suspect, role_ranks
-from pvsignal.reading.tables.row_groups import number_keys, runs
+from pvsignal.reading.values.case_values import NO_DAY, challenges, day_marks, first_marks, report_types, stated
+from pvsignal.reading.values.cell_values import Column, whole_numbers
+from pvsignal.reading.values.deaths import fatal
+from pvsignal.reading.values.roles import NOT_GIVEN, PRIMARY, SUSPECT, is_suspect, role_ranks
+from pvsignal.reading.values.row_groups import number_keys, runs
 from pvsignal.reports.mentions import Pairs
 from pvsignal.reports.names import FULL_STOP, quoted
 

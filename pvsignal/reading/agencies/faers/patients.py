@@ -17,12 +17,12 @@ from pvsignal.reading.agencies.faers.listings import Listing, found, keyed, plac
 from pvsignal.reading.agencies.faers.quarters import TABLE_NAMES
 from pvsignal.reading.formats.table import Table, encoded, side_by_side
 from pvsignal.reading.options import ReadOptions
-from pvsignal.reading.tables import case_values as values
 from pvsignal.reading.tables.ages import lost_ages
-from pvsignal.reading.tables.cell_values import SEXES, agency_dates, looked_up, whole_numbers, years
 from pvsignal.reading.tables.columns import chosen_column
-from pvsignal.reading.tables.deaths import fatal
-from pvsignal.reading.tables.row_groups import highest, number_keys
+from pvsignal.reading.values import case_values as values
+from pvsignal.reading.values.cell_values import SEXES, agency_dates, looked_up, whole_numbers, years
+from pvsignal.reading.values.deaths import fatal
+from pvsignal.reading.values.row_groups import highest, number_keys
 from pvsignal.reports.audit import Audit
 
 log = logging.getLogger("pvsignal")

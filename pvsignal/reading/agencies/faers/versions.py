@@ -8,9 +8,9 @@ from pvsignal.reading.agencies.faers.listings import Listing, found, ingredients
 from pvsignal.reading.agencies.faers.patients import Quarter
 from pvsignal.reading.formats.table import encoded
 from pvsignal.reading.options import ReadOptions
-from pvsignal.reading.tables.case_values import case_columns, with_age_groups, yes_no
-from pvsignal.reading.tables.deaths import fatal
-from pvsignal.reading.tables.row_groups import best_rows, day_numbers, earliest, highest, number_keys
+from pvsignal.reading.values.case_values import case_columns, with_age_groups, yes_no
+from pvsignal.reading.values.deaths import fatal
+from pvsignal.reading.values.row_groups import best_rows, day_numbers, earliest, highest, number_keys
 from pvsignal.reports.audit import Audit
 from pvsignal.reports.case_fields import CASE_FIELDS, CASE_LISTS
 from pvsignal.reports.mentions import Mentions, Pairs, build_mentions

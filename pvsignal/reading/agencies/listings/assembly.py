@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from pvsignal.reading.formats.table import one_array
 from pvsignal.reading.options import NO_SEPARATOR, ReadOptions
 from pvsignal.reading.tables.brands import product_rows
-from pvsignal.reading.tables.case_values import case_columns, field_of_each
-from pvsignal.reading.tables.cell_values import Column
 from pvsignal.reading.tables.cells import split_names
 from pvsignal.reading.tables.entries import BRAND, CONCOMITANT, EVENT, INDICATION, SUSPECT
-from pvsignal.reading.tables.ids import number_ids
-from pvsignal.reading.tables.row_groups import day_numbers, earliest, highest
+from pvsignal.reading.values.case_values import case_columns, field_of_each
+from pvsignal.reading.values.cell_values import Column
+from pvsignal.reading.values.ids import number_ids
+from pvsignal.reading.values.row_groups import day_numbers, earliest, highest
 from pvsignal.reports.audit import Audit
 from pvsignal.reports.case_fields import CASE_FIELDS
 from pvsignal.reports.mentions import Mentions, Pairs, build_mentions

@@ -19,7 +19,7 @@ from pvsignal.reading.formats.table import Table, as_text
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.cells import between_commas
 from pvsignal.reading.tables.entries import EVENT, in_role
-from pvsignal.reading.tables.wording import answer
+from pvsignal.reading.values.wording import answer
 from pvsignal.reports.audit import Audit
 from pvsignal.reports.names import name_key, without_full_stop
 from pvsignal.reports.reports import Reports

@@ -20,7 +20,7 @@ from pvsignal.reading.formats.headers import Dialect
 from pvsignal.reading.formats.table import Table
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.entries import EVENT, INDICATION, UNCLEAR, brand_of, in_role
-from pvsignal.reading.tables.wording import answer, kilograms
+from pvsignal.reading.values.wording import answer, kilograms
 from pvsignal.reports.audit import Audit
 from pvsignal.reports.reports import Reports
 

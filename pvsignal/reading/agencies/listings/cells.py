@@ -17,13 +17,13 @@ from pvsignal.reading.agencies.listings.assembly import Names
 from pvsignal.reading.formats.table import TOLERATED, Table, as_text, encoded
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.ages import IMPOSSIBLE, NO_UNIT, warn_of_ages
-from pvsignal.reading.tables.case_values import recoveries, report_types, reported_days, reporters, stated
-from pvsignal.reading.tables.cell_values import OLDEST, Column, as_dates
 from pvsignal.reading.tables.columns import chosen_column
-from pvsignal.reading.tables.deaths import fatal
 from pvsignal.reading.tables.entries import UNCLEAR
-from pvsignal.reading.tables.ids import as_numbers, clean_ids
-from pvsignal.reading.tables.wording import MisfitError, age_of, is_missing, reporter_words, sex_of
+from pvsignal.reading.values.case_values import recoveries, report_types, reported_days, reporters, stated
+from pvsignal.reading.values.cell_values import OLDEST, Column, as_dates
+from pvsignal.reading.values.deaths import fatal
+from pvsignal.reading.values.ids import as_numbers, clean_ids
+from pvsignal.reading.values.wording import MisfitError, age_of, is_missing, reporter_words, sex_of
 from pvsignal.reports.mentions import Pairs, tally
 from pvsignal.reports.names import column_key, quoted
 

@@ -14,15 +14,15 @@ from pvsignal.reading.agencies.listings.rowset import open_rowset
 from pvsignal.reading.agencies.worldwide import with_shared_numbers
 from pvsignal.reading.formats.table import Table, as_text
 from pvsignal.reading.options import ReadOptions
-from pvsignal.reading.tables.case_values import recoveries
-from pvsignal.reading.tables.deaths import fatal
 from pvsignal.reading.tables.entries import (
     eu_drugs,
     eu_outcomes,
     eu_reactions,
     eu_serious,
 )
-from pvsignal.reading.tables.wording import middle_of
+from pvsignal.reading.values.case_values import recoveries
+from pvsignal.reading.values.deaths import fatal
+from pvsignal.reading.values.wording import middle_of
 from pvsignal.reports.audit import Audit
 from pvsignal.reports.column_names import candidates
 from pvsignal.reports.names import listed

@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 
 from pvsignal.errors import InputError
 from pvsignal.reading.formats.table import Table
-from pvsignal.reading.tables.case_values import yes_no
+from pvsignal.reading.values.case_values import yes_no
 from pvsignal.reports.case_fields import LINKED_CASE
-from pvsignal.reports.linking import linked_sets
+from pvsignal.reports.duplicates.linking import linked_sets
 from pvsignal.reports.reports import Reports
 
 log = logging.getLogger("pvsignal")

@@ -22,11 +22,11 @@ from pvsignal.reading.formats.headers import Dialect
 from pvsignal.reading.formats.table import Table, as_text, encoded
 from pvsignal.reading.meddra import warn_of_codes
 from pvsignal.reading.options import ReadOptions
-from pvsignal.reading.tables.case_values import amounts, challenges
-from pvsignal.reading.tables.cell_values import E2B_SEXES, OLDEST, Column, whole_numbers
-from pvsignal.reading.tables.deaths import VIGIBASE_FATAL
 from pvsignal.reading.tables.entries import EVENT, INDICATION, UNCLEAR, in_role
-from pvsignal.reading.tables.wording import MisfitError, middle_of
+from pvsignal.reading.values.case_values import amounts, challenges
+from pvsignal.reading.values.cell_values import E2B_SEXES, OLDEST, Column, whole_numbers
+from pvsignal.reading.values.deaths import VIGIBASE_FATAL
+from pvsignal.reading.values.wording import MisfitError, middle_of
 from pvsignal.reports.audit import Audit
 from pvsignal.reports.mentions import Pairs
 from pvsignal.reports.names import column_key

@@ -12,9 +12,9 @@ from pvsignal.reading.agencies.listings.assembly import Rows, assemble
 from pvsignal.reading.agencies.listings.cells import Cells, columns_in, headings, split
 from pvsignal.reading.formats.table import Table
 from pvsignal.reading.options import ReadOptions
-from pvsignal.reading.tables.case_values import countries
 from pvsignal.reading.tables.entries import EVENT, INDICATION, UNCLEAR, in_role
-from pvsignal.reading.tables.wording import answer, kilograms
+from pvsignal.reading.values.case_values import countries
+from pvsignal.reading.values.wording import answer, kilograms
 from pvsignal.reports.audit import Audit
 from pvsignal.reports.reports import Reports
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from pvsignal.reading.formats.json_records import Record
 from pvsignal.reading.formats.limits import check_cell
 from pvsignal.reading.formats.table import Table, cell_text
-from pvsignal.reading.tables.row_groups import taken
+from pvsignal.reading.values.row_groups import taken
 
 CRITERIA = ("death", "lifethreatening", "hospitalization", "disabling", "congenitalanomali", "other")
 REPORT = "safetyreport"

@@ -13,14 +13,14 @@ from pvsignal.reading.agencies.faers.listings import ingredients
 from pvsignal.reading.agencies.openfda.elements import CRITERIA, Run, rows_of
 from pvsignal.reading.formats.table import Table
 from pvsignal.reading.options import ReadOptions
-from pvsignal.reading.tables import case_values as values
 from pvsignal.reading.tables.ages import lost_ages, warn_of_ages
 from pvsignal.reading.tables.brands import is_unstated, product_rows
-from pvsignal.reading.tables.cell_values import E2B_SEXES, Column, agency_dates, looked_up, years
-from pvsignal.reading.tables.deaths import E2B_FATAL, fatal
-from pvsignal.reading.tables.ids import number_ids
-from pvsignal.reading.tables.roles import NOT_GIVEN, SUSPECT, is_suspect, role_ranks
-from pvsignal.reading.tables.row_groups import best_rows, day_numbers, earliest
+from pvsignal.reading.values import case_values as values
+from pvsignal.reading.values.cell_values import E2B_SEXES, Column, agency_dates, looked_up, years
+from pvsignal.reading.values.deaths import E2B_FATAL, fatal
+from pvsignal.reading.values.ids import number_ids
+from pvsignal.reading.values.roles import NOT_GIVEN, SUSPECT, is_suspect, role_ranks
+from pvsignal.reading.values.row_groups import best_rows, day_numbers, earliest
 from pvsignal.reports.audit import Audit
 from pvsignal.reports.mentions import Mentions, Pairs, build_mentions
 from pvsignal.reports.names import column_key, listed, quoted

@@ -10,7 +10,7 @@ from pvsignal.reading.formats.table import encoded, is_text
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables import entries
 from pvsignal.reading.tables.joining import Part
-from pvsignal.reading.tables.wording import is_missing
+from pvsignal.reading.values.wording import is_missing
 from pvsignal.reports.names import column_key
 
 EU_REACTIONS = re.compile("reactionlistpt.*")

@@ -12,7 +12,9 @@ from pvsignal.errors import InputError
 from pvsignal.reading.formats.table import as_text, encoded, is_list, one_array
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables import entries
-from pvsignal.reading.tables.case_values import (
+from pvsignal.reading.tables.joining import Part
+from pvsignal.reading.tables.own.agency_lists import EU_REACTIONS
+from pvsignal.reading.values.case_values import (
     HEAVIEST,
     TRUTH,
     amounts,
@@ -30,10 +32,8 @@ from pvsignal.reading.tables.case_values import (
     us_states,
     yes_no,
 )
-from pvsignal.reading.tables.cell_values import OLDEST, Column, as_figures, looked_up, years_in
-from pvsignal.reading.tables.deaths import E2B_FATAL, fatal
-from pvsignal.reading.tables.joining import Part
-from pvsignal.reading.tables.own.agency_lists import EU_REACTIONS
+from pvsignal.reading.values.cell_values import OLDEST, Column, as_figures, looked_up, years_in
+from pvsignal.reading.values.deaths import E2B_FATAL, fatal
 from pvsignal.reports.case_fields import AS_WRITTEN, CASE_FIELDS
 from pvsignal.reports.column_names import element_key
 from pvsignal.reports.names import column_key, listed, name_key

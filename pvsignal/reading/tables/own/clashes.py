@@ -8,8 +8,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from pvsignal.errors import InputError
-from pvsignal.reading.tables.cell_values import SEXES
 from pvsignal.reading.tables.joining import Part
+from pvsignal.reading.values.cell_values import SEXES
 from pvsignal.reports.names import name_key, quoted
 
 log = logging.getLogger("pvsignal")

@@ -13,9 +13,9 @@ from pvsignal.errors import InputError
 from pvsignal.reading.formats import limits
 from pvsignal.reading.formats.table import as_text, encoded, is_list
 from pvsignal.reading.options import NO_COLUMN, ReadOptions
-from pvsignal.reading.tables.cell_values import whole_numbers
 from pvsignal.reading.tables.columns import chosen_column
 from pvsignal.reading.tables.joining import Part, missing_column
+from pvsignal.reading.values.cell_values import whole_numbers
 from pvsignal.reports.case_fields import TABULATED
 from pvsignal.reports.column_names import FURTHER
 from pvsignal.reports.mentions import Mentions

@@ -5,9 +5,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvsignal.reading.formats.table import as_text, one_array
-from pvsignal.reading.tables.case_values import challenges, dose_numbers, stated
 from pvsignal.reading.tables.columns import Columns
 from pvsignal.reading.tables.joining import Part
+from pvsignal.reading.values.case_values import challenges, dose_numbers, stated
 from pvsignal.reports.column_names import element_key
 from pvsignal.reports.converted import Converted
 from pvsignal.reports.details import DRUG_DETAILS, NARRATIVE, Details

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from pvsignal.errors import InputError
 from pvsignal.reading.formats.table import as_text, encoded, is_list, is_text
 from pvsignal.reading.options import NO_SEPARATOR, SEPARATOR_WORDS, ReadOptions, separator_word
-from pvsignal.reading.tables.case_values import stated
 from pvsignal.reading.tables.cells import column_names
 from pvsignal.reading.tables.joining import Part
 from pvsignal.reading.tables.own.indicators import ticks
-from pvsignal.reading.tables.roles import is_suspect
+from pvsignal.reading.values.case_values import stated
+from pvsignal.reading.values.roles import is_suspect
 from pvsignal.reports.column_names import element_key
 from pvsignal.reports.mentions import Pairs
 from pvsignal.reports.names import FULL_STOP, listed

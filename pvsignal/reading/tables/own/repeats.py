@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvsignal.reading.tables.joining import Part
-from pvsignal.reading.tables.row_groups import number_keys
+from pvsignal.reading.values.row_groups import number_keys
 from pvsignal.reports.mentions import Pairs
 from pvsignal.reports.names import name_key
 

@@ -10,10 +10,10 @@ import pyarrow.compute as pc
 from pvsignal.errors import InputError
 from pvsignal.reading.formats.table import encoded, is_list, is_text
 from pvsignal.reading.options import ReadOptions
-from pvsignal.reading.tables.case_values import stated
 from pvsignal.reading.tables.joining import Part
 from pvsignal.reading.tables.own.further_columns import CONCOMITANT, SUSPECT
 from pvsignal.reading.tables.own.indicators import ticks
+from pvsignal.reading.values.case_values import stated
 from pvsignal.reports.column_names import FURTHER, TIERS
 from pvsignal.reports.mentions import tally
 from pvsignal.reports.names import column_key, quoted

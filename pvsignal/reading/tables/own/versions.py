@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from pvsignal.reading.formats.table import as_text
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.brands import is_unstated
-from pvsignal.reading.tables.case_values import one_each
-from pvsignal.reading.tables.cell_values import whole_numbers
-from pvsignal.reading.tables.ids import clean_ids, number_ids
 from pvsignal.reading.tables.joining import Part
-from pvsignal.reading.tables.row_groups import best_rows, highest
+from pvsignal.reading.values.case_values import one_each
+from pvsignal.reading.values.cell_values import whole_numbers
+from pvsignal.reading.values.ids import clean_ids, number_ids
+from pvsignal.reading.values.row_groups import best_rows, highest
 from pvsignal.reports.audit import Audit
 from pvsignal.reports.column_names import element_key
 from pvsignal.reports.names import column_key, listed

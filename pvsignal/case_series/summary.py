@@ -1,0 +1,168 @@
+"""The cases of many pairs, counted beside their drugs' other reports. No report can be told from the result.
+
+The work goes a drug at a time, so each report is visited once for each of its drugs, however many pairs there are.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import ArrayLike, NDArray
+
+from pvsignal.case_series.levels import levels_of, months_of, numbers_of
+from pvsignal.case_series.tallies import cases_among, commonest_names, count_levels, lists_at, middles
+from pvsignal.model.data.patterns import exactly
+from pvsignal.reports.groups import reported_terms
+from pvsignal.reports.mentions import Mentions
+from pvsignal.reports.periods import MONTHS, period_name
+from pvsignal.reports.reports import Reports
+
+Ints = NDArray[np.int64]
+Counted = tuple[Ints, Ints, Ints, Ints]  # pair, level, cases, others; by pair, and as its levels are shown
+
+COMMONEST_ONLY = ("country", "reporter")
+
+
+def summarise_cases(
+    reports: Reports,
+    events: ArrayLike,
+    drugs: ArrayLike,
+    patients: NDArray[np.integer] | None = None,
+    *,
+    most_names: int = 6,
+    most_periods: int = 40,
+) -> pa.Table:
+    """One row for each pair of ``events[i]`` and ``drugs[i]``, which are numbers of names. Weights play no part.
+
+    The columns are ``event``, ``drug``, ``cases`` and ``others``: the drug's reports with the event, and without. Each
+    topic that the reports have is a list of ``{level, cases, others}``, where the level None means "not given":
+
+    - ``age``, ``onset_days``, ``sex``, ``serious``, ``fatal``: every level that the drug's reports have, in order.
+    - ``received``: by month, quarter or year, whichever is the finest that spans the drug's reports in
+      ``most_periods``. Periods in which the drug has no report are left out.
+    - ``country``, ``reporter``, ``drugs``, ``events``, ``indications``: the ``most_names`` commonest among the cases.
+
+    ``median_age`` and ``median_onset_days`` are ``{cases, others}``. So is ``duplicates``, the number of reports beyond
+    one for each patient; it needs ``patients``, a number for each report that is the same for one patient's reports.
+    """
+    keys, asked = np.unique(np.asarray(drugs, np.int64) << 32 | np.asarray(events, np.int64), return_inverse=True)
+    drugs, events = np.divmod(keys, 1 << 32)
+    numbers = numbers_of(reports)
+    levels, dates = levels_of(reports, numbers), months_of(reports)
+    mentions = {"drugs": reports.drugs, "events": reported_terms(reports)}
+    mentions |= {name: reports.lists[name] for name in ("indications",) if name in reports.lists}
+    names: dict[str, Sequence[str | None]] = {topic: one.names for topic, one in (levels | mentions).items()}
+    periods: dict[tuple[int, int], int] = {}
+
+    counted: dict[str, list[Counted]] = defaultdict(list)
+    kinds = {"size": np.int64, **{f"median_{name}": np.float64 for name in numbers}}
+    kinds |= {} if patients is None else {"duplicates": np.int64}
+    figures = {name: np.zeros((2, len(events)), kind) for name, kind in kinds.items()}
+    by_drug = reports.drugs if reports.drugs.by_name or len(keys) < 2 else reports.drugs.with_rows()
+    for pairs in np.split(np.arange(len(keys)), np.flatnonzero(np.diff(drugs)) + 1) if len(keys) else ():
+        rows = exactly(by_drug.rows(drugs[pairs[0]]), np.int64)
+        lists = {topic: _at(listed, rows) for topic, listed in mentions.items()}
+        terms = lists["events"] if mentions["events"] is reports.events else _at(reports.events, rows)
+        cases = _Cases.of(terms, events[pairs])
+        found = {topic: cases.by_level(one.codes.take(rows), len(one.names)) for topic, one in levels.items()}
+        found |= {topic: _commonest(found[topic], most_names) for topic in COMMONEST_ONLY if topic in found}
+        if dates:
+            when, step, span = _periods(dates[0].take(rows), dates[1], most_periods)
+            pair, level, *counts = cases.by_level(when, len(span) + 1)
+            renumber = np.array([*(periods.setdefault((number, step), len(periods) + 1) for number in span), 0])
+            found["received"] = (pair, renumber[level], counts[0], counts[1])
+        own = {"drugs": drugs[pairs], "events": events[pairs]}
+        found |= {topic: cases.by_name(listed, own.get(topic), most_names) for topic, listed in lists.items()}
+        for topic, (pair, *rest) in found.items():
+            counted[topic].append((pairs[pair], rest[0], rest[1], rest[2]))
+        figures["size"][:, pairs] = cases.sizes, len(rows) - cases.sizes
+        for name, values in numbers.items():
+            figures[f"median_{name}"][:, pairs] = cases.medians(values.take(rows))
+        if patients is not None:
+            figures["duplicates"][:, pairs] = cases.repeats(patients[rows])
+
+    names |= {"received": [None, *(period_name(*each) for each in periods)]} if dates else {}
+    columns = {
+        "event": pa.array(reports.events.names, pa.string()).take(events),
+        "drug": pa.array(reports.drugs.names, pa.string()).take(drugs),
+        **dict(zip(("cases", "others"), figures.pop("size"), strict=True)),
+    }
+    for name, both in figures.items():
+        columns[name] = pa.StructArray.from_arrays([pa.array(x, from_pandas=True) for x in both], ["cases", "others"])
+    columns |= {topic: _lists(counted.pop(topic, []), names[topic], len(events)) for topic in names}
+    return pa.table(columns) if np.array_equal(asked, np.arange(len(keys))) else pa.table(columns).take(asked)
+
+
+@dataclass(frozen=True)
+class _Cases:
+    """Of one drug's reports, the cases of pair i are the ``row[bounds[i]:bounds[i + 1]]``-th."""
+
+    bounds: Ints
+    row: Ints
+    sizes: Ints
+
+    @classmethod
+    def of(cls, listed: Mentions, events: Ints) -> "_Cases":
+        pair_of = np.full(len(listed.names), -1, np.int64)
+        pair_of[events] = np.arange(len(events))
+        bounds, row = cases_among(listed.starts, listed.codes, pair_of, len(events))
+        return cls(bounds, row, bounds[1:] - bounds[:-1])
+
+    def by_level(self, codes: NDArray[np.integer], levels: int) -> Counted:
+        return count_levels(self.bounds, self.row, codes.astype(np.int32, copy=False), levels)
+
+    def by_name(self, listed: Mentions, own: Ints | None, most: int) -> Counted:
+        """The commonest names on each pair's cases, but for the pair's ``own``."""
+        own = np.full(len(self.sizes), -1, np.int64) if own is None else own
+        return commonest_names(self.bounds, self.row, listed.starts, listed.codes, len(listed.names), own, most)
+
+    def medians(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The median of each pair's cases, and of the other reports; NaN where none has a value."""
+        values = np.where(np.isfinite(values), values, np.nan)
+        own = values.take(self.row)
+        for start, stop in pairwise(self.bounds.tolist()):
+            own[start:stop].sort()
+        values.sort()
+        return middles(self.bounds, own, values)
+
+    def repeats(self, patients: NDArray[np.integer]) -> Ints:
+        """The reports beyond one a patient, among each pair's cases and among the other reports."""
+        _, patient, totals = np.unique(patients, return_inverse=True, return_counts=True)
+        twice = totals[patient[self.row]] > 1
+        owner = np.repeat(np.arange(len(self.sizes)), self.sizes)
+        cells, cases = np.unique(owner[twice] * len(totals) + patient[self.row[twice]], return_counts=True)
+        pair, patient = np.divmod(cells, len(totals) or 1)
+        taken = np.minimum(cases, totals[patient] - 1)
+        among_cases, lost = (np.bincount(pair, count, len(self.sizes)) for count in (cases - 1, taken))
+        return np.array([among_cases, len(patients) - len(totals) - lost], np.int64)
+
+
+def _at(listed: Mentions, rows: Ints) -> Mentions:
+    return Mentions(listed.names, *lists_at(rows, exactly(listed.starts, np.int64), exactly(listed.codes, np.int32)))
+
+
+def _periods(months: NDArray[np.int32], finest: int, most: int) -> tuple[NDArray[np.uint32], int, range]:
+    """Each report's place among the periods, or just past them without a date; their length; and their numbers."""
+    last, unsigned = int(months.max(initial=0)), months.view(np.uint32)  # in which an unknown month is the highest
+    first = int(unsigned.min(initial=last))
+    step = next((step for step in MONTHS.values() if step >= finest and last // step - first // step < most), 12)
+    numbers = range(first // step, last // step + 1)
+    return np.minimum(unsigned // step - numbers.start, len(numbers)), step, numbers
+
+
+def _commonest(found: Counted, most: int) -> Counted:
+    pair, level, cases, others = found
+    order = np.lexsort((level, -cases, pair))
+    place = np.arange(len(order)) - np.searchsorted(pair[order], pair[order])
+    kept = order[(place < most) & (cases[order] > 0)]
+    return pair[kept], level[kept], cases[kept], others[kept]
+
+
+def _lists(parts: list[Counted], names: Sequence[str | None], pairs: int) -> pa.ListArray:
+    pair, level, cases, others = (np.concatenate([np.empty(0, np.int64), *(p[i] for p in parts)]) for i in range(4))
+    fields = [pa.array(names, pa.string()).take(level), pa.array(cases), pa.array(others)]
+    starts = np.append(0, np.cumsum(np.bincount(pair, minlength=pairs))).astype(np.int32)
+    return pa.ListArray.from_arrays(starts, pa.StructArray.from_arrays(fields, ["level", "cases", "others"]))

@@ -1,0 +1,63 @@
+"""Why two drugs do, or do not, interact for one event."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pvsignal.case_series.listing import asked_drugs, case_ids
+from pvsignal.detection.interactions.detector import PairScreen
+from pvsignal.detection.interactions.figures import Row, term_name, turned
+from pvsignal.detection.interactions.screening import Pairs, event_pairs
+from pvsignal.detection.interactions.search import Model
+from pvsignal.errors import NoEstimateError
+from pvsignal.judgement.doubts.background import Background
+from pvsignal.model.regression import Term, members
+from pvsignal.reports.reports import Reports
+from pvsignal.study.settings import Settings
+from pvsignal.study.study import prepare_study
+from pvsignal.table.status import has_enough_cases
+
+MOST_CAUSES = 3
+NOTICEABLE = 0.2  # of the cases that the model expects
+
+
+def explain_pair(reports: Reports, event_name: str, drug: str, with_drug: str, settings: Settings) -> dict[str, Any]:
+    """The pair's row of ``interactions``, whatever its status, and what lies behind it."""
+    event, asked = reports.events.find(event_name, "event"), asked_drugs(reports, drug, with_drug)
+    study = prepare_study(reports, settings)
+    if reason := study.why_skipped(event):
+        raise NoEstimateError(f"{study.event_names[event]} cannot be fitted: {reason}.")
+    screen, (a, b) = PairScreen(Background(study)), study.patterns.twin[asked].tolist()
+    search, pair = screen.search(event, event_pairs(study, screen.tried, event)), (min(a, b), max(a, b))
+    model, weights = search.model, study.patterns.weights[members(study.patterns, pair)]
+    price = screen.tried.price[screen.tried.keys == pair[0] * len(study.drug_names) + pair[1]]
+    figures = *pair, weights.sum(), price[0] if len(price) else math.nan, model.regression.cases_with(pair).sum()
+    (row,) = screen.describe(search, event, Pairs(*(np.array([figure]) for figure in figures)), fitted=True)
+    return (turned(row) if a > b else row) | {
+        "drug": study.drug_names[asked[0]],
+        "with_drug": study.drug_names[asked[1]],
+        "not_tried": _why_not_tried(row, bool(has_enough_cases(study, row["cases"]))),
+        "pairs_tried": len(screen.tried.keys),
+        "causes": [{"name": term_name(study, term), **counts} for term, counts in _causes(model, pair)],
+        "adjustment": study.adjustment.described(),
+        **case_ids(study.cohort, event, asked),
+        "unchecked_doubts": screen.background.unchecked(),
+    }
+
+
+def _why_not_tried(row: Row, enough_cases: bool) -> str | None:
+    return "too few cases" if not enough_cases else "nearly always together" if row["price"] is None else None
+
+
+def _causes(model: Model, pair: Term) -> list[tuple[Term, dict[str, float]]]:
+    """The terms with other drugs to which the model owes most of the cases that it expects of the pair's reports."""
+    regression, fit, own = model.regression, model.fit, [pair] * (pair in model.fit.beta)
+    expected, cases = regression.expected(pair, regression.chances(fit, own)), regression.cases_with(pair)
+    found = []
+    for term, beta in fit.beta.items():
+        if beta > 0 and not set(term) <= set(pair) and (shared := float(cases @ (regression.cases_with(term) > 0))):
+            added = expected - regression.expected(pair, regression.chances(fit, [*own, term]))
+            if added >= NOTICEABLE * expected:
+                found.append((term, {"cases": shared, "expected": added}))
+    return sorted(found, key=lambda one: -one[1]["expected"])[:MOST_CAUSES]

@@ -1,1 +1,0 @@
-"""From reports and an event to the signal table."""

@@ -1,1 +1,0 @@
-"""Which reports are fitted and what is allowed for, as the arrays that the engine takes."""

@@ -1,0 +1,168 @@
+"""Reports and settings, turned into the arrays that the engine works on."""
+
+import logging
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from scipy import special
+
+from pvsignal.cores import thread_count
+from pvsignal.model.data.event import Event
+from pvsignal.model.data.patterns import Patterns, Sparse, collapse, count_cases
+from pvsignal.model.data.tree import ROUNDING
+from pvsignal.model.engine import compiling_engine
+from pvsignal.model.jit.compiled import Flags, Floats, Indexes
+from pvsignal.model.lasso.path import Rules
+from pvsignal.reports.names import listed
+from pvsignal.reports.reports import Reports
+from pvsignal.study.cohort.selection import Cohort, choose_cohort, report_weights, selection_key
+from pvsignal.study.priors import Shifts, read_shifts, require_hull
+from pvsignal.study.settings import Settings
+from pvsignal.study.strata.confounders import Adjustment, check_adjustment, confounders, in_words
+from pvsignal.study.strata.margins import Margins, count_margins
+from pvsignal.study.strata.stratifying import Isolation
+
+EBIC_GAMMA = 0.25
+MOST_BY_CHANCE = 0.2  # drugs an event that may get into its model by chance, if none has an effect
+
+log = logging.getLogger("pvsignal")
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Drugs and events keep the numbers that they have in the reports. All counts are sums of weights."""
+
+    settings: Settings
+    drug_names: tuple[str, ...]
+    event_names: tuple[str, ...]
+    patterns: Patterns
+    cases: Sparse  # events x patterns
+    event_cases: Floats
+    drug_reports: Floats
+    total: float
+    whole: bool  # whether all counts are whole numbers
+    shifts: Shifts
+    adjustment: Adjustment
+    margins: dict[str, Margins]  # by confounder
+    isolation: Isolation | None
+    chosen: Flags | None  # by report as read; None if all are
+    given_weights: Floats | None  # likewise, with 0 for those not chosen; None without a column of weights
+    pattern_of: Indexes  # likewise, and meaningless for those not chosen
+    cohort: Cohort  # the reports themselves, which stay in this process
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "cohort"}
+
+    @cached_property
+    def weights(self) -> Floats | None:
+        """By report as read, with 0 for those not chosen. None if all count once."""
+        if self.given_weights is None and self.chosen is not None:
+            return self.chosen.astype(float)
+        return self.given_weights
+
+    @cached_property
+    def drug_texts(self) -> pa.Array:
+        return pa.array(self.drug_names, pa.string())
+
+    @cached_property
+    def method(self) -> Rules:
+        settings = self.settings
+        refined = settings.method == "refined"
+        price = math.log(max(self.total, 2))
+        if refined:
+            price = max(price, _price_of_many_drugs(self.drug_reports))
+        price += self.stricter_by
+        return Rules(refined, price, settings.min_cases if refined else 0, refined or settings.positive_only)
+
+    @property
+    def stricter_by(self) -> float:
+        """What the criterion adds to BIC's price."""
+        if self.settings.criterion != "ebic":
+            return 0.0
+        return 2 * EBIC_GAMMA * math.log(np.count_nonzero(self.drug_reports) or 1)
+
+    def why_skipped(self, event: int) -> str | None:
+        cases = self.event_cases.item(event)
+        if cases < self.settings.min_cases * (1 - ROUNDING):
+            return f"{cases:g} case{'' if cases == 1 else 's'}, fewer than --min-cases {self.settings.min_cases}"
+        if cases >= self.total * (1 - ROUNDING):
+            return "every report is a case, so there is nothing to compare with"
+        return None
+
+    def event(self, event: int) -> Event:
+        """The event as the engine takes it."""
+        given = Event(*self.cases.row(event), self.shifts.of(event, self.patterns.twin))
+        if self.shifts.by_event:
+            require_hull(self.patterns, given, self.drug_names, self.method.min_cases, self.shifts.neighbourhoods)
+        return given
+
+
+def _price_of_many_drugs(drug_reports: Floats) -> float:
+    """BIC takes the drugs to be few beside the reports. Where they are not, ln N would let chance fill every model.
+
+    Rare drugs can hardly get in, so the drugs are counted as so many equally common ones: the inverse Simpson index.
+    """
+    drugs = drug_reports.sum() ** 2 / (drug_reports @ drug_reports) if drug_reports.any() else 1.0
+    return float(special.ndtri(MOST_BY_CHANCE / drugs) ** 2)
+
+
+def study_key(settings: Settings) -> list[object]:
+    """All that a study's arrays depend on."""
+    return [*selection_key(settings), settings.adjust, settings.age_bands]
+
+
+def prepare_study(reports: Reports, settings: Settings, cohort: Cohort | None = None) -> Study:
+    """A ``cohort`` stands in for the one that the settings would choose. ``reports`` are then its own."""
+    shifts = read_shifts(settings.prior, reports)
+    check_adjustment(reports, settings)  # now, as choosing the reports can take a long search for duplicates
+    with compiling_engine(thread_count(None)):
+        cohort = cohort or choose_cohort(reports, settings)
+        counts = reports.remembered("study", study_key(settings), lambda: _counted(cohort, settings))
+    return Study(settings, reports.drugs.names, reports.events.names, shifts=shifts, cohort=cohort, **counts)
+
+
+def _counted(cohort: Cohort, settings: Settings) -> dict[str, Any]:
+    reports = cohort.taken()
+    chosen = cohort.chosen
+    drugs, events = reports.drugs, reports.events
+    weights = report_weights(reports, settings.weight_col)
+    if weights is not None and (zeros := np.count_nonzero(weights == 0)):
+        log.warning("Reports with weight 0 do not count: %s.", f"{zeros:,}")
+    allowed = confounders(reports, settings, weights)
+    profiled = allowed.adjustment.has_strata
+    if profiled:
+        log.info("%s", in_words(allowed.adjustment))
+    patterns, pattern_of = collapse(drugs.starts, drugs.codes, len(drugs.names), allowed.levels, weights, profiled)
+    cases = count_cases(events.starts, events.codes, len(events.names), pattern_of, weights)
+    total, drug_reports = float(patterns.weights.sum()), patterns.drug_reports
+    if total > 0 and len(everywhere := np.flatnonzero(drug_reports >= total * (1 - ROUNDING))):
+        log.warning(
+            "Every report lists %s, so there is nothing to compare it with, and it cannot be a signal.",
+            listed(drugs.names[j] for j in everywhere),
+        )
+    return {
+        "patterns": patterns,
+        "cases": cases,
+        "event_cases": cases.sums(),
+        "drug_reports": drug_reports,
+        "total": total,
+        "whole": weights is None or all((each == np.rint(each)).all() for each in (weights, cohort.merged.weight)),
+        "adjustment": allowed.adjustment,
+        "margins": {name: count_margins(reports, level, weights) for name, level in allowed.each.items()},
+        "isolation": allowed.isolation,
+        "chosen": chosen,
+        "given_weights": None if weights is None else _as_read(weights, chosen),
+        "pattern_of": _as_read(pattern_of, chosen),
+    }
+
+
+def _as_read(values: np.ndarray, chosen: Flags | None) -> np.ndarray:
+    if chosen is None:
+        return values
+    spread = np.zeros(len(chosen), values.dtype)
+    spread[chosen] = values
+    return spread
