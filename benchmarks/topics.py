@@ -13,7 +13,7 @@ from scipy import stats
 import pvsignal
 from benchmarks.data import markdown
 from benchmarks.validity.shuffled import peer_groups, shuffle
-from pvsignal.detection.detector import Screen
+from pvsignal.detection.detector import Detector
 from pvsignal.render.verdicts import BORDERLINE
 from pvsignal.reports.list_edits import with_mentions
 from pvsignal.reports.names import name_key
@@ -21,7 +21,7 @@ from pvsignal.reports.reports import Reports
 from pvsignal.topics.likeness import learn_likeness
 from pvsignal.topics.naming import Kind, kind_of
 from pvsignal.topics.pools import pools_of
-from pvsignal.topics.sets import screen_of_sets
+from pvsignal.topics.sets import detector_of_sets
 
 FILE = click.Path(exists=True, path_type=Path)
 table_argument = click.argument("table", type=FILE)
@@ -37,11 +37,11 @@ def _terms(topics: pd.DataFrame) -> pd.DataFrame:
     return topics.assign(event=topics.events.str.split("; ")).explode("event")
 
 
-def recurs(screen: Screen, findings: pd.DataFrame) -> np.ndarray:
+def recurs(detector: Detector, findings: pd.DataFrame) -> np.ndarray:
     """Whether each drug has more cases of its ``events`` than the model expects, at a one-sided p under 0.01."""
-    study = screen.study
+    study = detector.study
     sets = [tuple(sorted(map(study.event_names.index, events.split("; ")))) for events in findings.events]
-    further = screen_of_sets(screen, sets)
+    further = detector_of_sets(detector, sets)
     drugs = np.array([study.drug_names.index(drug) for drug in findings.drug])
     scores = further.fit(range(len(sets)), scores=True, only_signals=True).scores.to_pandas()
     scores = scores.assign(event=scores.event.astype(int)).set_index(["event", "drug"])
@@ -56,10 +56,10 @@ def recurs(screen: Screen, findings: pd.DataFrame) -> np.ndarray:
 def splits(table: Path, share: float, seed: int) -> None:
     """Find topics in a random part of the patients, and see which recur in the rest."""
     settings = pvsignal.Settings(duplicates="keep")
-    patients = Screen(pvsignal.read_reports(table), pvsignal.Settings()).study.cohort.taken()
+    patients = Detector(pvsignal.read_reports(table), pvsignal.Settings()).study.cohort.taken()
     first = np.random.default_rng(seed).random(len(patients)) < share
     scan = pvsignal.scan(patients.take(first), settings=settings)
-    rest = Screen(patients.take(~first), settings)
+    rest = Detector(patients.take(~first), settings)
     pooled = scan.topics[scan.topics.pooled]
     pairs = scan.pairs.assign(events=scan.pairs.event)
     near_misses = pairs.query("status != 'signal' and cases >= 3 and odds_ratio > 1")
@@ -87,7 +87,7 @@ def shuffled(table: Path, seed: int) -> None:
 def plant(reports: Reports, reactions: int, seed: int) -> tuple[Reports, list[tuple[str, set[str]]]]:
     """Give drugs 4 to 8 times their cases of a family of related terms. Each further case has one of the terms."""
     random = np.random.default_rng(seed)
-    study = Screen(reports, pvsignal.Settings(duplicates="keep")).study
+    study = Detector(reports, pvsignal.Settings(duplicates="keep")).study
     clinical = np.flatnonzero([kind_of(name) is not Kind.NO_FINDING for name in study.event_names])
     families = [np.array(pool) for pool in pools_of(learn_likeness(study).without_drugs, clinical) if len(pool) >= 4]
     expected = np.outer([study.event_cases[terms].sum() for terms in families], study.drug_reports) / study.total

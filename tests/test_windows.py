@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from pvsignal import InputError, files, scan
-from pvsignal.detection.detector import Screen
+from pvsignal.detection.detector import Detector
 from pvsignal.runs import folder as folders
 from pvsignal.runs.folder import open_scan
 from tests.runs.support import AFTER, BEFORE, CHANGES, invoke, listed, simulated, tables
@@ -65,7 +65,7 @@ def test_an_open_table_is_named_before_anything_is_replaced(weeks, folder, name,
         refused = invoke("scan", weeks / "2.parquet", "-o", folder, "--quiet", "--jobs", 1)
     assert refused.exit_code == 1 and refused.stderr.startswith(f"Error: {folder / name} is open in another program")
     assert tables(folder) == tables(weeks / "old") and open_scan(folder).run == open_scan(weeks / "old").run
-    monkeypatch.setattr(Screen, "fit", None)  # the finished work was kept
+    monkeypatch.setattr(Detector, "fit", None)  # the finished work was kept
     assert listed(scan(weeks / "2.parquet", folder, jobs=1).changes) == CHANGES
 
 

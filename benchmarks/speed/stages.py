@@ -44,10 +44,10 @@ def covered(intervals: list[tuple[float, float]]) -> float:
 
 def read_and_watch(inputs: Inputs, for_fit=None, read=Inputs.read):
     """The engine is imported no sooner than the command itself would, which may first set up its threads."""
-    from pvsignal.detection.detector import Screen
+    from pvsignal.detection.detector import Detector
 
-    watch(Screen, "__init__", "patterns")
-    watch(Screen, "fit", "fitting")
+    watch(Detector, "__init__", "patterns")
+    watch(Detector, "fit", "fitting")
     return read(inputs, for_fit)
 
 

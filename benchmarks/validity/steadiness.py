@@ -10,23 +10,23 @@ import pyarrow.compute as pc
 
 import pvsignal
 from benchmarks.data import markdown
-from pvsignal.detection.detector import Screen
+from pvsignal.detection.detector import Detector
 from pvsignal.render.verdicts import STRONG
 from pvsignal.reports.reports import Reports
 
 WEEKS = 8
 
 
-def week(reports: Reports, day: date) -> tuple[pd.DataFrame, Screen]:
+def week(reports: Reports, day: date) -> tuple[pd.DataFrame, Detector]:
     """That day's signals, as a scan finds them."""
-    screen = Screen(reports, pvsignal.Settings(as_of=day))
-    pairs = screen.fit(range(len(screen.event_names)), only_signals=True).pairs
-    return pairs.filter(pc.field("status") == "signal").to_pandas().set_index(["event", "drug"]), screen
+    detector = Detector(reports, pvsignal.Settings(as_of=day))
+    pairs = detector.fit(range(len(detector.event_names)), only_signals=True).pairs
+    return pairs.filter(pc.field("status") == "signal").to_pandas().set_index(["event", "drug"]), detector
 
 
-def _cases(screen: Screen, event: str, drug: str) -> float:
-    study = screen.study
-    return screen.counts.at([study.event_names.index(event)], [study.drug_names.index(drug)])[0]
+def _cases(detector: Detector, event: str, drug: str) -> float:
+    study = detector.study
+    return detector.counts.at([study.event_names.index(event)], [study.drug_names.index(drug)])[0]
 
 
 def flips(reports: Reports, first: date, weeks: int = WEEKS) -> pd.DataFrame:

@@ -92,7 +92,7 @@ def _serious_only(subject: Subject) -> Subject:
 
 def _by_delay(subject: Subject, kept: list[int]) -> Subject:
     """Old cases often lack a date of onset, so leaving out only those known to be late can leave most of them in."""
-    delays = subject.screen.background.delays()
+    delays = subject.detector.background.delays()
     if delays is None:
         raise _NotRunError("the reports lack the dates of onset or of receipt")
     return _only(subject, np.isin(delays.late, kept))

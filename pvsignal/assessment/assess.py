@@ -66,8 +66,8 @@ def assessment_in(
     reports.drugs.tell_of_relatives([number])
     check_adjustment(reports, settings)
     subject = Subject.of(reports, settings, asked, number)
-    study = subject.screen.study
-    explanation = None if study.why_skipped(subject.event) else explain_drug(subject.screen, subject.event, number)
+    study = subject.detector.study
+    explanation = None if study.why_skipped(subject.event) else explain_drug(subject.detector, subject.event, number)
     raised = explanation["doubt_figures"] if explanation else {}
     fits = itertools.count(1)
 
@@ -98,9 +98,9 @@ def assessment_in(
             "scan": _of_the_scan(material, subject),
             "decisions": _decisions(material, subject),
             "cases": _plain_rows(found.listing),
-            "reports": subject.screen.total,
+            "reports": subject.detector.total,
             "adjustment": study.adjustment.described(),
-            "settings": subject.screen.describe(),
+            "settings": subject.detector.describe(),
             "reading": reports.audit.options,
             "inputs": [asdict(each) | {"path": _whole_path(each.path)} for each in reports.audit.inputs],
             "pvsignal_version": __version__,
@@ -111,7 +111,7 @@ def _companions(subject: Subject, drugs: Trait) -> list[Row]:
     """The commonest other drugs on the cases, each with its own standing for the event."""
     commonest = sorted((row for row in drugs.levels if row["cases"]), key=lambda row: -row["cases"])[:MOST_COMPANIONS]
     numbers = subject.read.drugs.find_all([row["level"] for row in commonest], "drug")
-    fitted = {row["drug"]: row for row in subject.screen.fit([subject.event], numbers).pairs.to_pylist()}
+    fitted = {row["drug"]: row for row in subject.detector.fit([subject.event], numbers).pairs.to_pylist()}
     return [
         {"drug": row["level"], "cases": row["cases"], "others": row["others"]}
         | {name: fitted[row["level"]][name] for name in ("status", "odds_ratio", "ci_low", "ci_high")}

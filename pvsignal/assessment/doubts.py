@@ -14,7 +14,7 @@ def doubts_of(subject: Subject, raised: dict[str, Row]) -> list[Row]:
 
     ``counts`` has the reports that were late, that suspect the drug, or that were treated for the event.
     """
-    background = subject.screen.background
+    background = subject.detector.background
     counts = {}
     delays = background.delays()
     if delays is not None:

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from pvsignal.assessment.material import Material, Need, Origin, gather
-from pvsignal.case_series.definition import Asked, ask, pooled
+from pvsignal.case_series.definition import CaseDefinition, define_cases, pooled
 from pvsignal.case_series.listing import Cases, find_cases
-from pvsignal.detection.detector import Screen
+from pvsignal.detection.detector import Detector
 from pvsignal.detection.explain import explain_drug
 from pvsignal.detection.interactions.explain import explain_pair
 from pvsignal.errors import InputError
@@ -105,14 +105,14 @@ def explanation_in(
     if with_drug is None:
         check_adjustment(reports, settings)
         cohort, code = pooled(choose_cohort(reports, settings), asked)
-        screen = Screen(cohort.reports if asked.is_pooled else reports, settings, cohort=cohort)
-        return explain_drug(screen, code, number)
+        detector = Detector(cohort.reports if asked.is_pooled else reports, settings, cohort=cohort)
+        return explain_drug(detector, code, number)
     if asked.is_pooled:
         raise InputError("--with-drug takes one event. Make one of these terms with --group 'NAME=TERM;TERM'.")
     return explain_pair(reports, asked.name, reports.drugs.names[number], with_drug, settings)
 
 
-def required_pair(material: Material, event: Events, drug: str | None, topic: str | None) -> tuple[Asked, int]:
+def required_pair(material: Material, event: Events, drug: str | None, topic: str | None) -> tuple[CaseDefinition, int]:
     """What counts as a case, and the number of the drug."""
     material.reports.require_drugs()
     if drug is None or not (event or topic):
@@ -120,13 +120,13 @@ def required_pair(material: Material, event: Events, drug: str | None, topic: st
     return asked_in(material, event, drug, topic), material.reports.drugs.find(drug, "drug")
 
 
-def asked_in(material: Material, event: Events, drug: str, topic: str | None) -> Asked:
+def asked_in(material: Material, event: Events, drug: str, topic: str | None) -> CaseDefinition:
     names = as_names(event) or []
     if topic is None:
-        return ask(material.reports, names)
+        return define_cases(material.reports, names)
     terms = _topic_terms(material, drug, topic)
     name = next((term for term in terms if name_key(term) == name_key(topic)), topic)
-    return ask(material.reports, [*terms, *names], None if names else name)
+    return define_cases(material.reports, [*terms, *names], None if names else name)
 
 
 def _topic_terms(material: Material, drug: str, topic: str) -> list[str]:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from pvsignal.case_series.definition import Asked, pooled
-from pvsignal.detection.detector import Fitted, Screen
+from pvsignal.case_series.definition import CaseDefinition, pooled
+from pvsignal.detection.detector import Detector, FitResult
 from pvsignal.errors import NoEstimateError
 from pvsignal.judgement.doubts.suspicion import Suspects
 from pvsignal.model.jit.compiled import Flags, Ints
@@ -25,13 +25,13 @@ class Subject:
 
     read: Reports
     settings: Settings
-    asked: Asked
+    asked: CaseDefinition
     drug: int
     cohort: Cohort
     event: int
 
     @classmethod
-    def of(cls, read: Reports, settings: Settings, asked: Asked, drug: int) -> "Subject":
+    def of(cls, read: Reports, settings: Settings, asked: CaseDefinition, drug: int) -> "Subject":
         return cls(read, settings, asked, drug, *pooled(choose_cohort(read, settings), asked))
 
     def under(self, settings: Settings) -> "Subject":
@@ -60,18 +60,18 @@ class Subject:
         return self.own.events.listing([self.event])
 
     @cached_property
-    def screen(self) -> Screen:
-        return Screen(self.cohort.reports, self.settings, cohort=self.cohort)
+    def detector(self) -> Detector:
+        return Detector(self.cohort.reports, self.settings, cohort=self.cohort)
 
     @cached_property
     def suspects(self) -> Suspects | None:
         """None also where every drug counts as a suspect, as in VAERS: that is no reporter's opinion."""
-        found = self.screen.background.suspects()
+        found = self.detector.background.suspects()
         return found if found and len(found.names.codes) != len(self.cohort.reports.drugs.codes) else None
 
     @cached_property
-    def fitted(self) -> Fitted:
-        return self.screen.fit([self.event], [self.drug])
+    def fitted(self) -> FitResult:
+        return self.detector.fit([self.event], [self.drug])
 
     @cached_property
     def estimate(self) -> Row:

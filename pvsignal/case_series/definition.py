@@ -19,7 +19,7 @@ _MOST_NAMED = 3
 
 
 @dataclass(frozen=True)
-class Asked:
+class CaseDefinition:
     """``terms`` are numbers of the reports' events. With none, every report is a case."""
 
     name: str
@@ -33,7 +33,7 @@ class Asked:
         return reports.events.listing(self.terms) if self.terms else np.ones(len(reports), bool)
 
 
-def ask(reports: Reports, names: Sequence[str], topic: str | None = None) -> Asked:
+def define_cases(reports: Reports, names: Sequence[str], topic: str | None = None) -> CaseDefinition:
     """``topic`` is the name of the topic that has these terms."""
     terms = [asked_event(reports, names[0])] if len(names) == 1 else asked_events(reports, names)
     spelt = [reports.events.names[term] for term in terms]
@@ -43,10 +43,10 @@ def ask(reports: Reports, names: Sequence[str], topic: str | None = None) -> Ask
         name = f"{', '.join(spelt[: _MOST_NAMED - 1])} or {len(spelt) - _MOST_NAMED + 1} more terms"
     else:
         name = " or ".join(spelt) or ANY_EVENT
-    return Asked(name, tuple(terms))
+    return CaseDefinition(name, tuple(terms))
 
 
-def as_one_event(reports: Reports, asked: Asked) -> tuple[Reports, int]:
+def as_one_event(reports: Reports, asked: CaseDefinition) -> tuple[Reports, int]:
     """The reports with an event that is on all the cases, and its number. The other events' numbers can change."""
     if not asked.is_pooled:
         return reports, asked.terms[0]
@@ -54,7 +54,7 @@ def as_one_event(reports: Reports, asked: Asked) -> tuple[Reports, int]:
     return replace(reports, events=events), event
 
 
-def pooled(cohort: Cohort, asked: Asked) -> tuple[Cohort, int]:
+def pooled(cohort: Cohort, asked: CaseDefinition) -> tuple[Cohort, int]:
     """As ``as_one_event``, once the duplicates are found: a shared event that nobody reported must not sway that.
 
     The terms become one indication too, so that the doubt about indications sees them.

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.case_series.definition import Asked, as_one_event
+from pvsignal.case_series.definition import CaseDefinition, as_one_event
 from pvsignal.case_series.summary import Ints, summarise_cases
 from pvsignal.errors import InputError
 from pvsignal.model.jit.compiled import Codes
@@ -47,7 +47,7 @@ def asked_drugs(reports: Reports, drug_name: str, with_name: str | None) -> list
 
 def find_cases(
     reports: Reports,
-    asked: Asked,
+    asked: CaseDefinition,
     drug_name: str,
     settings: Settings,
     with_name: str | None = None,
@@ -85,7 +85,7 @@ def case_ids(cohort: Cohort, event: int, drugs: list[int]) -> dict[str, Any]:
     return {"case_ids": _as_they_came(found.ids, found).to_pylist(), "merged_ids": cohort.merged_ids(rows)}
 
 
-def _summary(own: Reports, asked: Asked, drug: int, patients: Codes) -> dict[str, Any]:
+def _summary(own: Reports, asked: CaseDefinition, drug: int, patients: Codes) -> dict[str, Any]:
     """Terms that are pooled are counted apart, as they are no "other events" of the cases."""
     counts = own.events.counts()
     terms = [{"level": own.events.names[term], "cases": int(counts[term]), "others": 0} for term in asked.terms]

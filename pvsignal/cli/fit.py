@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
     from rich.console import Console
 
-    from pvsignal.detection.detector import Fitted
+    from pvsignal.detection.detector import FitResult
 
 
 @click.command("fit", epilog="Example: pvsignal fit reports.parquet --event Rhabdomyolysis")
@@ -108,7 +108,7 @@ def command(
 
 
 def _show_subgroups(
-    fitted: "Fitted", by: str, every_pair: bool, plot: Path | None, settings: Settings, output: Output
+    fitted: "FitResult", by: str, every_pair: bool, plot: Path | None, settings: Settings, output: Output
 ) -> None:
     from pvsignal.render.subgroup_words import signalling
     from pvsignal.render.terminal.subgroups import draw_subgroups

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from pvsignal.errors import NoEstimateError
-from pvsignal.judgement.doubts.background import Background
+from pvsignal.judgement.doubts.background import CaseFacts
 from pvsignal.judgement.doubts.examiner import Figures, examine
 from pvsignal.model.data.patterns import Sparse
 from pvsignal.model.engine import NO_DRUGS, Engine, Summary
@@ -31,7 +31,7 @@ from pvsignal.table.status import SIGNAL, has_enough_cases, is_ror_signal
 
 
 @dataclass(frozen=True)
-class Fitted:
+class FitResult:
     pairs: pa.Table  # every row of --all
     events: pa.Table  # event, cases, signals, status, note
     total: float  # reports
@@ -42,7 +42,7 @@ class Fitted:
     topics: pa.Table | None = None  # of drugs that were fitted with all their events
 
 
-class Screen:
+class Detector:
     """All that the events of one table share. It can be pickled, and then holds no ids."""
 
     def __init__(self, reports: Reports, settings: Settings, *, cohort: Cohort | None = None) -> None:
@@ -51,7 +51,7 @@ class Screen:
         self.event_cases = study.event_cases
         self.total = int(study.total) if study.whole else study.total
         self.prior = reports.remembered("prior", study_key(settings), lambda: _ebgm_prior(study, self.counts))
-        self.background = Background(study)
+        self.background = CaseFacts(study)
 
     @cached_property
     def counts(self) -> Sparse:
@@ -79,7 +79,7 @@ class Screen:
         scores: bool = False,
         only_signals: bool = False,
         others: bool = True,
-    ) -> Fitted:
+    ) -> FitResult:
         """Each of ``drugs`` gets a row for every event; or, with ``scores``, every pair with enough cases is scored.
 
         Without ``others``, the false alarms of other drugs are neither listed nor explained, which saves their refits.
@@ -126,7 +126,7 @@ class Screen:
         scored = score_table(study, cells, self.prior, numbers, adjusted, found) if scores else None
         table, doubts = examine(self.background, found, numbers, only_signals)
         unchecked = self.background.unchecked()
-        return Fitted(table, pa.table(outcomes), self.total, study.adjustment, scored, doubts, unchecked)
+        return FitResult(table, pa.table(outcomes), self.total, study.adjustment, scored, doubts, unchecked)
 
     def summary(self, event: int, drug: int) -> Summary:
         """One event's model, with a row for one drug. It raises what ``fit`` would record."""

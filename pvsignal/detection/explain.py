@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pvsignal.detection.detector import Screen
-from pvsignal.detection.refits import NOTICEABLE, Reasons
+from pvsignal.detection.detector import Detector
+from pvsignal.detection.refits import NOTICEABLE, Refits
 from pvsignal.errors import NoEstimateError
 from pvsignal.model.jit.compiled import Floats
 from pvsignal.table.status import has_enough_cases, reported_estimate
@@ -20,9 +20,9 @@ _EXAMINED = ("doubts", "distinct_cases", "serious_cases", "fatal_cases", "case_r
 SHARED = 1 / 3  # of the cases that a drug is compared with: another drug on this many colours the comparison
 
 
-def explain_drug(screen: Screen, event: int, drug: int) -> dict[str, Any]:
+def explain_drug(detector: Detector, event: int, drug: int) -> dict[str, Any]:
     """What ``pvsignal explain --format json`` prints. A value that does not exist is None."""
-    pair = _Pair(screen, event, drug)
+    pair = _Pair(detector, event, drug)
     verdict = pair.verdict()
     steps = pair.steps(verdict["odds_ratio"])
     movers = [number for number, step in steps if number is not None and step["kind"] == "co-reported"]
@@ -54,16 +54,16 @@ def explain_drug(screen: Screen, event: int, drug: int) -> dict[str, Any]:
 
 
 class _Pair:
-    def __init__(self, screen: Screen, event: int, drug: int) -> None:
-        self.study = study = screen.study
+    def __init__(self, detector: Detector, event: int, drug: int) -> None:
+        self.study = study = detector.study
         self.event, self.drug, self.names, self.twin = event, drug, study.drug_names, study.patterns.twin
         if reason := study.why_skipped(event):
             raise NoEstimateError(f"{study.event_names[event]} cannot be fitted: {reason}.")
-        self.rows = screen.summary(event, drug).rows
+        self.rows = detector.summary(event, drug).rows
         (self.own_row,) = self.rows[self.rows["drug"] == self.twin[drug]]
         model = self.rows[self.rows["in_model"]]
         numbers, beta = model["drug"].tolist(), reported_estimate(study, model)[0].tolist()
-        self.reasons = Reasons(study, event, numbers, beta, int(self.twin[drug]))
+        self.reasons = Refits(study, event, numbers, beta, int(self.twin[drug]))
 
         # From here on only the drug's own reports matter.
         self.reports = reports = study.cohort.reports
@@ -76,7 +76,7 @@ class _Pair:
         self.drug_cases = study.patterns.drug_cases(*study.cases.row(event))
         cases, with_drug, with_event = self.drug_cases[drug], study.drug_reports[drug], study.event_cases[event]
         self.cells = cases, with_drug - cases, with_event - cases, study.total - with_drug - with_event + cases
-        fitted = screen.fit([event], [drug])
+        fitted = detector.fit([event], [drug])
         self.table = {row["drug"]: row for row in fitted.pairs.to_pylist()}
         self.doubts = fitted.doubts.get(list(self.table).index(self.names[drug]), {})
         self.unchecked = fitted.unchecked

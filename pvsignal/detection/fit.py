@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvsignal.cores import thread_count
-from pvsignal.detection.detector import Fitted, Screen
+from pvsignal.detection.detector import Detector, FitResult
 from pvsignal.detection.stability import selection_shares
 from pvsignal.detection.subgroups.fitting import fit_subgroups
 from pvsignal.detection.subgroups.levels import Subgroups
@@ -34,7 +34,7 @@ def fit_levels(
     bootstrap: int,
     drug_names: Iterable[str] | None,
     all_drugs: bool,
-) -> Fitted:
+) -> FitResult:
     """As ``fit_events``, within each level of a column."""
     if bootstrap:
         raise InputError("--by does not go with --bootstrap. Resample one subgroup at a time, with --where.")
@@ -63,8 +63,8 @@ def fit_events(
     drug_names: Iterable[str] | None = None,
     all_drugs: bool = True,
     *,
-    finish: Callable[[Screen, Fitted, list[int]], Fitted] | None = None,
-) -> Fitted:
+    finish: Callable[[Detector, FitResult, list[int]], FitResult] | None = None,
+) -> FitResult:
     """With ``drug_names``, only those drugs' rows. Without ``names`` too, for every event that they have a case of.
 
     With neither those nor ``all_drugs``, only the signals' cases are examined. ``finish`` may add to the result, with
@@ -76,15 +76,15 @@ def fit_events(
     events = asked_events(reports, names or ())
     drugs = reports.drugs.find_all(drug_names or (), "drug")
     reports.drugs.tell_of_relatives(drugs)
-    screen = Screen(reports, settings)
+    detector = Detector(reports, settings)
     if names is None:
-        fitted = _fit_products(screen, drugs, progress)
+        fitted = _fit_products(detector, drugs, progress)
     else:
-        fitted = screen.fit(events, drugs, only_signals=not (all_drugs or drugs))
+        fitted = detector.fit(events, drugs, only_signals=not (all_drugs or drugs))
     if drug_names is not None:
         fitted = replace(fitted, pairs=only_drugs(fitted.pairs, [reports.drugs.names[drug] for drug in drugs]))
     if finish:
-        fitted = finish(screen, fitted, drugs)
+        fitted = finish(detector, fitted, drugs)
     if not bootstrap:
         return fitted
 
@@ -92,7 +92,7 @@ def fit_events(
     drug_of = np.array([reports.drugs.find(name, "drug") for name in fitted.pairs["drug"].to_pylist()], np.int64)
     lowers = pc.less(fitted.pairs["odds_ratio"], 1).fill_null(False).to_numpy()
     lowers = lowers & pc.equal(fitted.pairs["status"], "adjustment").to_numpy()
-    modelled = [event for event in np.unique(event_of) if not screen.study.why_skipped(event)]
+    modelled = [event for event in np.unique(event_of) if not detector.study.why_skipped(event)]
     stability, count, work = np.zeros(len(event_of)), itertools.count(1), bootstrap * len(modelled)
 
     def done() -> None:
@@ -101,7 +101,7 @@ def fit_events(
 
     for event in modelled:
         rows = event_of == event
-        shares = selection_shares(screen.study, event, bootstrap, seed, done)
+        shares = selection_shares(detector.study, event, bootstrap, seed, done)
         stability[rows] = shares[lowers[rows].astype(int), drug_of[rows]]
     return replace(fitted, pairs=fitted.pairs.append_column("stability", pa.array(stability)))
 
@@ -110,14 +110,14 @@ def only_drugs(pairs: pa.Table, names: list[str]) -> pa.Table:
     return pairs.filter(pc.is_in(pairs["drug"], pa.array(names, pa.string())))
 
 
-def _fit_products(screen: Screen, drugs: list[int], progress: Callable[[int, int], None] | None) -> Fitted:
+def _fit_products(detector: Detector, drugs: list[int], progress: Callable[[int, int], None] | None) -> FitResult:
     """These drugs with each event that they have a case of: signals first, and the others by ``ic025_adjusted``."""
-    events = np.flatnonzero(np.diff(screen.counts.where(np.isin(screen.counts.columns, drugs)).starts))
-    names, parts = [screen.study.drug_names[drug] for drug in drugs], []
-    screen.background.prepare()
+    events = np.flatnonzero(np.diff(detector.counts.where(np.isin(detector.counts.columns, drugs)).starts))
+    names, parts = [detector.study.drug_names[drug] for drug in drugs], []
+    detector.background.prepare()
     batches = np.array_split(events, len(events) // _EVENTS_AT_ONCE + 1)
     with Pool(thread_count(None)) as pool:
-        for part in pool.map(lambda batch: screen.fit(batch, drugs, others=False), batches):
+        for part in pool.map(lambda batch: detector.fit(batch, drugs, others=False), batches):
             parts.append(replace(part, pairs=only_drugs(part.pairs, names)))
             if progress:
                 progress(len(parts), len(batches))

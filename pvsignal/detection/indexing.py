@@ -12,7 +12,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from pvsignal.detection.detector import Screen
+from pvsignal.detection.detector import Detector
 from pvsignal.errors import InputError, PvsignalError
 from pvsignal.files import as_meant, atomic_write
 from pvsignal.reading.formats.archives import damage_explained
@@ -137,9 +137,9 @@ def _write(
         report(0, 3)
         reports = read_with(whole, options, for_fit=settings.columns, store=Store(writer=writer))
         report(1, 3)
-        screen = Screen(reports, settings)
+        detector = Detector(reports, settings)
         report(2, 3)
-        screen.background.prepare()
+        detector.background.prepare()
         patients_of(reports, settings)
         [read] = [each for each in reports.audit.inputs if each.use == "reports"]
         purposes = list(_purposes(options, settings).values())

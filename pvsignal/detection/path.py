@@ -11,7 +11,7 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from pvsignal.detection.indexing import read_indexed
-from pvsignal.detection.similarity import Pairs, read_similarity, similarity_matrix, similarity_pairs
+from pvsignal.detection.similarity import Similarities, read_similarity, similarity_matrix, similarity_pairs
 from pvsignal.errors import NoEstimateError
 from pvsignal.model.lasso.path import NO_SOLUTION, PAST_MINIMUM, Rules
 from pvsignal.paper.algorithms import Approximate, Exact, approximate_path, exact_path
@@ -119,7 +119,7 @@ def event_path(
         raise NoEstimateError(f"{name} has no path: {error}") from None
 
 
-def _follow(name: str, design: Design, method: Rules, options: PathOptions, pairs: Pairs | None) -> EventPath:
+def _follow(name: str, design: Design, method: Rules, options: PathOptions, pairs: Similarities | None) -> EventPath:
     method, cases = method._replace(l1_ratio=options.l1_ratio), float(design.cases.sum())
     exact = exact_path(design, method, options.full)
     table, remarks = _table(design, exact), list(_about_exact(design, exact, options))

@@ -22,7 +22,7 @@ class Estimate(NamedTuple):
     separated: bool  # the other two are then Firth's
 
 
-class Reasons:
+class Refits:
     """One drug beside an event's chosen ``model``, whose drugs have the log odds ratios ``beta``.
 
     Drugs are given by the first of their twins.

@@ -13,16 +13,16 @@ from pvsignal.reading.read import SideTable, read_side_table
 from pvsignal.reports.names import column_key, listed, quoted
 from pvsignal.reports.reports import Reports
 
-Pairs = dict[tuple[int, int], float]  # the lower number first
+Similarities = dict[tuple[int, int], float]  # the lower number first
 
 
-def read_similarity(source: SideTable, reports: Reports) -> Pairs:
+def read_similarity(source: SideTable, reports: Reports) -> Similarities:
     """From a table with two columns of drugs, under any headings, and the column ``similarity``."""
     table = read_side_table(source)
     drug_columns = [name for name in table if column_key(name) != "similarity"]
     if len(drug_columns) != 2 or len(table.columns) != 3:
         raise InputError(f"The similarities have the columns {listed(table)}; expected drug_a, drug_b and similarity.")
-    pairs: Pairs = {}
+    pairs: Similarities = {}
     for first, second, text in table[[*drug_columns, *table.columns.drop(drug_columns)]].itertuples(index=False):
         which = f"{quoted(first)} and {quoted(second)}"
         try:
@@ -37,7 +37,7 @@ def read_similarity(source: SideTable, reports: Reports) -> Pairs:
     return pairs
 
 
-def similarity_pairs(matrix: Any, drugs: int) -> Pairs:
+def similarity_pairs(matrix: Any, drugs: int) -> Similarities:
     """From a symmetric matrix, whose diagonal does not matter."""
     values = numbers("similarity", matrix.toarray() if sparse.issparse(matrix) else matrix, (drugs, drugs))
     if values.min() < 0 or values.max() > 1 or not np.allclose(values, values.T):
@@ -47,7 +47,7 @@ def similarity_pairs(matrix: Any, drugs: int) -> Pairs:
     return {(int(j), int(k)): float(values[j, k]) for j, k in np.argwhere(np.triu(values, 1))}
 
 
-def similarity_matrix(pairs: Pairs, twin: Ints) -> sparse.csc_array:
+def similarity_matrix(pairs: Similarities, twin: Ints) -> sparse.csc_array:
     """Drugs on the same reports count as one, which takes the highest of their similarities to another."""
     matrix = sparse.dok_array((len(twin), len(twin)))
     for (first, second), value in pairs.items():

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pvsignal.cores import thread_count
-from pvsignal.detection.detector import Fitted
+from pvsignal.detection.detector import FitResult
 from pvsignal.detection.fit import fit_events
 from pvsignal.errors import InputError, NoEstimateError
 from pvsignal.reading.options import ReadOptions
@@ -105,7 +105,7 @@ def fit_timeline(
     last = settings.as_of if isinstance(settings.as_of, date) else None
     ends = period_ends(days[0].item(), days[-1].item(), MONTHS[every], last)
 
-    def fit_as_of(end: date) -> Fitted:
+    def fit_as_of(end: date) -> FitResult:
         return fit_events(reports, names, replace(settings, as_of=end), drug_names=drug_names)
 
     # Periods that add no report share a fit, and there is nothing to fit before the first case or the drug's arrival.

@@ -14,7 +14,7 @@ from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any
 
-from pvsignal.detection.detector import Screen
+from pvsignal.detection.detector import Detector
 from pvsignal.errors import InputError, PvsignalError
 from pvsignal.runs.fingerprint import code_versions
 from pvsignal.runs.parts import PartStore, fit_part
@@ -62,14 +62,14 @@ async def _greet(address: str) -> None:
 
 
 def fit_on_cluster(
-    client: "distributed.Client", screen: Screen, parts: Sequence[Part], store: PartStore
+    client: "distributed.Client", detector: Detector, parts: Sequence[Part], store: PartStore
 ) -> Generator[Part, None, None]:
     """Yield each part once it is stored. Dask gives the parts of a worker that dies to the others."""
     # As a plugin, the data reaches each worker exactly once, also one that joins late or is restarted. The plugin is
     # named after the folder, so that what a killed scan leaves on the cluster is replaced by the next one.
     name = "pvsignal-" + hashlib.sha256(os.fsencode(f"{platform.node()} {store.home}")).hexdigest()[:16]
     plugin: Any = distributed.WorkerPlugin()
-    plugin.fingerprint, plugin.versions, plugin.screen = store.fingerprint, code_versions(), pickle.dumps(screen)
+    plugin.fingerprint, plugin.versions, plugin.detector = store.fingerprint, code_versions(), pickle.dumps(detector)
     finished: queue.SimpleQueue[distributed.Future] = queue.SimpleQueue()
     waiting: dict[distributed.Future, Part] = {}
     try:
@@ -102,7 +102,7 @@ def _fit_on_worker(events: tuple[int, ...], name: str, fingerprint: str) -> byte
     """The part, or in words why there is none: an exception that Dask cannot pickle would never reach the client."""
     worker = distributed.get_worker()
     try:
-        return fit_part(_screen_of(worker.plugins[name], fingerprint), events)
+        return fit_part(_detector_of(worker.plugins[name], fingerprint), events)
     except PvsignalError as error:
         return f"Worker {worker.address} {error}"
     except MemoryError:
@@ -112,7 +112,7 @@ def _fit_on_worker(events: tuple[int, ...], name: str, fingerprint: str) -> byte
         return f"Worker {worker.address} failed with {_in_a_line(error)}; its log says where. {_RESUME}"
 
 
-def _screen_of(plugin: Any, fingerprint: str) -> Screen:
+def _detector_of(plugin: Any, fingerprint: str) -> Detector:
     if plugin.fingerprint != fingerprint:
         raise PvsignalError("is busy with another scan of a folder with the same path. Wait for it.")
     here = code_versions()
@@ -121,9 +121,9 @@ def _screen_of(plugin: Any, fingerprint: str) -> Screen:
     ]:
         raise PvsignalError(f"has {'; '.join(differing)}. Install the same versions there, and restart it.")
     with _unpacking:
-        if isinstance(plugin.screen, bytes):
-            plugin.screen = pickle.loads(plugin.screen)
-    return plugin.screen
+        if isinstance(plugin.detector, bytes):
+            plugin.detector = pickle.loads(plugin.detector)
+    return plugin.detector
 
 
 def _next_finished(client: "distributed.Client", finished: "queue.SimpleQueue[Any]") -> "distributed.Future":

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from pvsignal.detection.detector import Screen
-from pvsignal.detection.interactions.detector import ScreenWithPairs
+from pvsignal.detection.detector import Detector
+from pvsignal.detection.interactions.detector import DetectorWithInteractions
 from pvsignal.files import atomic_write, make_shared_folder
 from pvsignal.runs.plan import Part
 
@@ -26,11 +26,11 @@ class PartTables(NamedTuple):
     interactions: pa.Table
 
 
-def fit_part(screen: Screen, events: Sequence[int]) -> bytes:
+def fit_part(detector: Detector, events: Sequence[int]) -> bytes:
     """Fit a part's events. Gives its tables as Arrow streams, followed by their CRC-32."""
-    fitted = screen.fit(events, scores=True)
+    fitted = detector.fit(events, scores=True)
     fitted, interactions = (
-        screen.fit_pairs(events, fitted) if isinstance(screen, ScreenWithPairs) else (fitted, pa.table({}))
+        detector.fit_pairs(events, fitted) if isinstance(detector, DetectorWithInteractions) else (fitted, pa.table({}))
     )
     sink = pa.BufferOutputStream()
     options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)

@@ -15,8 +15,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvsignal.cores import thread_count
-from pvsignal.detection.detector import Screen
-from pvsignal.detection.interactions.detector import ScreenWithPairs, in_order
+from pvsignal.detection.detector import Detector
+from pvsignal.detection.interactions.detector import DetectorWithInteractions, in_order
 from pvsignal.errors import InputError, PvsignalError
 from pvsignal.files import same_file
 from pvsignal.logs import warnings_held
@@ -40,7 +40,7 @@ from pvsignal.study.settings import Settings, as_names, or_default
 
 Progress = Callable[[int, int], None]
 Follow = Callable[[], contextlib.AbstractContextManager[Progress]]  # entered for as long as events are being fitted
-Fitter = Callable[[Screen, Sequence[Part], PartStore], Generator[Part, None, None]]
+Fitter = Callable[[Detector, Sequence[Part], PartStore], Generator[Part, None, None]]
 
 log = logging.getLogger("pvsignal")
 
@@ -128,12 +128,12 @@ def run_scan(
         last = publish.finish(folder, announce)
         with _fitter(request) as fitter, warnings_held() as held:
             reports = request.read()
-            screen = (ScreenWithPairs if request.interactions else Screen)(reports, request.settings)
+            detector = (DetectorWithInteractions if request.interactions else Detector)(reports, request.settings)
             known = Known(renamed(known.table, new_names(known.table["drug"].to_pylist(), reports.drugs)))
             known.note_unmatched(reports.events.names, reports.drugs.names)
             skipped, _ = match_terms(request.skipped, reports.events.names, "--skip-events")
-            plan = make_plan(reports.events, screen.study, request.events, skipped)
-            run = _describe(reports, screen, request, plan, known)
+            plan = make_plan(reports.events, detector.study, request.events, skipped)
+            run = _describe(reports, detector, request, plan, known)
             if last and last.run["fingerprint"] == run["fingerprint"] and not damaged_tables(last):
                 held.release(logging.INFO)  # they were given when these results were made
                 publish.discard_work(folder)
@@ -144,19 +144,19 @@ def run_scan(
             with _write_errors_explained(folder):
                 store = PartStore(folder / publish.WORK, run["fingerprint"])
                 run["date"] = _scan_date(reports, request.settings, store.started()).isoformat()
-                update, private = begin_update(reports, screen, skipped, last, run)
+                update, private = begin_update(reports, detector, skipped, last, run)
                 baseline = look_back(folder, last, run)
                 with (
                     publish.staging(folder) as staged,
-                    contextlib.closing(_parts_in_order(screen, plan, store, fitter, follow)) as parts,
+                    contextlib.closing(_parts_in_order(detector, plan, store, fitter, follow)) as parts,
                 ):
                     write_plain(staged, private, reports.audit.report_files())
                     del private  # its memory is free again before the fits take theirs
                     again = map(store.pairs, plan.parts)
-                    signals, events, run["counts"]["chance"] = write_pairs(staged, screen.study, parts, again)
+                    signals, events, run["counts"]["chance"] = write_pairs(staged, detector.study, parts, again)
                     events = pa.concat_tables([events, pa.table(plan.left_out).cast(events.schema)])
                     events = events.sort_by([("cases", "descending")])
-                    topics = scan_topics(screen, signals, events, thread_count(request.jobs))
+                    topics = scan_topics(detector, signals, events, thread_count(request.jobs))
                     found = {"signals": signals}
                     if request.interactions:
                         theirs = (store.load(part).interactions for part in plan.parts)
@@ -182,7 +182,7 @@ def _fitter(request: Request) -> Iterator[Fitter]:
 
 
 def _parts_in_order(
-    screen: Screen, plan: Plan, store: PartStore, fitter: Fitter, follow: Follow
+    detector: Detector, plan: Plan, store: PartStore, fitter: Fitter, follow: Follow
 ) -> Generator[PartTables, None, None]:
     """Fit the parts that are missing, and yield each part as soon as it and all before it are there."""
     missing = {part.number: part for part in plan.parts if not store.has(part)}
@@ -190,19 +190,19 @@ def _parts_in_order(
     if done := events - sum(len(part.events) for part in missing.values()):
         log.info("Resuming: %s of %s events are already fitted.", f"{done:,}", f"{events:,}")
     if missing:
-        screen.background.prepare()  # now, so that its working memory is free again before the fits take theirs
+        detector.background.prepare()  # now, so that its working memory is free again before the fits take theirs
     pa.default_memory_pool().release_unused()
-    with follow() as report, contextlib.closing(fitter(screen, list(missing.values()), store)) as finishing:
+    with follow() as report, contextlib.closing(fitter(detector, list(missing.values()), store)) as finishing:
         report(total - len(missing), total)  # parts take about equally long, and events do not
         for part in plan.parts:
             while part.number in missing:
                 del missing[next(finishing).number]
                 report(total - len(missing), total)
             yield store.load(part)
-    screen.background.forget()
+    detector.background.forget()
 
 
-def _describe(reports: Reports, screen: Screen, request: Request, plan: Plan, known: Known) -> dict[str, Any]:
+def _describe(reports: Reports, detector: Detector, request: Request, plan: Plan, known: Known) -> dict[str, Any]:
     """run.json, as far as it is settled before any event is fitted."""
     reading = reports.audit.as_json()
     inputs = reading.pop("inputs")
@@ -213,7 +213,7 @@ def _describe(reports: Reports, screen: Screen, request: Request, plan: Plan, kn
     facts = {
         "format_version": FORMAT_VERSION,
         "versions": code_versions(),
-        "settings": screen.describe(),
+        "settings": detector.describe(),
         "interactions": request.interactions,
         "skip_events": list(request.skipped),
         "watch": {"events": [reports.events.names[event] for event in watched], "unmatched": unmatched, "terms": terms},
@@ -227,7 +227,7 @@ def _describe(reports: Reports, screen: Screen, request: Request, plan: Plan, kn
     return {
         **facts,
         "fingerprint": fingerprint(reports, request.settings, facts | further),
-        "content": content_of(screen),
+        "content": content_of(detector),
         "replaced": None,
         "date": None,
         "dates": [],
@@ -235,9 +235,9 @@ def _describe(reports: Reports, screen: Screen, request: Request, plan: Plan, kn
         "same_reports": False,
         "rescan_news": None,
         "caveats": [],
-        "adjustment": screen.study.adjustment.described(),
-        "unchecked_doubts": screen.background.unchecked(),
-        "counts": {"reports": screen.total},
+        "adjustment": detector.study.adjustment.described(),
+        "unchecked_doubts": detector.background.unchecked(),
+        "counts": {"reports": detector.total},
         "inputs": inputs,
         "setting_files": {name: os.fspath(path) for name, path in sides.items() if isinstance(path, str | os.PathLike)},
         "working_folder": os.getcwd(),  # from which those paths start

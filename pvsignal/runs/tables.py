@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from pvsignal.files import restrict, write_csv
-from pvsignal.judgement.chance.q_values import Chance
+from pvsignal.judgement.chance.q_values import FalseDiscoveries
 from pvsignal.runs.folder import ANY_TABLES, RUN, TABLES, checksum, pieces_of
 from pvsignal.runs.interactions import as_signals
 from pvsignal.runs.known import Known
@@ -39,7 +39,7 @@ def write_pairs(
 
     A pair's q-value depends on every event, so the parts' pairs are written when they come ``again``.
     """
-    chance, signals, events = Chance(study), [], []
+    chance, signals, events = FalseDiscoveries(study), [], []
     with _appending(staged / "scores.parquet") as add:
         for part in parts:
             chance.add(part.pairs, part.events, part.scores)
@@ -78,7 +78,7 @@ def write_results(
         marks = rows_for(pairs_of(as_pairs[name]), [signals])
         tables[name] = table.append_column("first_seen", marks["first_seen"]).append_column("known", marks["known"])
     tables["signals"] = with_topic(tables["signals"], topics)
-    topics = with_new_cases(topics, update.screen.study, update.cohort, update.arrived)
+    topics = with_new_cases(topics, update.detector.study, update.cohort, update.arrived)
     with pa.OSFile(os.fsencode(staged / "pairs.parquet")) as file:
         pairs = pq.ParquetFile(file)
         new = Findings(signals, None, events, lambda: pieces_of(pairs, PAIR_COLUMNS), run, lambda: ledger["counts"])

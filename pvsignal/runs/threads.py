@@ -7,12 +7,14 @@ import threading
 from collections.abc import Generator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from pvsignal.detection.detector import Screen
+from pvsignal.detection.detector import Detector
 from pvsignal.runs.parts import PartStore, fit_part
 from pvsignal.runs.plan import Part
 
 
-def fit_on_threads(screen: Screen, parts: Sequence[Part], store: PartStore, jobs: int) -> Generator[Part, None, None]:
+def fit_on_threads(
+    detector: Detector, parts: Sequence[Part], store: PartStore, jobs: int
+) -> Generator[Part, None, None]:
     """Yield each part once it is stored. After an error or Ctrl-C, the parts under way are still finished and kept."""
     # Ctrl-C while the pool starts a thread leaves that thread unknown to it, and so not waited for: none may begin yet.
     started, stopped = threading.Event(), threading.Event()
@@ -21,7 +23,7 @@ def fit_on_threads(screen: Screen, parts: Sequence[Part], store: PartStore, jobs
     def work(part: Part) -> Part:
         started.wait()
         if not stopped.is_set():
-            store.save(part, fit_part(screen, part.events))
+            store.save(part, fit_part(detector, part.events))
         return part
 
     pool = ThreadPoolExecutor(jobs, thread_name_prefix="pvsignal")

@@ -8,12 +8,12 @@ from pvsignal.model.jit.compiled import Ints, Matrix
 from pvsignal.study.study import Study
 from pvsignal.table.measures.ebgm import GammaPrior
 from pvsignal.table.measures.pairwise import MEASURES, ic025, pairwise_measures
-from pvsignal.table.signals import Assembled, count_array, present
+from pvsignal.table.signals import SignalTable, count_array, finite_or_null
 from pvsignal.table.status import NONE, STATUSES
 
 
 def score_table(
-    study: Study, cells: Sparse, prior: GammaPrior, events: Ints, adjusted: Matrix, found: Assembled
+    study: Study, cells: Sparse, prior: GammaPrior, events: Ints, adjusted: Matrix, found: SignalTable
 ) -> pa.Table:
     """``cells`` has the pairs, by place in ``events``; ``adjusted`` is as ``Summary.expected``, or NaN."""
     place, drug, cases = np.repeat(np.arange(len(events)), np.diff(cells.starts)), cells.columns, cells.values
@@ -42,4 +42,4 @@ def score_table(
         "drug_reports": count_array(study, drug_reports),
         "event_reports": count_array(study, event_reports),
     }
-    return pa.table(columns | {name: present(values) for name, values in figures.items()})
+    return pa.table(columns | {name: finite_or_null(values) for name, values in figures.items()})

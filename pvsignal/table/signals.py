@@ -42,7 +42,7 @@ PARTLY = "partly explained"
 UNDETERMINED = "no odds ratio: the strata and the model's drugs leave nothing to estimate it from"
 
 
-class Assembled(NamedTuple):
+class SignalTable(NamedTuple):
     """A signal table and, by row, the engine's figures, the event's place, drug and status as numbers, and cases."""
 
     table: pa.Table
@@ -54,7 +54,7 @@ class Assembled(NamedTuple):
 
 
 def count_array(study: Study, counts: Floats) -> pa.Array:
-    return _whole(np.rint(counts)) if study.whole else present(counts)
+    return _whole(np.rint(counts)) if study.whole else finite_or_null(counts)
 
 
 def to_frame(table: pa.Table) -> "pd.DataFrame":
@@ -72,7 +72,7 @@ def to_frame(table: pa.Table) -> "pd.DataFrame":
 
 def signal_table(
     study: Study, counts: Sparse, prior: GammaPrior, events: Ints, summaries: Mapping[int, Rows]
-) -> Assembled:
+) -> SignalTable:
     """The rows for these events. ``counts`` and ``summaries`` go by place in them."""
     rows = joined_rows(summaries.values())
     place = np.repeat(np.fromiter(summaries, np.int64), [len(one) for one in summaries.values()])
@@ -143,8 +143,8 @@ def signal_table(
         "expected_adjusted": rows["expected"],
         "ic025_adjusted": ic025(cases, rows["cautious_expected"]),
     }
-    table = pa.table({name: present(c) if isinstance(c, np.ndarray) else c for name, c in columns.items()})
-    return Assembled(table.take(order), rows.take(order), place[order], drug[order], status[order], cases[order])
+    table = pa.table({name: finite_or_null(c) if isinstance(c, np.ndarray) else c for name, c in columns.items()})
+    return SignalTable(table.take(order), rows.take(order), place[order], drug[order], status[order], cases[order])
 
 
 def _with_twins(drugs: Ints, study: Study) -> tuple[Ints, Ints, pa.Array]:
@@ -167,11 +167,11 @@ def _notes(reasons: Mapping[str, Flags]) -> pa.Array:
     return pa.array(texts, pa.string()).take(which)
 
 
-def present(values: Floats) -> pa.Array:
+def finite_or_null(values: Floats) -> pa.Array:
     valid = np.packbits(np.isfinite(values), bitorder="little")  # several times quicker than Arrow is with a mask
     buffers = [pa.py_buffer(each) for each in (valid, np.ascontiguousarray(values, np.float64))]
     return pa.Array.from_buffers(pa.float64(), len(values), buffers)
 
 
 def _whole(values: Floats) -> pa.Array:
-    return present(values).cast(pa.int64())
+    return finite_or_null(values).cast(pa.int64())

@@ -8,28 +8,33 @@ import numpy as np
 import pyarrow as pa
 from scipy import sparse
 
-from pvsignal.detection.detector import Screen
+from pvsignal.detection.detector import Detector
 from pvsignal.model.jit.compiled import Flags
 from pvsignal.reports.names import SEPARATOR
 from pvsignal.topics.counts import count_outcomes
 from pvsignal.topics.grouping import group_signals
 from pvsignal.topics.likeness import learn_likeness
 from pvsignal.topics.naming import Kind, kind_of
-from pvsignal.topics.pooling import FEWEST_TERMS, Row, one_of_each_nest, plan_trial, pooled_signals
+from pvsignal.topics.pooling import FEWEST_TERMS, Row, one_of_each_nest, plan_pools, pooled_signals
 from pvsignal.topics.pools import Terms, pools_of
-from pvsignal.topics.sets import fit_sets, screen_of_sets
+from pvsignal.topics.sets import detector_of_sets, fit_sets
 from pvsignal.topics.table import COUNTS, MEASURES, TERMS, topic_schema
 
 
 def find_topics(
-    screen: Screen, signals: pa.Table, jobs: int, *, drugs: Sequence[int] | None = None, left_out: Iterable[str] = ()
+    detector: Detector,
+    signals: pa.Table,
+    jobs: int,
+    *,
+    drugs: Sequence[int] | None = None,
+    left_out: Iterable[str] = (),
 ) -> pa.Table:
     """A row for each topic, by drug and falling evidence. A drug has each term in at most one.
 
     ``signals`` must hold every signal of the ``drugs``, or of all if none are named. Only then are there q-values,
     which need every drug. Events that are ``left_out`` are in no pool.
     """
-    study = screen.study
+    study = detector.study
     event_of = {name: number for number, name in enumerate(study.event_names)}
     drug_of = {name: number for number, name in enumerate(study.drug_names)}
     by_drug: dict[int, dict[int, Row]] = defaultdict(dict)
@@ -44,12 +49,12 @@ def find_topics(
         for drug, rows in by_drug.items()
         for group in group_signals(likeness.with_drugs, np.array(sorted(rows)))
     ]
-    pools = pools_of(likeness.without_drugs, np.flatnonzero(_poolable(screen, set(left_out))))
+    pools = pools_of(likeness.without_drugs, np.flatnonzero(_poolable(detector, set(left_out))))
     del likeness
     cells = np.array([(event, drug) for drug, rows in by_drug.items() for event in rows], np.int64).reshape(-1, 2)
     signalling = sparse.csr_array((np.ones(len(cells)), tuple(cells.T)), (len(event_of), len(drug_of)))
     wanted = np.ones(len(drug_of), bool) if drugs is None else np.isin(np.arange(len(drug_of)), drugs)
-    trial = plan_trial(screen, pools, signalling, wanted)
+    trial = plan_pools(detector, pools, signalling, wanted)
 
     # 2. Count each group's cases, and fit those pools as further events.
     counts = count_outcomes(study, groups)
@@ -58,17 +63,17 @@ def find_topics(
         for (drug, terms), own in zip(groups, counts, strict=True)
     ]
     if trial.fitted:
-        further = screen_of_sets(screen, trial.fitted)
+        further = detector_of_sets(detector, trial.fitted)
         fitted = fit_sets(further, jobs, scores=drugs is None)
-        topics += _pooled(screen, trial.fitted, pooled_signals(further.study, trial, fitted, drug_of), drug_of)
+        topics += _pooled(detector, trial.fitted, pooled_signals(further.study, trial, fitted, drug_of), drug_of)
     topics.sort(key=lambda row: (drug_of[row["drug"]], -round(row["evidence"] or 0, 6), row["topic"]))
     return pa.Table.from_pylist(topics, topic_schema(signals.schema.field("cases").type))
 
 
-def _poolable(screen: Screen, left_out: set[str]) -> Flags:
-    names = screen.study.event_names
+def _poolable(detector: Detector, left_out: set[str]) -> Flags:
+    names = detector.study.event_names
     usable = np.array([name not in left_out and kind_of(name) is not Kind.NO_FINDING for name in names], bool)
-    return usable & (screen.study.event_cases > 0)
+    return usable & (detector.study.event_cases > 0)
 
 
 def _topic(figures: Row, terms: list[str], pooled: bool = False) -> Row:
@@ -91,13 +96,13 @@ def _grouped(signals: list[Row], counts: Row) -> Row:
     return _topic(figures, [row["event"] for row in signals])
 
 
-def _pooled(screen: Screen, pools: list[Terms], rows: list[Row], drug_of: dict[str, int]) -> list[Row]:
+def _pooled(detector: Detector, pools: list[Terms], rows: list[Row], drug_of: dict[str, int]) -> list[Row]:
     """Each is named after the clinical term that has most of the drug's cases. Terms that have none come last."""
-    names = screen.study.event_names
+    names = detector.study.event_names
     spread = []
     for row in rows:
         terms = np.array(pools[int(row["event"])])
-        cases = screen.counts.at(terms, np.full(len(terms), drug_of[row["drug"]]))
+        cases = detector.counts.at(terms, np.full(len(terms), drug_of[row["drug"]]))
         if np.count_nonzero(cases) >= FEWEST_TERMS:
             kinds = np.array([kind_of(names[term]) for term in terms])
             order = np.lexsort((-cases, kinds, cases == 0))

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvsignal.cores import thread_count
-from pvsignal.detection.detector import Fitted, Screen
+from pvsignal.detection.detector import Detector, FitResult
 from pvsignal.detection.fit import fit_events, fit_levels, only_signals
 from pvsignal.detection.indexing import read_indexed
 from pvsignal.errors import InputError, NoEstimateError
@@ -81,15 +81,15 @@ def fit_with_topics(
     progress: Callable[[int, int], None] | None = None,
     drug_names: Iterable[str] | None = None,
     all_drugs: bool = True,
-) -> Fitted:
+) -> FitResult:
     """As ``fit_events``. Topics need all of a drug's signals, so there are none if events are named."""
     finish = _add_topics if names is None else None
     return fit_events(reports, names, settings, bootstrap, seed, progress, drug_names, all_drugs, finish=finish)
 
 
-def _add_topics(screen: Screen, fitted: Fitted, drugs: list[int]) -> Fitted:
+def _add_topics(detector: Detector, fitted: FitResult, drugs: list[int]) -> FitResult:
     from pvsignal.topics.find import find_topics  # a fit of one event need not load the clustering
 
     failed = fitted.events.filter(pc.field("status") == "failed")["event"].to_pylist()
-    topics = find_topics(screen, only_signals(fitted.pairs), thread_count(None), drugs=drugs, left_out=failed)
+    topics = find_topics(detector, only_signals(fitted.pairs), thread_count(None), drugs=drugs, left_out=failed)
     return replace(fitted, pairs=with_topic(fitted.pairs, topics), topics=topics)

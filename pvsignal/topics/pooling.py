@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from scipy import sparse, special
 
-from pvsignal.detection.detector import Fitted, Screen
-from pvsignal.judgement.chance.q_values import Chance
+from pvsignal.detection.detector import Detector, FitResult
+from pvsignal.judgement.chance.q_values import FalseDiscoveries
 from pvsignal.model.data.patterns import Sparse
 from pvsignal.model.jit.compiled import Flags
 from pvsignal.study.study import Study
@@ -27,7 +27,7 @@ _CELLS_AT_ONCE = 1 << 14
 
 
 @dataclass(frozen=True)
-class Trial:
+class PoolPlan:
     """The pools, and which of them may hold a finding. A pair is a pool's place among the ``fitted``, and a drug."""
 
     fitted: list[Terms]
@@ -36,15 +36,15 @@ class Trial:
     others_cases: list[float]  # of the pools that promise nothing, which count as tried
 
 
-def plan_trial(screen: Screen, pools: list[Terms], signals: sparse.csr_array, wanted: Flags) -> Trial:
+def plan_pools(detector: Detector, pools: list[Terms], signals: sparse.csr_array, wanted: Flags) -> PoolPlan:
     """``signals`` is events x drugs. Only the ``wanted`` drugs can make a pool worth fitting.
 
     The terms' own counts are summed here, so a report with two of them counts twice, among the cases and in what is
     expected. That errs towards fitting a pool.
     """
-    study = screen.study
+    study = detector.study
     members = membership(pools, len(study.event_names))
-    counts = as_matrix(screen.counts, len(study.drug_names))
+    counts = as_matrix(detector.counts, len(study.drug_names))
     cells = (members @ counts).tocoo()
     shown = (members @ signals).tocoo()
     is_shown = np.isin(cells.row.astype(np.int64) << 32 | cells.col, shown.row.astype(np.int64) << 32 | shown.col)
@@ -62,7 +62,7 @@ def plan_trial(screen: Screen, pools: list[Terms], signals: sparse.csr_array, wa
     promising = (cases > expected) & (2 * special.kl_div(cases, expected) >= PROMISING * study.method.price)
 
     fitted, place = np.unique(pool[promising], return_inverse=True)
-    return Trial(
+    return PoolPlan(
         [pools[number] for number in fitted],
         set(zip(place.tolist(), drug[promising].tolist(), strict=True)),
         set(zip(*(each.tolist() for each in shown.tocsr()[fitted].nonzero()), strict=True)),
@@ -81,7 +81,7 @@ def _rates_by_stratum(study: Study, members: sparse.csr_array) -> np.ndarray:
     return np.asarray((members @ by_term).toarray() / np.where(sizes > 0, sizes, 1))
 
 
-def pooled_signals(study: Study, trial: Trial, fitted: Fitted, drug_of: Mapping[str, int]) -> list[Row]:
+def pooled_signals(study: Study, trial: PoolPlan, fitted: FitResult, drug_of: Mapping[str, int]) -> list[Row]:
     """The signals of the trial's promising pairs. They have q-values if ``fitted`` has the scores that those need."""
     pairs = fitted.pairs
     keys = zip(map(int, pairs["event"].to_pylist()), map(drug_of.get, pairs["drug"].to_pylist()), strict=True)
@@ -93,7 +93,7 @@ def pooled_signals(study: Study, trial: Trial, fitted: Fitted, drug_of: Mapping[
         others = {"event": names, "cases": trial.others_cases, "status": ["ok"] * len(names)}
         schema = pa.schema({"event": pa.string(), "cases": pa.float64(), "status": pa.string()})
         tried = pa.concat_tables([fitted.events.select(schema.names).cast(schema), pa.table(others, schema)])
-        chance = Chance(study)
+        chance = FalseDiscoveries(study)
         chance.add(pairs, tried, fitted.scores)
         pairs = pairs.append_column("q_value", chance.weigh().q_values)
     rows = pairs.filter(pc.field("status") == "signal").to_pylist()

@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 from scipy import sparse
 
-from pvsignal.detection.detector import Fitted, Screen
-from pvsignal.judgement.doubts.background import Background
+from pvsignal.detection.detector import Detector, FitResult
+from pvsignal.judgement.doubts.background import CaseFacts
 from pvsignal.logs import unlogged
 from pvsignal.model.jit.compiled import Codes, Ints
 from pvsignal.reports.mentions import Mentions
@@ -20,10 +20,10 @@ from pvsignal.topics.pools import Terms, membership
 _SETS_AT_ONCE = 200
 
 
-class _SamePatients(Background):
+class _SamePatients(CaseFacts):
     """Duplicates are told by the terms that were reported, and not by the sets."""
 
-    def __init__(self, study: Study, of_terms: Background) -> None:
+    def __init__(self, study: Study, of_terms: CaseFacts) -> None:
         super().__init__(study)
         self._of_terms = of_terms
 
@@ -31,9 +31,9 @@ class _SamePatients(Background):
         return self._of_terms.patients(among)
 
 
-def screen_of_sets(screen: Screen, sets: list[Terms]) -> Screen:
+def detector_of_sets(detector: Detector, sets: list[Terms]) -> Detector:
     """Its events are the sets, each named by its number. A report is a case if it has any of the terms."""
-    reports = screen.study.cohort.reports
+    reports = detector.study.cohort.reports
     lists = dict(reports.lists)
     if "indications" in lists:
         given = lists["indications"]
@@ -43,12 +43,12 @@ def screen_of_sets(screen: Screen, sets: list[Terms]) -> Screen:
         # The last set holds every indication, since the doubt asks how many reports give any.
         lists["indications"] = any_of(given, [*theirs, tuple(numbers.values())])
     reports = replace(reports, events=any_of(reports.events, sets), lists=lists, fatal_event=None)
-    study = screen.study
+    study = detector.study
     with unlogged():  # all that there is to say of these reports has been said
-        further = Screen(reports, replace(study.settings, prior=None), cohort=study.cohort._replace(reports=reports))
+        further = Detector(reports, replace(study.settings, prior=None), cohort=study.cohort._replace(reports=reports))
     general = {event: shifts for event, shifts in study.shifts.by_event.items() if event == EVERY_EVENT}
     further.study = replace(further.study, shifts=Shifts(general))
-    further.background = _SamePatients(further.study, screen.background)
+    further.background = _SamePatients(further.study, detector.background)
     return further
 
 
@@ -65,10 +65,10 @@ def set_name(number: int) -> str:
     return f"{number:09}"  # names must sort as their numbers do
 
 
-def fit_sets(screen: Screen, jobs: int, scores: bool) -> Fitted:
-    sets = len(screen.study.event_names)
+def fit_sets(detector: Detector, jobs: int, scores: bool) -> FitResult:
+    sets = len(detector.study.event_names)
     batches = np.array_split(np.arange(sets), sets // _SETS_AT_ONCE + 1)
     with Pool(jobs) as pool:
-        parts = list(pool.map(lambda batch: screen.fit(batch, scores=scores, only_signals=True), batches))
+        parts = list(pool.map(lambda batch: detector.fit(batch, scores=scores, only_signals=True), batches))
     names = ("pairs", "events", "scores") if scores else ("pairs", "events")
     return replace(parts[0], **{name: pa.concat_tables(getattr(part, name) for part in parts) for name in names})

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from pvsignal.detection.detector import Screen
+from pvsignal.detection.detector import Detector
 from tests.cli.running import FIT, SAMPLE, VAERS, imported_by, invoke, process
 from tests.render.support import ODD_EVENT, ODD_EVENT_SHOWN, ODD_NAMES, odd_reports, texts_in
 
@@ -63,14 +63,14 @@ def test_a_skipped_event_is_a_header_and_a_warning(tmp_path):
 
 
 def test_a_failed_event_gives_status_1_after_the_others_are_written(monkeypatch):
-    fit = Screen.fit
+    fit = Detector.fit
 
-    def last_fails(screen, events, *more, **options):
-        fitted = fit(screen, events[:-1], *more, **options)
-        failed = {"event": screen.event_names[events[-1]], "cases": 9, "status": "failed", "note": "no luck"}
+    def last_fails(detector, events, *more, **options):
+        fitted = fit(detector, events[:-1], *more, **options)
+        failed = {"event": detector.event_names[events[-1]], "cases": 9, "status": "failed", "note": "no luck"}
         return replace(fitted, events=pa.Table.from_pylist([*fitted.events.to_pylist(), failed]))
 
-    monkeypatch.setattr(Screen, "fit", last_fails)
+    monkeypatch.setattr(Detector, "fit", last_fails)
     result = invoke(*FIT, "--event", "Hip fracture")
     assert result.exit_code == 1 and "Cerivastatin" in result.stdout
     assert result.stderr.endswith("\nError: Hip fracture could not be fitted: no luck\n")

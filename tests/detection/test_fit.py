@@ -10,7 +10,7 @@ from scipy import stats
 
 import pvsignal
 from pvsignal import InputError, NoEstimateError, Settings, read_reports
-from pvsignal.detection.detector import Screen
+from pvsignal.detection.detector import Detector
 from pvsignal.model.engine import Engine
 from tests.designs import UNADJUSTED, as_frame, awkward_design, counted_reports, random_design
 
@@ -140,13 +140,13 @@ def test_a_misspelt_event_is_answered_with_the_nearest():
 
 def test_one_failed_event_does_not_stop_the_others(monkeypatch):
     reports, working = read_reports(as_frame(*random_design(0))), Engine.summary
-    expected = Screen(reports, Settings()).fit([1])
+    expected = Detector(reports, Settings()).fit([1])
 
     def failing(self, event, *more):
         return working(self, event, *more) if event.cases.sum() > len(reports) / 2 else 1 / 0
 
     monkeypatch.setattr(Engine, "summary", failing)
-    fitted = Screen(reports, Settings()).fit([0, 1])
+    fitted = Detector(reports, Settings()).fit([0, 1])
     assert fitted.events["status"].to_pylist() == ["failed", "ok"]
     assert fitted.pairs.equals(expected.pairs)
     with pytest.raises(NoEstimateError, match="E could not be fitted"):

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import pytest
 
 from pvsignal import scan
-from pvsignal.detection.detector import Screen
+from pvsignal.detection.detector import Detector
 from tests.runs.support import AFTER, BEFORE, simulated
 
 
@@ -29,11 +29,11 @@ def folder(weeks, tmp_path):
 @pytest.fixture
 def fitted(monkeypatch):
     """The names of the events that this process fits."""
-    names, fit = [], Screen.fit
+    names, fit = [], Detector.fit
 
-    def watched(screen, events, **more):
-        names.extend(screen.event_names[event] for event in events)
-        return fit(screen, events, **more)
+    def watched(detector, events, **more):
+        names.extend(detector.event_names[event] for event in events)
+        return fit(detector, events, **more)
 
-    monkeypatch.setattr(Screen, "fit", watched)
+    monkeypatch.setattr(Detector, "fit", watched)
     return names

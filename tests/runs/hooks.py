@@ -15,20 +15,20 @@ import signal
 import threading
 import time
 
-from pvsignal.detection.detector import Screen
+from pvsignal.detection.detector import Detector
 
 calls = itertools.count(1)
-fit, replace, start = Screen.fit, os.replace, threading.Thread.start
+fit, replace, start = Detector.fit, os.replace, threading.Thread.start
 
 
-def watched_fit(screen, events, **more):
+def watched_fit(detector, events, **more):
     if log := os.environ.get("FIT_LOG"):
         call = next(calls)
         with open(log, "a") as file:
-            file.write(json.dumps({"events": [screen.event_names[e] for e in events], "screen": id(screen)}) + "\n")
+            file.write(json.dumps({"events": [detector.event_names[e] for e in events], "screen": id(detector)}) + "\n")
         while call == int(os.environ.get("STALL_AT", 0)) and not os.path.exists(log + ".go"):
             time.sleep(0.02)
-    return fit(screen, events, **more)
+    return fit(detector, events, **more)
 
 
 def fatal_replace(source, target):
@@ -42,7 +42,7 @@ def slow_start(thread):
     time.sleep(float(os.environ.get("SLOW_START", 0)))
 
 
-Screen.fit, os.replace, threading.Thread.start = watched_fit, fatal_replace, slow_start
+Detector.fit, os.replace, threading.Thread.start = watched_fit, fatal_replace, slow_start
 
 if __name__ == "__main__":
     from pvsignal.cli.main import main

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 import pytest
 
 from pvsignal import InputError, Settings, diff, fit, read_reports, scan
-from pvsignal.detection.detector import Screen
+from pvsignal.detection.detector import Detector
 from pvsignal.runs.folder import open_scan
 from tests.runs.support import AFTER, BEFORE, CHANGES, DRUGS, EVENTS, invoke, listed, simulated
 
@@ -22,16 +22,16 @@ def first_seen(result, event):
 
 def fail(monkeypatch, name):
     """Make the engine report one event as failed."""
-    real = Screen.fit
+    real = Detector.fit
 
-    def failing(screen, events, **more):
-        fitted = real(screen, events, **more)
+    def failing(detector, events, **more):
+        fitted = real(detector, events, **more)
         failed = {"status": "failed", "signals": None, "note": "did not converge"}
         rows = [row | failed if row["event"] == name else row for row in fitted.events.to_pylist()]
         pairs = fitted.pairs.filter(pc.not_equal(fitted.pairs["event"], name))
         return replace(fitted, pairs=pairs, events=pa.Table.from_pylist(rows, fitted.events.schema))
 
-    monkeypatch.setattr(Screen, "fit", failing)
+    monkeypatch.setattr(Detector, "fit", failing)
 
 
 def test_the_planted_changes_are_listed_with_their_figures(weeks):

@@ -12,7 +12,7 @@ from types import SimpleNamespace
 import pytest
 
 from pvsignal import PvsignalError, scan
-from pvsignal.detection.detector import Screen
+from pvsignal.detection.detector import Detector
 from tests.runs.support import EVENTS, environment, invoke, logged, started, tables, wait_for
 
 distributed = pytest.importorskip("distributed")
@@ -68,7 +68,7 @@ def test_two_workers_give_the_local_tables_also_when_one_is_killed(weeks, folder
         assert tables(folder) == tables(weeks.old)
 
         with monkeypatch.context() as patch, pytest.raises(PvsignalError, match=r"Worker .* failed with Attribute"):
-            patch.setattr(Screen, "__getstate__", lambda screen: {"event_names": screen.event_names})
+            patch.setattr(Detector, "__getstate__", lambda detector: {"event_names": detector.event_names})
             scan(weeks.second, folder, scheduler=head.address)
 
         other.process.kill()

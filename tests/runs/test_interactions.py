@@ -6,7 +6,7 @@ import pytest
 
 import pvsignal
 from pvsignal import InputError, Settings
-from pvsignal.detection.interactions.detector import PairScreen, ScreenWithPairs
+from pvsignal.detection.interactions.detector import DetectorWithInteractions, InteractionDetector
 from pvsignal.runs import parts
 from tests.detection.interactions.drawn import draw, exposures, reports
 from tests.runs.support import invoke, listed
@@ -105,13 +105,13 @@ def test_a_stopped_scan_resumes_with_its_interactions(table, tmp_path, monkeypat
 
 
 def test_a_worker_that_is_sent_the_screen_fits_the_same_part(table):
-    screen = ScreenWithPairs(pvsignal.read_reports(table), Settings())
-    assert parts.fit_part(pickle.loads(pickle.dumps(screen)), [0, 1]) == parts.fit_part(screen, [0, 1])
+    detector = DetectorWithInteractions(pvsignal.read_reports(table), Settings())
+    assert parts.fit_part(pickle.loads(pickle.dumps(detector)), [0, 1]) == parts.fit_part(detector, [0, 1])
 
 
 def test_a_failed_search_fails_its_event_and_loses_nothing(table, tmp_path, monkeypatch):
     scanned(table, tmp_path, FIRST_YEAR)
-    monkeypatch.setattr(PairScreen, "search", lambda *_: 1 / 0)
+    monkeypatch.setattr(InteractionDetector, "search", lambda *_: 1 / 0)
     found = scanned(table, tmp_path)
     assert "interactions: ZeroDivisionError" in found.events.set_index("event").note["E"]
     assert "lost" not in set(found.changes.change)

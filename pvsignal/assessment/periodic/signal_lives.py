@@ -15,7 +15,7 @@ _ENDING = ("closed", "refuted", "labelled")
 
 
 @dataclass(frozen=True)
-class Life:
+class SignalLife:
     """The terms that share these decisions, each of which has its ``day``."""
 
     drug: str
@@ -46,12 +46,12 @@ def dated(decisions: Sequence[Decision], interval: Interval) -> list[Decision]:
     return found
 
 
-def lives_in(decisions: Sequence[Decision], interval: Interval) -> list[Life]:
+def lives_in(decisions: Sequence[Decision], interval: Interval) -> list[SignalLife]:
     """Those that were open at any time in the interval. Terms that were always decided together are one signal."""
     by_pair = defaultdict(list)
     for decision in decisions:
         by_pair[pair_of(decision)].append(decision)
-    lives: dict[object, Life] = {}
+    lives: dict[object, SignalLife] = {}
     for own in by_pair.values():
         for steps in _spells(own):
             said = tuple(
@@ -60,7 +60,7 @@ def lives_in(decisions: Sequence[Decision], interval: Interval) -> list[Life]:
             drug = steps[0]["drug"]
             # Without a word of its own, a decision may only have been imported in the same second as another.
             apart = None if any(any(words[1:4]) for words in said) else steps[0]["event"]
-            lives.setdefault((drug, said, apart), Life(drug, [], steps)).terms.append(steps[0]["event"])
+            lives.setdefault((drug, said, apart), SignalLife(drug, [], steps)).terms.append(steps[0]["event"])
     current = [life for life in lives.values() if life.closed is None or life.closed >= interval.first]
     return sorted(current, key=lambda life: (life.closed is not None, life.opened, life.terms))
 

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from pvsignal.assessment.material import Material
 from pvsignal.assessment.periodic.product import Interval, Product, product_until
-from pvsignal.assessment.periodic.signal_lives import Life, dated, lives_in
+from pvsignal.assessment.periodic.signal_lives import SignalLife, dated, lives_in
 from pvsignal.assessment.periodic.tabulation import organ_classes, tabulation
 from pvsignal.assessment.subject import Row
 from pvsignal.reports.outcomes import YES, outcomes_of
@@ -99,7 +99,7 @@ def _ever_signalled(scan: Scan) -> pa.Table:
     return pa.concat_tables([alone, pooled.select(columns).cast(alone.schema)])
 
 
-def _counts(product: Product, life: Life) -> dict[str, int]:
+def _counts(product: Product, life: SignalLife) -> dict[str, int]:
     """A case with several of the terms counts once."""
     reports = product.reports
     keys = set(map(key_of, life.terms))

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.detection.detector import Fitted, Screen
+from pvsignal.detection.detector import Detector, FitResult
 from pvsignal.detection.interactions.doubts import Examiner
 from pvsignal.detection.interactions.figures import (
     GROUPS,
@@ -21,10 +21,10 @@ from pvsignal.detection.interactions.figures import (
     term_name,
     turned,
 )
-from pvsignal.detection.interactions.screening import Pairs, comparators, event_pairs, expected_cases, pairs_tried
+from pvsignal.detection.interactions.screening import DrugPairs, comparators, event_pairs, expected_cases, pairs_tried
 from pvsignal.detection.interactions.search import Model, Search
 from pvsignal.errors import NoEstimateError
-from pvsignal.judgement.doubts.background import Background
+from pvsignal.judgement.doubts.background import CaseFacts
 from pvsignal.model.engine import Engine
 from pvsignal.model.regression import Regression, Term
 from pvsignal.reports.reports import Reports
@@ -36,14 +36,14 @@ from pvsignal.threads import PerThread
 log = logging.getLogger("pvsignal")
 
 
-class PairScreen:
+class InteractionDetector:
     """All that the events of one study share. It can be pickled."""
 
-    def __init__(self, background: Background) -> None:
+    def __init__(self, background: CaseFacts) -> None:
         self.background, self.study, self.tried = background, background.study, pairs_tried(background.study)
         self._threads = PerThread()
 
-    def search(self, event: int, pairs: Pairs) -> Search:
+    def search(self, event: int, pairs: DrugPairs) -> Search:
         """The result holds until this thread's next search, which takes over its tree."""
         study, given = self.study, self.study.event(event)
         engine = vars(self._threads).pop("engine", None) or Engine(study.patterns, study.method)
@@ -88,7 +88,7 @@ class PairScreen:
             rows += self._with_twins(pair, row, drugs)
         return rows
 
-    def describe(self, search: Search, event: int, pairs: Pairs, fitted: bool = False) -> list[Row]:
+    def describe(self, search: Search, event: int, pairs: DrugPairs, fitted: bool = False) -> list[Row]:
         """Only the pairs that the search fitted get odds ratios, or with ``fitted`` all that can have them."""
         study, model = self.study, search.model
         if not len(pairs.first):
@@ -134,14 +134,14 @@ class PairScreen:
         return in_order(pa.Table.from_pylist(rows, schema(self.study.whole)))
 
 
-class ScreenWithPairs(Screen):
+class DetectorWithInteractions(Detector):
     """For a scan that looks for interactions too."""
 
     def __init__(self, reports: Reports, settings: Settings) -> None:
         super().__init__(reports, settings)
-        self._pairs = PairScreen(self.background)
+        self._pairs = InteractionDetector(self.background)
 
-    def fit_pairs(self, events: Sequence[int], fitted: Fitted) -> tuple[Fitted, pa.Table]:
+    def fit_pairs(self, events: Sequence[int], fitted: FitResult) -> tuple[FitResult, pa.Table]:
         """The interactions of the events that were ``fitted``. One whose search fails has failed as a whole."""
         rows, outcomes = [], fitted.events.to_pylist()
         for event, outcome in zip(events, outcomes, strict=True):

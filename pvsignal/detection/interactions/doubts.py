@@ -7,13 +7,13 @@ from scipy import special
 
 from pvsignal.detection.interactions.figures import Row
 from pvsignal.detection.interactions.search import stands
-from pvsignal.judgement.doubts.background import Background
+from pvsignal.judgement.doubts.background import CaseFacts
 from pvsignal.judgement.doubts.burst import bursts
 from pvsignal.judgement.doubts.indication import indicated
 from pvsignal.judgement.doubts.late import LATE, UNDATED, reported_late
 from pvsignal.judgement.doubts.merged import deaths_note, merged_behind
 from pvsignal.judgement.doubts.outcomes import count_outcome
-from pvsignal.judgement.doubts.pairs import Behind, Listed, Pairs
+from pvsignal.judgement.doubts.pairs import Pairs, ReportsByEvent, ReportsByPair
 from pvsignal.judgement.doubts.patients import repeats
 from pvsignal.judgement.doubts.suspicion import unsuspected
 from pvsignal.model.figures.rows import ROW
@@ -29,7 +29,7 @@ _FIRST = np.zeros(1, np.int64)
 class Examiner:
     """For the pairs of one event's model."""
 
-    def __init__(self, background: Background, event: int) -> None:
+    def __init__(self, background: CaseFacts, event: int) -> None:
         self.background, self.study, self.event = background, background.study, event
         self.cases = background.listing("events", _FIRST, np.array([event]))
         self._patients = background.patients(self.cases.report)
@@ -78,7 +78,7 @@ class Examiner:
             return None
         return {"distinct_cases": patients, "delta_bic": margin}
 
-    def _indicated(self, alone: Pairs, cases: Behind, rows: Ints, weights: Floats) -> Figures | None:
+    def _indicated(self, alone: Pairs, cases: ReportsByPair, rows: Ints, weights: Floats) -> Figures | None:
         known = self.background.indications()
         if known is None or known.of_event[self.event] < 0:
             return None
@@ -87,14 +87,14 @@ class Examiner:
         own = known._replace(drug_reports=np.array([stated]))
         return indicated(own, alone, cases, _among(treated, rows), treated.weight.sum(keepdims=True)).get(0)
 
-    def _burst(self, alone: Pairs, cases: Behind, rows: Ints, weights: Floats) -> Figures | None:
+    def _burst(self, alone: Pairs, cases: ReportsByPair, rows: Ints, weights: Floats) -> Figures | None:
         spreads = []
         for spread in self.background.spreads():
             counts = np.bincount(spread.level[rows], weights, len(spread.labels) + 1)
             spreads.append(spread._replace(row=_FIRST + 1, reports=np.array([counts, counts], float)))
         return bursts(spreads, alone, cases).get(0)
 
-    def _late(self, cases: Behind, rows: Ints, weights: Floats) -> Figures | None:
+    def _late(self, cases: ReportsByPair, rows: Ints, weights: Floats) -> Figures | None:
         delays = self.background.delays()
         if delays is None:
             return None
@@ -102,7 +102,7 @@ class Examiner:
         totals = np.array([[weights @ (own == LATE)], [weights @ (own != UNDATED)]])
         return reported_late(delays.late, cases, *totals).get(0)
 
-    def _unsuspected(self, pair: Term, cases: Behind) -> Figures | None:
+    def _unsuspected(self, pair: Term, cases: ReportsByPair) -> Figures | None:
         """Neither drug. That reporters suspect only one of the two is usual for an interaction that is not known."""
         suspects = self.background.suspects()
         if suspects is None:
@@ -110,5 +110,5 @@ class Examiner:
         return unsuspected(suspects, cases, [np.array([drug]) for drug in pair]).get(0)
 
 
-def _among(listed: Listed, rows: Ints) -> Behind:
-    return Behind(*listed.take(np.isin(listed.report, rows)), 1)
+def _among(listed: ReportsByEvent, rows: Ints) -> ReportsByPair:
+    return ReportsByPair(*listed.take(np.isin(listed.report, rows)), 1)

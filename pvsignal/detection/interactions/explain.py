@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from pvsignal.case_series.listing import asked_drugs, case_ids
-from pvsignal.detection.interactions.detector import PairScreen
+from pvsignal.detection.interactions.detector import InteractionDetector
 from pvsignal.detection.interactions.figures import Row, term_name, turned
-from pvsignal.detection.interactions.screening import Pairs, event_pairs
+from pvsignal.detection.interactions.screening import DrugPairs, event_pairs
 from pvsignal.detection.interactions.search import Model
 from pvsignal.errors import NoEstimateError
-from pvsignal.judgement.doubts.background import Background
+from pvsignal.judgement.doubts.background import CaseFacts
 from pvsignal.model.regression import Term, members
 from pvsignal.reports.reports import Reports
 from pvsignal.study.settings import Settings
@@ -28,21 +28,21 @@ def explain_pair(reports: Reports, event_name: str, drug: str, with_drug: str, s
     study = prepare_study(reports, settings)
     if reason := study.why_skipped(event):
         raise NoEstimateError(f"{study.event_names[event]} cannot be fitted: {reason}.")
-    screen, (a, b) = PairScreen(Background(study)), study.patterns.twin[asked].tolist()
-    search, pair = screen.search(event, event_pairs(study, screen.tried, event)), (min(a, b), max(a, b))
+    detector, (a, b) = InteractionDetector(CaseFacts(study)), study.patterns.twin[asked].tolist()
+    search, pair = detector.search(event, event_pairs(study, detector.tried, event)), (min(a, b), max(a, b))
     model, weights = search.model, study.patterns.weights[members(study.patterns, pair)]
-    price = screen.tried.price[screen.tried.keys == pair[0] * len(study.drug_names) + pair[1]]
+    price = detector.tried.price[detector.tried.keys == pair[0] * len(study.drug_names) + pair[1]]
     figures = *pair, weights.sum(), price[0] if len(price) else math.nan, model.regression.cases_with(pair).sum()
-    (row,) = screen.describe(search, event, Pairs(*(np.array([figure]) for figure in figures)), fitted=True)
+    (row,) = detector.describe(search, event, DrugPairs(*(np.array([figure]) for figure in figures)), fitted=True)
     return (turned(row) if a > b else row) | {
         "drug": study.drug_names[asked[0]],
         "with_drug": study.drug_names[asked[1]],
         "not_tried": _why_not_tried(row, bool(has_enough_cases(study, row["cases"]))),
-        "pairs_tried": len(screen.tried.keys),
+        "pairs_tried": len(detector.tried.keys),
         "causes": [{"name": term_name(study, term), **counts} for term, counts in _causes(model, pair)],
         "adjustment": study.adjustment.described(),
         **case_ids(study.cohort, event, asked),
-        "unchecked_doubts": screen.background.unchecked(),
+        "unchecked_doubts": detector.background.unchecked(),
     }
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from pvsignal.detection.interactions.screening import Pairs
+from pvsignal.detection.interactions.screening import DrugPairs
 from pvsignal.detection.interactions.search import Model, own_drugs
 from pvsignal.model.fitting.likelihood import SEPARATED
 from pvsignal.model.jit.compiled import Floats, Matrix
@@ -41,7 +41,7 @@ def term_name(study: Study, term: Term) -> str:
     return JOINT.join(study.drug_names[drug] for drug in sorted(term))
 
 
-def four_groups(study: Study, regression: Regression, pairs: Pairs) -> tuple[Matrix, Matrix]:
+def four_groups(study: Study, regression: Regression, pairs: DrugPairs) -> tuple[Matrix, Matrix]:
     """The cases and the reports."""
     return (
         pairs.groups(pairs.cases, regression.drug_cases, regression.cases.sum()),
@@ -49,7 +49,7 @@ def four_groups(study: Study, regression: Regression, pairs: Pairs) -> tuple[Mat
     )
 
 
-def counted_rows(study: Study, regression: Regression, event: int, pairs: Pairs, expected: Floats) -> list[Row]:
+def counted_rows(study: Study, regression: Regression, event: int, pairs: DrugPairs, expected: Floats) -> list[Row]:
     """Rows with all that needs no fit of the pair itself. ``expected`` are its cases by the model without it."""
     cases, reports = four_groups(study, regression, pairs)
     additive, value, low = omega(cases, reports)

@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from pvsignal.cores import thread_count
 from pvsignal.detection.indexing import read_indexed
-from pvsignal.detection.interactions.detector import PairScreen
+from pvsignal.detection.interactions.detector import InteractionDetector
 from pvsignal.errors import NoEstimateError
-from pvsignal.judgement.doubts.background import Background
+from pvsignal.judgement.doubts.background import CaseFacts
 from pvsignal.reading.read import Source
 from pvsignal.reports.reports import Reports
 from pvsignal.study.settings import Settings, as_names, or_default
@@ -27,7 +27,7 @@ log = logging.getLogger("pvsignal")
 
 
 @dataclass(frozen=True)
-class Found:
+class Interactions:
     table: pa.Table
     study: Study
     tried: int  # pairs
@@ -70,14 +70,14 @@ def find_interactions(
     all_pairs: bool = False,
     jobs: int | None = None,
     progress: Callable[[int, int], None] | None = None,
-) -> Found:
+) -> Interactions:
     asked = list(dict.fromkeys(reports.events.find(name, "event") for name in event_names))
     drugs, threads = reports.drugs.find_all(drug_names, "drug"), thread_count(jobs)
     study = prepare_study(reports, settings)
-    screen = PairScreen(Background(study))
+    detector = InteractionDetector(CaseFacts(study))
     names = study.event_names
     if not asked:
-        screen.background.prepare()
+        detector.background.prepare()
     for event in asked:
         if why := study.why_skipped(event):
             log.warning("%s was skipped: %s", names[event], why)
@@ -86,7 +86,7 @@ def find_interactions(
 
     rows, failed = [], {}
     with Pool(threads) as pool:
-        attempts = pool.map(lambda event: screen.attempt(event, drugs, all_pairs), events)
+        attempts = pool.map(lambda event: detector.attempt(event, drugs, all_pairs), events)
         for done, (event, found) in enumerate(zip(events, attempts, strict=True), 1):
             if isinstance(found, str):
                 failed[names[event]] = found
@@ -94,4 +94,6 @@ def find_interactions(
                 rows += found
             if progress:
                 progress(done, len(events))
-    return Found(screen.table(rows), study, len(screen.tried.keys), len(events), failed, screen.background.unchecked())
+    return Interactions(
+        detector.table(rows), study, len(detector.tried.keys), len(events), failed, detector.background.unchecked()
+    )

@@ -18,7 +18,7 @@ ALWAYS = 0.9  # a drug that comes with another on this share of its reports is n
 PROMISE = 0.6  # the share of its price that a pair's rough evidence must reach for it to be fitted
 
 
-class Pairs(NamedTuple):
+class DrugPairs(NamedTuple):
     """Pairs of drugs, the lower number first; their reports; the evidence that each needs; and an event's cases."""
 
     first: Ints
@@ -27,8 +27,8 @@ class Pairs(NamedTuple):
     price: Floats
     cases: Floats
 
-    def take(self, which: np.ndarray) -> "Pairs":
-        return Pairs(*(column[which] for column in self))
+    def take(self, which: np.ndarray) -> "DrugPairs":
+        return DrugPairs(*(column[which] for column in self))
 
     def terms(self) -> list[Term]:
         return list(zip(self.first.tolist(), self.second.tolist(), strict=True))
@@ -40,7 +40,7 @@ class Pairs(NamedTuple):
         return np.where(groups > ROUNDING * np.column_stack([both, first, second, 0 * both + total]), groups, 0.0)
 
 
-class Tried(NamedTuple):
+class TriedPairs(NamedTuple):
     """The pairs on enough reports to be a signal, as first · drugs + second, rising; their reports; their prices."""
 
     keys: Ints
@@ -48,7 +48,7 @@ class Tried(NamedTuple):
     price: Floats
 
 
-def pairs_tried(study: Study) -> Tried:
+def pairs_tried(study: Study) -> TriedPairs:
     """Each pair is tested at the level LEVEL / (r · (1 + ½ + … + 1/m)), where it is the r-th commonest of m.
 
     These levels add up to LEVEL. Unlike equal shares, they are not spent on the multitude of pairs that are too rare
@@ -64,10 +64,10 @@ def pairs_tried(study: Study) -> Tried:
     harmonic = special.digamma(len(kept) + 1) + np.euler_gamma
     levels = LEVEL / (np.cumsum(ties) * harmonic)
     price = np.maximum(special.ndtri(levels) ** 2 + study.stricter_by, study.method.price)
-    return Tried(keys[kept], reports[kept], price[which])
+    return TriedPairs(keys[kept], reports[kept], price[which])
 
 
-def event_pairs(study: Study, tried: Tried, event: int) -> Pairs:
+def event_pairs(study: Study, tried: TriedPairs, event: int) -> DrugPairs:
     """The tried pairs that have enough cases."""
     keys, cases, _ = _count(study, *study.cases.row(event))
     order = np.argsort(keys)
@@ -75,7 +75,7 @@ def event_pairs(study: Study, tried: Tried, event: int) -> Pairs:
     known = tried.keys.take(places, mode="clip") == keys if len(tried.keys) else keys < 0
     places = places[known]
     first, second = np.divmod(keys[known], len(study.drug_names))
-    return Pairs(first, second, tried.reports[places], tried.price[places], cases[order][known])
+    return DrugPairs(first, second, tried.reports[places], tried.price[places], cases[order][known])
 
 
 def _count(study: Study, rows: Indexes, weights: Floats, values: Floats | None = None) -> tuple[Ints, Floats, Floats]:
@@ -84,7 +84,7 @@ def _count(study: Study, rows: Indexes, weights: Floats, values: Floats | None =
     return count_pairs(patterns.starts, patterns.drugs, rows, weights, values, len(study.drug_names), least)
 
 
-def comparators(study: Study, drugs: Iterable[Term], pairs: Pairs) -> dict[Term, Term]:
+def comparators(study: Study, drugs: Iterable[Term], pairs: DrugPairs) -> dict[Term, Term]:
     """By pair, the one of ``drugs`` that is on exactly the reports with neither of the two, such as 'Other'.
 
     Beside the pair's own drugs, that drug and the product say the same, so either leaves the other no evidence.
@@ -100,7 +100,7 @@ def comparators(study: Study, drugs: Iterable[Term], pairs: Pairs) -> dict[Term,
     }
 
 
-def hopeful(study: Study, regression: Regression, fit: TermFit, pairs: Pairs) -> Pairs:
+def hopeful(study: Study, regression: Regression, fit: TermFit, pairs: DrugPairs) -> DrugPairs:
     """A first sieve, which visits only the cases. It takes the lower of two guesses at a pair's expected cases.
 
     One has the pair's reports free of the model's other drugs. The other has them like the pair's cases: the harmonic
@@ -117,7 +117,7 @@ def hopeful(study: Study, regression: Regression, fit: TermFit, pairs: Pairs) ->
     return pairs.take(_evidence(study, regression, fit, pairs, expected, regression.drug_cases) > PROMISE * pairs.price)
 
 
-def expected_cases(study: Study, regression: Regression, fit: TermFit, pairs: Pairs) -> Floats:
+def expected_cases(study: Study, regression: Regression, fit: TermFit, pairs: DrugPairs) -> Floats:
     patterns, expected = study.patterns, np.zeros(len(pairs.first))
     sizes = np.diff(patterns.drug_starts)
     rarer = np.where(sizes[pairs.first] <= sizes[pairs.second], pairs.first, pairs.second)
@@ -127,7 +127,7 @@ def expected_cases(study: Study, regression: Regression, fit: TermFit, pairs: Pa
     return expected
 
 
-def promising(study: Study, regression: Regression, fit: TermFit, pairs: Pairs) -> Pairs:
+def promising(study: Study, regression: Regression, fit: TermFit, pairs: DrugPairs) -> DrugPairs:
     """The second sieve, with the model's own expectations. The pair that is furthest above its price comes first."""
     if not len(pairs.first):
         return pairs
@@ -142,7 +142,7 @@ def promising(study: Study, regression: Regression, fit: TermFit, pairs: Pairs) 
     return pairs.take(order[(evidence > PROMISE * pairs.price)[order]])
 
 
-def _own_effects(study: Study, fit: TermFit, pairs: Pairs) -> Floats:
+def _own_effects(study: Study, fit: TermFit, pairs: DrugPairs) -> Floats:
     beta = np.zeros(len(study.drug_names))
     for term, value in fit.beta.items():
         if len(term) == 1:
@@ -151,7 +151,7 @@ def _own_effects(study: Study, fit: TermFit, pairs: Pairs) -> Floats:
 
 
 def _evidence(
-    study: Study, regression: Regression, fit: TermFit, pairs: Pairs, both: Floats, by_drug: Floats
+    study: Study, regression: Regression, fit: TermFit, pairs: DrugPairs, both: Floats, by_drug: Floats
 ) -> Floats:
     """Rough evidence from expected cases. It is never more than that of the pair against reports with neither drug."""
     cases, reports = pairs.cases, pairs.reports

@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 from scipy import special
 
-from pvsignal.detection.interactions.screening import Pairs, hopeful, promising
+from pvsignal.detection.interactions.screening import DrugPairs, hopeful, promising
 from pvsignal.errors import NoEstimateError
 from pvsignal.model.regression import Regression, Term, TermFit
 from pvsignal.study.study import Study
@@ -85,7 +85,7 @@ class Search:
     """``margins`` has each chosen pair's evidence less its price. ``rivals`` has, for each pair that was contested,
     the closest contender and the lead that it has on it, which is negative if it lost."""
 
-    def __init__(self, study: Study, model: Model, pairs: Pairs) -> None:
+    def __init__(self, study: Study, model: Model, pairs: DrugPairs) -> None:
         self.study, self.model = study, model
         self.margins: dict[Term, float] = {}
         self.rivals: dict[Term, tuple[Term, float]] = {}
@@ -98,7 +98,7 @@ class Search:
     def was_fitted(self, pair: Term) -> bool:
         return pair in self._prices
 
-    def _add(self, pairs: Pairs) -> bool:
+    def _add(self, pairs: DrugPairs) -> bool:
         """Fit the promising pairs that have not been fitted yet, best first. Say whether the model has changed."""
         model, changed = self.model, False
         waiting = self._promising(pairs)
@@ -111,11 +111,11 @@ class Search:
                 waiting = self._promising(waiting)
         return changed
 
-    def _promising(self, pairs: Pairs) -> Pairs:
+    def _promising(self, pairs: DrugPairs) -> DrugPairs:
         new = ~np.isin(pairs.first << 32 | pairs.second, [first << 32 | second for first, second in self._prices])
         return promising(self.study, self.model.regression, self.model.fit, pairs.take(new))
 
-    def _note(self, pairs: Pairs) -> list[Term]:
+    def _note(self, pairs: DrugPairs) -> list[Term]:
         terms = pairs.terms()
         self._prices.update(zip(terms, pairs.price.tolist(), strict=True))
         self._cases.update(zip(terms, pairs.cases.tolist(), strict=True))
@@ -129,7 +129,7 @@ class Search:
         cases = self.model.regression.cases_with(pair)
         return self.model.regression.cased[cases > 0], cases[cases > 0]
 
-    def _rival_pairs(self, pair: Term, waiting: Pairs) -> list[Term]:
+    def _rival_pairs(self, pair: Term, waiting: DrugPairs) -> list[Term]:
         """The most promising of the pairs that are on at least half of this one's cases."""
         regression, cases = self.model.regression, self.model.regression.cases_with(pair)
         half = self.study.patterns.drug_cases(*self._shared_cases(pair)) >= cases.sum() / 2

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.detection.detector import Fitted, Screen
+from pvsignal.detection.detector import Detector, FitResult
 from pvsignal.detection.subgroups.levels import NOT_GIVEN, Subgroups
 from pvsignal.logs import unlogged
 from pvsignal.study.settings import Settings
@@ -18,8 +18,8 @@ Pair = tuple[str, str]  # the names of an event and a drug
 
 
 def fit_subgroups(
-    subgroups: Subgroups, settings: Settings, whole: Fitted, shown: Callable[[pa.Table], pa.Table] | None
-) -> Fitted:
+    subgroups: Subgroups, settings: Settings, whole: FitResult, shown: Callable[[pa.Table], pa.Table] | None
+) -> FitResult:
     """A row for each level of each pair, with ``level`` and ``heterogeneity_p``.
 
     The pairs are those of ``whole``; or, with ``shown``, those that it keeps of the whole or of any subgroup.
@@ -47,11 +47,11 @@ def fit_subgroups(
 
 def _each(
     subgroups: Subgroups, settings: Settings, events: Sequence[int], drugs: Sequence[int]
-) -> Iterator[tuple[str, Fitted]]:
+) -> Iterator[tuple[str, FitResult]]:
     for level, subgroup in subgroups:
         with unlogged():  # each would repeat the notes of the whole
-            screen = Screen(subgroup.reports, settings, cohort=subgroup)
-            fitted = screen.fit(events, drugs, only_signals=not drugs)
+            detector = Detector(subgroup.reports, settings, cohort=subgroup)
+            fitted = detector.fit(events, drugs, only_signals=not drugs)
         yield level, fitted
 
 

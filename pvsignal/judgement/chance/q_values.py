@@ -11,17 +11,17 @@ from pvsignal.judgement.chance.prior import NOTABLE, Evidence, false_probabiliti
 from pvsignal.model.jit.compiled import Flags, Floats, Ints
 from pvsignal.study.study import Study
 from pvsignal.table.measures.pairwise import expected_behind
-from pvsignal.table.signals import SMALLEST_P, present
+from pvsignal.table.signals import SMALLEST_P, finite_or_null
 from pvsignal.table.status import ADJUSTMENT, SIGNAL, STATUSES, has_enough_cases
 
 
-class Verdict(NamedTuple):
+class QValues(NamedTuple):
     q_values: pa.Array  # for the rows of all parts, in their order; empty unless raised, with enough cases
     chance: int  # how many of the signals are expected to be false
 
 
-class Chance:
-    """Takes the tables that ``Screen.fit`` gives with ``scores``."""
+class FalseDiscoveries:
+    """Takes the tables that ``Detector.fit`` gives with ``scores``."""
 
     def __init__(self, study: Study) -> None:
         self._study, self._companions = study, find_companions(study.patterns)
@@ -57,14 +57,14 @@ class Chance:
         self._raised.append(raised)
         self._signals.append(signal[raised])
 
-    def weigh(self) -> Verdict:
+    def weigh(self) -> QValues:
         study, raised = self._study, np.concatenate(self._raised)
         evidence = Evidence(*map(np.concatenate, zip(*self._evidence, strict=True)))
         rates = np.array(self._event_cases, float) / (study.total or 1)
         false = false_probabilities(evidence, rates, study.drug_reports, study.settings.min_cases)
         values = np.full(len(raised), np.nan)
         values[raised] = q_values(false)
-        return Verdict(present(values), round(false[np.concatenate(self._signals)].sum()))
+        return QValues(finite_or_null(values), round(false[np.concatenate(self._signals)].sum()))
 
 
 def q_values(false: Floats) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from pvsignal.judgement.doubts.burst import Spread, spreads_of
 from pvsignal.judgement.doubts.indication import Indications, indications_of
 from pvsignal.judgement.doubts.late import Delays, delays_of
-from pvsignal.judgement.doubts.pairs import Listed
+from pvsignal.judgement.doubts.pairs import ReportsByEvent
 from pvsignal.judgement.doubts.suspicion import Suspects, suspects_of
 from pvsignal.model.jit.compiled import Codes, Floats, Ints
 from pvsignal.reports.mentions import Mentions
@@ -23,7 +23,7 @@ FEW_NAMES = 10  # are quicker to look for one by one than it is to sort all repo
 Part = TypeVar("Part")
 
 
-class Background:
+class CaseFacts:
     """Reports keep the rows that they were read in; those that are left out weigh nothing.
 
     Until it is prepared, the costly parts are made only as far as each question needs them, with the same results.
@@ -57,13 +57,13 @@ class Background:
         """Free the parts' memory. Any that is needed after all is made again."""
         self._parts.clear()
 
-    def listing(self, kind: str, places: Ints, codes: Ints) -> Listed:
+    def listing(self, kind: str, places: Ints, codes: Ints) -> ReportsByEvent:
         """The reports that list each of these ``events`` or ``indications``."""
         rows = self._rows(kind, codes.tolist())
         place = np.repeat(places, [len(each) for each in rows])
         report = np.concatenate([places[:0], *rows])
         weight = self.weights(report)
-        return Listed(place, report, weight).take(weight > 0)
+        return ReportsByEvent(place, report, weight).take(weight > 0)
 
     def weights(self, rows: Ints) -> Floats:
         study = self.study

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.judgement.doubts.pairs import Behind, Pairs, Raised
+from pvsignal.judgement.doubts.pairs import Pairs, Raised, ReportsByPair
 from pvsignal.model.data.strata import count_names
 from pvsignal.model.jit.arrays import matrix
 from pvsignal.model.jit.compiled import Floats, Ints, Matrix, kernel
@@ -73,7 +73,7 @@ def _by_level(drugs: Mentions, row: Ints, level: np.ndarray, levels: int, weight
     return np.ascontiguousarray(np.pad(counts, ((0, levels - len(counts)), (0, 0))).T)
 
 
-def bursts(spreads: list[Spread], signals: Pairs, cases: Behind) -> Raised:
+def bursts(spreads: list[Spread], signals: Pairs, cases: ReportsByPair) -> Raised:
     """Of a signal's bursts in time and in place, the clearest."""
     raised: Raised = {}
     clearest = np.zeros(cases.pairs)

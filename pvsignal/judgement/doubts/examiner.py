@@ -6,20 +6,20 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.judgement.doubts.background import Background
+from pvsignal.judgement.doubts.background import CaseFacts
 from pvsignal.judgement.doubts.burst import bursts
 from pvsignal.judgement.doubts.indication import indicated
 from pvsignal.judgement.doubts.late import reported_late
 from pvsignal.judgement.doubts.merged import deaths_note, merged_behind
 from pvsignal.judgement.doubts.model import below_average, confounded, stand_ins
 from pvsignal.judgement.doubts.outcomes import count_outcome
-from pvsignal.judgement.doubts.pairs import Behind, Listed, Pairs, Raised
+from pvsignal.judgement.doubts.pairs import Pairs, Raised, ReportsByEvent, ReportsByPair
 from pvsignal.judgement.doubts.patients import duplicated, repeats, reported_again
 from pvsignal.judgement.doubts.suspicion import unsuspected
 from pvsignal.model.jit.compiled import Floats, Ints
 from pvsignal.reports.names import SEPARATOR
 from pvsignal.reports.outcomes import OUTCOMES
-from pvsignal.table.signals import Assembled, count_array
+from pvsignal.table.signals import SignalTable, count_array
 from pvsignal.table.status import SIGNAL
 
 DOUBTS = ("confounded", "duplicates", "indication", "burst", "late", "not suspected", "stand-in", "below average")
@@ -32,7 +32,7 @@ class Examined(NamedTuple):
     figures: Figures
 
 
-def examine(background: Background, found: Assembled, events: Ints, only_signals: bool = False) -> Examined:
+def examine(background: CaseFacts, found: SignalTable, events: Ints, only_signals: bool = False) -> Examined:
     """Add the columns to the table of these events.
 
     With ``only_signals`` they are empty in the other rows, so an event without a signal needs no search for duplicates.
@@ -79,7 +79,7 @@ def _with_deaths_noted(table: pa.Table, deaths: Floats, further: Floats) -> pa.T
     return table.set_column(table.column_names.index("note"), "note", notes)
 
 
-def _doubts(background: Background, signals: Pairs, pairs: Pairs, cases: Listed) -> dict[str, Raised]:
+def _doubts(background: CaseFacts, signals: Pairs, pairs: Pairs, cases: ReportsByEvent) -> dict[str, Raised]:
     """All but ``duplicates``."""
     raised = {
         "confounded": confounded(background.study, signals),
@@ -98,7 +98,7 @@ def _doubts(background: Background, signals: Pairs, pairs: Pairs, cases: Listed)
     return raised
 
 
-def _repeats(background: Background, pairs: Pairs, cases: Listed, events: int) -> tuple[Floats, Floats]:
+def _repeats(background: CaseFacts, pairs: Pairs, cases: ReportsByEvent, events: int) -> tuple[Floats, Floats]:
     """By pair and by event: the cases that are a patient's further reports."""
     if not len(cases.report) or (patient := background.patients(cases.report)) is None:
         return np.zeros(len(pairs.place)), np.zeros(events)
@@ -108,7 +108,7 @@ def _repeats(background: Background, pairs: Pairs, cases: Listed, events: int) -
     return own, repeats(again.place, patient[again.report], again.weight, events)
 
 
-def _outcomes(background: Background, pairs: Pairs, cases: Listed) -> dict[str, Floats]:
+def _outcomes(background: CaseFacts, pairs: Pairs, cases: ReportsByEvent) -> dict[str, Floats]:
     counts = dict.fromkeys(OUTCOMES, np.full(len(pairs.place), np.nan))
     if answers := background.outcomes():
         behind = cases.of(pairs, background.study)
@@ -116,7 +116,7 @@ def _outcomes(background: Background, pairs: Pairs, cases: Listed) -> dict[str, 
     return counts
 
 
-def _indicated(background: Background, signals: Pairs, cases: Behind) -> Raised:
+def _indicated(background: CaseFacts, signals: Pairs, cases: ReportsByPair) -> Raised:
     if (known := background.indications()) is None:
         return {}
     places, first = np.unique(signals.place, return_index=True)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvsignal.judgement.doubts.pairs import Behind, Pairs, Raised
+from pvsignal.judgement.doubts.pairs import Pairs, Raised, ReportsByPair
 from pvsignal.model.data.strata import count_names
 from pvsignal.model.jit.compiled import Flags, Floats, Ints
 from pvsignal.reports.names import name_key
@@ -41,7 +41,9 @@ def indications_of(reports: Reports, weights: Floats | None) -> Indications | No
     )
 
 
-def indicated(known: Indications, signals: Pairs, cases: Behind, treated: Behind, all_treated: Floats) -> Raised:
+def indicated(
+    known: Indications, signals: Pairs, cases: ReportsByPair, treated: ReportsByPair, all_treated: Floats
+) -> Raised:
     """``treated`` are the drug's reports with the event as an indication, and ``all_treated`` counts any drug's."""
     both = cases.total(np.isin(cases.pair << 32 | cases.report, treated.pair << 32 | treated.report))
     reports, stated = treated.total(), known.drug_reports[signals.drug]

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 from scipy import special
 
-from pvsignal.judgement.doubts.pairs import Behind, Raised
+from pvsignal.judgement.doubts.pairs import Raised, ReportsByPair
 from pvsignal.model.data.strata import count_names
 from pvsignal.model.jit.compiled import Floats, Matrix
 from pvsignal.reports.reports import Reports
@@ -45,7 +45,7 @@ def delays_of(reports: Reports, weights: Floats | None) -> Delays | None:
     return Delays(late, np.array([counts[LATE], counts[LATE] + counts[PROMPT]]))
 
 
-def reported_late(late: np.ndarray, cases: Behind, late_reports: Floats, dated_reports: Floats) -> Raised:
+def reported_late(late: np.ndarray, cases: ReportsByPair, late_reports: Floats, dated_reports: Floats) -> Raised:
     """``late_reports`` and ``dated_reports`` are those of each signal's drug, its cases among them."""
     late_cases = cases.total(late[cases.report] == LATE)
     prompt_cases = cases.total(late[cases.report] == PROMPT)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pvsignal.judgement.doubts.pairs import Behind
+from pvsignal.judgement.doubts.pairs import ReportsByPair
 from pvsignal.model.jit.compiled import Floats
 from pvsignal.reports.names import SEPARATOR
 from pvsignal.study.cohort.selection import Merged
@@ -10,7 +10,7 @@ from pvsignal.study.cohort.selection import Merged
 FATAL_REPORTS = "fatal reports count as"
 
 
-def merged_behind(merged: Merged, cases: Behind) -> tuple[Floats, Floats]:
+def merged_behind(merged: Merged, cases: ReportsByPair) -> tuple[Floats, Floats]:
     """By pair: the reports that were merged into its cases, and the fatal ones beyond the first of each patient."""
     standing, patient = np.unique(merged.into, return_inverse=True)
     theirs = np.isin(cases.report, standing)

@@ -31,17 +31,17 @@ class Pairs(NamedTuple):
         return Pairs(self.place[chosen], self.event[chosen], self.drug[chosen], self.cases[chosen], self.rows[chosen])
 
 
-class Listed(NamedTuple):
+class ReportsByEvent(NamedTuple):
     """The reports that list each event: its place, which never falls, and the report's row and weight."""
 
     place: Ints
     report: Ints
     weight: Floats
 
-    def take(self, chosen: Flags | Ints) -> "Listed":
-        return Listed(self.place[chosen], self.report[chosen], self.weight[chosen])
+    def take(self, chosen: Flags | Ints) -> "ReportsByEvent":
+        return ReportsByEvent(self.place[chosen], self.report[chosen], self.weight[chosen])
 
-    def of(self, pairs: Pairs, study: "Study") -> "Behind":
+    def of(self, pairs: Pairs, study: "Study") -> "ReportsByPair":
         """Those that list each pair's drug too."""
         patterns = study.patterns
         found = _match(
@@ -54,10 +54,10 @@ class Listed(NamedTuple):
             len(study.drug_names),
         )
         entry = found & 0xFFFFFFFF
-        return Behind(found >> 32, self.report[entry], self.weight[entry], len(pairs.place))
+        return ReportsByPair(found >> 32, self.report[entry], self.weight[entry], len(pairs.place))
 
 
-class Behind(NamedTuple):
+class ReportsByPair(NamedTuple):
     """One entry for each report of each of ``pairs`` pairs."""
 
     pair: Ints

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from pvsignal.judgement.doubts.pairs import Listed, Pairs, Raised
+from pvsignal.judgement.doubts.pairs import Pairs, Raised, ReportsByEvent
 from pvsignal.model.jit.compiled import Codes, Floats, Ints
 from pvsignal.study.study import Study
 from pvsignal.table.status import fails_exact_test, has_enough_cases, poisson_equivalent
@@ -16,7 +16,7 @@ def repeats(owner: Ints, patient: Codes, weight: Floats, owners: int) -> Floats:
     return np.bincount(owner[again], weight[again], owners).astype(float)
 
 
-def reported_again(cases: Listed, patient: Codes) -> Listed:
+def reported_again(cases: ReportsByEvent, patient: Codes) -> ReportsByEvent:
     """The cases whose patient may have another report among them."""
     others, repeated = patient.take(cases.report), np.zeros(len(patient), bool)
     repeated[others[others != cases.report]] = True

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvsignal.judgement.doubts.pairs import Behind, Raised
+from pvsignal.judgement.doubts.pairs import Raised, ReportsByPair
 from pvsignal.model.jit.compiled import Ints
 from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.names import name_key
@@ -31,7 +31,7 @@ def suspects_of(reports: Reports) -> Suspects | None:
     return Suspects(given, of_drug) if 2 * matched > len(given.codes) else None
 
 
-def unsuspected(suspects: Suspects, cases: Behind, drugs: Sequence[Ints]) -> Raised:
+def unsuspected(suspects: Suspects, cases: ReportsByPair, drugs: Sequence[Ints]) -> Raised:
     """Each of ``drugs`` has a drug for every signal. A case counts if it suspects any of its signal's."""
     named = suspects.names.at(cases.report)
     case = np.repeat(np.arange(len(cases.report)), named.sizes())

@@ -16,7 +16,7 @@ from pvsignal.render.words import adjusted_for, count, counted, figure, listed, 
 from pvsignal.study.settings import Settings
 
 if TYPE_CHECKING:
-    from pvsignal.detection.interactions.find import Found
+    from pvsignal.detection.interactions.find import Interactions
 
 SHOWN = 20
 _SEPARATED = (
@@ -26,7 +26,7 @@ _SEPARATED = (
 _OTHERS = {"weak": "Too little evidence, the closest first", "explained": "Alarms of Omega that the model explains"}
 
 
-def draw_interactions(console: Console, found: "Found", drugs: Sequence[str] = ()) -> None:
+def draw_interactions(console: Console, found: "Interactions", drugs: Sequence[str] = ()) -> None:
     study, signals = found.study, found.table.filter(pc.field("status") == "signal")
     title = counted(signals.num_rows, "interaction") if signals.num_rows else "No interaction"
     title += f" of {listed(drugs, joint='or')}" if drugs else ""

@@ -5,7 +5,7 @@ from typing import Any
 from rich.console import Console
 from rich.text import Text
 
-from pvsignal.detection.detector import Fitted
+from pvsignal.detection.detector import FitResult
 from pvsignal.render.terminal.console import aligned_grids, literal, say
 from pvsignal.render.terminal.signals import evidence, key, undoubted
 from pvsignal.render.topic_words import TOPICS, extent, folded, topics_found
@@ -21,7 +21,7 @@ OTHERS_SHOWN = 10
 _FIGURES = ("Cases", "Adj.\nexpected", "Adj.\nOR", "95% CI")
 
 
-def draw_products(console: Console, fitted: Fitted, settings: Settings, every_row: bool) -> None:
+def draw_products(console: Console, fitted: FitResult, settings: Settings, every_row: bool) -> None:
     topics = [] if fitted.topics is None else fitted.topics.to_pylist()
     products: dict[str, list[Row]] = {}
     for row in fitted.pairs.to_pylist():

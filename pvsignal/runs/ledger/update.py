@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from scipy import sparse
 
-from pvsignal.detection.detector import Screen
+from pvsignal.detection.detector import Detector
 from pvsignal.errors import InputError
 from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.reports import Reports
@@ -38,7 +38,7 @@ log = logging.getLogger("pvsignal")
 class Update:
     """``earlier`` has the ledger's tables of pairs, under the names that their drugs have now."""
 
-    screen: Screen
+    detector: Detector
     cohort: Reports  # as fitted
     arrived: Mask | None  # by its reports: whether the patient is new to the folder. None in a first scan.
     patients: Patients
@@ -65,7 +65,7 @@ class Update:
             )
         exposures = Exposures.following(history, self.cohort.drugs.names, self.cohort.events.names)
         watched = np.flatnonzero(self.patients.watched).tolist()
-        counts = count_pairs(self.screen, self.cohort, exposures, watched, self.arrived, counts_before)
+        counts = count_pairs(self.detector, self.cohort, exposures, watched, self.arrived, counts_before)
         labelled = set(pairs_of(new.signals)) & known.reasons.keys()
         arrivals = pa.concat_tables([self.earlier["arrivals"], self._arrivals(exposures, labelled)])
         queued = arrivals.filter(pc.field("watched") | pc.field("labelled"))
@@ -106,7 +106,7 @@ class Update:
 
 
 def begin_update(
-    reports: Reports, screen: Screen, skipped: Sequence[int], last: Scan | None, run: dict[str, Any]
+    reports: Reports, detector: Detector, skipped: Sequence[int], last: Scan | None, run: dict[str, Any]
 ) -> tuple[Update, dict[str, pa.Table]]:
     """Gives the scan its number in ``run``. The tables are those of the ledger that tell reports apart."""
     earlier = _tables_of_pairs(last)
@@ -115,7 +115,7 @@ def begin_update(
     run["origin"] = last.run["origin"] if last else run["fingerprint"]
     earlier = {name: renamed(table, run["renamed"]) for name, table in earlier.items()}
 
-    intake = take_in(reports, screen.study.cohort.standing(), last, run)
+    intake = take_in(reports, detector.study.cohort.standing(), last, run)
     rescan = _number_scan(intake, last, run)
     number = len(run["dates"])
     seen = intake.seen.with_scan(number, intake.present, intake.fatal)
@@ -131,11 +131,11 @@ def begin_update(
 
     arrived = np.ones(len(reports), bool)
     arrived[intake.patient[intake.present & (seen.scan("first_scan") != number)]] = False
-    if screen.study.chosen is not None:
-        arrived = arrived[screen.study.chosen]
+    if detector.study.chosen is not None:
+        arrived = arrived[detector.study.chosen]
     update = Update(
-        screen=screen,
-        cohort=screen.study.cohort.taken(),
+        detector=detector,
+        cohort=detector.study.cohort.taken(),
         arrived=None if number == 1 else arrived,
         patients=patients,
         earlier=earlier,

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.detection.detector import Screen
+from pvsignal.detection.detector import Detector
 from pvsignal.errors import InputError
 from pvsignal.files import make_shared_folder
 from pvsignal.reports.mentions import SLICE
@@ -83,15 +83,15 @@ def look_back(folder: Path, last: Scan | None, run: dict[str, Any]) -> Baseline:
     return Baseline(findings.renamed(run["renamed"]))
 
 
-def content_of(screen: Screen) -> str:
+def content_of(detector: Detector) -> str:
     """A hash of every pair's cases, which is the same whatever the files' names, format and spelling.
 
     Folders store it, so it must not change with the types in which counts are held.
     """
-    study = screen.study
+    study = detector.study
     names = [[name_key(name) for name in names] for names in (study.event_names, study.drug_names)]
-    digest = hashlib.sha256(json.dumps([screen.total, names]).encode())
-    for numbers in (*screen.counts, study.drug_reports):
+    digest = hashlib.sha256(json.dumps([detector.total, names]).encode())
+    for numbers in (*detector.counts, study.drug_reports):
         for start in range(0, len(numbers), SLICE):
             digest.update(np.round(numbers[start : start + SLICE].astype(float), 6).data)
     return digest.hexdigest()[:32]

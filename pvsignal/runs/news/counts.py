@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pvsignal.case_series.summary import summarise_cases
-from pvsignal.detection.detector import Screen
+from pvsignal.detection.detector import Detector
 from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.outcomes import UNKNOWN, YES, outcomes_of
 from pvsignal.reports.reports import Reports
@@ -18,14 +18,14 @@ from pvsignal.runs.interactions import Exposures, rows_with_both
 from pvsignal.runs.pairs import INTERACTION, NO_DRUG, cells_of, numbers_of, tally
 from pvsignal.study.cohort.selection import report_weights
 from pvsignal.table.measures.onset import onset_days, onset_tests
-from pvsignal.table.signals import count_array, present
+from pvsignal.table.signals import count_array, finite_or_null
 
 FEWEST_SUMMARISED = 3  # the summary of fewer cases would describe a person
 _summarise = partial(summarise_cases, most_names=4, most_periods=24)
 
 
 def count_pairs(
-    screen: Screen,
+    detector: Detector,
     cohort: Reports,
     exposures: Exposures,
     watched: Sequence[int],
@@ -37,11 +37,11 @@ def count_pairs(
     ``new_cases`` are those that have ``arrived`` or, as a follow-up can add an event to an old report, the rise above
     the counts ``before`` if that is more.
     """
-    study = screen.study
+    study = detector.study
     by_event = cohort.events.matrix()
     by_drug = exposures.of(cohort.drugs.matrix())
     weights = report_weights(cohort, study.settings.weight_col)
-    starts, drugs, cases = screen.counts
+    starts, drugs, cases = detector.counts
     events = np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))
     further = np.array([*exposures.followed, *((event, len(exposures.names) - 1) for event in watched)], np.int32)
     if len(further):
@@ -97,7 +97,7 @@ def summarise_pairs(cohort: Reports, exposures: Exposures, pairs: pa.Table) -> p
     days = onset_days(cohort)
     if days is not None and len(events):
         onset_p[: len(events)] = np.maximum(*onset_tests(cohort, days, events, drugs))
-    return table.append_column("onset_p", present(onset_p)).filter(pc.field("cases") >= FEWEST_SUMMARISED)
+    return table.append_column("onset_p", finite_or_null(onset_p)).filter(pc.field("cases") >= FEWEST_SUMMARISED)
 
 
 def _without(reports: Reports, drug: int) -> Reports:

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pvsignal.detection.detector import Screen
+from pvsignal.detection.detector import Detector
 from pvsignal.reports.reports import Reports
 from pvsignal.runs.pairs import numbers_of
 from pvsignal.runs.plan import LEFT_OUT, NOT_LISTED
@@ -17,11 +17,11 @@ from pvsignal.topics.find import find_topics
 from pvsignal.topics.table import TERMS
 
 
-def scan_topics(screen: Screen, signals: pa.Table, events: pa.Table, jobs: int) -> pa.Table:
+def scan_topics(detector: Detector, signals: pa.Table, events: pa.Table, jobs: int) -> pa.Table:
     """An event with too few cases can be pooled. One that was left out or failed cannot: it might signal alone."""
     unfitted = events.filter((pc.field("status") == "failed") | pc.field("note").isin([LEFT_OUT, NOT_LISTED]))
-    topics = find_topics(screen, signals, jobs, left_out=unfitted["event"].to_pylist())
-    screen.background.forget()
+    topics = find_topics(detector, signals, jobs, left_out=unfitted["event"].to_pylist())
+    detector.background.forget()
     return topics
 
 

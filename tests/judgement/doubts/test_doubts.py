@@ -11,7 +11,7 @@ from scipy import stats
 import pvsignal
 from benchmarks.doubts import one_drug_a_report
 from pvsignal import Settings
-from pvsignal.detection.detector import Screen
+from pvsignal.detection.detector import Detector
 from tests.cli.running import invoke
 from tests.designs import UNADJUSTED
 from tests.reports.duplicates.test_search import DRUGS, background
@@ -113,8 +113,8 @@ def test_without_outcomes_the_counts_are_empty():
 
 
 def test_another_process_finds_the_same(reports):
-    screen, events = Screen(reports, Settings()), [reports.events.find(name, "event") for name in EVENTS]
-    assert pickle.loads(pickle.dumps(screen)).fit(events).pairs.equals(screen.fit(events).pairs)
+    detector, events = Detector(reports, Settings()), [reports.events.find(name, "event") for name in EVENTS]
+    assert pickle.loads(pickle.dumps(detector)).fit(events).pairs.equals(detector.fit(events).pairs)
 
 
 def test_a_burst_is_the_best_window_of_them_all(reports):

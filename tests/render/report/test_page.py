@@ -10,7 +10,7 @@ from html.parser import HTMLParser
 import pytest
 
 from pvsignal import InputError, Settings, decide, read_reports, review_digest, review_queue, scan, write_report
-from pvsignal.detection.detector import Screen
+from pvsignal.detection.detector import Detector
 from pvsignal.errors import NoEstimateError
 from pvsignal.render.report import data
 from pvsignal.render.report.wording import change_note
@@ -74,7 +74,7 @@ def test_a_scan_with_only_failed_and_skipped_events(tmp_path, monkeypatch):
     def fail(*arguments, **options):
         raise NoEstimateError("no <luck>")
 
-    monkeypatch.setattr(Screen, "_summarise", fail)
+    monkeypatch.setattr(Detector, "_summarise", fail)
     events = scan(SAMPLE, tmp_path / "scan", Settings(min_cases=400), jobs=1).events
     assert invoke("report", tmp_path / "scan", "-o", tmp_path / "page.html").exit_code == 0
     text, counts = Page(tmp_path / "page.html").text, events["status"].value_counts()
