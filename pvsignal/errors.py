@@ -1,4 +1,13 @@
-"""The errors that pvsignal raises on purpose. Each message gives the value, what was expected and the remedy."""
+"""The errors that pvsignal raises on purpose, and how a message names an option.
+
+Each message gives the value, what was expected and the remedy.
+"""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_names_flags = False  # for the whole process, since a command's threads write messages too
 
 
 class PvsignalError(Exception):
@@ -15,3 +24,32 @@ class NoEstimateError(PvsignalError):
 
 class FolderBusyError(PvsignalError):
     """Another scan is writing to the folder."""
+
+
+def option(keyword: str, value: str | bool | None = None) -> str:
+    """An option as its reader would type it: ``--roles suspect`` in a command, and ``roles='suspect'`` in Python.
+
+    Every error, warning and note names options through this. A finished message is never searched for flags, as it
+    holds users' own text. What goes into a table must not depend on who asked, and so does not call this.
+    """
+    if not _names_flags:
+        return f"`{keyword}`" if value is None else f"`{keyword}={value!r}`"
+    name = keyword.replace("_", "-")
+    if value is False:
+        return f"--no-{name}"
+    if value is None or value is True:
+        return f"--{name}"
+    needs_quotes = not re.fullmatch(r"[\w.,=-]+", value)
+    return f'--{name} "{value}"' if needs_quotes else f"--{name} {value}"
+
+
+@contextmanager
+def naming_flags() -> Iterator[None]:
+    """For as long as a command runs."""
+    global _names_flags
+    before = _names_flags
+    _names_flags = True
+    try:
+        yield
+    finally:
+        _names_flags = before

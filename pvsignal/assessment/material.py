@@ -8,7 +8,7 @@ from enum import Enum, auto
 from typing import Any, TypeAlias
 
 from pvsignal.detection.indexing import read_indexed
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.formats.archives import Progress
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.read import Source
@@ -101,8 +101,8 @@ def as_scanned(
     material = Material(reports, settings, scan, _changed(stored, given))
     _check_same(scan, material, given)
     if material.changed:
-        flags = ", ".join(map(_flag, material.changed))
-        log.info("The scan had another %s, so these figures can differ from its own.", flags)
+        others = ", ".join(map(option, material.changed))
+        log.info("The scan had another %s, so these figures can differ from its own.", others)
     return material
 
 
@@ -127,15 +127,17 @@ def _changed(stored: Mapping[str, Any], given: Mapping[str, Any]) -> tuple[str, 
     return tuple(changed)
 
 
-def _found(scan: Scan, path: str | None, option: str | None = None) -> str:
+def _found(scan: Scan, path: str | None, keyword: str | None = None) -> str:
     """A relative path starts from where the scan was run or, if all has been moved, from beside its folder or here."""
     starts = [scan.run.get("working_folder"), scan._folder and scan._folder.parent, ""]
     if path not in (None, "-"):
         for start in starts:
             if start is not None and os.path.exists(whole := os.path.join(start, str(path))):
                 return whole
-    what = "reports" if option is None else _flag(option)
-    remedy = "Name them after the folder, or with report's --cases." if option is None else f"Give {what} again."
+    what = "reports" if keyword is None else option(keyword)
+    remedy = (
+        f"Give {what} again." if keyword else f"Name them after the folder, or for a report with {option('cases')}."
+    )
     raise InputError(f"The scan took its {what} from {path or 'a table'}, which cannot be found. {remedy}")
 
 
@@ -162,7 +164,3 @@ def _has_changed(scan: Scan, path: object) -> InputError:
         f"The input is not what the scan of {scan.run['date']} read: {path} differs. Scan again, or name the reports "
         "without the scan's folder."
     )
-
-
-def _flag(option: str) -> str:
-    return "--" + option.replace("_", "-")

@@ -9,7 +9,7 @@ from pvsignal.case_series.listing import Cases, find_cases
 from pvsignal.detection.detector import Detector
 from pvsignal.detection.explain import explain_drug
 from pvsignal.detection.interactions.explain import explain_pair
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.logs import unlogged
 from pvsignal.reports.names import name_key
 from pvsignal.review.topics import topic_terms
@@ -90,7 +90,7 @@ def cases_in(
     material: Material, event: Events, drug: str | None, with_drug: str | None, topic: str | None, summarise: bool
 ) -> Cases:
     if drug is None and "drugs" not in material.reports.unusable:
-        raise InputError("The cases of which drug? Give --drug.")
+        raise InputError(f"The cases of which drug? Give {option('drug')}.")
     drug = drug or "the product"
     asked = asked_in(material, event, drug, topic)
     return find_cases(material.reports, asked, drug, material.settings, with_drug, summarise=summarise)
@@ -108,7 +108,7 @@ def explanation_in(
         detector = Detector(cohort.reports if asked.is_pooled else reports, settings, cohort=cohort)
         return explain_drug(detector, code, number)
     if asked.is_pooled:
-        raise InputError("--with-drug takes one event. Make one of these terms with --group 'NAME=TERM;TERM'.")
+        raise InputError(f"{option('with_drug')} takes one event. Make one of these terms with {option('group')}.")
     return explain_pair(reports, asked.name, reports.drugs.names[number], with_drug, settings)
 
 
@@ -116,7 +116,7 @@ def required_pair(material: Material, event: Events, drug: str | None, topic: st
     """What counts as a case, and the number of the drug."""
     material.reports.require_drugs()
     if drug is None or not (event or topic):
-        raise InputError("Give --drug, and --event or --topic.")
+        raise InputError(f"Give {option('drug')}, and {option('event')} or {option('topic')}.")
     return asked_in(material, event, drug, topic), material.reports.drugs.find(drug, "drug")
 
 

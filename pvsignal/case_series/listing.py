@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from pvsignal.case_series.definition import CaseDefinition, as_one_event
 from pvsignal.case_series.summary import Ints, summarise_cases
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.model.jit.compiled import Codes
 from pvsignal.reports.case_fields import CASE_LISTS, LEADING, field_of
 from pvsignal.reports.details import NARRATIVE
@@ -41,7 +41,9 @@ class Cases:
 def asked_drugs(reports: Reports, drug_name: str, with_name: str | None) -> list[int]:
     drugs = [reports.drugs.find(name, "drug") for name in (drug_name, with_name) if name is not None]
     if len(set(drugs)) < len(drugs):
-        raise InputError(f"--drug and --with-drug are both {quoted(drug_name)}; expected two different drugs.")
+        raise InputError(
+            f"{option('drug')} and {option('with_drug')} are both {quoted(drug_name)}; expected two different drugs."
+        )
     return drugs
 
 

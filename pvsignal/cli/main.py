@@ -17,7 +17,7 @@ from pvsignal import __version__
 from pvsignal.cli.interrupts import interruptible
 from pvsignal.cli.messages import common_options, is_debug, say, start_logging
 from pvsignal.cli.startup import arrange_process
-from pvsignal.errors import FolderBusyError, PvsignalError
+from pvsignal.errors import FolderBusyError, PvsignalError, naming_flags
 
 # The module of each name has a click command called ``command``. It is imported only when that command is asked for.
 TASKS = {
@@ -109,7 +109,7 @@ class Program(click.Group):
         start_logging()
         _tune_interpreter()
         try:
-            with interruptible():
+            with interruptible(), naming_flags():
                 status = super().main(*args, **{**kwargs, "standalone_mode": False})
         except click.exceptions.NoArgsIsHelpError as error:
             error.show()

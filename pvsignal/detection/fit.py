@@ -14,7 +14,7 @@ from pvsignal.detection.detector import Detector, FitResult
 from pvsignal.detection.stability import selection_shares
 from pvsignal.detection.subgroups.fitting import fit_subgroups
 from pvsignal.detection.subgroups.levels import Subgroups
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.logs import unlogged
 from pvsignal.reports.column_names import covariate_name
 from pvsignal.reports.deaths import asked_events
@@ -37,7 +37,10 @@ def fit_levels(
 ) -> FitResult:
     """As ``fit_events``, within each level of a column."""
     if bootstrap:
-        raise InputError("--by does not go with --bootstrap. Resample one subgroup at a time, with --where.")
+        raise InputError(
+            f"{option('by')} does not go with {option('bootstrap')}. Resample one subgroup at a time, with "
+            f"{option('where')}."
+        )
     reports.column(by)  # refuses a mistyped name before the long work
     bands = settings.age_bands
     if covariate_name(by) == "age" and not settings.allows_for_age:

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pvsignal.detection.detector import Detector
-from pvsignal.errors import InputError, PvsignalError
+from pvsignal.errors import InputError, PvsignalError, option
 from pvsignal.files import as_meant, atomic_write
 from pvsignal.reading.formats.archives import damage_explained
 from pvsignal.reading.options import ReadOptions
@@ -57,7 +57,7 @@ def index(table: str | os.PathLike[str], settings: Settings | None = None, **rea
 def index_with(table: str, options: ReadOptions, settings: Settings, progress: Progress | None = None) -> Path:
     table = as_meant(table)
     if options.no_index:
-        raise InputError("An index is asked for, and so is --no-index. Leave one out.")
+        raise InputError(f"An index is asked for, and so is {option('no_index', True)}. Leave one out.")
     if not _is_parquet(table):
         raise InputError(
             f"{table} is not a Parquet file, so it cannot be indexed. Make one, and its index, with "
@@ -124,7 +124,12 @@ def _write_if_missed(
         log.info("%s gets no index, as %s. With one, commands are several times quicker.", table, why)
     else:
         size = f"{os.path.getsize(path) / 1e6:,.0f}"
-        log.info("Wrote the index %s (%s MB), so that later commands are quicker. --no-index writes none.", path, size)
+        log.info(
+            f"Wrote the index %s (%s MB), so that later commands are quicker. With {option('no_index', True)} none is "
+            "written.",
+            path,
+            size,
+        )
 
 
 def _write(

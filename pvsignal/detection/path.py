@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from pvsignal.detection.indexing import read_indexed
 from pvsignal.detection.similarity import Similarities, read_similarity, similarity_matrix, similarity_pairs
-from pvsignal.errors import NoEstimateError
+from pvsignal.errors import NoEstimateError, option
 from pvsignal.model.lasso.path import NO_SOLUTION, PAST_MINIMUM, Rules
 from pvsignal.paper.algorithms import Approximate, Exact, approximate_path, exact_path
 from pvsignal.paper.design import Design, as_design
@@ -174,7 +174,10 @@ def _about_exact(design: Design, exact: Exact, options: PathOptions) -> Iterator
         cause = f": the strong overlap fails for {design.listed(exact.unbounded)}" if len(exact.unbounded) else ""
         yield logging.WARNING, f"The path ends early. No further knot exists below t = {last.level / cases:.3g}{cause}."
     elif exact.ending == PAST_MINIMUM:
-        yield logging.INFO, "The path stops where BIC is clearly past its minimum. --full follows it to its end."
+        yield (
+            logging.INFO,
+            f"The path stops where BIC is clearly past its minimum. {option('full', True)} follows it to its end.",
+        )
 
 
 def _about_approximate(

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from pvsignal.cores import thread_count
 from pvsignal.detection.detector import FitResult
 from pvsignal.detection.fit import fit_events
-from pvsignal.errors import InputError, NoEstimateError
+from pvsignal.errors import InputError, NoEstimateError, option
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.read import Source, read_with
 from pvsignal.reports.deaths import asked_events
@@ -97,11 +97,13 @@ def fit_timeline(
     if MONTHS[every] < dates.months:
         raise InputError(
             f"The reports give only the {dates.unit} in which they came, so they cannot be followed by the {every}. "
-            f"Add --every {dates.unit}."
+            f"Add {option('every', dates.unit)}."
         )
     days = np.unique(dates.days.drop_null().to_numpy(zero_copy_only=False))
     if not len(days):
-        raise InputError("No report has a date, which a timeline needs. Name the date column with --date-col.")
+        raise InputError(
+            f"No report has a date, which a timeline needs. Name the date column with {option('date_col')}."
+        )
     last = settings.as_of if isinstance(settings.as_of, date) else None
     ends = period_ends(days[0].item(), days[-1].item(), MONTHS[every], last)
 

@@ -3,7 +3,7 @@
 import logging
 import re
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.agencies.agency import Agency
 from pvsignal.reading.agencies.faers.quarters import quarter_of, spelt
 from pvsignal.reading.formats.table import Table
@@ -26,7 +26,7 @@ def check_gaps(sources: dict[Agency, list[Table]], options: ReadOptions) -> None
         gaps.append(f"Between the first and the last year of VAERS, the inputs lack {listed(missing, 4)}")
     for gap in gaps:
         if not options.allow_gaps:
-            raise InputError(f"{gap}, so reports are missing. Add them, or give --allow-gaps.")
+            raise InputError(f"{gap}, so reports are missing. Add them, or give {option('allow_gaps', True)}.")
         log.warning("%s, so reports are missing.", gap)
 
 

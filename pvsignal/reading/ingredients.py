@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from pvsignal.errors import option
 from pvsignal.files import atomic_write
 from pvsignal.reading.formats.table import Table
 from pvsignal.reading.options import NO_SEPARATOR, ReadOptions
@@ -35,7 +36,10 @@ def note_converted(tables: list[Table], options: ReadOptions, audit: Audit) -> N
     made = {table.label: table.converted for table in tables if table.converted}
     for label, converted in made.items():
         if converted.is_renamed and not options.ingredients:
-            log.warning("%s has ingredients already. For the names as given, convert with --no-ingredients.", label)
+            log.warning(
+                f"%s has ingredients already. For the names as given, convert with {option('ingredients', False)}.",
+                label,
+            )
         elif converted.synonyms is None and options.ingredients and converted.source not in _WITHOUT_BRANDS:
             log.warning(
                 "%s was converted without the brands that %s gives, so only its salts are joined. Convert it again.",
@@ -118,7 +122,7 @@ def _account(reports: Reports, meant: dict[str, Ingredients], formulary: Formula
     if formulary.is_taught and reports.audit.source != "table" and unknown.total() > 0.05 * sum(rows.values()):
         log.info(
             "The input gives no ingredient for %s of the %s drug rows, whose names are kept. The commonest: %s. Map "
-            "any that are brands with --drug-map.",
+            f"any that are brands with {option('drug_map')}.",
             *(f"{unknown.total():,}", f"{sum(rows.values()):,}", listed(name for name, _ in unknown.most_common(5))),
         )
     return {
@@ -142,9 +146,9 @@ def _tell_of_placeholders(reports: Reports) -> None:
     if alone.any():
         commonest = unnamed.names[int(np.argmax(unnamed.counts()))]
         log.info(
-            "%s is no drug. Reports with no other drug still count: %s%s. For `cases`, give --no-ingredients "
-            '--drug "%s".',
-            *(listed([commonest]), f"{alone.sum():,}", f", {len(deaths):,} of them fatal" if deaths else "", commonest),
+            "%s is no drug. Reports with no other drug still count: %s%s. To list their cases, give %s and %s.",
+            *(listed([commonest]), f"{alone.sum():,}", f", {len(deaths):,} of them fatal" if deaths else ""),
+            *(option("ingredients", False), option("drug", commonest)),
         )
 
 

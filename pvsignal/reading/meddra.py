@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.formats.archives import Member
 from pvsignal.reading.formats.decoding import Text
 from pvsignal.reading.options import ReadOptions
@@ -102,8 +102,9 @@ def warn_of_codes(events: Mentions, options: ReadOptions) -> None:
     codes = [name for name in events.names if re.fullmatch(r"1\d{7}", name)]
     if codes and options.event_groups is None:
         log.warning(
-            "%s of the %s events are MedDRA codes, such as %s, and the cases of one preferred term may be spread over "
-            "several. Name and join them with --event-groups MEDDRA_FOLDER --meddra-level pt.",
+            "%s of the %s events are MedDRA codes, such as %s, and the cases of one preferred term may be spread "
+            f"over several. Name and join them with your MedDRA folder as {option('event_groups')}, and "
+            f"{option('meddra_level', 'pt')}.",
             *(f"{len(codes):,}", f"{len(events.names):,}", codes[0]),
         )
 

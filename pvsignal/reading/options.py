@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reports.names import name_key, tidy
 
 if TYPE_CHECKING:
@@ -61,24 +61,30 @@ class ReadOptions:
             mark = getattr(self, f"{kind}_separator")
             if mark == "" or not isinstance(mark, str | None):
                 raise InputError(
-                    f"--{kind}-separator is {'empty' if mark == '' else repr(mark)}; expected a text, or one of "
-                    f"{', '.join(SEPARATOR_WORDS)} and {NO_SEPARATOR}."
+                    f"{option(kind + '_separator')} is {'empty' if mark == '' else repr(mark)}; expected a text, or "
+                    f"one of {', '.join(SEPARATOR_WORDS)} and {NO_SEPARATOR}."
                 )
             object.__setattr__(self, f"{kind}_separator", mark and SEPARATOR_WORDS.get(mark.lower(), mark))
         if self.meddra_level and self.event_groups is None:
-            raise InputError("--meddra-level needs your MedDRA folder; give it with --event-groups.")
+            raise InputError(
+                f"{option('meddra_level')} needs your MedDRA folder; give it with {option('event_groups')}."
+            )
         if self.save_drug_map is not None and not self.ingredients:
-            raise InputError("--save-drug-map saves the ingredients, so it cannot go with --no-ingredients. Give one.")
+            raise InputError(
+                f"{option('save_drug_map')} saves the ingredients, so it cannot go with "
+                f"{option('ingredients', False)}. Give one."
+            )
         if self.save_drug_map is not None and not os.fspath(self.save_drug_map).lower().endswith(".csv"):
             raise InputError(
-                f"--save-drug-map is {os.fspath(self.save_drug_map)!r}; expected a name that ends in .csv."
+                f"{option('save_drug_map')} is {os.fspath(self.save_drug_map)!r}; expected a name that ends in .csv."
             )
         if self.encoding is not None:
             try:
                 b"\0\0\0\0".decode(self.encoding, "ignore")
             except (LookupError, ValueError):
                 raise InputError(
-                    f"--encoding is {self.encoding!r}; expected a name such as utf-8, cp1252, cp932 or utf-16."
+                    f"{option('encoding')} is {self.encoding!r}; expected a name such as utf-8, cp1252, cp932 or "
+                    "utf-16."
                 ) from None
             object.__setattr__(self, "encoding", codecs.lookup(self.encoding).name)
 
@@ -102,8 +108,8 @@ class ReadOptions:
 
 
 def separator_word(mark: str) -> str:
-    """A separator as it can be typed in any shell."""
-    return next((word for word, meant in SEPARATOR_WORDS.items() if meant == mark), f'"{mark}"')
+    """A separator's word, if it has one: that can be typed in any shell."""
+    return next((word for word, meant in SEPARATOR_WORDS.items() if meant == mark), mark)
 
 
 def _as_groups(given: object) -> dict[str, list[str]] | None:

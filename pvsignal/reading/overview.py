@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.read import Source, read_reports
 from pvsignal.reports.case_fields import as_written
 from pvsignal.reports.mentions import Mentions
@@ -49,7 +49,10 @@ def name_table(mentions: Mentions, kind: str, least: int, match: str | None) -> 
             "None of the %s %ss contains %s. %s", f"{len(names):,}", kind, quoted(match), mentions.advice(match, kind)
         )
     elif not order:
-        log.info("None of the %s %ss is left by --match and --min-%s.", f"{len(names):,}", kind, counted)
+        log.info(
+            "None of the %s %ss is left by %s and %s.",
+            *(f"{len(names):,}", kind, option("match"), option(f"min_{counted}")),
+        )
     return pa.table({kind: pa.array([names[i] for i in order], pa.string()), counted: counts[order]})
 
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.options import NO_SEPARATOR, ReadOptions, separator_word
 from pvsignal.reports.mentions import NEARLY_ALL, Mentions
 from pvsignal.reports.names import name_key, quoted
@@ -34,7 +34,7 @@ _DEBRIS = {
 }
 _MARKS = (";", "|", "\\", "/", "+", "&", " and ", "、", "，", "；", "~", "#", "$", "*", ":", " - ")
 _IN_COMBINATIONS = ("\\", "/", "+", "&", " and ", ":", " - ")
-_FLAGS = {"received": "--date-col", "age": "--age-col", "sex": "--sex-col"}
+_OPTIONS = {"received": "date_col", "age": "age_col", "sex": "sex_col"}
 
 
 def judge(reports: Reports, options: ReadOptions) -> None:
@@ -67,7 +67,7 @@ def _placeholder(kind: str, names: pa.Array, counts: NDArray[np.int64]) -> Itera
         yield (
             f"{quoted(names[i].as_py())} was read as {'a drug' if kind == 'drug' else 'an event'} (in {counts[i]:,} "
             f"of the reports), but looks like a mark for none. Empty those cells, or name another column with "
-            f"--{kind}-col."
+            f"{option(kind + '_col')}."
         )
 
 
@@ -75,18 +75,20 @@ def _odd_names(
     kind: str, names: pa.Array, counts: NDArray[np.int64], options: ReadOptions, from_cells: bool
 ) -> Iterator[str]:
     """The likeliest cause comes first."""
-    total, mapping = counts.sum(), "--drug-map" if kind == "drug" else "--event-groups"
+    total = counts.sum()
+    mapping = option("drug_map" if kind == "drug" else "event_groups")
     for what, pattern in _DEBRIS.items():
         if counts[odd := _matching(names, pattern)].sum() >= _NOTABLE * total:
             yield (
                 f"Many {kind}s' names hold {what}, such as {_commonest(names, counts, odd)}, so one {kind} may count "
-                f"as several. Check --{kind}-col and --list-separator, or rename them with {mapping}."
+                f"as several. Check {option(kind + '_col')} and {option('list_separator')}, or rename them with "
+                f"{mapping}."
             )
     if options.separator(kind) != NO_SEPARATOR and (found := _joined(names, counts)):
         fault = (
             f"Many {kind}s look like lists joined by {found[0]!r}, such as {quoted(found[1])}. Split them with "
-            f"--{kind}-separator {separator_word(found[0])}, or keep them whole with "
-            f"--{kind}-separator {NO_SEPARATOR}."
+            f"{option(kind + '_separator', separator_word(found[0]))}, or keep them whole with "
+            f"{option(kind + '_separator', NO_SEPARATOR)}."
         )
         # A drug's name may join ingredients. An agency's names and true lists are past splitting.
         if from_cells and (kind == "event" or found[0] not in _IN_COMBINATIONS):
@@ -103,7 +105,7 @@ def _odd_names(
         yield (
             f"Nearly every {kind} is named only once ({len(names):,} names in {total:,} mentions), such as "
             f"{quoted(names[len(names) // 2].as_py())}. If that is free text or a code for the row, name another "
-            f"column with --{kind}-col; if it is a list, give --list-separator."
+            f"column with {option(kind + '_col')}; if it is a list, give {option('list_separator')}."
         )
 
 
@@ -134,16 +136,18 @@ def _joined(names: pa.Array, counts: NDArray[np.int64]) -> tuple[str, str] | Non
 
 def _same_names(reports: Reports) -> Iterator[str]:
     if len(reports.drugs.names) > 1 and reports.drugs.names == reports.events.names:
-        yield "The drugs and the events have the same names. Check --drug-col and --event-col."
+        yield f"The drugs and the events have the same names. Check {option('drug_col')} and {option('event_col')}."
 
 
 def _empty_columns(reports: Reports) -> Iterator[str]:
     """An agency's field may be blank throughout a few reports."""
-    for name, flag in _FLAGS.items():
+    for name, keyword in _OPTIONS.items():
         if name in reports.covariates.column_names and reports.covariates[name].null_count == len(reports):
             for table in reports.audit.tables:
                 if (own := table.columns.get(name)) and (reports.audit.source == "table" or len(reports) >= 20):
-                    remedy = f"name another with {flag}" if "table" in reports.audit.source else "export it again"
+                    remedy = (
+                        f"name another with {option(keyword)}" if "table" in reports.audit.source else "export it again"
+                    )
                     yield (
                         f"No report has a value for {name!r}: the column {quoted(own)} of {table.file} holds none "
                         f"that can be read. Check it, or {remedy}."

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 import pyarrow as pa
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.files import as_meant, check_writable, same_file
 from pvsignal.reading.agencies.agency import Agency
 from pvsignal.reading.agencies.faers.deleted import DeletedCases, read_deleted
@@ -224,8 +224,8 @@ def _tables(items: list[SideTable], options: ReadOptions, sources: Sources) -> d
         check_writable(options.save_drug_map)
         if any(same_file(options.save_drug_map, path) for path in (*paths, *side)):
             raise InputError(
-                f"--save-drug-map {os.fspath(options.save_drug_map)} would overwrite a file that is being read. "
-                "Choose another name."
+                f"{option('save_drug_map')} {os.fspath(options.save_drug_map)} would overwrite a file that is being "
+                "read. Choose another name."
             )
     tables: list[Table] = []
     for number, item in enumerate(items, start=1):
@@ -296,7 +296,7 @@ def _finished(reports: Reports, drugs: Vocabulary | None, events: Vocabulary | N
     if max(lacking.values()) > 0.05 * len(reports) and "drugs" not in reports.unusable:
         log.log(
             logging.WARNING if len(reports) in lacking.values() else logging.INFO,
-            "Of %s reports, %s. They count; --complete-only drops them.",
+            f"Of %s reports, %s. They count; {option('complete_only', True)} drops them.",
             f"{len(reports):,}",
             " and ".join(f"{count:,} have no {kind}" for kind, count in lacking.items() if count),
         )

@@ -4,7 +4,7 @@ import logging
 import os
 from collections.abc import Callable
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.agencies import known
 from pvsignal.reading.agencies.agency import Agency
 from pvsignal.reading.agencies.faers.deleted import DeletedCases
@@ -12,7 +12,7 @@ from pvsignal.reading.formats.archives import Member, Sources
 from pvsignal.reading.formats.detect import must_hold_data, open_tables, program_reader
 from pvsignal.reading.formats.table import NotATableError, Table
 from pvsignal.reading.options import ReadOptions
-from pvsignal.reading.tables.columns import FLAGS, given_columns, has_column, known_names
+from pvsignal.reading.tables.columns import COLUMN_OPTIONS, given_columns, has_column, known_names
 from pvsignal.reading.tables.joining import missing_column
 from pvsignal.reading.tables.layouts import columns_of, read_plain
 from pvsignal.reports.names import listed, quoted
@@ -85,7 +85,9 @@ def sort_tables(
         _check_given(chosen[PLAIN], options)
     elif chosen:
         for meaning in [each for each in given_columns(options) if each not in ("drug", "event", "received")]:
-            log.warning("%s has no effect on an agency's files, whose columns are known.", FLAGS[meaning])
+            log.warning(
+                "%s has no effect on an agency's files, whose columns are known.", option(COLUMN_OPTIONS[meaning])
+            )
     return chosen
 
 
@@ -96,7 +98,7 @@ def _source_of(table: Table, agencies: list[Agency], options: ReadOptions) -> Ag
             log.warning(
                 "%s is from %s, but with %s it is read as any other table. Leave that out to have its lists, roles and "
                 "versions understood.",
-                *(table.label, source.name, FLAGS[meaning]),
+                *(table.label, source.name, option(COLUMN_OPTIONS[meaning])),
             )
             return PLAIN
     return source
@@ -123,6 +125,6 @@ def _check_given(tables: list[Table], options: ReadOptions) -> None:
         if not any(has_column(table.header, name) for table in tables):
             columns = dict.fromkeys(column for table in tables for column in table.header)
             raise InputError(
-                f"{FLAGS[meaning]} is {quoted(name)}, but {tables[0].label} has no such column; "
+                f"{option(COLUMN_OPTIONS[meaning])} is {quoted(name)}, but {tables[0].label} has no such column; "
                 f"expected one of {listed(columns)}."
             )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.formats.archives import Sources
 from pvsignal.reading.meddra import Algorithm, is_meddra, read_meddra
 from pvsignal.reading.options import MEDDRA_LEVELS, ReadOptions, SideTable
@@ -76,43 +76,46 @@ class Vocabulary:
         if len(unmapped) == len(keys) and set(keys) & {name_key(each) for row in targets.values() for each in row}:
             log.warning(
                 "%s changes nothing: it has the names only as targets. Are its columns swapped?",
-                _flag(self.option),
+                option(self.option),
             )
         elif unmapped:
             log.log(
                 logging.WARNING if len(unmapped) == len(keys) else logging.INFO,
                 "%s does not list %s of the %s names; they are kept as they are. The commonest: %s.",
-                *(_flag(self.option), f"{len(unmapped):,}", f"{len(keys):,}"),
+                *(option(self.option), f"{len(unmapped):,}", f"{len(keys):,}"),
                 listed(mentions.names[i] for i in unmapped[:3]),
             )
         return self.mapped(mentions), account
 
 
-def read_vocabulary(option: str, options: ReadOptions, sources: Sources) -> Vocabulary | None:
+def read_vocabulary(keyword: str, options: ReadOptions, sources: Sources) -> Vocabulary | None:
     """The table given as ``drug_map`` or ``event_groups``, if any."""
-    source: SideTable | None = getattr(options, option)
+    source: SideTable | None = getattr(options, keyword)
     if source is None:
         return None
-    members = side_members(source, sources, option)
+    members = side_members(source, sources, keyword)
     label = os.fspath(source) if isinstance(source, str | os.PathLike) else "the DataFrame"
-    if option == "event_groups" and is_meddra(members):
+    if keyword == "event_groups" and is_meddra(members):
         if options.meddra_level is None:
-            raise InputError(f"{label} is MedDRA. Choose its groups with --meddra-level {'|'.join(MEDDRA_LEVELS)}.")
-        return Vocabulary(option, *read_meddra(members, options.meddra_level, label, options.encoding))
-    if option == "event_groups" and options.meddra_level:
+            raise InputError(
+                f"{label} is MedDRA. Choose its groups with {option('meddra_level')}: {', '.join(MEDDRA_LEVELS)}."
+            )
+        return Vocabulary(keyword, *read_meddra(members, options.meddra_level, label, options.encoding))
+    if keyword == "event_groups" and options.meddra_level:
         raise InputError(
-            f"--meddra-level needs a MedDRA folder, but {label} has no mdhier.asc. Give MedAscii, or leave it out."
+            f"{option('meddra_level')} needs a MedDRA folder, but {label} has no mdhier.asc. Give MedAscii, or leave "
+            "it out."
         )
-    return _from_table(option, label, side_columns(source, members, sources, option, options.encoding))
+    return _from_table(keyword, label, side_columns(source, members, sources, keyword, options.encoding))
 
 
-def _from_table(option: str, label: str, columns: dict[str, list[str]]) -> Vocabulary:
+def _from_table(keyword: str, label: str, columns: dict[str, list[str]]) -> Vocabulary:
     header = list(columns)
     if len(header) == 3 and not column_key(header[0]).removeprefix("unnamed0"):
         del header[0]  # the row numbers that R and pandas write
     if len(header) != 2:
         raise InputError(
-            f"{_flag(option)} {label} has the columns {listed(header)}; expected two: a name, then what it maps to."
+            f"{option(keyword)} {label} has the columns {listed(header)}; expected two: a name, then what it maps to."
         )
     if column_key(header[0]) in _TARGETS and column_key(header[1]) in HEADINGS - _TARGETS:
         header.reverse()
@@ -120,11 +123,7 @@ def _from_table(option: str, label: str, columns: dict[str, list[str]]) -> Vocab
     for name, target in zip(columns[header[0]], columns[header[1]], strict=True):
         if name and target:
             targets.setdefault(name_key(name), []).append(target)
-    vocabulary = Vocabulary(option, targets)
+    vocabulary = Vocabulary(keyword, targets)
     if all(column_key(name) in HEADINGS for name in header) or not header[1].strip():
         return vocabulary
     return replace(vocabulary, header=(header[0], header[1]))
-
-
-def _flag(option: str) -> str:
-    return "--" + option.replace("_", "-")

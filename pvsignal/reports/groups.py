@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reports.deaths import FATAL_OUTCOME
 from pvsignal.reports.list_edits import without_mentions
 from pvsignal.reports.mentions import Mentions, Pairs, build_mentions
@@ -38,19 +38,20 @@ def with_groups(
         for outcome in outcomes.values():
             if covariates is None or outcome not in covariates.column_names:
                 raise InputError(
-                    f"--group {quoted(name)} has {outcome}=yes, but the reports do not say which are {outcome}."
+                    f"{option('group')} {quoted(name)} has {outcome}=yes, but the reports do not say which are "
+                    f"{outcome}."
                 )
             marked |= _marked(covariates, outcome)
         cases = _cases(name, [term for term in terms if term not in outcomes], sources, marked)
         if not cases.any():
-            raise InputError(f"--group {quoted(name)}: no report has {listed(terms, 5)}.")
+            raise InputError(f"{option('group')} {quoted(name)}: no report has {listed(terms, 5)}.")
         if name_key(name) not in taken:
             rows = np.flatnonzero(cases)
             pieces.append(Pairs(rows, np.zeros(len(rows), np.int32), pa.array([name])))
         elif not np.array_equal(cases, events.listing([taken[name_key(name)]])):  # as in a table converted with it
             raise InputError(
-                f"--group {quoted(name)} has the name of an event in the input, which stays beside it. Give the group "
-                f"a name of its own, such as {quoted(name + ' (group)')}."
+                f"{option('group')} {quoted(name)} has the name of an event in the input, which stays beside it. Give "
+                f"the group a name of its own, such as {quoted(name + ' (group)')}."
             )
     return build_mentions(pieces, len(events.starts) - 1)
 
@@ -79,7 +80,7 @@ def _cases(name: str, terms: Sequence[str], sources: list[Mentions], cases: NDAr
         cases |= source.listing(codes)
     if missing:
         first = next(iter(missing))
-        fault = f"--group {quoted(name)}: no report has {listed(missing, 5)}."
+        fault = f"{option('group')} {quoted(name)}: no report has {listed(missing, 5)}."
         advice = "Join terms with ';'." if "," in first else sources[-1].advice(first, "event")
         if not cases.any():
             raise InputError(f"{fault} {advice}")

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reports.index.deferring import Deferring
 from pvsignal.reports.ingredients.synonyms import Synonyms
 from pvsignal.reports.names import SEPARATOR, listed, name_key, quoted, tidy
@@ -64,7 +64,9 @@ class Mentions(Deferring):
             return number
         meant = self.meant(name)
         if not meant:
-            raise InputError(f"{quoted(name)} is a placeholder, not a drug. --no-ingredients keeps it as one.")
+            raise InputError(
+                f"{quoted(name)} is a placeholder, not a drug. {option('ingredients', False)} keeps it as one."
+            )
         if len(meant) > 1:
             raise InputError(f"{quoted(name)} is a combination of {listed(meant)}. Name one of them.")
         number = self.number(meant[0])
@@ -104,7 +106,7 @@ class Mentions(Deferring):
                 counts = self.counts()
                 others.sort(key=lambda other: -counts[other])
                 log.info(
-                    "%s does not include %s. Add any with --drug, or join them with --drug-map.",
+                    f"%s does not include %s. Add any with {option('drug')}, or join them with {option('drug_map')}.",
                     *(quoted(self.names[number]), listed((self.names[other] for other in others), 5)),
                 )
 
@@ -123,7 +125,7 @@ class Mentions(Deferring):
         """What to try in place of a name that is not there."""
         other = "a drug" if kind == "event" else "an event"
         if same := [each for each in self.beside if name_key(each) == name_key(name)]:
-            return f"{quoted(same[0])} is {other}: give it with --{other.split()[1]}."
+            return f"{quoted(same[0])} is {other}: give it with {option(other.split()[1])}."
         if close := nearest(name, self.names):
             return f"Did you mean {' or '.join(map(quoted, close))}?"
         if close := nearest(name, self.beside, 1, least=0.8):

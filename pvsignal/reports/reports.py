@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reports.audit import Audit
 from pvsignal.reports.case_fields import AS_WRITTEN, as_written
 from pvsignal.reports.column_names import candidates, covariate_name
@@ -173,5 +173,5 @@ class Reports(Deferring):
         if column_key(name) == "year" and "received" in present:
             return pc.year(self.column("received"))
         names = [*as_written(self.covariates), *(["year"] if "received" in present and "year" not in present else [])]
-        remedy = " Name the date column with --date-col." if column_key(name) in ("year", "received") else ""
+        remedy = f" Name the date column with {option('date_col')}." if column_key(name) in ("year", "received") else ""
         raise InputError(f"The reports have no column {quoted(name)}; their columns are: {listed(names)}.{remedy}")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reports.names import name_key, quoted
 from pvsignal.review.figures import Filter, Names, figures_of, named, narrowed_to
 from pvsignal.review.queue import asked_terms, whole_queue
@@ -182,4 +182,4 @@ def _login() -> str:
     try:
         return getpass.getuser()
     except (OSError, KeyError):
-        raise InputError("This user has no login name to record. Say who decided, with --by.") from None
+        raise InputError(f"This user has no login name to record. Say who decided, with {option('by')}.") from None

@@ -8,7 +8,7 @@ from itertools import chain
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reports.ingredients.synonyms import Synonyms
 from pvsignal.reports.names import quoted, tidy
 from pvsignal.reports.spelling import nearest
@@ -68,7 +68,9 @@ class Names:
             return self.spelt(name)
         except InputError as error:
             if not (key_of(source or "") and key_of(name)):
-                raise InputError(f"{error} To log a signal from outside under this name, give its --source.") from None
+                raise InputError(
+                    f"{error} To log a signal from outside under this name, give its {option('source')}."
+                ) from None
             logging.getLogger("pvsignal").warning("%s It is recorded as you wrote it.", error)
             return self.spellings.setdefault(key_of(name), tidy(name))
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import UTC, date, datetime
 from typing import Any
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.options import SideTable
 from pvsignal.reading.read import read_side_table
 from pvsignal.reports.names import column_key, listed, quoted
@@ -106,7 +106,7 @@ def _drafts(scan: Scan, rows: dict[int, dict[str, str]], by: str | None) -> list
         for place, now in zip(rows, figures, strict=True):
             row = rows[place]
             if row.get("decided_by") == "" and not by:
-                raise InputError("decided_by is empty. Fill it in, or say who decided with --by.")
+                raise InputError(f"decided_by is empty. Fill it in, or say who decided with {option('by')}.")
             word = DISMISSED if row["decision"] == DISMISSED else verdict(row["decision"])
             who = row.get("decided_by") or by
             decision = draft(scan, row, now, word, row.get("note"), who, row.get("action"), row.get("source"))
@@ -169,6 +169,6 @@ def _warn_of(later: Decision, row: Decision, fate: str) -> None:
     theirs, ours = (one["decision"] + (f" ({one['note']})" if one["note"] else "") for one in (later, row))
     log.warning(
         "%s with %s: %s decided %s at %s, which the table did not know, and that stands. The table's %s is %s. "
-        "To overrule, use --decision.",
+        f"To overrule, decide on the pair itself, with {option('decision')}.",
         *(row["drug"], row["event"], later["decided_by"], theirs, later["decided_at"], ours, fate),
     )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reports.names import column_key, quoted
 from pvsignal.review.figures import Filter
 from pvsignal.runs.folder import Scan, parquet_file, pieces
@@ -56,12 +56,14 @@ def _condition(text: str, rule: str) -> Condition:
     found = _CONDITION.fullmatch(text)
     if not found:
         raise InputError(
-            f"--rule is {quoted(rule)}; expected comparisons joined by commas, such as 'eb05>=2,cases>=3'. It needs "
-            "its quotes, or the shell takes the rest for a file."
+            f"{option('rule')} is {quoted(rule)}; expected comparisons joined by commas, such as 'eb05>=2,cases>=3'. "
+            "It needs its quotes, or the shell takes the rest for a file."
         )
     columns = {column_key(name): name for name in (*_COUNTED, *_SCORED)}
     if column_key(found[1]) not in columns:
-        raise InputError(f"--rule names {quoted(found[1].strip())}; expected one of {', '.join(columns.values())}.")
+        raise InputError(
+            f"{option('rule')} names {quoted(found[1].strip())}; expected one of {', '.join(columns.values())}."
+        )
     return Condition(columns[column_key(found[1])], found[2], float(found[3]))
 
 
@@ -69,7 +71,9 @@ def _meeting(scan: Scan, rule: list[Condition]) -> list[Pair]:
     scored = [one for one in rule if one.column in _SCORED]
     kept = {*parquet_file(scan, "scores").schema_arrow.names, *_COUNTED}
     if "scores" in scan._lacks or any(one.column not in kept for one in rule):
-        raise InputError("This scan is from an earlier release, and lacks the figures that --rule needs. Scan again.")
+        raise InputError(
+            f"This scan is from an earlier release, and lacks the figures that {option('rule')} needs. Scan again."
+        )
     counted = _rows(scan, "counts", [one for one in rule if one.column in _COUNTED])
     if not scored:
         return [pair for pair in pairs_of(counted) if pair[1] != NO_DRUG and not pair[1].endswith(INTERACTION)]
@@ -77,8 +81,8 @@ def _meeting(scan: Scan, rule: list[Condition]) -> list[Pair]:
     too_few = counted.filter(pc.field("cases") < fewest)
     if len(too_few):
         log.warning(
-            "The scan keeps no %s for pairs with fewer than %s cases, so --rule passes over those. Add cases>=%s to "
-            "the rule, or scan with a lower --min-cases.",
+            f"The scan keeps no %s for pairs with fewer than %s cases, so {option('rule')} passes over those. Add "
+            f"cases>=%s to the rule, or scan with a lower {option('min_cases')}.",
             *(scored[0].column, fewest, fewest),
         )
     both = rows_for(pairs_of(_rows(scan, "scores", scored)), [counted])

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.judgement.doubts.examiner import DOUBTS
 from pvsignal.reports.names import SEPARATOR
 from pvsignal.review.figures import Filter, Names, figures_of, narrowed_to
@@ -70,7 +70,10 @@ def asked_terms(scan: Scan, drugs: Sequence[str], event: Filter, topic: str | No
     if topic is None:
         return events
     if len(drugs) != 1:
-        raise InputError(f"--topic goes with one --drug, and there are {len(drugs)}. Each drug has its own topics.")
+        raise InputError(
+            f"{option('topic')} goes with one {option('drug')}, and there are {len(drugs)}. Each drug has its own "
+            "topics."
+        )
     drug = key_of(Names(scan, "drug").spelt(drugs[0]))
     terms = topic_terms(scan, drugs[0], topic)
     known = figures_of(scan, [(key_of(term), drug) for term in terms])["event"].drop_null().to_pylist()
@@ -217,7 +220,7 @@ def narrowed(scan: Scan, queue: pa.Table, drug: Filter, event: Filter, max_q: fl
             raise InputError(f"This scan is from an earlier release, and has no {column} to filter by. Scan again.")
     if max_q is not None:
         if not (isinstance(max_q, int | float) and 0 <= max_q <= 1):
-            raise InputError(f"--max-q is {max_q!r}; expected a number from 0 to 1, such as 0.05.")
+            raise InputError(f"{option('max_q')} is {max_q!r}; expected a number from 0 to 1, such as 0.05.")
         keep &= pc.less_equal(queue["judged_q"], max_q).fill_null(False).to_numpy()
     if wrong := [word for word in words if word not in (*DOUBTS, NO_DOUBT)]:
         raise InputError(f"There is no doubt called {wrong[0]!r}; expected {', '.join(DOUBTS)} or {NO_DOUBT}.")

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from scipy import sparse
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.names import JOINT, name_key
 from pvsignal.runs.folder import Scan, read_table
@@ -33,7 +33,10 @@ def drug_names(drug: str | Iterable[str] | None, with_drug: str | None) -> list[
     if with_drug is None:
         return names
     if len(names) != 1:
-        raise InputError(f"--with-drug goes with one --drug, and there are {len(names)}. Name the pair's other drug.")
+        raise InputError(
+            f"{option('with_drug')} goes with one {option('drug')}, and there are {len(names)}. Name the pair's other "
+            "drug."
+        )
     return [interaction_name(names[0], with_drug)]
 
 

@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 from pvsignal.cores import thread_count
 from pvsignal.detection.detector import Detector
 from pvsignal.detection.interactions.detector import DetectorWithInteractions, in_order
-from pvsignal.errors import InputError, PvsignalError
+from pvsignal.errors import InputError, PvsignalError, option
 from pvsignal.files import same_file
 from pvsignal.logs import warnings_held
 from pvsignal.reading.options import SideTable
@@ -105,7 +105,9 @@ class Request:
 
 def check_watched(terms: Sequence[str], path: object) -> None:
     if not any(term.strip() for term in terms):
-        raise InputError(f"The --watch list {path} is empty, so nothing would be watched. Give one event a line.")
+        raise InputError(
+            f"The {option('watch')} list {path} is empty, so nothing would be watched. Give one event a line."
+        )
 
 
 def check_apart(inputs: Iterable[object], folder: Path) -> None:
@@ -131,7 +133,7 @@ def run_scan(
             detector = (DetectorWithInteractions if request.interactions else Detector)(reports, request.settings)
             known = Known(renamed(known.table, new_names(known.table["drug"].to_pylist(), reports.drugs)))
             known.note_unmatched(reports.events.names, reports.drugs.names)
-            skipped, _ = match_terms(request.skipped, reports.events.names, "--skip-events")
+            skipped, _ = match_terms(request.skipped, reports.events.names, "skip_events")
             plan = make_plan(reports.events, detector.study, request.events, skipped)
             run = _describe(reports, detector, request, plan, known)
             if last and last.run["fingerprint"] == run["fingerprint"] and not damaged_tables(last):
@@ -207,7 +209,7 @@ def _describe(reports: Reports, detector: Detector, request: Request, plan: Plan
     reading = reports.audit.as_json()
     inputs = reading.pop("inputs")
     reading["placeholders"].pop("fatal", None)  # these are ids, and run.json may be more readable than the input
-    watched, unmatched = match_terms(request.watched, reports.events.names, "--watch")
+    watched, unmatched = match_terms(request.watched, reports.events.names, "watch")
     terms = sorted(set(request.watched))
     sides = {"prior": request.settings.prior, "same_patient": request.settings.same_patient}
     facts = {

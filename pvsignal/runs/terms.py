@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reports.names import listed, name_key
 from pvsignal.study.settings import as_names
 from pvsignal.topics.grave import DESIGNATED
@@ -43,11 +43,11 @@ def read_watched(watch: "Terms | None") -> list[str]:
     return list(DESIGNATED) if names_dme(watch) else read_terms(watch)
 
 
-def match_terms(terms: Sequence[str], names: Sequence[str], option: str | None = None) -> tuple[list[int], list[str]]:
+def match_terms(terms: Sequence[str], names: Sequence[str], keyword: str | None = None) -> tuple[list[int], list[str]]:
     """The numbers of the names that a term matches, and the terms that match none.
 
     A list is often longer than the events reported so far, so only one that matches nothing at all is a warning.
-    Without the ``option`` that gave it, nothing is said.
+    Without the ``keyword`` of the option that gave it, nothing is said.
     """
     keys = {name_key(name): number for number, name in enumerate(names)} if terms else {}
     found: set[int] = set()
@@ -59,12 +59,12 @@ def match_terms(terms: Sequence[str], names: Sequence[str], option: str | None =
         numbers += [keys[each] for each in (key, name_key(term)) if each in keys]
         found.update(numbers)
         idle += [] if numbers else [term]
-    if idle and option:
+    if idle and keyword:
         logging.getLogger("pvsignal").log(
             logging.INFO if found else logging.WARNING,
             "No report has an event that matches %s, of %s. Check the spelling with `pvsignal events --match`.",
             listed(idle, 5),
-            option,
+            option(keyword),
         )
     return sorted(found), idle
 

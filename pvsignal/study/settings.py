@@ -9,7 +9,7 @@ from itertools import pairwise
 from numbers import Integral
 from typing import TYPE_CHECKING, Literal
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reports.column_names import covariate_name
 from pvsignal.study.where import looks_like_range
 
@@ -100,7 +100,7 @@ def _as_adjustment(given: object) -> tuple[str, ...]:
     names = {name.strip() for name in (given.split(",") if isinstance(given, str) else given)} - {""}
     keywords = {name.casefold() for name in names} & {AUTO, NONE}
     if len(keywords) > 1:
-        raise InputError("--adjust has both auto and none. Leave one out.")
+        raise InputError(f"{option('adjust')} has both auto and none. Leave one out.")
     columns = {name for name in names if name.casefold() not in keywords}
     return tuple(sorted(columns | (keywords or {AUTO})))
 
@@ -113,7 +113,7 @@ def _as_cuts(given: Iterable[object] | None) -> tuple[float, ...] | None:
     except (TypeError, ValueError):
         cuts = ()
     if not cuts or not all(low < high for low, high in pairwise((0, *cuts, 150))):
-        raise InputError(f"--age-bands is {given!r}; expected rising ages in years, such as 0.5,1,2,12,65.")
+        raise InputError(f"{option('age_bands')} is {given!r}; expected rising ages in years, such as 0.5,1,2,12,65.")
     return cuts
 
 

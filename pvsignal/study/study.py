@@ -88,7 +88,7 @@ class Study:
     def why_skipped(self, event: int) -> str | None:
         cases = self.event_cases.item(event)
         if cases < self.settings.min_cases * (1 - ROUNDING):
-            return f"{cases:g} case{'' if cases == 1 else 's'}, fewer than --min-cases {self.settings.min_cases}"
+            return f"{cases:g} case{'' if cases == 1 else 's'}, and a signal needs {self.settings.min_cases}"
         if cases >= self.total * (1 - ROUNDING):
             return "every report is a case, so there is nothing to compare with"
         return None

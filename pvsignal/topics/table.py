@@ -3,7 +3,7 @@
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reports.names import listed, name_key, quoted
 
 COUNTS = ("cases", "serious_cases", "fatal_cases")
@@ -42,5 +42,7 @@ def terms_of(topics: pa.Table, drug: str, topic: str) -> list[str]:
     missing = f"{drug} has no topic {quoted(topic)}."
     for row in rows:
         if name_key(topic) in map(name_key, row[TERMS]):
-            raise InputError(f"{missing} It is a term of the topic {quoted(row['topic'])}. Give that, or use --event.")
+            raise InputError(
+                f"{missing} It is a term of the topic {quoted(row['topic'])}. Give that, or use {option('event')}."
+            )
     raise InputError(f"{missing} Its topics are: {listed((row['topic'] for row in rows), 10)}.")

@@ -60,7 +60,7 @@ def test_an_approximate_path_is_plotted_over_the_exact_path(tmp_path):
         (("--l1-ratio", 1.5), 2, "at most 1"),
         (("--event", "Nausea"), 2, "takes it once"),
         (("--similarity", "missing.csv"), 1, "missing.csv"),
-        (("--min-cases", 5000), 1, "fewer than --min-cases 5000"),
+        (("--min-cases", 5000), 1, "and a signal needs 5000"),
     ],
 )
 def test_errors(options, status, message):

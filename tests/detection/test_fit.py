@@ -117,7 +117,7 @@ def test_a_bystander_is_explained_by_the_drug_that_brings_its_cases():
 @pytest.mark.parametrize(
     ("groups", "reason"),
     [
-        ({("A", True): 1, ("B", False): 100}, "1 case, fewer than --min-cases 3"),
+        ({("A", True): 1, ("B", False): 100}, "1 case, and a signal needs 3"),
         ({("A", True): 10, ("B", True): 10}, "every report is a case"),
     ],
 )

@@ -102,7 +102,7 @@ def test_an_event_that_no_drug_bears_on_has_only_the_empty_model(algorithm):
 
 
 def test_too_few_cases():
-    with pytest.raises(NoEstimateError, match="E has no path: 2 cases, fewer than --min-cases 3"):
+    with pytest.raises(NoEstimateError, match="E has no path: 2 cases, and a signal needs 3"):
         lasso_path(as_frame(X, np.arange(len(Y)) < 2), "E")
 
 

@@ -60,7 +60,7 @@ def test_an_event_without_signals_gives_the_columns(reports):
 
 
 def test_what_cannot_be_done_is_said(reports):
-    with pytest.raises(InputError, match="--date-col"):
+    with pytest.raises(InputError, match="`date_col"):
         timeline(reports.drop(columns="received"), "Cough")
     with pytest.raises(InputError, match="month, quarter, year"):
         timeline(reports, "Cough", every="week")

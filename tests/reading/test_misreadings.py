@@ -108,7 +108,7 @@ def test_terms_joined_by_spaces_are_refused_but_capitals_in_every_word_are_not()
 def test_lists_are_never_kept_whole_unasked_and_the_advice_is_right():
     events = ["Cough", "Cough, Fall", "Fall, Itch", "Chills, Itch", "Chills, Cough"]
     frame = pd.DataFrame({"id": range(5), "drug": "A", "event": events})
-    with pytest.raises(InputError, match="--list-separator comma"):
+    with pytest.raises(InputError, match="`list_separator='comma'`"):
         read_reports(frame)
     assert read_reports(frame, list_separator="comma").events.names == ("Chills", "Cough", "Fall", "Itch")
 
@@ -136,7 +136,7 @@ def test_a_list_beside_the_reports_is_asked_about(saved):
 @pytest.mark.parametrize("other", ["1,A,X,M", "1,B,Y,F"])
 def test_ids_that_clash_stop_the_reading(saved, other):
     paths = [saved("id,drug,event,sex\n1,A,X,F\n"), saved(f"id,drug,event,sex\n{other}\n", "b.csv")]
-    with pytest.raises(InputError, match=r"same ids for different reports.*--id-col none"):
+    with pytest.raises(InputError, match=r"same ids for different reports.*`id_col='none'`"):
         read_reports(paths)
     assert len(read_reports(paths, id_col="none")) == 2
 
@@ -271,7 +271,7 @@ def test_two_dates_are_asked_about_only_when_one_is_needed(saved, tmp_path):
     path = saved("id,report_date,receipt_date,drug,event\n1,20200101,20200202,A,X\n")
     read_reports(path).to_parquet(tmp_path / "c.parquet")
     for source in (path, tmp_path / "c.parquet"):
-        with pytest.raises(InputError, match="--date-col"):
+        with pytest.raises(InputError, match="`date_col"):
             values(source, "received")
         assert values(source, "received", date_col="receipt_date") == [date(2020, 2, 2)]
 

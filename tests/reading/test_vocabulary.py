@@ -135,7 +135,7 @@ def test_a_narrow_smq(meddra):
 
 
 def test_meddra_needs_a_level_and_a_level_needs_meddra(meddra, tmp_path):
-    with pytest.raises(InputError, match=r"--meddra-level hlt\|"):
+    with pytest.raises(InputError, match=r"`meddra_level`: hlt,"):
         read_reports(REPORTS, event_groups=meddra)
     with pytest.raises(InputError, match="no mdhier"):
         read_reports(REPORTS, event_groups=write(tmp_path / "a.csv", "term,group\nA,B\n"), meddra_level="soc")

@@ -46,9 +46,9 @@ def test_drugs_are_listed_as_events_are(reports):
         ("event", "edema ", None),
         ("event", "Œdéma", "Did you mean 'Edema'"),
         ("event", "barré", "Did you mean 'Guillain-Barre syndrome'"),
-        ("event", "rv", "'RV' is a drug: give it with --drug"),
+        ("event", "rv", "'RV' is a drug: give it with `drug"),
         ("event", "Cephalexin", "'Cefalexin' is a drug"),
-        ("drug", "Tetany", "'Tetany' is an event: give it with --event"),
+        ("drug", "Tetany", "'Tetany' is an event: give it with `event"),
         ("drug", "Zzz", "The commonest are 'RV'"),
     ],
 )

@@ -55,7 +55,7 @@ def test_a_pair_without_a_case_is_logged_and_waits_for_a_decision(folder):
 
 
 def test_only_a_source_lets_in_a_name_that_no_report_has(folder, caplog):
-    with pytest.raises(InputError, match="--source"):
+    with pytest.raises(InputError, match="`source"):
         decide(folder, "Rashh", "Drug A", "validated", by="x")
     decide(folder, "Rashh", "Drug A", "validated", source="A paper", by="x")
     assert "Did you mean 'Rash'?" in caplog.text
@@ -91,5 +91,5 @@ def test_a_rule_on_counts_sees_single_cases_and_one_on_scores_says_that_it_does_
 
 @pytest.mark.parametrize("rule", ["eb05", "eb05=2", "eb5>=2", "eb05>=1,5", ""])
 def test_a_rule_that_cannot_be_read_is_refused(folder, rule):
-    with pytest.raises(InputError, match="--rule"):
+    with pytest.raises(InputError, match="`rule"):
         review_queue(folder, rule=rule)

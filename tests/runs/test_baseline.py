@@ -93,4 +93,4 @@ def test_patterns(caplog):
     names = ["Blood test normal", "Blood test abnormal", "Pain (site)", "Rash, mild", "aba"]
     terms = ["* NORMAL", "pain (*)", '"Rash, mild"', "ab*ba", "Pain"]
     assert match_terms(terms, names, "--watch") == ([0, 2, 3], ["ab*ba", "Pain"]) and "WARNING" not in caplog.text
-    assert match_terms(["Pian"], names, "--watch")[0] == [] and "'Pian', of --watch" in caplog.text
+    assert match_terms(["Pian"], names, "watch")[0] == [] and "'Pian', of `watch`" in caplog.text

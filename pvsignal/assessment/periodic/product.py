@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from pvsignal.assessment.material import Material
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.judgement.doubts.suspicion import suspects_of
 from pvsignal.model.jit.compiled import Flags
 from pvsignal.reports.names import quoted
@@ -30,8 +30,8 @@ class Interval:
         stop = ends[-1]
         if len(ends) > 2 or start is None or stop is None or start[0] > stop[1]:
             raise InputError(
-                f"--period is {quoted(text)}; expected the first day and the last, such as 2021-01-01..2021-06-30 or "
-                "2021Q1..2021Q2."
+                f"{option('period')} is {quoted(text)}; expected the first day and the last, such as "
+                "2021-01-01..2021-06-30 or 2021Q1..2021Q2."
             )
         return cls(start[0], stop[1])
 
@@ -56,7 +56,9 @@ def product_until(material: Material, drug: str, interval: Interval) -> Product:
     dates = required_dating(read)
     after = interval.last + timedelta(1)
     if dates.unit != "day" and any(day.day > 1 or (day.month - 1) % dates.months for day in (interval.first, after)):
-        raise InputError(f"The reports give only the {dates.unit} in which they came. Give --period in whole ones.")
+        raise InputError(
+            f"The reports give only the {dates.unit} in which they came. Give {option('period')} in whole ones."
+        )
     as_of = material.settings.as_of
     until = min(as_of, interval.last) if isinstance(as_of, date) else interval.last
     cohort = choose_cohort(read, replace(material.settings, as_of=until))

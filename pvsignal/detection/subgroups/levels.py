@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pyarrow as pa
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.model.jit.compiled import Flags, Ints
 from pvsignal.reports.column_names import covariate_name
 from pvsignal.reports.names import quoted
@@ -40,8 +40,8 @@ class Subgroups:
         self._present = np.unique(self._level if cohort.chosen is None else self._level[cohort.chosen])
         if len(self._present) > MOST_LEVELS:
             raise InputError(
-                f"The column {quoted(column)} has {len(self._present):,} different values, and --by takes at most "
-                f"{MOST_LEVELS}. Group them into a coarser column."
+                f"The column {quoted(column)} has {len(self._present):,} different values, and {option('by')} takes "
+                f"at most {MOST_LEVELS}. Group them into a coarser column."
             )
 
     def __iter__(self) -> Iterator[tuple[str, Cohort]]:

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.agencies.agency import Agency
 from pvsignal.reading.agencies.wonder import open_wonder
 from pvsignal.reading.formats.decoding import WINDOWS
@@ -71,7 +71,7 @@ def read_vaers(tables: list[Table], options: ReadOptions, audit: Audit) -> Repor
         if content not in contents:
             raise InputError(f"{tables[0].label} is from VAERS, but no {name} table is among the inputs. Add it.")
     if options.roles == "suspect":
-        log.info("VAERS lists only suspect vaccines, so --roles suspect leaves out nothing.")
+        log.info(f"VAERS lists only suspect vaccines, so {option('roles', 'suspect')} leaves out nothing.")
     for table in tables:
         table.assume(WINDOWS)
     details = _DETAILS if audit.details.wanted else {}

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pyarrow.compute as pc
 
+from pvsignal.errors import option
 from pvsignal.reports.case_fields import LINKED_CASE
 from pvsignal.reports.names import quoted
 from pvsignal.reports.reports import Reports
@@ -25,7 +26,7 @@ def with_shared_numbers(reports: Reports) -> Reports:
     linked = pc.if_else(pc.is_in(numbers, shared), numbers, None)
     log.info(
         "%s reports share a worldwide case number, such as %s, under different ids. Each number counts as one case, "
-        "unless --duplicates is keep.",
+        f"unless {option('duplicates')} is keep.",
         *(f"{len(linked) - linked.null_count:,}", quoted(pc.min(shared).as_py())),
     )
     return replace(reports, covariates=reports.covariates.append_column(LINKED_CASE, linked))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.formats import limits
 from pvsignal.reading.formats.archives import Member
 
@@ -114,7 +114,7 @@ class Text:
         bad = error.object[error.start : error.end].hex(" ") if isinstance(error, UnicodeDecodeError) else "?"
         return InputError(
             f"{self.member.label} is not valid {self.encoding} (bytes {bad}). If it is whole, name its encoding with "
-            "--encoding."
+            f"{option('encoding')}."
         )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.formats import limits
 from pvsignal.reading.formats.archives import Stream
 from pvsignal.reading.formats.decoding import Text
@@ -119,7 +119,9 @@ class Records(Table):
             raise
         except (ijson.JSONError, ValueError, ArithmeticError) as error:
             detail = re.split(r"\n|\\n", str(error))[0].removeprefix("b'")[:80]
-            remedy = "Name its encoding with --encoding." if "UTF8" in detail else "Download or export it again."
+            remedy = (
+                f"Name its encoding with {option('encoding')}." if "UTF8" in detail else "Download or export it again."
+            )
             raise InputError(f"{self.label} is damaged or cut-off JSON ({detail}). {remedy}") from None
 
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.formats.archives import Member
 from pvsignal.reading.formats.decoding import Text
 from pvsignal.reading.formats.limits import check_cell, check_columns
@@ -125,7 +125,7 @@ class Table:
         audit, text = self.audit, self.text
         if text and text.example:
             log.warning(
-                "%s is not UTF-8 and was read as %s (%r). If names look wrong, give --encoding.",
+                f"%s is not UTF-8 and was read as %s (%r). If names look wrong, give {option('encoding')}.",
                 *(self.label, text.encoding, text.example[:40]),
             )
         if not audit.rows_skipped:
@@ -134,7 +134,7 @@ class Table:
         unit = "line" if text else "row"
         named = [f"{self.label}, {unit} {row['line']}: {row['reason']}" for row in audit.skipped[:_SHOWN]]
         if strict or audit.rows_skipped > TOLERATED * audit.rows:
-            allowed = "--strict allows none" if strict else f"at most {TOLERATED:.0%} may be skipped"
+            allowed = f"{option('strict', True)} allows none" if strict else f"at most {TOLERATED:.0%} may be skipped"
             others = ", ".join(str(row["line"]) for row in audit.skipped[1:_SHOWN])
             raise InputError(
                 f"{named[0]}{f' (see also {others})' if others else ''}. {audit.rows_skipped:,} of its {audit.rows:,} "

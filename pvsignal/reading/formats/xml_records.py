@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.formats import limits
 from pvsignal.reading.formats.archives import Member
 from pvsignal.reading.formats.decoding import WINDOWS, Text, count_lines_and_controls
@@ -203,6 +203,8 @@ def _declared(member: Member) -> str | None:
     try:
         b"<".decode(name, "ignore")
     except (LookupError, ValueError):
-        raise InputError(f"{member.label} declares the unknown encoding {name!r}. Name one with --encoding.") from None
+        raise InputError(
+            f"{member.label} declares the unknown encoding {name!r}. Name one with {option('encoding')}."
+        ) from None
     codec = codecs.lookup(name).name
     return None if codec.startswith(("utf", "ascii")) or codec in ("iso8859-1", WINDOWS) else codec

@@ -7,7 +7,7 @@ from collections import Counter
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.formats.table import as_text, encoded, one_array
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.joining import Part
@@ -91,6 +91,6 @@ def in_years(part: Part, name: str, options: ReadOptions) -> Column:
         )
         if options.strict or values.null_count == len(values):
             log.warning("%s. The ages cannot be used until that is mended.", fault)
-            raise InputError(f"{fault}. Mend those cells, or name a column of years with --age-col.")
+            raise InputError(f"{fault}. Mend those cells, or name a column of years with {option('age_col')}.")
         log.warning("%s. Age counts as missing in %s rows; mend those cells to use it.", fault, f"{count:,}")
     return pa.chunked_array([values])

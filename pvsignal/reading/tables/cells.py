@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.formats import limits
 from pvsignal.reading.formats.table import as_text, encoded, is_list
 from pvsignal.reading.options import NO_SEPARATOR, separator_word
@@ -109,8 +109,8 @@ def _check_terms_are_apart(texts: pa.Array, where: str) -> None:
     if 2 * len(likely) > len(lists) and 10 * len(phrases) >= len(likely):
         raise InputError(
             f"{where} has terms joined by spaces, such as {quoted(' '.join(likely[0]))}, and a term has spaces of its "
-            "own. Name the columns that hold one term each with --event-col, or export it again with ; between the "
-            f"terms. If each cell is one term, give --event-separator {NO_SEPARATOR}."
+            f"own. Name the columns that hold one term each with {option('event_col')}, or export it again with ; "
+            f"between the terms. If each cell is one term, give {option('event_separator', NO_SEPARATOR)}."
         )
 
 
@@ -159,7 +159,7 @@ def _separators(texts: pa.Array, where: str) -> list[str]:
     if len(used) == 2:
         used = used[:1] if pc.any(pc.and_(*has.values())).as_py() else used
         log.warning(
-            "%s has both ';' and '|', and was split at %s. Choose with --list-separator.",
+            f"%s has both ';' and '|', and was split at %s. Choose with {option('list_separator')}.",
             *(where, " and ".join(map(repr, used))),
         )
     return used
@@ -187,9 +187,9 @@ def _question_lists(cells: Pairs, mark: str, where: str, one_row_each: bool, kin
     common = share >= 0.25 if mark != " " else len(parts) >= 50 and sum(parts) >= 0.7 * len(parts)
     if mostly or ((one_row_each or mark == "\n") and common):
         message = (
-            f"{where} looks like lists joined by {_UNASKED[mark]}, such as {quoted((likely or examples)[0])}. "
-            f"Split them with --list-separator {separator_word(mark)} (--{kind}-separator for the {kind}s alone) or "
-            f"keep them whole with --list-separator {NO_SEPARATOR}."
+            f"{where} looks like lists joined by {_UNASKED[mark]}, such as {quoted((likely or examples)[0])}. Split "
+            f"them with {option('list_separator', separator_word(mark))} ({option(kind + '_separator')} for the "
+            f"{kind}s alone) or keep them whole with {option('list_separator', NO_SEPARATOR)}."
         )
         if mark != " " or (share >= 0.1 and one_row_each):
             raise InputError(message)

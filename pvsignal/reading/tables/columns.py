@@ -5,17 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.options import NO_COLUMN, ReadOptions
 from pvsignal.reports.column_names import FURTHER, KNOWN, TIERS, candidates
 from pvsignal.reports.names import column_key, listed, name_key, quoted, tidy
 
 _NUMBERED = re.compile(r"(.*\D)\d+")
 _ROW_INDEX = re.compile(r"unnamed\d+|index|level0|x|x1|1|obs|rownames?")
-_OPTIONS = {"received": "date_col"} | {
+COLUMN_OPTIONS = {"received": "date_col"} | {
     meaning: f"{meaning}_col" for meaning in ("id", "drug", "event", "role", "age", "sex", "count")
 }
-FLAGS = {meaning: "--" + option.replace("_", "-") for meaning, option in _OPTIONS.items()}
 
 
 @dataclass
@@ -49,7 +48,7 @@ class Columns:
 
 def given_columns(options: ReadOptions) -> dict[str, str]:
     """The columns that the user named, by meaning."""
-    named = {meaning: getattr(options, option) for meaning, option in _OPTIONS.items()}
+    named = {meaning: getattr(options, keyword) for meaning, keyword in COLUMN_OPTIONS.items()}
     return {meaning: name for meaning, name in named.items() if name not in (None, NO_COLUMN)}
 
 
@@ -139,7 +138,9 @@ def _given(header: Sequence[str], options: ReadOptions, where: str) -> dict[str,
 
 
 def _doubt(where: str, meaning: str, found: list[str]) -> str:
-    remedy = f"Choose one with {FLAGS[meaning]}." if meaning in FLAGS else "Rename all but one."
+    remedy = (
+        f"Choose one with {option(COLUMN_OPTIONS[meaning])}." if meaning in COLUMN_OPTIONS else "Rename all but one."
+    )
     return f"{where}: the {meaning} column could be {' or '.join(map(quoted, found))}. {remedy}"
 
 

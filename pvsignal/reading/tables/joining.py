@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.formats.table import Batch, Table, as_text, is_list, side_by_side
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.cells import column_names
@@ -61,8 +61,8 @@ class Part:
         """Without the rows of concomitant drugs."""
         if self.columns.role is None or pa.types.is_nested(self.data[self.columns.role].type):
             raise InputError(
-                f"--roles suspect needs each drug's role, but {self.table.label} has no column 'role' with one in "
-                f"each row; its columns are {listed(self.table.header)}."
+                f"{option('roles', 'suspect')} needs each drug's role, but {self.table.label} has no column 'role' "
+                f"with one in each row; its columns are {listed(self.table.header)}."
             )
         rows = is_suspect(self.data[self.columns.role], self.where(self.columns.role))
         audit.concomitant_removed += int(np.count_nonzero(~rows))
@@ -110,7 +110,7 @@ def missing_column(table: Table, meaning: str) -> str:
         )
     return (
         f"{table.label} has no {meaning} column that is recognised; its columns are {listed(table.header)}. "
-        f"Name it with --{meaning}-col."
+        f"Name it with {option(meaning + '_col')}."
     )
 
 
@@ -180,6 +180,6 @@ def _check_joins(parts: list[Part], ids: pa.Array) -> None:
             if len(part.report) and not covered[part.report].any():
                 raise InputError(
                     f"None of the reports in {part.table.label} (such as {quoted(ids[part.report[0]].as_py())}) is in "
-                    f"a table of {kind}s. Add the table that belongs with it, or name the columns with --id-col and "
-                    f"--{kind}-col; its own are {listed(part.table.header)}."
+                    f"a table of {kind}s. Add the table that belongs with it, or name the columns with "
+                    f"{option('id_col')} and {option(kind + '_col')}; its own are {listed(part.table.header)}."
                 )

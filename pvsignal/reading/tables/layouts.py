@@ -6,7 +6,7 @@ from dataclasses import replace
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.formats.table import Table
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.brands import taught_by
@@ -139,9 +139,9 @@ def _find_common_id(tables: list[tuple[Table, Columns]], options: ReadOptions) -
 def columns_of(table: Table, options: ReadOptions) -> Columns:
     """A converted table's own columns are known, whatever its covariates are called."""
     own = {"id_col": "report_id", "drug_col": "drugs", "event_col": "events", "date_col": "received"}
-    for option, name in own.items() if table.converted else ():
-        if name in table.header and getattr(options, option) is None:
-            options = replace(options, **{option: name})  # type: ignore[arg-type]
+    for keyword, name in own.items() if table.converted else ():
+        if name in table.header and getattr(options, keyword) is None:
+            options = replace(options, **{keyword: name})  # type: ignore[arg-type]
     columns = recognise(table.header, options, table.label)
     add_further(columns, table.keys, options)
     if table.converted and not options.role_col and column_key(columns.role or "") != "role":
@@ -162,9 +162,10 @@ def _check_columns(tables: list[tuple[Table, Columns]]) -> None:
 
 def _lacking(table: Table, kind: str) -> str:
     fault = missing_column(table, kind)
-    if not fault.endswith("-col."):
+    if not fault.endswith(f"{option(kind + '_col')}."):
         return fault
-    wide = f' If each {kind} has a column of 0 and 1, name them: --{kind}-col "A,B", or "*" for all the rest.'
+    example = option(f"{kind}_col", "A,B")
+    wide = f' If each {kind} has a column of 0 and 1, name them: {example}, or "*" for all the rest.'
     return f"{fault.removesuffix('.')}, or add the table of {kind}s." + wide * (len(table.header) > 3)
 
 
@@ -172,11 +173,13 @@ def _require_only_suspect(table: Table) -> None:
     """A table that gives no roles will do only if it was converted with --roles suspect."""
     if table.converted is None:
         raise InputError(
-            f"--roles suspect needs each drug's role, but {table.label} has no column 'role' or 'suspect_drugs'; its "
-            f"columns are {listed(table.header)}. Name it with --role-col."
+            f"{option('roles', 'suspect')} needs each drug's role, but {table.label} has no column 'role' or "
+            f"'suspect_drugs'; its columns are {listed(table.header)}. Name it with {option('role_col')}."
         )
     if table.converted.roles != "suspect":
-        raise InputError(f"{table.label} was converted with all drugs. Convert its source again with --roles suspect.")
+        raise InputError(
+            f"{table.label} was converted with all drugs. Convert its source again with {option('roles', 'suspect')}."
+        )
 
 
 def _without_na(part: Part) -> Part:

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.formats.table import TOLERATED, as_text, encoded, is_text, one_array
 from pvsignal.reading.formats.time_zones import local_days
 from pvsignal.reading.options import ReadOptions
@@ -95,7 +95,9 @@ def as_dates(column: Column, where: str, options: ReadOptions, usual: str | None
     days = pc.dictionary_encode(pc.replace_substring_regex(texts, r"[T ]\d\d:\d\d:\d\d.*$", ""))
     parsed = pa.array(parse_dates(days.dictionary.to_pylist(), where, options.date_order, usual), pa.date32())
     parsed = parsed.take(days.indices)
-    expected = "a date such as 2021-03-31" + (f" or in --date-order {options.date_order}" if options.date_order else "")
+    expected = "a date such as 2021-03-31" + (
+        f" or in {option('date_order', options.date_order)}" if options.date_order else ""
+    )
     return _mostly(cells, texts, parsed, where, expected, options)
 
 

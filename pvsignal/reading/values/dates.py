@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from datetime import date, timedelta
 from functools import lru_cache
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.options import DATE_ORDERS
 from pvsignal.reports.names import quoted
 
@@ -120,13 +120,15 @@ def _order(texts: list[str], where: str, usual: str | None) -> str:
         if only_other and other != "ymd" and best != "ymd" and len(only_other) * 100 > len(only_best):
             raise InputError(
                 f"{where} mixes day-first and month-first dates ({quoted(only_best[0])}, {quoted(only_other[0])}). "
-                "Write them one way, or say which is right with --date-order dmy or mdy."
+                f"Write them one way, or say which is right with {option('date_order', 'dmy')} or "
+                f"{option('date_order', 'mdy')}."
             )
         differing = [t for t, a, b in zip(texts, readings[best], readings[other], strict=True) if a and b and a != b]
         if differing and len(fits[other]) == len(fits[best]) and best != usual:
             example = min(differing)
             raise InputError(
                 f"{where} is ambiguous: {quoted(example)} could be {_in_order(example, best)} or "
-                f"{_in_order(example, other)}. Say which with --date-order {best} or --date-order {other}."
+                f"{_in_order(example, other)}. Say which with {option('date_order', best)} or "
+                f"{option('date_order', other)}."
             )
     return best

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.formats.table import as_text
 from pvsignal.reading.values.row_groups import number_keys
 from pvsignal.reports.names import quoted
@@ -19,7 +19,9 @@ def clean_ids(column: pa.ChunkedArray, where: str) -> pa.ChunkedArray:
     """Integers where that loses nothing, else trimmed text; null where there is no id."""
     kind = column.type
     if pa.types.is_nested(kind):
-        raise InputError(f"{where} holds lists or objects; expected one id in each row. Name another with --id-col.")
+        raise InputError(
+            f"{where} holds lists or objects; expected one id in each row. Name another with {option('id_col')}."
+        )
     if pa.types.is_integer(kind) and kind != pa.uint64():
         return column.cast(pa.int64())
     if pa.types.is_floating(kind):

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.formats.table import encoded
 from pvsignal.reading.values.cell_values import looked_up
 from pvsignal.reports.names import listed, name_key
@@ -37,6 +37,6 @@ def is_suspect(roles: pa.Array | pa.ChunkedArray, where: str) -> NDArray[np.bool
             f"{where} has the roles {listed(unknown, 5)}; expected suspect, interacting or concomitant (PS, SS, I, C)."
         )
         if len(unknown) == len(keys):
-            raise InputError(f"{fault} Recode them, or leave out --roles.")
+            raise InputError(f"{fault} Recode them, or leave out {option('roles')}.")
         log.warning("%s Those drugs were kept.", fault)
     return role_ranks(cells) >= SUSPECT

@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.read import Source, read_reports
 from pvsignal.render.report.data import first_of_each
 from pvsignal.reports.case_fields import LEADING
@@ -60,7 +60,7 @@ def as_scanned(scan: Scan, source: Source) -> Reports:
     """The reports, read and selected as the scan did."""
     if scan.run["settings"]["same_patient"] and scan.run["settings"]["duplicates"] == "merge":
         raise InputError(
-            "The scan merged reports by a --same-patient file, which it does not keep. Use `pvsignal cases`."
+            f"The scan merged reports by a {option('same_patient')} file, which it does not keep. Use `pvsignal cases`."
         )
     options = {"ingredients": False} | scan.run["reading"]["options"]
     reports = source if isinstance(source, Reports) else read_reports(source, **options)

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reports.case_fields import field_of
 from pvsignal.reports.names import column_key, listed, quoted
 from pvsignal.reports.reports import Reports
@@ -47,7 +47,9 @@ def meeting_all(reports: Reports, settings: Settings) -> Mask:
     if settings.among:
         keep &= reports.drugs.listing(reports.drugs.find_all(settings.among, "drug"))
         if not keep.any():
-            raise InputError(f"No report that meets --where lists any of {listed(settings.among)}. Leave one out.")
+            raise InputError(
+                f"No report that meets {option('where')} lists any of {listed(settings.among)}. Leave one out."
+            )
     if settings.as_of is None:
         return keep
     return keep & received_by(reports, cast(date, settings.as_of), keep)
@@ -67,7 +69,8 @@ def _meeting(reports: Reports, column: str, conditions: Sequence[str]) -> Mask:
         return ours
     if ours is not None and (missed := np.flatnonzero(ours & ~own)).size:
         log.warning(
-            "--where %s leaves out %s reports that say the same in other words, such as %s. Repeat it for those.",
+            f"{option('where')} %s leaves out %s reports that say the same in other words, such as %s. Repeat it for "
+            "those.",
             *(column, f"{len(missed):,}", quoted(reports.column(column)[missed[0]].as_py())),
         )
     return own
@@ -79,12 +82,12 @@ def received_by(reports: Reports, day: date, chosen: Mask | None = None) -> Mask
     dates = required_dating(reports)
     if dates.unit != "day" and (day.month % dates.months or day.day < monthrange(day.year, day.month)[1]):
         raise InputError(
-            f"--as-of is {day}, but the reports give only the {dates.unit} in which they came. Give the last day of a "
-            f"{dates.unit}, such as {day.year}-12-31."
+            f"{option('as_of')} is {day}, but the reports give only the {dates.unit} in which they came. Give the "
+            f"last day of a {dates.unit}, such as {day.year}-12-31."
         )
     undated = np.count_nonzero(among & dates.days.is_null().to_numpy(zero_copy_only=False))
     if undated and chosen is not None:
-        log.warning("Reports with no received date are left out by --as-of: %s.", f"{undated:,}")
+        log.warning(f"Reports with no received date are left out by {option('as_of')}: %s.", f"{undated:,}")
     known = pc.less_equal(dates.days, day).fill_null(False).to_numpy(zero_copy_only=False)
     if not (among & known).any():
         first = pc.min(dates.days.filter(among)).as_py()

@@ -2,14 +2,13 @@
 
 import logging
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.read import SideTable, read_side_table
 from pvsignal.reports.duplicates.overrulings import Overrulings
 from pvsignal.reports.names import column_key, listed, quoted
 from pvsignal.reports.reports import Reports
 
 _ANSWERS = {"yes": True, "y": True, "true": True, "1": True, "no": False, "n": False, "false": False, "0": False}
-_FILE = "The --same-patient table"
 
 log = logging.getLogger("pvsignal")
 
@@ -18,7 +17,9 @@ def checked_overrulings(source: "SideTable | None", reports: Reports) -> Overrul
     """As ``read_overrulings``, with a warning of ids that the input lacks."""
     overrulings = read_overrulings(source)
     if absent := sorted(set(overrulings.ids) - set(overrulings.row_of(reports.ids))):
-        log.warning("%s names reports that are not in the input: %s.", _FILE, listed(absent, 5))
+        log.warning(
+            f"The {option('same_patient')} table names reports that are not in the input: %s.", listed(absent, 5)
+        )
     return overrulings
 
 
@@ -29,16 +30,25 @@ def read_overrulings(source: "SideTable | None") -> Overrulings:
     table = read_side_table(source)
     columns = {column_key(name): table[name].tolist() for name in table}
     if not {"reportid", "matchedid", "same"} <= set(columns):
-        raise InputError(f"{_FILE} has the columns {listed(table)}; expected report_id, matched_id and same.")
+        raise InputError(
+            f"The {option('same_patient')} table has the columns {listed(table)}; expected report_id, matched_id and "
+            "same."
+        )
     patient: dict[str, set[str]] = {}
     different, alone = set(), set()
     for one, other, answer in zip(columns["reportid"], columns["matchedid"], columns["same"], strict=True):
         if not answer:  # not yet decided
             continue
         if (same := _ANSWERS.get(answer.lower())) is None:
-            raise InputError(f"{_FILE} says {quoted(answer)} of report {quoted(one)}; expected yes, no or nothing.")
+            raise InputError(
+                f"The {option('same_patient')} table says {quoted(answer)} of report {quoted(one)}; expected yes, no "
+                "or nothing."
+            )
         if not one or one == other or (same and not other):
-            raise InputError(f"{_FILE} pairs {quoted(one)} with {quoted(other)}; expected the ids of two reports.")
+            raise InputError(
+                f"The {option('same_patient')} table pairs {quoted(one)} with {quoted(other)}; expected the ids of "
+                "two reports."
+            )
         if same:
             joined = patient.get(one, {one}) | patient.get(other, {other})
             patient |= dict.fromkeys(joined, joined)
@@ -49,8 +59,8 @@ def read_overrulings(source: "SideTable | None") -> Overrulings:
     for one, other in sorted(different):
         if other in patient.get(one, ()):
             raise InputError(
-                f"{_FILE} says that {quoted(one)} and {quoted(other)} are two patients, but also makes one patient of "
-                f"{listed(sorted(patient[one]))}. Take out one of those rows."
+                f"The {option('same_patient')} table says that {quoted(one)} and {quoted(other)} are two patients, "
+                f"but also makes one patient of {listed(sorted(patient[one]))}. Take out one of those rows."
             )
     sets = {tuple(sorted(ids)) for ids in patient.values()}
     return Overrulings(tuple(sorted(sets)), tuple(sorted(different)), tuple(sorted(alone)))

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.model.data.patterns import MOST_CO_REPORT_CELLS, combinations
 from pvsignal.model.data.strata import MOST_STRATA
 from pvsignal.model.jit.compiled import Bytes, Floats
@@ -67,9 +67,13 @@ def check_adjustment(reports: Reports, settings: Settings) -> None:
         reports.column(name)
     for name in ("age", "sex", "received", *CIRCUMSTANCES):
         if settings.stratified and name in reports.unusable:
-            raise InputError(f"{reports.unusable[name]} Results allow for this column, unless --adjust is none.")
+            raise InputError(
+                f"{reports.unusable[name]} Results allow for this column, unless {option('adjust')} is none."
+            )
     if settings.age_bands and not settings.allows_for_age:
-        raise InputError("--age-bands has nothing to do unless age is allowed for. Add age to --adjust.")
+        raise InputError(
+            f"{option('age_bands')} has nothing to do unless age is allowed for. Add age to {option('adjust')}."
+        )
 
 
 def confounders(reports: Reports, settings: Settings, weights: Floats | None) -> Confounders:
@@ -80,8 +84,8 @@ def confounders(reports: Reports, settings: Settings, weights: Floats | None) ->
     room = MOST_CO_REPORT_CELLS // max(len(reports.drugs.names), 1)
     if combined > room:
         raise InputError(
-            f"--adjust {','.join(names)} makes {combined:,} combinations of levels; with {len(reports.drugs.names):,} "
-            f"drugs the most is {room:,}. Adjust for fewer or coarser columns."
+            f"Allowing for {', '.join(names)} makes {combined:,} combinations of levels; with "
+            f"{len(reports.drugs.names):,} drugs the most is {room:,}. Adjust for fewer or coarser columns."
         )
     if not settings.stratified:
         adjustment = Adjustment(tuple(names), _passed_over(reports, names))
@@ -174,7 +178,7 @@ def _levels(values: pa.Array, name: str, age_cuts: Sequence[float]) -> Bytes:
     number = {key: i for i, key in enumerate(sorted(set(distinct), key=repr))}
     if len(number) > MOST_LEVELS:
         raise InputError(
-            f"The column {quoted(name)} has {len(number):,} different values, and --adjust takes at most "
+            f"The column {quoted(name)} has {len(number):,} different values, and {option('adjust')} takes at most "
             f"{MOST_LEVELS}. Group them into a coarser column."
         )
     return np.array([number[key] for key in distinct], np.uint8)[which]

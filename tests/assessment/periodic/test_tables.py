@@ -111,5 +111,5 @@ def test_a_statistical_signal_that_nobody_validated_is_listed_apart(frame):
 
 @pytest.mark.parametrize("period", ["2021..2020", "2021..", "last year", "2019..2020..2021"])
 def test_a_period_that_cannot_be_read_is_refused(history, period):
-    with pytest.raises(InputError, match="--period"):
+    with pytest.raises(InputError, match="`period"):
         periodic_report(history, "A", period)

@@ -139,7 +139,7 @@ def test_pairs_that_cannot_be_estimated_are_explained_all_the_same(planted):
     assert (apart["reports"], apart["not_tried"], apart["extra_odds_ratio"]) == (0, "too few cases", None)
     with pytest.raises(InputError, match="two different drugs"):
         pvsignal.explain(planted, "E", "A", with_drug="a")
-    with pytest.raises(NoEstimateError, match="fewer than --min-cases"):
+    with pytest.raises(NoEstimateError, match="and a signal needs"):
         pvsignal.explain(planted, "E", "A", Settings(min_cases=5000), with_drug="B")
 
 

@@ -97,7 +97,7 @@ def test_codes_are_grouped_with_meddra_and_pointed_out_without(saved, meddra, ca
     assert "MedDRA codes" not in caplog.text
     found = cases(path)["A"]
     assert (found["events"], round(found["age"], 2)) == (["19000012"], 10)
-    assert "--meddra-level pt" in caplog.text
+    assert "`meddra_level='pt'`" in caplog.text
 
 
 @pytest.mark.parametrize("order", [1, -1])

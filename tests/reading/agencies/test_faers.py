@@ -69,7 +69,7 @@ def test_a_dollar_that_could_be_in_either_name_is_skipped_and_named(tmp_path, ca
     folder = damaged(tmp_path, "DRUG", "HEPARIN$HEPARIN", "HEP$ARIN$HEPARIN", reports=THREE + MANY)
     assert contents(folder)["102"] == ([], ["Nausea", "Pain"])
     assert "DRUG14Q4.txt, line 4" in caplog.text
-    with pytest.raises(InputError, match=r"line 4.*--strict"):
+    with pytest.raises(InputError, match=r"line 4.*`strict=True`"):
         read_reports(folder, strict=True)
 
 
@@ -252,7 +252,7 @@ def test_what_a_folder_of_quarters_lacks_is_said(tmp_path, caplog):
     assert contents(tmp_path) == CLEAN and not caplog.records
     quarter(tmp_path, "13Q2", faers_tables(THREE))
     write(tmp_path / "DELETE13Q2.txt", "")
-    with pytest.raises(InputError, match=r"lack '2012Q4', '2013Q1'.*--allow-gaps"):
+    with pytest.raises(InputError, match=r"lack '2012Q4', '2013Q1'.*`allow_gaps=True`"):
         contents(tmp_path)
     assert contents(tmp_path, allow_gaps=True) == CLEAN
     for note in ("lack '2012Q4', '2013Q1'", "DELETE13Q2.txt has no rows"):

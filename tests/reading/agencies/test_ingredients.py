@@ -96,7 +96,7 @@ def test_the_map_is_saved_edited_and_used_elsewhere(both_eras, tmp_path, caplog)
     assert drugs(ingredients=True)[1:] == [["TAMSULOSIN"], ["ATORVASTATIN"]]
     with pytest.raises(InputError, match="would overwrite"):
         drugs(ingredients=True, save_drug_map=saved)
-    with pytest.raises(InputError, match="cannot go with --no-ingredients"):
+    with pytest.raises(InputError, match="cannot go with `ingredients=False`"):
         read_reports(own, ingredients=False, save_drug_map=saved)
 
 

@@ -111,6 +111,6 @@ def test_a_summary_of_cases_keeps_to_the_source_s_age_bands(tmp_path):
 def test_the_separator_that_a_warning_advises_splits_a_listing_s_names(tmp_path, caplog):
     rows = changed(changed(samples.DAEN, "MedDRA", "• Headache; Shock"), "MedDRA", "Headache\nShock", 2)
     path = saved(tmp_path, changed(rows, "Medicines", "Duplo (a + b) - Suspected"))
-    assert cases(path)["601"]["events"] == ["Headache; Shock"] and "--event-separator semicolon" in caplog.text
+    assert cases(path)["601"]["events"] == ["Headache; Shock"] and "`event_separator='semicolon'`" in caplog.text
     found = cases(path, event_separator="semicolon", drug_separator="+")["601"]
     assert (found["drugs"], found["events"]) == (["a", "b"], ["Headache", "Shock"])

@@ -189,7 +189,7 @@ def test_one_misfit_among_many_is_kept_and_named(tmp_path, caplog):
 def test_naming_a_column_reads_an_export_as_any_other_table(tmp_path, caplog):
     reports = read_reports(saved(tmp_path, samples.DASHBOARD), drug_col="Suspect Product Names", list_separator=";")
     assert (reports.audit.source, reports.drugs.names) == ("table", ("Duplo", "Novabrand"))
-    assert "is from FAERS Dashboard, but with --drug-col" in caplog.text
+    assert "is from FAERS Dashboard, but with `drug_col" in caplog.text
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "latin-1"])

@@ -124,7 +124,7 @@ def test_ages_and_their_units(columns, options):
 def test_a_unit_that_is_not_known_is_named(caplog):
     assert values(table(age=[30, 2, 5], age_unit=["yr", "moons", ""]), "age") == [30, None, None]
     assert "'moons', ''" in caplog.text and "2 rows" in caplog.text
-    with pytest.raises(InputError, match=r"'moons'.*--age-col"):
+    with pytest.raises(InputError, match=r"'moons'.*`age_col"):
         values(table(age=[2], age_unit=["moons"]), "age")
 
 
@@ -136,7 +136,7 @@ def test_an_age_beside_its_unit_that_is_no_number_is_counted(caplog):
 
 def test_the_sex_column_can_be_named():
     assert values(table(sexe=["F", "M"]), "sex", sex_col="Sexe") == ["F", "M"]
-    with pytest.raises(InputError, match="--sex-col is 'genre'"):
+    with pytest.raises(InputError, match="`sex_col` is 'genre'"):
         read_reports(table(sexe=["F"]), sex_col="genre")
 
 

@@ -24,14 +24,14 @@ def drugs_of(source, **options):
 @pytest.mark.parametrize("odd", ["Gait (see Ataxia; Falls)", "Pain; site unknown", "Either | or"])
 def test_one_other_separator_does_not_end_the_question_about_commas(odd):
     frame = table(events=["Cough, Ulcer", "Ulcer", "Cough", "Ulcer, Fall", "Fall", "Cough, Fall", odd])
-    with pytest.raises(InputError, match=r"commas.*--list-separator comma \(--event-separator"):
+    with pytest.raises(InputError, match=r"commas.*`list_separator='comma'` \(`event_separator"):
         read_reports(frame)
     assert sorted(read_reports(frame, list_separator="comma").events.names) == sorted(["Cough", "Fall", "Ulcer", odd])
 
 
 def test_lists_joined_by_spaces_are_questioned_but_names_of_several_words_are_not(caplog):
     frame = table(["A1 B2", "A1", "B2", "B2 C3 A1", "C3", "A1 B2"], "Dry cough")
-    with pytest.raises(InputError, match=r"spaces.*--list-separator space"):
+    with pytest.raises(InputError, match=r"spaces.*`list_separator='space'`"):
         read_reports(frame)
     assert contents(frame, drug_separator="space")["3"] == (["A1", "B2", "C3"], ["Dry cough"])
     words = ["Chest pain", "Back pain", "Pain", "Neck pain", "Chest injury", "Back injury", "Injury", "Neck injury"]
@@ -54,7 +54,7 @@ def test_a_separator_inside_a_names_brackets_is_part_of_it():
 def test_a_separator_that_splits_nothing_is_pointed_out_and_silences_nothing(caplog):
     with pytest.raises(InputError, match="commas"):
         read_reports(table(["A, B", "A", "B"]), list_separator="','")  # as cmd.exe passes it on
-    assert "in no cell" in caplog.text and "--list-separator comma" in caplog.text
+    assert "in no cell" in caplog.text and "`list_separator='comma'`" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -99,7 +99,7 @@ def test_openfda_as_pandas_flattens_it(tmp_path):
 
 def test_long_lists_joined_by_spaces_are_noticed_though_some_terms_never_stand_alone():
     rng, common = random.Random(0), [f"Term_{letter}" for letter in "abcdefgh"]
-    with pytest.raises(InputError, match="--list-separator space"):
+    with pytest.raises(InputError, match="`list_separator='space'`"):
         read_reports(table(events=common + [" ".join([*rng.sample(common, 4), f"Rare_{i}"]) for i in range(20)]))
 
 
@@ -154,5 +154,5 @@ def test_a_term_keeps_its_own_comma(mark):
 
 def test_line_breaks_are_questioned_beside_a_column_of_concomitant_drugs():
     frame = pd.DataFrame({"id": [1, 2], "suspect_drugs": ["A\nB", "C"], "concomitant_drugs": "D", "event": "X"})
-    with pytest.raises(InputError, match="--list-separator newline"):
+    with pytest.raises(InputError, match="`list_separator='newline'`"):
         read_reports(frame)

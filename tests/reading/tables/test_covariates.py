@@ -62,14 +62,14 @@ def test_a_time_zone_keeps_its_own_day():
 def test_ambiguous_dates_stop_only_those_who_use_them(tmp_path, caplog):
     frame = table(received=["03/04/2021", "05/06/2021"])
     reports = read_reports(frame)
-    assert len(reports) == 2 and "--date-order" in caplog.text
+    assert len(reports) == 2 and "`date_order" in caplog.text
     assert "received" in inspect(reports)["unusable"]
     for use in (
         lambda: reports.column("year"),
         lambda: reports.to_parquet(tmp_path / "a"),
         lambda: read_reports(frame, date_col="received"),
     ):
-        with pytest.raises(InputError, match=r"'03/04/2021' could be 2021-04-03 or 2021-03-04.*--date-order"):
+        with pytest.raises(InputError, match=r"'03/04/2021' could be 2021-04-03 or 2021-03-04.*`date_order"):
             use()
     assert values(frame, "received", date_order="dmy")[0] == APRIL_3
     assert values(frame, "received", date_order="mdy")[0] == date(2021, 3, 4)
@@ -81,7 +81,7 @@ def test_ambiguous_dates_stop_only_those_who_use_them(tmp_path, caplog):
         ({"received": ["25/04/2021", "04/25/2021"]}, "received", "mixes day-first and month-first"),
         ({"received": ["21/04/19", "20/05/18"]}, "received", "ambiguous"),
         ({"received": ["soon", "later", "2021-01-01"]}, "received", "'later'"),
-        ({"date": ["2021-01-01"], "report date": ["2021-01-02"]}, "received", "--date-col"),
+        ({"date": ["2021-01-01"], "report date": ["2021-01-02"]}, "received", "`date_col"),
         ({"weight": ["1,234", "2"]}, "weight", "decimals or thousands"),
         ({"id": [1, 1], "dose": [5, 10]}, "dose", "differs between the rows"),
         ({"tags": [["a"], ["b"]]}, "tags", "lists"),

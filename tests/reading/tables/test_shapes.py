@@ -74,9 +74,9 @@ def test_a_count_that_is_also_given_as_the_weight_counts_once():
     [
         ("drug,event,count\nA,X,<5\nA,Y,7\nB,Y,8\n", "'<5'.*whole number"),
         ("drug,event,count\nA,X,1.5\n", "'1.5'.*whole number"),
-        ("drug,event,count\nA,X,99999999999\n", "--weight-col count"),
-        ("drug,event,cases,reports\nA,X,5,9\n", "Choose one with --count-col"),
-        ("Fall Nr,drug,event\n1,A,X\n", "Is it 'Fall Nr'.*--id-col none"),
+        ("drug,event,count\nA,X,99999999999\n", "`weight_col='count'`"),
+        ("drug,event,cases,reports\nA,X,5,9\n", "Choose one with `count_col"),
+        ("Fall Nr,drug,event\n1,A,X\n", "Is it 'Fall Nr'.*`id_col='none'`"),
         ("dossier,drug,event\na,A,X\na,B,X\nb,A,Y\nc,A,X\nc,A,Y\n", "Is it 'dossier'"),
     ],
 )

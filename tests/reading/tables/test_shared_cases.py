@@ -51,7 +51,7 @@ def test_counts(name, expected):
     ],
 )
 def test_questions(name, word, reports, events, event, cases):
-    with pytest.raises(InputError, match=f"--list-separator {word}"):
+    with pytest.raises(InputError, match=f"`list_separator='{word}'`"):
         read_reports(CASES / name)
     size, _, found = counted(read_reports(CASES / name, list_separator=word))
     assert (size, len(found), found[event]) == (reports, events, cases)

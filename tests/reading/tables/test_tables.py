@@ -189,8 +189,8 @@ def test_other_code_pages_are_read_with_a_warning(tmp_path, caplog, name, encodi
     assert contents(path, encoding=encoding) == {"1": ([name], ["Rash"])}
     assert not caplog.records
     assert contents(path) == {"1": ([name], ["Rash"])}
-    assert "--encoding" in caplog.text
-    with pytest.raises(InputError, match=r"not valid utf-8.*--encoding"):
+    assert "`encoding" in caplog.text
+    with pytest.raises(InputError, match=r"not valid utf-8.*`encoding"):
         read_reports(path, encoding="utf8")
 
 
@@ -257,7 +257,7 @@ def test_na_is_no_name_where_it_stands_for_missing_numbers(tmp_path):
 @pytest.mark.parametrize(("mark", "noun", "whole"), [(",", "commas", "A, B"), ("\n", "line breaks", "A B")])
 def test_commas_and_line_breaks_split_only_when_asked(tmp_path, mark, noun, whole):
     path = write(tmp_path / "a.csv", f'id,drugs,events\n1,"A{mark} B",X\n2,A,X\n3,B,Y\n')
-    with pytest.raises(InputError, match=f"{noun}, such as 'A.* B'.*--list-separator"):
+    with pytest.raises(InputError, match=f"{noun}, such as 'A.* B'.*`list_separator"):
         read_reports(path)
     assert contents(path, list_separator=mark)["1"][0] == ["A", "B"]
     assert contents(path, list_separator="none")["1"][0] == [whole]
@@ -266,7 +266,7 @@ def test_commas_and_line_breaks_split_only_when_asked(tmp_path, mark, noun, whol
 def test_a_semicolon_in_a_name_among_bars(tmp_path, caplog):
     path = write(tmp_path / "a.csv", "id,drugs,events\n1,A;B|C,X\n2,C|D,X\n")
     assert contents(path)["1"][0] == ["A;B", "C"]
-    assert "--list-separator" in caplog.text
+    assert "`list_separator" in caplog.text
 
 
 def test_roles_and_complete_only(tmp_path):
@@ -274,7 +274,7 @@ def test_roles_and_complete_only(tmp_path):
     assert contents(path, roles="suspect") == {"1": (["A"], ["X", "Y"]), "2": ([], ["Z"]), "3": (["D"], [])}
     account = inspect(read_reports(path, roles="suspect", complete_only=True))
     assert [account[key] for key in ("reports", "drugs", "events", "incomplete_removed")] == [1, 1, 2, 2]
-    with pytest.raises(InputError, match="--roles suspect needs"):
+    with pytest.raises(InputError, match="`roles='suspect'` needs"):
         read_reports(write(path, CSV), roles="suspect")
 
 
@@ -289,7 +289,7 @@ def test_a_bad_row_is_skipped_and_named_by_its_line(tmp_path, caplog, row, reaso
     assert (account["rows"], account["reports"], account["rows_skipped"]) == (303, 302, 1)
     assert account["skipped"][0]["line"] == 5 and reason in account["skipped"][0]["reason"]
     assert "a.csv, line 5" in caplog.text
-    with pytest.raises(InputError, match=r"line 5.*--strict"):
+    with pytest.raises(InputError, match=r"line 5.*`strict=True`"):
         read_reports(path, strict=True)
     with pytest.raises(InputError, match=r"line 5.*1%"):
         read_reports(write(path, text.replace(FILLER, "")))
@@ -324,16 +324,16 @@ def test_repeated_rows_are_counted(tmp_path):
         (b"%PDF-1.4", {}, "PDF"),
         ("<!DOCTYPE html><html>", {}, "web page"),
         (bytes(range(256)) * 4, {}, "not text"),
-        ("report_id,drugs,outcome\n1,A,X\n", {}, "'report_id', 'drugs', 'outcome'.*--event-col"),
-        ("number,drugs,events\n1,A,X\n", {}, "'number'.*--id-col"),
-        ("id,drug,substance,pt\n1,A,B,X\n", {}, "'drug' or 'substance'.*--drug-col"),
-        ("id,drug,drug,pt\n1,A,B,X\n", {}, "--drug-col"),
-        (CSV, {"drug_col": "product"}, "--drug-col is 'product'.*'drugs'"),
+        ("report_id,drugs,outcome\n1,A,X\n", {}, "'report_id', 'drugs', 'outcome'.*`event_col"),
+        ("number,drugs,events\n1,A,X\n", {}, "'number'.*`id_col"),
+        ("id,drug,substance,pt\n1,A,B,X\n", {}, "'drug' or 'substance'.*`drug_col"),
+        ("id,drug,drug,pt\n1,A,B,X\n", {}, "`drug_col"),
+        (CSV, {"drug_col": "product"}, "`drug_col` is 'product'.*'drugs'"),
         ("id,drug,pt\n1.00116E+11,A,X\n", {}, "lost its last digits"),
         ("id,drug,pt\n1E+11,A,X\n", {}, "lost its last digits"),
         ("id,drug,pt\n1.23457e+07,A,X\n", {}, "lost its last digits"),
         ('{"id": 1, "drugs": [{"name": "A"}], "events": "X"}', {}, "objects"),
-        (CSV, {"encoding": "klingon"}, "--encoding"),
+        (CSV, {"encoding": "klingon"}, "`encoding"),
         (CSV, {"roles": "some"}, "all, suspect"),
     ],
 )

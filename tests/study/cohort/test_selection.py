@@ -136,7 +136,7 @@ def test_a_timeline_needs_dates_no_finer_than_its_periods(frame, every, columns)
 
 def test_years_alone_cannot_be_cut_finer(frame):
     yearly = frame.drop(columns=["received", "quarter"]).assign(year=frame.received.dt.year)
-    with pytest.raises(InputError, match=r"give only the year .* Add --every year"):
+    with pytest.raises(InputError, match=r"give only the year .* Add `every='year'`"):
         timeline(yearly, "E")
     with pytest.raises(InputError, match="Give the last day of a year"):
         fit(yearly, "E", Settings(as_of="2020-06-30"))

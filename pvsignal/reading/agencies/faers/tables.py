@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 from itertools import chain
 
+from pvsignal.errors import option
 from pvsignal.reading.agencies.agency import Agency
 from pvsignal.reading.agencies.faers.deleted import DeletedCases
 from pvsignal.reading.agencies.faers.dollar import Dollar
@@ -94,7 +95,7 @@ def read_faers(tables: list[Table], options: ReadOptions, audit: Audit) -> Repor
     if options.drug_map is None and not options.ingredients and len(named) > 1:
         log.warning(
             "FAERS names products up to 2014Q2 and ingredients from 2014Q3, so one drug may go by several names. "
-            "Leave out --no-ingredients to join them."
+            f"Leave out {option('ingredients', False)} to join them."
         )
     return latest_cases(quarters, options, audit)
 

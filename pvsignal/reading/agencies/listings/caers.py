@@ -8,7 +8,7 @@ from functools import partial
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.agencies.agency import Agency
 from pvsignal.reading.agencies.listings.assembly import Rows, assemble
 from pvsignal.reading.agencies.listings.cells import Cells, columns_in, headings
@@ -107,7 +107,9 @@ def _rows(cells: Cells) -> Rows:
     if "role" in cells.columns:
         names = cells.names("role drug", _product, "SUSPECT or CONCOMITANT")
     elif cells.options.roles == "suspect":
-        raise InputError(f"--roles suspect needs each product's role, but {cells.table.label} has no PRODUCT_TYPE.")
+        raise InputError(
+            f"{option('roles', 'suspect')} needs each product's role, but {cells.table.label} has no PRODUCT_TYPE."
+        )
     else:
         names = cells.names("drug", partial(_product, ""))
     fields = {

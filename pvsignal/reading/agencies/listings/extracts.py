@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.formats.table import Table
 from pvsignal.reading.values.case_values import yes_no
 from pvsignal.reports.case_fields import LINKED_CASE
@@ -50,7 +50,8 @@ def flag_duplicates(reports: Reports, source: str, originals: pa.Array, repeats:
     count = pc.sum(flagged).as_py()
     if count:
         log.info(
-            "The agency marks %s reports as duplicates of others. They are merged, unless --duplicates is keep.",
+            f"The agency marks %s reports as duplicates of others. They are merged, unless {option('duplicates')} is "
+            "keep.",
             f"{count:,}",
         )
         stated = pc.and_(originals.is_valid(), repeats.is_valid())

@@ -6,7 +6,7 @@ from functools import partial
 
 import pyarrow as pa
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.agencies.agency import Agency
 from pvsignal.reading.agencies.listings.assembly import Rows, assemble
 from pvsignal.reading.agencies.listings.cells import Cells, columns_in, headings, split
@@ -84,7 +84,9 @@ def _rows(cells: Cells) -> Rows:
     if "role" in cells.columns:
         names = cells.names("role drug", _drugs, "Suspect, Interacting or Concomitant for each drug")
     elif "drug" in cells.columns and cells.options.roles == "suspect":
-        raise InputError(f"--roles suspect needs each drug's role, but {cells.table.label} has no column 'Role'.")
+        raise InputError(
+            f"{option('roles', 'suspect')} needs each drug's role, but {cells.table.label} has no column 'Role'."
+        )
     else:
         names = cells.names("drug", partial(_drugs, ""))
     names += cells.names("event", split(EVENT, _LINES)) + cells.names("indications", split(INDICATION, _LINES))

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.agencies.faers.listings import ingredients
 from pvsignal.reading.agencies.openfda.elements import CRITERIA, Run, rows_of
 from pvsignal.reading.formats.table import Table
@@ -226,11 +226,11 @@ def _items(rows: pa.Table, name: str) -> tuple[NDArray[np.int64], pa.Array]:
     return pc.list_parent_indices(lists).to_numpy(), lists.flatten().fill_null("")
 
 
-def _field(options: ReadOptions, option: str) -> str:
-    asked, choices = getattr(options, option), _CHOICES[option]
+def _field(options: ReadOptions, keyword: str) -> str:
+    asked = getattr(options, keyword)
+    choices = _CHOICES[keyword]
     if asked is not None and column_key(asked) not in choices:
-        flag = "--" + option.replace("_", "-")
-        raise InputError(f"{flag} is {quoted(asked)}; for openFDA and E2B it can be {' or '.join(choices)}.")
+        raise InputError(f"{option(keyword)} is {quoted(asked)}; for openFDA and E2B it can be {' or '.join(choices)}.")
     return choices[0] if asked is None else column_key(asked)
 
 

@@ -5,7 +5,7 @@ import warnings
 
 import pyarrow as pa
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.formats.archives import Member, damage_explained, opened
 from pvsignal.reading.formats.programs.stored import Stored, library
 from pvsignal.reading.formats.table import Table
@@ -33,7 +33,9 @@ def open_sas(member: Member, encoding: str | None) -> list[Table]:
             data = read(encoding)
         except UnicodeDecodeError:
             data = read("cp1252")  # a transport file does not say
-            log.warning("%s is not UTF-8 and was read as cp1252. If names look wrong, give --encoding.", member.label)
+            log.warning(
+                f"%s is not UTF-8 and was read as cp1252. If names look wrong, give {option('encoding')}.", member.label
+            )
     return [Stored(member, member.label, "sas", data)]
 
 

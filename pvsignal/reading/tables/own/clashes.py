@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.tables.joining import Part
 from pvsignal.reading.values.cell_values import SEXES
 from pvsignal.reports.names import name_key, quoted
@@ -60,7 +60,7 @@ def _check_clashes(one: Part, other: Part, shared: NDArray[np.int32], ids: pa.Ar
         raise InputError(
             f"{one.table.label} and {other.table.label} use the same ids for different reports: under "
             f"{quoted(ids[clashes[0]].as_py())} they disagree on the sex, or on both drugs and events. Give each "
-            "file ids of its own, or give --id-col none if each row is one report."
+            f"file ids of its own, or give {option('id_col', 'none')} if each row is one report."
         )
 
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.formats import limits
 from pvsignal.reading.formats.table import as_text, encoded, is_list
 from pvsignal.reading.options import NO_COLUMN, ReadOptions
@@ -41,7 +41,7 @@ def counts_of(parts: list[Part], reports: int, options: ReadOptions) -> tuple[ND
         if options.count_col or parts[0].columns.id is None:
             raise InputError(
                 f"The column {quoted(names[0])} holds counts of reports; expected it in every table, and one row for "
-                f"each id. Leave it aside with --count-col {NO_COLUMN}."
+                f"each id. Leave it aside with {option('count_col', NO_COLUMN)}."
             )
         return None
     counts = np.zeros(reports, np.int64)
@@ -50,12 +50,13 @@ def counts_of(parts: list[Part], reports: int, options: ReadOptions) -> tuple[ND
     if not 0 < (total := sum(counts.tolist())) <= limits.COUNTED_REPORTS:
         raise InputError(
             f"{parts[0].where(names[0])} adds up to {total:,} reports; expected 1 to {limits.COUNTED_REPORTS:,}. "
-            f"For more, give --count-col {NO_COLUMN} --weight-col {names[0]}."
+            f"For more, give {option('count_col', NO_COLUMN)} and {option('weight_col', names[0])}."
         )
     log.info(
-        "%s was read as a number of reports, %s in all (--count-col %s leaves it aside). Counts of pairs hold no "
-        "co-medication to adjust for, and a report with several drugs or events counts once for each pair.",
-        *(parts[0].where(names[0]), f"{total:,}", NO_COLUMN),
+        f"%s was read as a number of reports, %s in all ({option('count_col', 'none')} leaves it aside). Counts of "
+        "pairs hold no co-medication to adjust for, and a report with several drugs or events counts once for each "
+        "pair.",
+        *(parts[0].where(names[0]), f"{total:,}"),
     )
     return counts, names
 
@@ -96,7 +97,7 @@ def _count_column(part: Part, options: ReadOptions) -> str | None:
         if len(found) > 1:
             raise InputError(
                 f"{part.table.label} has no id, and {listed(found)} could each be a number of reports. Choose one with "
-                f"--count-col, or give --count-col {NO_COLUMN} if each row is one report."
+                f"{option('count_col')}, or give {option('count_col', NO_COLUMN)} if each row is one report."
             )
         return found[0]
     numbers = _numbers(part, found[0])
@@ -104,7 +105,11 @@ def _count_column(part: Part, options: ReadOptions) -> str | None:
         return None
     if len(found) == 1 and _is_tabulated(part, found[0]) and sum(numbers.to_pylist()) <= _WEIGHED:
         return found[0]
-    log.info("Each row of %s is one report. If it stands for several, give --count-col %s.", part.table.label, found[0])
+    log.info(
+        "Each row of %s is one report. If it stands for several, give %s.",
+        part.table.label,
+        option("count_col", found[0]),
+    )
     return None
 
 
@@ -141,7 +146,7 @@ def _counts(part: Part, name: str) -> NDArray[np.int64]:
     if pc.any(unclear).as_py():
         raise InputError(
             f"{part.where(name)} has {quoted(texts.filter(unclear)[0].as_py() or '')}; expected a whole number of "
-            f"reports in each row. Mend it, or give --count-col {NO_COLUMN} if each row is one report."
+            f"reports in each row. Mend it, or give {option('count_col', NO_COLUMN)} if each row is one report."
         )
     return np.asarray(numbers)
 
@@ -155,14 +160,16 @@ def _question_rows(part: Part, options: ReadOptions) -> None:
             if new not in ("received", "age") and (LIKE_AN_ID.fullmatch(name_key(own)) or _groups_rows(part, own)):
                 raise InputError(
                     f"{missing_column(part.table, 'id')} Is it {quoted(own)}? If each row is one report, give "
-                    f"--id-col {NO_COLUMN}."
+                    f"{option('id_col', NO_COLUMN)}."
                 )
-    log.info("%s has no id column, so each row is one report. If it has one, give --id-col.", part.table.label)
+    log.info(
+        f"%s has no id column, so each row is one report. If it has one, give {option('id_col')}.", part.table.label
+    )
     if options.count_col != NO_COLUMN and (name := _unnamed_count(part)):
         raise InputError(
             f"{part.table.label} has each pair of a drug and an event only once, as a table of counts would. If "
-            f"{quoted(name)} or another column is the number of reports, name it with --count-col; if not, give "
-            f"--count-col {NO_COLUMN}."
+            f"{quoted(name)} or another column is the number of reports, name it with {option('count_col')}; if not, "
+            f"give {option('count_col', NO_COLUMN)}."
         )
 
 

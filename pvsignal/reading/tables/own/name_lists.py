@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.formats.table import as_text, encoded, is_list, is_text
 from pvsignal.reading.options import NO_SEPARATOR, SEPARATOR_WORDS, ReadOptions, separator_word
 from pvsignal.reading.tables.cells import column_names
@@ -96,7 +96,9 @@ def _by_role(part: Part, role: str, drugs: list[Pairs]) -> list[Pairs]:
     """A row has one role for all its drugs, or a list of roles in the order of its list of drugs."""
     column, where = part.data[role], f"{part.table.label}" if role.startswith("\0") else part.where(role)
     if pa.types.is_nested(column.type.value_type if is_list(column.type) else column.type):
-        raise InputError(f"{where} holds objects; expected a role for each drug. Name another with --role-col.")
+        raise InputError(
+            f"{where} holds objects; expected a role for each drug. Name another with {option('role_col')}."
+        )
     if not is_list(column.type):
         cells = encoded(column)
         if not pc.any(pc.match_substring_regex(cells.dictionary, r"[;|,\n]")).as_py():
@@ -125,14 +127,14 @@ def _places(row: NDArray[np.integer], counts: NDArray[np.integer]) -> NDArray[np
 def warn_of_idle_separators(parts: list[Part], options: ReadOptions) -> None:
     """A separator that splits nothing was mistyped, or a shell has left its quotation marks on it."""
     uses = {"list_separator": ("drug", "event"), "drug_separator": ("drug",), "event_separator": ("event",)}
-    for option, kinds in uses.items():
-        mark = getattr(options, option)
+    for keyword, kinds in uses.items():
+        mark = getattr(options, keyword)
         held = [(part, name) for part in parts for kind in kinds for name in getattr(part.columns, kind)]
         texts = (encoded(part.data[name]).dictionary for part, name in held if is_text(part.data[name].type))
         if mark not in (None, NO_SEPARATOR) and not any(pc.any(pc.match_substring(t, mark)).as_py() for t in texts):
             meant = mark.strip("'\"$").replace("\\n", "\n").replace("\\t", "\t")
+            word = separator_word(meant if meant in SEPARATOR_WORDS.values() else ",")
             log.warning(
-                "--%s is %s, which is in no cell of %s, so it split nothing. Words work in every shell, as in --%s %s.",
-                *(option.replace("_", "-"), repr(mark), listed(dict.fromkeys(name for _, name in held), 5)),
-                *(option.replace("_", "-"), separator_word(meant if meant in SEPARATOR_WORDS.values() else ",")),
+                "%s is %r, which is in no cell of %s, so it split nothing. Words work in every shell, as in %s.",
+                *(option(keyword), mark, listed(dict.fromkeys(name for _, name in held), 5), option(keyword, word)),
             )

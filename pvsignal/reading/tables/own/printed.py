@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.formats import limits
 from pvsignal.reading.formats.table import encoded, is_list, is_text
 from pvsignal.reading.options import NO_SEPARATOR, ReadOptions
@@ -189,7 +189,7 @@ def _lists(cells: list[list[Item]], kind: str, where: str) -> pa.Array:
     if keys and kind in ("drug", "event") and keys.keys().isdisjoint((*_KEYS[kind], "name")):
         raise InputError(
             f"{where} holds records with the fields {listed(keys, 10)}; expected one called '{kind}' or 'name'. "
-            f"Rename that field, or name another column with --{kind}-col."
+            f"Rename that field, or name another column with {option(kind + '_col')}."
         )
     names = pa.array([[_field(item, kind) for item in cell] for cell in cells], pa.list_(pa.string()))
     return pa.ListArray.from_arrays(names.offsets, pc.dictionary_encode(names.values))

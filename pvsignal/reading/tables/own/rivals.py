@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.errors import InputError
+from pvsignal.errors import InputError, option
 from pvsignal.reading.formats.table import encoded, is_list, is_text
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.joining import Part
@@ -37,7 +37,7 @@ def check_rivals(part: Part, options: ReadOptions) -> None:
                 choice = ",".join([*chosen, name]) if both else name
                 raise InputError(
                     f"{part.table.label}: {quoted(chosen[0])} looks like the column of {kind}s, but {quoted(name)} "
-                    f'{reason}. Choose with --{kind}-col, such as --{kind}-col "{choice}".'
+                    f"{reason}. Choose with {option(kind + '_col')}, such as {option(kind + '_col', choice)}."
                 )
     _check_side_by_side(part, options)
     own = part.columns.id
@@ -47,8 +47,8 @@ def check_rivals(part: Part, options: ReadOptions) -> None:
             if filled / 30 < distinct < 0.9 * filled:
                 log.warning(
                     "%s: each row has its own %s, and so is one report, but rows share their %s. If that is the "
-                    'report, give --id-col "%s".',
-                    *(part.table.label, quoted(own), quoted(name), name),
+                    "report, give %s.",
+                    *(part.table.label, quoted(own), quoted(name), option("id_col", name)),
                 )
 
 
@@ -62,7 +62,7 @@ def _check_side_by_side(part: Part, options: ReadOptions) -> None:
         raise InputError(
             f"{part.table.label} has a column with no heading between {quoted(drug)} and {quoted(event)}, as if two "
             "tables lay side by side. Remove the one that is not reports. If they do belong together, give "
-            f'--event-col "{event}".'
+            f"{option('event_col', event)}."
         )
 
 
@@ -78,7 +78,7 @@ def warn_of_strangers(parts: list[Part], reports: int) -> None:
             if strangers := np.count_nonzero(~known[part.report]):
                 log.warning(
                     "%s was joined to the reports by its %s, and adds %s reports with no drug or event. If its rows "
-                    "are not reports, leave that table out or give --complete-only.",
+                    f"are not reports, leave that table out or give {option('complete_only', True)}.",
                     *(part.table.label, quoted(part.columns.id), f"{strangers:,}"),
                 )
 
