@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.errors import InputError, option
+from pvsignal.errors import InputError
 from pvsignal.reading.agencies.agency import Agency
 from pvsignal.reading.formats.table import as_text, stacked
 from pvsignal.reading.values.cell_values import one_word_for_each_sex
@@ -29,10 +29,7 @@ def pooled(sources: dict[Agency, Reports]) -> Reports:
     for other, one in combinations(order, 2):
         _check_disjoint(one, other, sources)
     read = {source.name: sources[source] for source in order}
-    log.warning(
-        f"The inputs pool %s. Their drugs and reporting differ: consider {option('adjust', 'source')}.",
-        " and ".join(read),
-    )
+    log.warning("The inputs pool %s. A patient who is in more than one may count twice.", " and ".join(read))
     all_ids = [pc.binary_join_element_wise(name, reports.ids, ":") for name, reports in read.items()]
     ids, sizes = pa.concat_arrays(all_ids), [len(reports) for reports in read.values()]
     places = np.split(np.arange(len(ids), dtype=np.int32), np.cumsum(sizes)[:-1])
