@@ -33,7 +33,8 @@ def planted(path: Path, seeds: range) -> pd.DataFrame:
             plant(table, seed, folder := Path(name))
             events, truth = pd.read_parquet(folder / "reports.parquet").events, pd.read_csv(folder / "truth.csv")
         names = dict(zip(sorted(events.explode().dropna().unique()), usual, strict=False))
-        drawn = pvsignal.read_reports(reports.assign(events=[[names.get(e, e) for e in own] for own in events]))
+        renamed = reports.assign(events=[[names.get(e, e) for e in own] for own in events])
+        drawn = pvsignal.read_reports(renamed, ingredients=False)  # the truth goes by the names as given
         found = pvsignal.fit(drawn, drawn.terms.names)
         true = {(names.get(row.event, row.event), row.drug) for row in truth[truth.odds_ratio > 1].itertuples()}
         signals.append(found.assign(true=[pair in true for pair in zip(found.event, found.drug, strict=True)]))

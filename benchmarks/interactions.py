@@ -69,7 +69,7 @@ def triples(table: pd.DataFrame) -> set[Triple]:
 
 
 def score(frame: pd.DataFrame, truth: set[Triple]) -> list[dict[str, object]]:
-    reports = pvsignal.read_reports(frame)
+    reports = pvsignal.read_reports(frame, ingredients=False)  # the truth goes by the names as given
     ours, alarms = triples(pvsignal.interactions(reports, jobs=1)), omega_alarms(reports)
     lists = {"pvsignal": ours, "Ω025 above 0": set(alarms), "As many, by Ω025": set(alarms[: len(ours)])}
     return [

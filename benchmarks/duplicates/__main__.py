@@ -38,9 +38,11 @@ def false_signals(path: Path, seeds: range) -> pd.DataFrame:
     for seed in seeds:
         with tempfile.TemporaryDirectory() as name:
             plant(table, seed, folder := Path(name))
-            clean, truth = pvsignal.read_reports(folder / "reports.parquet"), pd.read_csv(folder / "truth.csv")
+            # The truth goes by the names as given.
+            clean = pvsignal.read_reports(folder / "reports.parquet", ingredients=False)
+            truth = pd.read_csv(folder / "truth.csv")
         true = set(truth[truth.odds_ratio > 1][["event", "drug"]].itertuples(index=False, name=None))
-        copied = pvsignal.read_reports(with_copies(clean.to_frame(), seed)[0])
+        copied = pvsignal.read_reports(with_copies(clean.to_frame(), seed)[0], ingredients=False)
         for label, reports, choice in (
             ("clean", clean, "keep"),
             ("copies", copied, "keep"),
