@@ -2,67 +2,103 @@
 
 import inspect
 import re
+from collections import Counter
+from dataclasses import fields
 from pathlib import Path
 
 import click
 
-from pvsignal.cli.config import config_option
 from pvsignal.cli.main import COMMANDS, main
-from pvsignal.cli.sections import INPUT, OWN
+from pvsignal.cli.sections import INPUT
+from pvsignal.reading.options import ReadOptions
+from pvsignal.study.settings import Settings
 
 PAGE = Path(__file__).with_name("commands.md")
-EVERYWHERE = ("--config FILE", "-q, --quiet", "--debug", "-h, --help")
+GROUPS = {"Settings that change results": Settings, "Reading options": ReadOptions}
+
+Option = tuple[str, str]  # its flags, and its meaning
 
 
 def reference() -> str:
+    """An option that several commands have, with one meaning, is explained once."""
     root = click.Context(main, info_name="pvsignal", **main.context_settings)
-    overview = [(f"[`{name}`](#{name})", summary) for name, summary in COMMANDS.items()]
-    common = [config_option, *main.get_params(root)]
+    contexts = {name: click.Context(main.get_command(root, name), root, name) for name in COMMANDS}
+    offered = {name: options_of(ctx) for name, ctx in contexts.items()}
+    shared = shared_options(offered)
+    everywhere = [option for option in shared if all(option in options for options in offered.values())]
+    groups = {title: members(contexts["fit"], record) for title, record in GROUPS.items()}
+    explained = {option for group in (everywhere, *groups.values()) for option in group}
     parts = [
         "# Commands",
-        "<!-- Made from the commands' help by `python docs/make_commands.py`. -->",
-        table("Command", overview),
-        INPUT + " [Inputs](inputs.md) lists the kinds.",
-        "Every command takes these options, and `pvsignal --version` prints the version. "
-        "[Outputs](outputs.md) has the formats and the exit statuses.",
-        options([record for param in common if (record := param.get_help_record(root))[0] in EVERYWHERE]),
+        "<!-- Made by docs/make_commands.py -->",
+        f"{INPUT} Every command takes these options, and its help has an example.",
+        listed(everywhere),
     ]
-    shared = {}
-    for name in COMMANDS:
-        command = main.get_command(root, name)
-        ctx = click.Context(command, root, name)
-        sections = command.sections(ctx)
-        own = [record for record in sections.pop(OWN) if record[0] not in EVERYWHERE]
-        shared |= sections
-        links = " and the ".join(f"[{title.lower()}](#{title.lower().replace(' ', '-')})" for title in sections)
-        parts += [
-            f"## {name}",
-            f"```text\n{ctx.command_path} {' '.join(command.collect_usage_pieces(ctx))}\n```",
-            prose(command.help),
-            own and options(own),
-            links and f"It also takes the {links}.",
-            prose(command.epilog or ""),
-        ]
-    for title, records in shared.items():
-        parts += [f"## {title}", options(records)]
+    for name, ctx in contexts.items():
+        options = [option for option in offered[name] if option not in everywhere]
+        parts += command_parts(ctx, options, shared, groups)
+    parts += ["## Shared options", listed([option for option in shared if option not in explained])]
+    for title, group in groups.items():
+        parts += [f"## {title}", listed(group)]
     return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def options_of(ctx: click.Context) -> list[Option]:
+    return [option for section in ctx.command.sections(ctx).values() for option in section]
+
+
+def shared_options(offered: dict[str, list[Option]]) -> list[Option]:
+    """Of a flag with several meanings only the commonest is shared, so that its name alone finds it."""
+    uses = Counter(option for options in offered.values() for option in options)
+    commonest: dict[str, Option] = {}
+    for option, commands in uses.most_common():
+        if commands > 1:
+            commonest.setdefault(flag(option), option)
+    return list(commonest.values())
+
+
+def members(ctx: click.Context, record: type) -> list[Option]:
+    """The options that fill the fields of a dataclass."""
+    names = {field.name for field in fields(record)}
+    flags = {word for param in ctx.command.params if param.name in names for word in param.opts}
+    return [option for option in options_of(ctx) if flag(option) in flags]
+
+
+def command_parts(
+    ctx: click.Context, options: list[Option], shared: list[Option], groups: dict[str, list[Option]]
+) -> list[str]:
+    links = []
+    for title, group in groups.items():
+        lacking = [option for option in group if option not in options]
+        if 2 * len(lacking) < len(group):
+            link = f"the [{title.split(' that ')[0].lower()}](#{title.lower().replace(' ', '-')})"
+            links.append(f"{link} (not {', '.join(map(quoted, lacking))})" if lacking else link)
+            options = [option for option in options if option not in group]
+    elsewhere = [*(quoted(option) for option in options if option in shared), *links]
+    arguments = [piece for piece in ctx.command.collect_usage_pieces(ctx) if piece != "[OPTIONS]"]
+    return [
+        f"## {ctx.info_name}",
+        f"`{' '.join([ctx.command_path, *arguments])}`: {prose(ctx.command.help)}",
+        listed([option for option in options if option not in shared]),
+        f"Also {', '.join(elsewhere)}." if elsewhere else "",
+    ]
+
+
+def flag(option: Option) -> str:
+    return re.search(r"--[\w-]+", option[0])[0]
+
+
+def quoted(option: Option) -> str:
+    return f"`{flag(option)}`"
 
 
 def prose(text: str) -> str:
     """Help as Markdown. A paragraph that click is told not to rewrap keeps its layout here too."""
-    text = re.sub("\b\n(.*?)(?=\n\n|$)", r"```text\n\1\n```", inspect.cleandoc(text), flags=re.S)
-    return re.sub(r"^Example: (.*)", r"Example: `\1`", text)
+    return re.sub("\b\n(.*?)(?=\n\n|$)", r"```text\n\1\n```", inspect.cleandoc(text), flags=re.S)
 
 
-def options(records: list[tuple[str, str]]) -> str:
-    return table("Option", [(f"`{flags}`", " ".join(meaning.split())) for flags, meaning in records])
-
-
-def table(heading: str, rows: list[tuple[str, str]]) -> str:
-    lines = (
-        " | ".join(cell.replace("|", r"\|") for cell in row) for row in [(heading, "Meaning"), ("---", "---"), *rows]
-    )
-    return "\n".join(f"| {line} |" for line in lines)
+def listed(options: list[Option]) -> str:
+    return "\n".join(f"- `{flags}`: {' '.join(meaning.split())}" for flags, meaning in options)
 
 
 if __name__ == "__main__":

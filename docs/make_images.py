@@ -23,7 +23,7 @@ def pvsignal(*arguments: object) -> None:
 
 def photograph_report(work: Path) -> None:
     for day in ("1997-12-31", "1998-12-31"):  # before and after cerivastatin came
-        pvsignal("scan", SAMPLE, "-o", work / "results", "--adjust", "age", "--as-of", day)
+        pvsignal("scan", SAMPLE, "-o", work / "results", "--as-of", day)
     pvsignal("report", work / "results", "-o", work / "report.html")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))

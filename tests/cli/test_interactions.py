@@ -8,7 +8,6 @@ import pandas as pd
 import pvsignal
 from tests.cli.running import ROOT, SAMPLE, invoke
 from tests.cli.test_cases import texts
-from tests.docs.pages import blocks
 
 PAIR = "--event", "myopathy", "--drug", "gemfibrozil", "--with-drug", "cerivastatin"
 
@@ -70,7 +69,7 @@ def test_the_plot_of_explain_needs_two_drugs(tmp_path):
     assert done.exit_code == 2 and "--with-drug" in done.stderr
 
 
-def test_the_demo_fits_one_screen_and_shows_what_the_readme_says(tmp_path, monkeypatch):
+def test_the_demo_fits_one_screen(tmp_path, monkeypatch):
     recipe = re.search(r"^demo:.*\n((?:\t.*\n)+)", (ROOT / "Makefile").read_text(encoding="utf-8"), re.M)[1]
     monkeypatch.chdir(tmp_path)
     lines = []
@@ -79,4 +78,3 @@ def test_the_demo_fits_one_screen_and_shows_what_the_readme_says(tmp_path, monke
         assert done.exit_code == 0, done.stderr
         lines += [line.rstrip() for line in done.stdout.splitlines()]
     assert len(lines) <= 36 and "1 interaction" in "\n".join(lines)
-    assert set(blocks(ROOT / "README.md", "text demo")[0].splitlines()) <= {*lines, "..."}

@@ -19,15 +19,16 @@ def blocks(page, kind):
     return [text for marked, text in found if marked == kind]
 
 
-def follow(page, folder, *tools):
+def follow(page, folder, *tools, commands="sh", output="text output"):
     """Run the page in ``folder``, which is laid out like a clone, with the folders ``tools`` first on the PATH."""
-    shutil.copytree(ROOT / "sample_data", folder / "sample_data")
-    (folder / ".venv").symlink_to(sys.prefix)
-    lines = [line for block in blocks(page, "sh") for line in block.splitlines() if not _SETTING_UP.match(line)]
+    if not (folder / ".venv").exists():  # one page may carry on from another
+        shutil.copytree(ROOT / "sample_data", folder / "sample_data")
+        (folder / ".venv").symlink_to(sys.prefix)
+    lines = [line for block in blocks(page, commands) for line in block.splitlines() if not _SETTING_UP.match(line)]
     path = ":".join(map(str, [*tools, Path(sys.executable).parent, "/usr/bin", "/bin"]))
     status, printed = terminal(["bash", "-euo", "pipefail", "-c", "\n".join(lines)], folder, PATH=path, TERM="dumb")
     assert status == 0, printed
     unread = (line.rstrip() for line in printed.splitlines())
-    for line in (line.rstrip() for block in blocks(page, "text output") for line in block.splitlines()):
+    for line in (line.rstrip() for block in blocks(page, output) for line in block.splitlines()):
         assert line in ("", "...") or line in unread, f"{page.name} shows\n{line}\nbut its commands print\n{printed}"
     return printed

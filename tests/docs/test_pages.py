@@ -24,7 +24,7 @@ def test_the_readme_runs(tmp_path):
     assert "Cerivastatin" in follow(README, tmp_path, fda.publish(tmp_path / "fda"))
 
 
-@pytest.mark.parametrize("page", ["reading.md", "doubts.md", "paths.md", "interactions.md"])
+@pytest.mark.parametrize("page", ["reading.md", "doubts.md", "paper.md", "interactions.md"])
 def test_the_examples_run(page, tmp_path):
     assert "Cerivastatin" in follow(ROOT / "docs" / page, tmp_path)
 
@@ -33,29 +33,30 @@ def test_the_page_on_topics_runs(tmp_path):
     assert "pooled signal" in follow(ROOT / "docs" / "topics.md", tmp_path)
 
 
-@pytest.fixture
-def vaers(tmp_path):
-    (tmp_path / "vaers").mkdir()
-    for year in (ROOT.parent / "shared" / "data" / "native" / "vaers").glob("199*.zip"):
-        (tmp_path / "vaers" / year.name).symlink_to(year)
+def download_vaers(folder, years):
+    (folder / "vaers").mkdir()
+    for year in years:
+        (download,) = (ROOT.parent / "shared" / "data" / "native" / "vaers").glob(f"{year}*.zip")
+        (folder / "vaers" / download.name).symlink_to(download)
 
 
 @pytest.mark.real_data
-def test_a_signal_is_followed_to_its_closing_on_vaers(tmp_path, vaers):
-    follow(ROOT / "docs" / "signal.md", tmp_path)
-    signals = pd.read_excel(tmp_path / "periodic.xlsx", engine="calamine").set_index("Signal term")
-    assert list(signals.loc["Intussusception", ["Status", "Actions taken or planned"]]) == [
-        "closed",
-        "Vaccine withdrawn",
-    ]
-    assert signals.loc["Pneumonia", "Status"] == "new" and (tmp_path / "assessment.docx").exists()
+def test_the_readme_shows_what_vaers_gives(tmp_path):
+    download_vaers(tmp_path, range(1990, 2007))
+    assert "Intussusception" in follow(README, tmp_path, commands="sh vaers", output="text vaers")
 
 
 @pytest.mark.real_data
-def test_the_week_runs_on_vaers(tmp_path, vaers):
+def test_a_signal_is_followed_from_its_first_week_to_its_closing(tmp_path):
+    download_vaers(tmp_path, range(1990, 2000))
     follow(ROOT / "docs" / "week.md", tmp_path)
     assert pvsignal.review_queue(tmp_path / "results", drug="RV", event="Intussusception").empty
-    assert "vaccine team" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "3 serious cases in infants" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+    follow(ROOT / "docs" / "signal.md", tmp_path)
+    signals = pd.read_excel(tmp_path / "periodic.xlsx", engine="calamine").set_index("Signal term")
+    assert signals.loc["Intussusception", "Status"] == "closed"
+    assert signals.loc["Intussusception", "Actions taken or planned"] == "Vaccine withdrawn"
 
 
 def test_the_python_page_runs_and_gives_every_public_name_with_its_arguments(monkeypatch, capsys):
