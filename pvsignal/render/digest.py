@@ -31,9 +31,9 @@ from pvsignal.review.figures import Filter
 from pvsignal.review.queue import has_reason, narrowed, whole_queue
 from pvsignal.review.reasons import Reason, bits_where, reasons_in
 from pvsignal.review.topics import Queued, by_topic, must_be_named
-from pvsignal.runs.folder import Saved, Scan, as_scan, parquet_file
+from pvsignal.runs.folder import Saved, Scan, as_scan, parquet_file, scan_number
 from pvsignal.runs.interactions import drug_names
-from pvsignal.runs.ledger.decisions import read_decisions
+from pvsignal.runs.ledger.decisions import Decision, read_decisions
 from pvsignal.runs.pairs import INTERACTION, Pair, key_of, pair_of
 from pvsignal.study.settings import as_names
 from pvsignal.text import visible
@@ -106,25 +106,39 @@ def digest(
 
 
 def urgent_news(scan: Scan) -> list[str]:
-    """What changes.csv cannot show, and no earlier run has told: deaths, watched cases and reopened decisions."""
+    """What changes.csv cannot show, and no earlier run has told: deaths, pools, watched cases and reopenings."""
     told = scan.run["told"]
     deaths = parquet_file(scan, "ledger-deaths").read().slice(told["deaths"])
     lines, reopened = _deaths(deaths, [] if told["reopenings"] else _just_reopened(scan))
+    pooled = [] if told["reopenings"] else _just_pooled(scan)
     pairs = [f"{row['drug']}, {row['event']}: {row['reason']}. {_was(row)}" for row in reopened]
     watched = parquet_file(scan, "arrivals").read().slice(told["arrivals"]).filter(pc.field("watched_cases") > 0)
     for row in watched.to_pylist():
         pairs.append(f"Watched: {row['drug']} with {row['event']} has {counted(row['watched_cases'], 'new case')}.")
     if len(pairs) > _MOST_LINES:
         pairs[_MOST_LINES:] = [f"And {count(len(pairs) - _MOST_LINES)} more, in the queue."]
-    return lines + pairs
+    return lines + pooled + pairs
+
+
+def _just_pooled(scan: Scan) -> list[str]:
+    latest = (pc.field("first_scan") == scan_number(scan)) | (pc.field("topic_scan") == scan_number(scan))
+    if not len(parquet_file(scan, "ledger-pooled").read().filter(latest)):
+        return []  # which spares making the queue
+    queue = whole_queue(scan, _readable_decisions(scan))
+    topics = by_topic(scan, queue.filter(has_reason(queue, Reason.NEW_POOLED.bit)).to_pylist())
+    return [f"{topic.drug}, {topic.name}: {Reason.NEW_POOLED.value.words}." for topic in topics]
+
+
+def _readable_decisions(scan: Scan) -> list[Decision]:
+    try:
+        return read_decisions(scan)
+    except InputError as error:  # which must not keep the deaths from being told
+        log.warning("Reopened decisions cannot be told. %s", error)
+        return []
 
 
 def _just_reopened(scan: Scan) -> list[Row]:
-    try:
-        decisions = read_decisions(scan)
-    except InputError as error:  # which must not keep the deaths from being told
-        log.warning("Reopened decisions cannot be told. %s", error)
-        decisions = []
+    decisions = _readable_decisions(scan)
     if not decisions and not pc.any(parquet_file(scan, "arrivals").read()["labelled"]).as_py():
         return []  # nothing could reopen, and a first scan's queue takes long to make
     queue = whole_queue(scan, decisions)

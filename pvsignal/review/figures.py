@@ -54,7 +54,7 @@ class Names:
     """A scan's drugs or events, as it spells them."""
 
     def __init__(self, scan: Scan, kind: str) -> None:
-        tables = ("arrivals", "history", *(["events"] if kind == "event" else ["pairs", "counts"]))
+        tables = ("ledger-pooled", "arrivals", "history", *(["events"] if kind == "event" else ["pairs", "counts"]))
         columns = (piece[kind] for table in tables for piece in pieces(scan, table, [kind]))
         self.spellings = {key_of(name): name for column in columns for name in column.unique().to_pylist()}
         self._kind = kind

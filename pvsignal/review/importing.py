@@ -19,6 +19,7 @@ from pvsignal.runs.pairs import pair_of
 from pvsignal.runs.schemas import DECISIONS, DISMISSED, NUMBERS, OF_THE_DAY
 
 _NEEDED = ("event", "drug", "decision")
+_REMARKS = {"note": "a note", "action": "an action", "source": "a source"}
 # What the reviewer knew: the pair's latest decision then, and the times of the marks that this one replaces.
 _KNEW = ("last_decision", "last_at", "earlier_marks")
 
@@ -86,8 +87,10 @@ def _rows(table: SideTable) -> dict[int, dict[str, str]]:
         row = {name: cells[heading] for name, heading in columns.items()}
         if row["decision"] and row.get("decided_by") != BY_THE_LIST:
             rows[place] = row
-        elif row.get("note") and not row["decision"]:
-            log.warning("%s with %s has a note but no decision, so it is not recorded.", row["drug"], row["event"])
+        elif not row["decision"]:
+            for remark in filter(row.get, _REMARKS):
+                pair = f"{row['drug']} with {row['event']}"
+                log.warning("%s has %s but no decision, so it is not recorded.", pair, _REMARKS[remark])
     if len(rows) < len(frame):
         log.info("Rows without a decision, and passed over: %s.", f"{len(frame) - len(rows):,}")
     return rows
@@ -147,7 +150,7 @@ def _as_seen(row: dict[str, str], now: dict[str, Any], scan: Scan) -> Decision:
 
 
 def _mark(row: Decision) -> tuple[object, ...]:
-    return pair_of(row), *(row[name] for name in ("decision", "note", "decided_by", "decided_at"))
+    return pair_of(row), *(row[name] for name in ("decision", *_REMARKS, "decided_by", "decided_at"))
 
 
 def _shows(row: Decision, latest: Decision) -> bool:

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from pvsignal.errors import InputError, option
 from pvsignal.judgement.doubts.examiner import DOUBTS
 from pvsignal.reports.names import SEPARATOR
-from pvsignal.review.figures import Filter, Names, figures_of, narrowed_to
+from pvsignal.review.figures import Filter, figures_of, narrowed_to
 from pvsignal.review.procedure import flagged_by, read_rules, with_scores
 from pvsignal.review.reasons import Facts, Place, Reason, bits_where, reasons_of
-from pvsignal.review.topics import topic_terms, topics_by_pair
+from pvsignal.review.topics import queued_terms, topics_by_pair
 from pvsignal.runs.folder import Saved, Scan, as_scan, parquet_file, read_table, scan_number
 from pvsignal.runs.interactions import drug_names
 from pvsignal.runs.known import BY_THE_LIST, Known
@@ -65,7 +65,7 @@ def review_queue(
 
 
 def asked_terms(scan: Scan, drugs: Sequence[str], event: Filter, topic: str | None) -> list[str]:
-    """The events that were named, and those of a topic's terms that the drug has a case of."""
+    """The events that were named, and the terms of a topic."""
     events = as_names(event) or []
     if topic is None:
         return events
@@ -74,10 +74,7 @@ def asked_terms(scan: Scan, drugs: Sequence[str], event: Filter, topic: str | No
             f"{option('topic')} goes with one {option('drug')}, and there are {len(drugs)}. Each drug has its own "
             "topics."
         )
-    drug = key_of(Names(scan, "drug").spelt(drugs[0]))
-    terms = topic_terms(scan, drugs[0], topic)
-    known = figures_of(scan, [(key_of(term), drug) for term in terms])["event"].drop_null().to_pylist()
-    return [*events, *known]
+    return [*events, *queued_terms(scan, drugs[0], topic)]
 
 
 def whole_queue(scan: Scan, decisions: list[Decision] | None = None, rule: Filter = None) -> pa.Table:

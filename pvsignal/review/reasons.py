@@ -34,17 +34,30 @@ class Facts:
     pooled: Row = field(default_factory=dict)  # empty if it is in no pooled finding, present or lost
 
     def waits_pooled(self, state: State) -> bool:
-        if self.pooled.get("state") != state or self.decision or self.known:
+        """A decision from before the pair was pooled holds only until it has a new case."""
+        if self.pooled.get("state") != state or self.known or self._is_dismissed(self.pooled):
             return False
-        dismissed = self.dismissal and self.dismissal["scan"] >= self.pooled["last_scan"]
-        return state is State.SIGNAL or not dismissed
+        if not self.decision:
+            return True
+        pooled_since = self.decision["status"] != "signal" and self.pooled["first_scan"] > self.decision["scan"]
+        return pooled_since and self.most_cases > self.cases_then
 
     @property
     def is_newly_pooled(self) -> bool:
-        """A term that only moves into an older finding, without a new case, is no news."""
-        if not self.waits_pooled(State.SIGNAL) or self.pooled["first_scan"] != self.scan:
+        """Without a new case it is no news that a term moves into an older finding, or that a lost finding is back."""
+        if not self.waits_pooled(State.SIGNAL):
             return False
-        return self.pooled["topic_scan"] == self.scan or bool(self.figures["new_cases"])
+        term_is_new = self.pooled["first_scan"] == self.scan
+        finding_is_new = self.pooled["topic_scan"] == self.scan
+        if self.figures["new_cases"]:
+            return term_is_new or finding_is_new
+        return term_is_new and finding_is_new
+
+    def _is_dismissed(self, past: Row) -> bool:
+        """A dismissal covers only what the settings took away, and not a later loss of the same pair."""
+        if not self.dismissal or past["state"] != State.DISPLACED:
+            return False
+        return self.dismissal["scan"] >= past["last_scan"]
 
     def waits_as(self, state: State) -> bool:
         return self.history.get("state") == state and not (self.decision or self.known)
@@ -62,9 +75,7 @@ class Facts:
 
     def has_ceased(self, state: State) -> bool:
         """Whether it has ended in this state, and nobody has decided on it as a signal."""
-        if self.history.get("state") != state:
-            return False
-        if self.dismissal and self.dismissal["scan"] >= self.history["last_scan"]:
+        if self.history.get("state") != state or self._is_dismissed(self.history):
             return False
         return self.waits_as(state) or self._signalled_since_decision
 

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from pvsignal.review.figures import Names
+from pvsignal.errors import InputError
+from pvsignal.review.figures import Names, figures_of
 from pvsignal.review.reasons import Reason, bits_where
 from pvsignal.runs.folder import Scan, read_table, topic_table
 from pvsignal.runs.pairs import Pair, key_of, pair_of
@@ -48,11 +49,15 @@ def topics_by_pair(scan: Scan) -> dict[Pair, Row]:
 
 
 def by_topic(scan: Scan, rows: Iterable[Row]) -> list[Queued]:
-    figures = topics_by_pair(scan)
+    topics = topics_by_pair(scan)
     groups: dict[tuple[str, str], list[Row]] = {}
     for row in rows:
         groups.setdefault((row["drug"], row["topic"]), []).append(row)
-    return [Queued(own, figures.get(pair_of(own[0]))) for own in groups.values()]
+    queued = []
+    for own in groups.values():
+        current = [topics[pair] for pair in map(pair_of, own) if pair in topics]  # a term may have dropped out
+        queued.append(Queued(own, current[0] if current else None))
+    return queued
 
 
 def must_be_named(row: Row) -> bool:
@@ -63,9 +68,25 @@ def must_be_named(row: Row) -> bool:
 def topic_terms(scan: Scan, drug: str, topic: str) -> list[str]:
     """The terms that a topic's name stands for in this scan. A pooled finding that was lost keeps its name."""
     drug = Names(scan, "drug").spelt(drug)
-    topics = topic_table(scan)
+    try:
+        return terms_of(topic_table(scan), drug, topic)
+    except InputError:
+        lost = _pooled_terms(scan, drug, topic)
+        if not lost:
+            raise
+        return lost
+
+
+def queued_terms(scan: Scan, drug: str, topic: str) -> list[str]:
+    """The terms that the queue can show under a topic: those with a case, and those that have dropped out of it."""
+    drug = Names(scan, "drug").spelt(drug)
+    pairs = [(key_of(term), key_of(drug)) for term in topic_terms(scan, drug, topic)]
+    with_cases = figures_of(scan, pairs)["event"].drop_null().to_pylist()
+    return list(dict.fromkeys([*with_cases, *_pooled_terms(scan, drug, topic)]))
+
+
+def _pooled_terms(scan: Scan, drug: str, topic: str) -> list[str]:
+    """Those that are pooled under this name, or were when they last were pooled."""
     pooled = read_table(scan, "ledger-pooled")
     rows = [] if pooled is None else pooled.to_pylist()
-    lost = [row for row in rows if row["state"] != "signal" and row["drug"] == drug]
-    terms = [row["event"] for row in lost if key_of(row["topic"]) == key_of(topic)]
-    return terms or terms_of(topics, drug, topic)
+    return [row["event"] for row in rows if row["drug"] == drug and key_of(row["topic"]) == key_of(topic)]

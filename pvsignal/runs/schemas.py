@@ -45,7 +45,7 @@ ARRIVALS = pa.schema(
 # The cases that a signal or a decided pair had in a scan, so that growth is not forgotten when a count falls again.
 PEAKS = pa.schema([*_PAIR, ("scan", pa.int32()), ("cases", pa.float64())])
 
-# The pairs of pooled findings. ``topic_scan`` is the first in which any pair of the finding was pooled.
+# The pairs of pooled findings. ``topic_scan`` is the one in which the finding arose, or last came back.
 POOLED = pa.schema(
     [
         *_PAIR,

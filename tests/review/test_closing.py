@@ -93,3 +93,11 @@ def test_a_rule_on_counts_sees_single_cases_and_one_on_scores_says_that_it_does_
 def test_a_rule_that_cannot_be_read_is_refused(folder, rule):
     with pytest.raises(InputError, match="`rule"):
         review_queue(folder, rule=rule)
+
+
+def test_an_imported_action_or_source_is_never_passed_over_in_silence(folder, caplog):
+    decide(folder, *PAIR, "closed", by="team")
+    assert pvsignal.import_decisions(folder, decisions(folder).assign(action="Letter sent")) == 1
+    assert decisions(folder)["action"].iloc[-1] == "Letter sent"
+    outside = pd.DataFrame([{"event": OTHER[0], "drug": OTHER[1], "decision": "", "source": "A paper"}])
+    assert pvsignal.import_decisions(folder, outside) == 0 and "has a source but no decision" in caplog.text

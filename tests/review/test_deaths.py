@@ -186,9 +186,10 @@ def test_the_heading_names_every_kind_of_pair():
     reasons = [*kinds, *[Reason.WAITING.bit | Reason.NEW_DEATH.bit] * 29]
     apart = [str(place) for place in range(len(reasons))]
     assert make_up(pa.table({"reasons": reasons, "drug": apart, "topic": apart})) == (
-        "1 new signal, 1 returned signal, 3 reopened, 1 with cases of a watched event, 29 with a new fatal case, "
-        "2 signals waiting for a decision, 1 signal lost before anyone decided and 1 signal lost to other settings or "
-        "an upgrade"
+        "1 new signal, 1 returned signal, 1 term newly pooled, 3 reopened, 1 with cases of a watched event, 29 with a "
+        "new fatal case, 2 signals waiting for a decision, 1 logged from outside, 1 flagged by your rule, 1 pooled "
+        "term, 1 signal lost before anyone decided, 1 term no longer pooled and 1 signal lost to other settings or an "
+        "upgrade"
     )
 
 

@@ -70,10 +70,11 @@ def test_a_sheet_that_is_changed_after_its_import_counts_again_and_its_first_sta
 
 
 def test_a_sheet_as_excel_saves_it_keeps_the_scan_that_was_seen(folder, tmp_path):
-    sheet = review_queue(folder, event=PAIR[0], drug=PAIR[1]).assign(decision="refuted", note="é", scan_date="04.01.21")
+    why = "Guillain-Barré, déjà connu"
+    sheet = review_queue(folder, event=PAIR[0], drug=PAIR[1]).assign(decision="refuted", note=why, scan_date="04.01.21")
     sheet.to_csv(tmp_path / "queue.csv", sep=";", decimal=",", encoding="cp1252", index=False)
     scan(reports_until(FIRST, batch(FIRST, {PAIR: 1}, fatal=True)), folder, jobs=1)
-    assert import_decisions(folder, tmp_path / "queue.csv") == 1 and decisions(folder)["note"][0] == "é"
+    assert import_decisions(folder, tmp_path / "queue.csv") == 1 and decisions(folder)["note"][0] == why
     assert reasons(review_queue(folder))[PAIR] == "reopened: fatal case"
 
 

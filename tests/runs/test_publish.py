@@ -14,7 +14,13 @@ from pvsignal.runs.folder import TABLES, open_scan
 from tests.runs.support import AFTER, CHANGES, invoke, listed, simulated, tables
 
 VERSION_1 = Path(__file__).with_name("format-1")
-EMPTY = ("arrivals.parquet", "known.parquet", "ledger-mentions.parquet", "ledger-deaths.parquet")
+EMPTY = (
+    "arrivals.parquet",
+    "known.parquet",
+    "ledger-mentions.parquet",
+    "ledger-deaths.parquet",
+    "ledger-pooled.parquet",
+)
 
 
 def test_every_step_of_publishing_can_be_the_last(weeks, folder, tmp_path, monkeypatch):

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import pvsignal
+from pvsignal.render.digest import urgent_news
 from tests.cli.running import ROOT, invoke
 
 SAMPLE = ROOT / "sample_data" / "reports.parquet"
@@ -82,7 +83,8 @@ def test_a_pooled_finding_is_news_once_and_waits_when_it_is_lost(tmp_path, frame
     assert pooled_of(pvsignal.scan(frame, tmp_path)).new_cases == topic.cases - 6
     assert reasons() == {"new pooled signal"}
     assert f"{topic.topic} ({len(terms)} terms, pooled): new pooled signal" in pvsignal.review_digest(tmp_path)
-    pvsignal.scan(frame[1:], tmp_path)
+    assert f"{DRUG}, {topic.topic}: new pooled signal." in urgent_news(pvsignal.open_scan(tmp_path))
+    assert not urgent_news(pvsignal.scan(frame[1:], tmp_path))
     assert reasons() == {"pooled signal"}
     pvsignal.scan(fewer, tmp_path)
     assert reasons() == {"lost pooled signal"}

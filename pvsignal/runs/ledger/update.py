@@ -70,7 +70,14 @@ class Update:
         arrivals = pa.concat_tables([self.earlier["arrivals"], self._arrivals(exposures, labelled)])
         queued = arrivals.filter(pc.field("watched") | pc.field("labelled"))
         earlier = self.earlier.get("ledger-pooled")
-        pooled = next_pooled(earlier, topics, counts, self.patients.number, self.other_settings)
+        pooled = next_pooled(
+            earlier,
+            topics,
+            counts,
+            set(pairs_of(new.signals)),
+            self.patients.number,
+            lambda pair: self.other_settings or pair[0] in self.left_out,
+        )
         followed = pairs_of(history) + pairs_of(self.earlier["decisions"])
         # Whatever can be in the queue has a summary: a lost signal and a reopened decision too.
         queueable = (history, queued, pooled, self.earlier["decisions"])

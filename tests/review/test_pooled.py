@@ -1,0 +1,59 @@
+"""Pooled findings from scan to scan. The ledger is given its topics, so that each history is exact."""
+
+import pyarrow as pa
+import pytest
+
+from pvsignal.review.reasons import Facts, Reason, reasons_of
+from pvsignal.runs.ledger.pooled import next_pooled
+from pvsignal.runs.pairs import key_of
+from pvsignal.runs.schemas import State
+
+COUNTS = pa.table({"event": list("ABC"), "drug": ["X"] * 3})
+
+
+def after(*weeks, displaced=False):
+    """The ledger's row for each term. A week is the terms of its pool, and those that signal alone."""
+    table = None
+    for number, (pool, alone) in enumerate(weeks, start=1):
+        topics = pa.table({"drug": ["X"], "topic": ["A"], "pooled": [bool(pool)], "terms": [list(pool or alone)]})
+        signals = {(key_of(term), key_of("X")) for term in alone}
+        table = next_pooled(table, topics, COUNTS, signals, number, lambda pair: displaced)
+    return {row["event"]: row for row in table.to_pylist()}
+
+
+def reasons(pooled, scan, new_cases=0, decision=None, dismissal=None):
+    figures = {"cases": 2 + new_cases, "new_cases": new_cases}
+    return reasons_of(Facts(scan, figures, {}, decision or {}, dismissal or {}, False, (), (), pooled=pooled))
+
+
+def test_a_term_that_drops_out_of_a_living_finding_still_waits():
+    assert reasons(after(("ABC", ""), ("AB", ""))["C"], 2) == [Reason.LOST_POOLED]
+
+
+def test_when_one_term_signals_alone_the_others_still_wait():
+    rows = after(("ABC", ""), ("", "A"))
+    assert {term: reasons(row, 2) for term, row in rows.items()} == {term: [Reason.LOST_POOLED] for term in "BC"}
+
+
+@pytest.mark.parametrize(("new_cases", "reason"), [(0, Reason.POOLED), (1, Reason.NEW_POOLED)])
+def test_a_finding_that_returns_is_news_with_a_new_case(new_cases, reason):
+    assert reasons(after(("AB", ""), ("", "C"), ("AB", ""))["A"], 3, new_cases) == [reason]
+    assert reasons(after(("AB", ""), ("AB", ""), ("AB", ""))["A"], 3, new_cases) == [Reason.POOLED]
+
+
+@pytest.mark.parametrize(("decided_in", "new_cases", "expected"), [(1, 1, [Reason.NEW_POOLED]), (1, 0, []), (2, 1, [])])
+def test_a_decision_on_a_lone_term_does_not_hide_a_later_finding(decided_in, new_cases, expected):
+    decision = {"decision": "refuted", "status": None, "scan": decided_in, "cases": 2}
+    assert reasons(after(("", "C"), ("AB", ""))["A"], 2, new_cases, decision) == expected
+
+
+@pytest.mark.parametrize(("displaced", "expected"), [(True, []), (False, [Reason.LOST_POOLED])])
+def test_a_dismissal_covers_only_what_the_settings_took(displaced, expected):
+    row = after(("AB", ""), ("", "C"), displaced=displaced)["A"]
+    assert reasons(row, 2, dismissal={"scan": 1}) == expected
+
+
+def test_a_dismissed_signal_that_came_back_and_is_then_lost_waits():
+    history = {"state": State.LOST, "first_scan": 0, "since_scan": 0, "last_scan": 1}
+    pair = Facts(2, {"cases": 3, "new_cases": 0}, history, {}, {"scan": 1}, False, (), ())
+    assert reasons_of(pair) == [Reason.LOST]
