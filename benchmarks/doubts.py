@@ -10,7 +10,7 @@ import pandas as pd
 import pvsignal
 from benchmarks.data import Table
 from benchmarks.planting import plant
-from pvsignal.judgement.doubts.examiner import DOUBTS
+from pvsignal.judgement.doubts.known import DOUBTS
 
 
 def shares(signals: pd.DataFrame) -> pd.Series:

@@ -10,10 +10,10 @@ import pvsignal
 from benchmarks.data import markdown
 from benchmarks.validity.calibration import auc
 from benchmarks.validity.reference import FILE, read_columns, with_outcomes
+from pvsignal.case_series.onset import UNUSUAL, onset_days, onset_tests
 from pvsignal.reports.names import name_key
 from pvsignal.reports.reports import Reports
 from pvsignal.study.cohort.selection import select_reports
-from pvsignal.table.measures.onset import UNUSUAL, onset_days, onset_tests
 
 
 def tested(reports: Reports, pairs: pd.DataFrame) -> pd.DataFrame:

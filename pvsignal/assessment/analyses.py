@@ -12,12 +12,12 @@ from pvsignal.detection.fit import only_drugs
 from pvsignal.detection.subgroups.fitting import fit_subgroups
 from pvsignal.detection.subgroups.levels import Subgroups, within
 from pvsignal.errors import NoEstimateError
-from pvsignal.judgement.doubts.late import PROMPT, UNDATED
 from pvsignal.model.jit.compiled import Flags
 from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.outcomes import YES, answers_to
 from pvsignal.reports.periods import period
 from pvsignal.study.cohort.dating import required_dating
+from pvsignal.study.facts.delays import PROMPT, UNDATED, delays_of
 
 
 class _NotRunError(Exception):
@@ -92,10 +92,10 @@ def _serious_only(subject: Subject) -> Subject:
 
 def _by_delay(subject: Subject, kept: list[int]) -> Subject:
     """Old cases often lack a date of onset, so leaving out only those known to be late can leave most of them in."""
-    delays = subject.detector.background.delays()
+    delays = subject.facts.of(delays_of)
     if delays is None:
         raise _NotRunError("the reports lack the dates of onset or of receipt")
-    return _only(subject, np.isin(delays.late, kept))
+    return _only(subject, np.isin(delays.level, kept))
 
 
 def _without_burst(subject: Subject, burst: Row | None) -> Subject:

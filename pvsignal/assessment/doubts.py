@@ -3,10 +3,11 @@
 import numpy as np
 
 from pvsignal.assessment.subject import Row, Subject
-from pvsignal.judgement.doubts.examiner import DOUBTS
-from pvsignal.judgement.doubts.late import LATE, UNDATED
+from pvsignal.judgement.doubts.known import DOUBTS
 from pvsignal.model.jit.compiled import Flags
 from pvsignal.reports.names import name_key
+from pvsignal.study.facts.delays import LATE, UNDATED, delays_of
+from pvsignal.study.facts.indications import indications_of
 
 
 def doubts_of(subject: Subject, raised: dict[str, Row]) -> list[Row]:
@@ -14,18 +15,15 @@ def doubts_of(subject: Subject, raised: dict[str, Row]) -> list[Row]:
 
     ``counts`` has the reports that were late, that suspect the drug, or that were treated for the event.
     """
-    background = subject.detector.background
     counts = {}
-    delays = background.delays()
+    delays = subject.facts.of(delays_of)
     if delays is not None:
-        late = delays.late[subject.rows]
+        late = delays.level[subject.rows]
         counts["late"] = _shares(subject, late == LATE, late != UNDATED)
     suspects = subject.suspects
     if suspects is not None:
-        named = suspects.names.at(subject.rows)
-        code = suspects.of_drug[subject.drug]
-        counts["not suspected"] = _shares(subject, named.listing([code] if code >= 0 else []), named.sizes() > 0)
-    if background.indications() is not None:
+        counts["not suspected"] = _shares(subject, *suspects.opinions(subject.rows, subject.drug))
+    if subject.facts.of(indications_of) is not None:
         given = subject.own.lists["indications"]
         keys = set(map(name_key, subject.terms))
         treated = given.listing([code for code, name in enumerate(given.names) if name_key(name) in keys])

@@ -4,8 +4,8 @@ import numpy as np
 
 from pvsignal.assessment.subject import Row, Subject
 from pvsignal.assessment.weibull import weibull
+from pvsignal.case_series.onset import WINDOW, onset_days, onset_tests
 from pvsignal.model.jit.compiled import Floats
-from pvsignal.table.measures.onset import WINDOW, onset_days, onset_tests
 
 
 def time_to_onset(subject: Subject) -> Row | None:

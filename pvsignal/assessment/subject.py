@@ -7,10 +7,11 @@ from typing import Any
 from pvsignal.case_series.definition import CaseDefinition, pooled
 from pvsignal.detection.detector import Detector, FitResult
 from pvsignal.errors import NoEstimateError
-from pvsignal.judgement.doubts.suspicion import Suspects
 from pvsignal.model.jit.compiled import Flags, Ints
 from pvsignal.reports.reports import Reports
 from pvsignal.study.cohort.selection import Cohort, among_chosen, choose_cohort
+from pvsignal.study.facts.case_facts import CaseFacts
+from pvsignal.study.facts.suspects import Suspects, suspects_of
 from pvsignal.study.settings import Settings
 
 Row = dict[str, Any]
@@ -63,10 +64,14 @@ class Subject:
     def detector(self) -> Detector:
         return Detector(self.cohort.reports, self.settings, cohort=self.cohort)
 
+    @property
+    def facts(self) -> CaseFacts:
+        return self.detector.study.facts
+
     @cached_property
     def suspects(self) -> Suspects | None:
         """None also where every drug counts as a suspect, as in VAERS: that is no reporter's opinion."""
-        found = self.detector.background.suspects()
+        found = self.facts.of(suspects_of)
         return found if found and len(found.names.codes) != len(self.cohort.reports.drugs.codes) else None
 
     @cached_property

@@ -10,8 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from pvsignal.errors import NoEstimateError
-from pvsignal.judgement.doubts.background import CaseFacts
-from pvsignal.judgement.doubts.examiner import Figures, examine
+from pvsignal.judgement.examine import DoubtFigures, examine, prepare_to_examine, unchecked_doubts
 from pvsignal.model.data.patterns import Sparse
 from pvsignal.model.engine import NO_DRUGS, Engine, Summary
 from pvsignal.model.figures.rows import Rows, blank_rows
@@ -37,7 +36,7 @@ class FitResult:
     total: float  # reports
     adjustment: Adjustment
     scores: pa.Table | None = None
-    doubts: Figures = field(default_factory=dict)
+    doubts: DoubtFigures = field(default_factory=dict)
     unchecked: Sequence[str] = ()  # the doubts that the reports have no column for
     topics: pa.Table | None = None  # of drugs that were fitted with all their events
 
@@ -51,7 +50,17 @@ class Detector:
         self.event_cases = study.event_cases
         self.total = int(study.total) if study.whole else study.total
         self.prior = reports.remembered("prior", study_key(settings), lambda: _ebgm_prior(study, self.counts))
-        self.background = CaseFacts(study)
+
+    def __getstate__(self) -> dict[str, Any]:
+        self.prepare()
+        return vars(self)
+
+    def prepare(self) -> None:
+        """Make now what the doubts would make as they went: for many events, the index, or another process."""
+        prepare_to_examine(self.study)
+
+    def unchecked_doubts(self) -> list[str]:
+        return unchecked_doubts(self.study)
 
     @cached_property
     def counts(self) -> Sparse:
@@ -124,8 +133,8 @@ class Detector:
             "note": pa.array(notes, pa.string()),
         }
         scored = score_table(study, cells, self.prior, numbers, adjusted, found) if scores else None
-        table, doubts = examine(self.background, found, numbers, only_signals)
-        unchecked = self.background.unchecked()
+        table, doubts = examine(study, found, numbers, only_signals)
+        unchecked = self.unchecked_doubts()
         return FitResult(table, pa.table(outcomes), self.total, study.adjustment, scored, doubts, unchecked)
 
     def summary(self, event: int, drug: int) -> Summary:

@@ -117,7 +117,7 @@ def _fit_products(detector: Detector, drugs: list[int], progress: Callable[[int,
     """These drugs with each event that they have a case of: signals first, and the others by ``ic025_adjusted``."""
     events = np.flatnonzero(np.diff(detector.counts.where(np.isin(detector.counts.columns, drugs)).starts))
     names, parts = [detector.study.drug_names[drug] for drug in drugs], []
-    detector.background.prepare()
+    detector.prepare()
     batches = np.array_split(events, len(events) // _EVENTS_AT_ONCE + 1)
     with Pool(thread_count(None)) as pool:
         for part in pool.map(lambda batch: detector.fit(batch, drugs, others=False), batches):

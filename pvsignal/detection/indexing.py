@@ -144,7 +144,7 @@ def _write(
         report(1, 3)
         detector = Detector(reports, settings)
         report(2, 3)
-        detector.background.prepare()
+        detector.prepare()
         patients_of(reports, settings)
         [read] = [each for each in reports.audit.inputs if each.use == "reports"]
         purposes = list(_purposes(options, settings).values())

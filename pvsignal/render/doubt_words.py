@@ -3,19 +3,11 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from pvsignal.judgement.doubts.known import DOUBTS
 from pvsignal.render.words import count, counted, figure, listed
 from pvsignal.study.settings import Settings
 
 Figures = dict[str, Any]
-
-
-# What the reports must say for each doubt to be checked.
-_NEEDS = {
-    "indication": "indications",
-    "burst": "dates or places",
-    "late": "onset or receipt dates",
-    "not suspected": "drug roles",
-}
 
 
 def without_doubts(signals: int, undoubted: int, unchecked: Sequence[str] = ()) -> str:
@@ -31,13 +23,16 @@ def not_checked(unchecked: Sequence[str]) -> list[str]:
     """A sentence on the doubts that could not be looked for, if there are any."""
     if not unchecked:
         return []
-    return [f"Not checked: {listed([f'{doubt} (no {_NEEDS[doubt]})' for doubt in unchecked])}."]
+    return [f"Not checked: {listed([f'{doubt} (no {DOUBTS[doubt].lacking})' for doubt in unchecked])}."]
 
 
 def doubt_sentences(found: Figures, settings: Settings) -> Iterator[tuple[str, str]]:
-    """From what ``explain`` found: each doubt, and its sentence."""
+    """From what ``explain`` found: each doubt, and its sentence. One that has none here is given its meaning."""
     for doubt, figures in found["doubt_figures"].items():
-        yield doubt, _SENTENCES[doubt](found, figures, settings)
+        if doubt in _SENTENCES:
+            yield doubt, _SENTENCES[doubt](found, figures, settings)
+        else:
+            yield doubt, DOUBTS[doubt].meaning
 
 
 def _confounded(found: Figures, it: Figures, settings: Settings) -> str:

@@ -7,6 +7,8 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pvsignal.case_series.onset import UNUSUAL
+from pvsignal.judgement.doubts.known import DOUBTS
 from pvsignal.render.doubt_words import not_checked
 from pvsignal.render.topic_words import extent
 from pvsignal.render.words import ODDS_RATIO, by_chance, count, counted, figure, listed
@@ -16,7 +18,6 @@ from pvsignal.review.reasons import FEWEST_MORE, GROWTH, GROWTH_WHILE_WATCHING, 
 from pvsignal.review.topics import Queued
 from pvsignal.runs.folder import Scan, pieces
 from pvsignal.runs.known import BY_THE_LIST
-from pvsignal.table.measures.onset import UNUSUAL
 from pvsignal.topics.table import TERMS
 
 Row = Mapping[str, Any]
@@ -31,16 +32,7 @@ REOPENING = (
     f"watching) and at least {FEWEST_MORE}, or by a new case that makes the pair a signal."
 )
 
-DOUBT_MEANINGS = {
-    "confounded": "It cannot be told from age, year or the like, as the drug has no like reports to be compared with.",
-    "duplicates": "It would not be a signal with each probable patient counted once.",
-    "indication": "The drug's reports give this event as a reason for taking it.",
-    "burst": "Its cases are bunched in time or place, as after publicity or a lawsuit.",
-    "late": "Most of its cases were reported over a year after they began, unlike the drug's other reports.",
-    "not suspected": "The reporters of its cases hardly ever name this drug as a suspect.",
-    "stand-in": "A drug that is given with this one fits about as well in its place.",
-    "below average": "It has fewer cases than chance gives, and stands out only once other drugs' cases are set aside.",
-}
+DOUBT_MEANINGS = {name: doubt.meaning for name, doubt in DOUBTS.items()}
 
 
 def scan_before(run: Row) -> str:

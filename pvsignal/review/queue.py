@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pvsignal.errors import InputError, option
-from pvsignal.judgement.doubts.examiner import DOUBTS
+from pvsignal.judgement.doubts.known import DOUBTS
 from pvsignal.reports.names import SEPARATOR
 from pvsignal.review.figures import Filter, figures_of, narrowed_to
 from pvsignal.review.procedure import flagged_by, read_rules, with_scores

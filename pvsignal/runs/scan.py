@@ -192,7 +192,7 @@ def _parts_in_order(
     if done := events - sum(len(part.events) for part in missing.values()):
         log.info("Resuming: %s of %s events are already fitted.", f"{done:,}", f"{events:,}")
     if missing:
-        detector.background.prepare()  # now, so that its working memory is free again before the fits take theirs
+        detector.prepare()  # now, so that its working memory is free again before the fits take theirs
     pa.default_memory_pool().release_unused()
     with follow() as report, contextlib.closing(fitter(detector, list(missing.values()), store)) as finishing:
         report(total - len(missing), total)  # parts take about equally long, and events do not
@@ -201,7 +201,7 @@ def _parts_in_order(
                 del missing[next(finishing).number]
                 report(total - len(missing), total)
             yield store.load(part)
-    detector.background.forget()
+    detector.study.facts.forget()
 
 
 def _describe(reports: Reports, detector: Detector, request: Request, plan: Plan, known: Known) -> dict[str, Any]:
@@ -238,7 +238,7 @@ def _describe(reports: Reports, detector: Detector, request: Request, plan: Plan
         "rescan_news": None,
         "caveats": [],
         "adjustment": detector.study.adjustment.described(),
-        "unchecked_doubts": detector.background.unchecked(),
+        "unchecked_doubts": detector.unchecked_doubts(),
         "counts": {"reports": detector.total},
         "inputs": inputs,
         "setting_files": {name: os.fspath(path) for name, path in sides.items() if isinstance(path, str | os.PathLike)},

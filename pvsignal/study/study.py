@@ -20,6 +20,7 @@ from pvsignal.model.lasso.path import Rules
 from pvsignal.reports.names import listed
 from pvsignal.reports.reports import Reports
 from pvsignal.study.cohort.selection import Cohort, choose_cohort, report_weights, selection_key
+from pvsignal.study.facts.case_facts import CaseFacts
 from pvsignal.study.priors import Shifts, read_shifts, require_hull
 from pvsignal.study.settings import Settings
 from pvsignal.study.strata.confounders import Adjustment, check_adjustment, confounders, in_words
@@ -50,19 +51,17 @@ class Study:
     margins: dict[str, Margins]  # by confounder
     isolation: Isolation | None
     chosen: Flags | None  # by report as read; None if all are
-    given_weights: Floats | None  # likewise, with 0 for those not chosen; None without a column of weights
     pattern_of: Indexes  # likewise, and meaningless for those not chosen
+    facts: CaseFacts  # what the doubts and the counts of cases may ask of the reports
     cohort: Cohort  # the reports themselves, which stay in this process
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "cohort"}
 
-    @cached_property
+    @property
     def weights(self) -> Floats | None:
         """By report as read, with 0 for those not chosen. None if all count once."""
-        if self.given_weights is None and self.chosen is not None:
-            return self.chosen.astype(float)
-        return self.given_weights
+        return self.facts.weights
 
     @cached_property
     def drug_texts(self) -> pa.Array:
@@ -121,8 +120,10 @@ def prepare_study(reports: Reports, settings: Settings, cohort: Cohort | None = 
     check_adjustment(reports, settings)  # now, as choosing the reports can take a long search for duplicates
     with compiling_engine(thread_count(None)):
         cohort = cohort or choose_cohort(reports, settings)
-        counts = reports.remembered("study", study_key(settings), lambda: _counted(cohort, settings))
-    return Study(settings, reports.drugs.names, reports.events.names, shifts=shifts, cohort=cohort, **counts)
+        counts = dict(reports.remembered("study", study_key(settings), lambda: _counted(cohort, settings)))
+    facts = CaseFacts(cohort, settings, counts.pop("given_weights"))
+    names = reports.drugs.names, reports.events.names
+    return Study(settings, *names, shifts=shifts, facts=facts, cohort=cohort, **counts)
 
 
 def _counted(cohort: Cohort, settings: Settings) -> dict[str, Any]:

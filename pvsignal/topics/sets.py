@@ -7,28 +7,14 @@ import pyarrow as pa
 from scipy import sparse
 
 from pvsignal.detection.detector import Detector, FitResult
-from pvsignal.judgement.doubts.background import CaseFacts
 from pvsignal.logs import unlogged
-from pvsignal.model.jit.compiled import Codes, Ints
 from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.names import name_key
 from pvsignal.study.priors import EVERY_EVENT, Shifts
-from pvsignal.study.study import Study
 from pvsignal.threads import Pool
 from pvsignal.topics.pools import Terms, membership
 
 _SETS_AT_ONCE = 200
-
-
-class _SamePatients(CaseFacts):
-    """Duplicates are told by the terms that were reported, and not by the sets."""
-
-    def __init__(self, study: Study, of_terms: CaseFacts) -> None:
-        super().__init__(study)
-        self._of_terms = of_terms
-
-    def patients(self, among: Ints) -> Codes | None:
-        return self._of_terms.patients(among)
 
 
 def detector_of_sets(detector: Detector, sets: list[Terms]) -> Detector:
@@ -48,7 +34,7 @@ def detector_of_sets(detector: Detector, sets: list[Terms]) -> Detector:
         further = Detector(reports, replace(study.settings, prior=None), cohort=study.cohort._replace(reports=reports))
     general = {event: shifts for event, shifts in study.shifts.by_event.items() if event == EVERY_EVENT}
     further.study = replace(further.study, shifts=Shifts(general))
-    further.background = _SamePatients(further.study, detector.background)
+    further.study.facts.take_patients_from(study.facts)
     return further
 
 

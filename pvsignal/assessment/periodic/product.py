@@ -8,13 +8,13 @@ import pyarrow.compute as pc
 
 from pvsignal.assessment.material import Material
 from pvsignal.errors import InputError, option
-from pvsignal.judgement.doubts.suspicion import suspects_of
 from pvsignal.model.jit.compiled import Flags
 from pvsignal.reports.names import quoted
 from pvsignal.reports.periods import period
 from pvsignal.reports.reports import Reports
 from pvsignal.study.cohort.dating import required_dating
 from pvsignal.study.cohort.selection import among_chosen, choose_cohort
+from pvsignal.study.facts.suspects import suspects_of
 
 
 @dataclass(frozen=True)
@@ -66,9 +66,8 @@ def product_until(material: Material, drug: str, interval: Interval) -> Product:
     concomitant = np.zeros(len(rows), bool)
     suspects = suspects_of(cohort.reports)
     if suspects is not None:
-        named = suspects.names.at(rows)
-        code = suspects.of_drug[number]
-        concomitant = (named.sizes() > 0) & ~named.listing([code] if code >= 0 else [])
+        suspects_it, suspects_any = suspects.opinions(rows, number)
+        concomitant = suspects_any & ~suspects_it
     rows = rows[~concomitant]
     own = cohort.reports.at(rows)
     return Product(

@@ -24,11 +24,11 @@ from pvsignal.detection.interactions.figures import (
 from pvsignal.detection.interactions.screening import DrugPairs, comparators, event_pairs, expected_cases, pairs_tried
 from pvsignal.detection.interactions.search import Model, Search
 from pvsignal.errors import NoEstimateError
-from pvsignal.judgement.doubts.background import CaseFacts
 from pvsignal.model.engine import Engine
 from pvsignal.model.regression import Regression, Term
 from pvsignal.reports.reports import Reports
 from pvsignal.study.settings import Settings
+from pvsignal.study.study import Study
 from pvsignal.table.measures.omega import omega
 from pvsignal.table.status import CLOSE_IN_BIC
 from pvsignal.threads import PerThread
@@ -37,10 +37,11 @@ log = logging.getLogger("pvsignal")
 
 
 class InteractionDetector:
-    """All that the events of one study share. It can be pickled."""
+    """All that the events of one study share."""
 
-    def __init__(self, background: CaseFacts) -> None:
-        self.background, self.study, self.tried = background, background.study, pairs_tried(background.study)
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.tried = pairs_tried(study)
         self._threads = PerThread()
 
     def search(self, event: int, pairs: DrugPairs) -> Search:
@@ -106,7 +107,7 @@ class InteractionDetector:
                 row |= estimates(model, pair, row) | {"expected_adjusted": row["expected_adjusted"]}
                 row["delta_bic"] = row["price"] and model.evidence(pair, model.terms()) - row["price"]
             if fitted or pair in search.margins:
-                examiner = examiner or Examiner(self.background, event)
+                examiner = examiner or Examiner(study, event)
                 row |= examiner.examine(pair, row)
         return rows
 
@@ -139,7 +140,7 @@ class DetectorWithInteractions(Detector):
 
     def __init__(self, reports: Reports, settings: Settings) -> None:
         super().__init__(reports, settings)
-        self._pairs = InteractionDetector(self.background)
+        self._pairs = InteractionDetector(self.study)
 
     def fit_pairs(self, events: Sequence[int], fitted: FitResult) -> tuple[FitResult, pa.Table]:
         """The interactions of the events that were ``fitted``. One whose search fails has failed as a whole."""

@@ -11,7 +11,7 @@ from pvsignal.detection.interactions.figures import Row, term_name, turned
 from pvsignal.detection.interactions.screening import DrugPairs, event_pairs
 from pvsignal.detection.interactions.search import Model
 from pvsignal.errors import NoEstimateError
-from pvsignal.judgement.doubts.background import CaseFacts
+from pvsignal.judgement.examine import unchecked_doubts
 from pvsignal.model.regression import Term, members
 from pvsignal.reports.reports import Reports
 from pvsignal.study.settings import Settings
@@ -28,7 +28,7 @@ def explain_pair(reports: Reports, event_name: str, drug: str, with_drug: str, s
     study = prepare_study(reports, settings)
     if reason := study.why_skipped(event):
         raise NoEstimateError(f"{study.event_names[event]} cannot be fitted: {reason}.")
-    detector, (a, b) = InteractionDetector(CaseFacts(study)), study.patterns.twin[asked].tolist()
+    detector, (a, b) = InteractionDetector(study), study.patterns.twin[asked].tolist()
     search, pair = detector.search(event, event_pairs(study, detector.tried, event)), (min(a, b), max(a, b))
     model, weights = search.model, study.patterns.weights[members(study.patterns, pair)]
     price = detector.tried.price[detector.tried.keys == pair[0] * len(study.drug_names) + pair[1]]
@@ -42,7 +42,7 @@ def explain_pair(reports: Reports, event_name: str, drug: str, with_drug: str, s
         "causes": [{"name": term_name(study, term), **counts} for term, counts in _causes(model, pair)],
         "adjustment": study.adjustment.described(),
         **case_ids(study.cohort, event, asked),
-        "unchecked_doubts": detector.background.unchecked(),
+        "unchecked_doubts": unchecked_doubts(study),
     }
 
 

@@ -11,7 +11,7 @@ from pvsignal.cores import thread_count
 from pvsignal.detection.indexing import read_indexed
 from pvsignal.detection.interactions.detector import InteractionDetector
 from pvsignal.errors import NoEstimateError
-from pvsignal.judgement.doubts.background import CaseFacts
+from pvsignal.judgement.examine import prepare_to_examine, unchecked_doubts
 from pvsignal.reading.read import Source
 from pvsignal.reports.reports import Reports
 from pvsignal.study.settings import Settings, as_names, or_default
@@ -74,10 +74,10 @@ def find_interactions(
     asked = list(dict.fromkeys(reports.events.find(name, "event") for name in event_names))
     drugs, threads = reports.drugs.find_all(drug_names, "drug"), thread_count(jobs)
     study = prepare_study(reports, settings)
-    detector = InteractionDetector(CaseFacts(study))
+    detector = InteractionDetector(study)
     names = study.event_names
     if not asked:
-        detector.background.prepare()
+        prepare_to_examine(study)
     for event in asked:
         if why := study.why_skipped(event):
             log.warning("%s was skipped: %s", names[event], why)
@@ -95,5 +95,5 @@ def find_interactions(
             if progress:
                 progress(done, len(events))
     return Interactions(
-        detector.table(rows), study, len(detector.tried.keys), len(events), failed, detector.background.unchecked()
+        detector.table(rows), study, len(detector.tried.keys), len(events), failed, unchecked_doubts(study)
     )

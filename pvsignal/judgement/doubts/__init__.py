@@ -1,1 +1,1 @@
-"""What a reviewer should check first: the doubts about a signal, and what a pair's cases say. No status changes."""
+"""What a reviewer should check first about a signal. Each doubt is a module here, and a line in known.py."""

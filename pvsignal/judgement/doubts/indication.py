@@ -4,15 +4,11 @@ A report's indications are those of all its drugs. So a stray one is not enough:
 reports, or on the signal's own cases.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from pvsignal.judgement.doubts.pairs import Pairs, Raised, ReportsByPair
-from pvsignal.model.data.strata import count_names
-from pvsignal.model.jit.compiled import Flags, Floats, Ints
-from pvsignal.reports.names import name_key
-from pvsignal.reports.reports import Reports
+from pvsignal.judgement.doubts.doubt import Doubt, Raised
+from pvsignal.judgement.doubts.signals import Signals
+from pvsignal.study.facts.indications import GIVES_ANY, Indications, indications_of
 
 FEWEST = 2  # reports
 OF_REPORTS = 0.1  # of the drug's reports that give any indication
@@ -20,36 +16,32 @@ ABOVE_OTHERS = 2.0  # times the share among the reports without the drug
 OF_CASES = 0.25
 
 
-class Indications(NamedTuple):
-    of_event: Ints  # the indication that has each event's name, or -1
-    given: Flags  # by report: whether it gives any
-    drug_reports: Floats  # that give any
-    total: float
+def _check(signals: Signals, indications: Indications) -> Raised:
+    # "Treated" reports give the event as an indication.
+    places, first = np.unique(signals.place, return_index=True)
+    codes = indications.of_event[signals.event[first]]
+    treated = signals.study.facts.listing("indications", places[codes >= 0], codes[codes >= 0])
+    all_treated = np.bincount(treated.place, treated.weight, places[-1] + 1).astype(float)[signals.place]
+    with_drug = signals.reports_among(treated)
 
+    reports = with_drug.total()
+    stating = signals.reports_by_level(indications.giving)[:, GIVES_ANY]
+    above_others = reports * (indications.total - stating) >= ABOVE_OTHERS * (all_treated - reports) * stating
+    usual_for_drug = (reports >= FEWEST) & (reports >= OF_REPORTS * stating) & above_others
 
-def indications_of(reports: Reports, weights: Floats | None) -> Indications | None:
-    if (given := reports.lists.get("indications")) is None or not given.names:
-        return None
-    number = {name_key(name): code for code, name in enumerate(given.names)}
-    stated = np.where(given.sizes() > 0, 1.0 if weights is None else weights, 0.0)
-    drugs, everyone = reports.drugs, np.zeros(len(reports), np.uint32)
-    return Indications(
-        np.array([number.get(name_key(name), -1) for name in reports.events.names], np.int64),
-        given.sizes() > 0,
-        count_names(drugs.starts, drugs.codes, np.arange(len(drugs.names)), everyone, stated)[0],
-        float(stated.sum()),
-    )
-
-
-def indicated(
-    known: Indications, signals: Pairs, cases: ReportsByPair, treated: ReportsByPair, all_treated: Floats
-) -> Raised:
-    """``treated`` are the drug's reports with the event as an indication, and ``all_treated`` counts any drug's."""
-    both = cases.total(np.isin(cases.pair << 32 | cases.report, treated.pair << 32 | treated.report))
-    reports, stated = treated.total(), known.drug_reports[signals.drug]
-    apart = reports * (known.total - stated) >= ABOVE_OTHERS * (all_treated - reports) * stated
-    usual = (reports >= FEWEST) & (reports >= OF_REPORTS * stated) & apart
+    cases = signals.case_reports
+    treated_cases = cases.total(np.isin(cases.pair << 32 | cases.report, with_drug.pair << 32 | with_drug.report))
+    usual_for_cases = treated_cases >= np.maximum(FEWEST, OF_CASES * signals.cases)
     return {
-        k: {"reports": float(reports[k]), "of_reports": float(stated[k]), "cases": float(both[k])}
-        for k in np.flatnonzero(usual | (both >= np.maximum(FEWEST, OF_CASES * signals.cases))).tolist()
+        k: {"reports": float(reports[k]), "of_reports": float(stating[k]), "cases": float(treated_cases[k])}
+        for k in np.flatnonzero(usual_for_drug | usual_for_cases).tolist()
     }
+
+
+DOUBT = Doubt(
+    "indication",
+    "The drug's reports give this event as a reason for taking it.",
+    _check,
+    needs=indications_of,
+    lacking="indications",
+)

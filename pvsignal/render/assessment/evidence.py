@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from pvsignal.assessment.weibull import FEWEST_FITTED
+from pvsignal.case_series.onset import UNUSUAL
 from pvsignal.render import case_words
 from pvsignal.render.assessment.blocks import (
     PICTURE_WIDTH,
@@ -23,7 +24,6 @@ from pvsignal.render.terminal.explanation import other_drugs, verdict
 from pvsignal.render.verdicts import Row
 from pvsignal.render.words import adjusted_for, count, counted, estimate, figure, interval, listed, p_value
 from pvsignal.study.settings import Settings
-from pvsignal.table.measures.onset import UNUSUAL
 
 _COUNTS = ("Cases", "Reports")
 _COUNTED = {

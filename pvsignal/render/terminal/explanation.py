@@ -6,7 +6,7 @@ from typing import Any
 from rich.console import Console
 from rich.text import Text
 
-from pvsignal.judgement.doubts.merged import FATAL_REPORTS
+from pvsignal.judgement.case_counts import FATAL_REPORTS
 from pvsignal.render.doubt_words import doubt_sentences, not_checked, without_doubts
 from pvsignal.render.terminal.console import grid, literal, say
 from pvsignal.render.verdicts import BORDERLINE, STRONG, grade, is_ror_alarm, notes_of

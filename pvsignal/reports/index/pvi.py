@@ -51,7 +51,7 @@ def maker() -> str:
     """A hash of the code that can decide what an index holds."""
     digest = hashlib.sha256(repr([__version__, np.__version__, pa.__version__, scipy.__version__]).encode())
     package = Path(__file__).parents[2]
-    for room in ("model", "reports", "reading", "study", "table", "judgement", "detection"):
+    for room in ("model", "reports", "reading", "study", "table", "detection"):
         for file in sorted(Path(package, room).rglob("*.py"), key=str):
             digest.update(file.read_bytes())
     return digest.hexdigest()

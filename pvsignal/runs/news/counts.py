@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from pvsignal.case_series.onset import onset_days, onset_tests
 from pvsignal.case_series.summary import summarise_cases
 from pvsignal.detection.detector import Detector
 from pvsignal.reports.mentions import Mentions
@@ -17,7 +18,6 @@ from pvsignal.reports.reports import Reports
 from pvsignal.runs.interactions import Exposures, rows_with_both
 from pvsignal.runs.pairs import INTERACTION, NO_DRUG, cells_of, numbers_of, tally
 from pvsignal.study.cohort.selection import report_weights
-from pvsignal.table.measures.onset import onset_days, onset_tests
 from pvsignal.table.signals import count_array, finite_or_null
 
 FEWEST_SUMMARISED = 3  # the summary of fewer cases would describe a person

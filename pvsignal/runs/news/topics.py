@@ -21,7 +21,7 @@ def scan_topics(detector: Detector, signals: pa.Table, events: pa.Table, jobs: i
     """An event with too few cases can be pooled. One that was left out or failed cannot: it might signal alone."""
     unfitted = events.filter((pc.field("status") == "failed") | pc.field("note").isin([LEFT_OUT, NOT_LISTED]))
     topics = find_topics(detector, signals, jobs, left_out=unfitted["event"].to_pylist())
-    detector.background.forget()
+    detector.study.facts.forget()
     return topics
 
 
