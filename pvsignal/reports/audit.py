@@ -80,6 +80,7 @@ class Audit:
     ignored: list[dict[str, str]] = field(default_factory=list)
     clues: Clues = field(default_factory=Clues, repr=False, compare=False)
     synonyms: Synonyms | None = field(default=None, repr=False, compare=False)  # None if names are as given
+    has_row_numbers: bool = False  # for ids, which an edit of the input shifts
     has_stored_details: bool = False  # whether the input is one converted table, which keeps them until they are needed
     details: Details = field(default_factory=Details, init=False, repr=False, compare=False)  # so no index has them
 
@@ -89,7 +90,8 @@ class Audit:
 
     def as_json(self) -> dict[str, Any]:
         found = asdict(replace(self, clues=Clues(), synonyms=None))
-        del found["clues"], found["synonyms"], found["details"], found["has_stored_details"]
+        for private in ("clues", "synonyms", "details", "has_row_numbers", "has_stored_details"):
+            del found[private]
         details = {
             key: found.pop(key) for key in ("options", "vocabulary", "placeholders", "inputs", "tables", "ignored")
         }

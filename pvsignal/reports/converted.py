@@ -36,6 +36,7 @@ class Converted:
     synonyms: Synonyms | None  # None if its drugs have yet to be made ingredients
     is_renamed: bool  # whether that changed any
     details: tuple[str, ...]  # its columns of details; in an older table, those names may be the user's own
+    has_row_numbers: bool | None  # for ids, as its source had none; an older table does not say
 
 
 def write_converted(
@@ -48,6 +49,7 @@ def write_converted(
         "format_version": FORMAT_VERSION,
         "pvsignal_version": __version__,
         "case_fields": True,
+        "row_numbers": reading.has_row_numbers,
         "details": reading.details.columns(),
         "renamed": reading.synonyms is not None and changed != 0,
         **{key: audit[key] for key in ("source", "options", "inputs")},
@@ -101,6 +103,7 @@ def converted_from(metadata: Mapping[bytes, bytes] | None, where: str) -> Conver
                 synonyms,
                 about.get("renamed", False),
                 tuple(about.get("details", ())),
+                about.get("row_numbers"),
             )
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
         raise InputError(f"{where}: its pvsignal metadata is damaged. Convert the source again.") from None

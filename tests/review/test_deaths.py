@@ -1,7 +1,10 @@
 """No new death goes untold, and no old one is told as new."""
 
+import json
+
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from pvsignal import (
@@ -162,6 +165,28 @@ def test_reports_without_ids_are_known_by_their_content(tmp_path):
         "Drug C",
         "Class B",
     ]
+
+
+@pytest.mark.parametrize("by_release_1_1", [False, True])
+def test_row_numbers_do_not_become_ids_by_being_converted(tmp_path, by_release_1_1):
+    path = tmp_path / "converted.parquet"
+
+    def deaths(*more):
+        read_reports(pd.concat([*more, reports_until(FIRST)]).drop(columns="report_id")).to_parquet(path)
+        if by_release_1_1:
+            table = pq.read_table(path)
+            about = json.loads(pq.read_metadata(path).metadata[b"pvsignal"])
+            del about["row_numbers"]
+            pq.write_table(table.replace_schema_metadata({"pvsignal": json.dumps(about)}), path)
+        scan(path, tmp_path / "scan", jobs=1)
+        return list(review_deaths(tmp_path / "scan")["drugs"])
+
+    old = death("", ["Drug B"], ["Fever"])
+    new = death("", ["Drug B"], ["Fever"], week(1))
+    other = death("", ["Drug C"], ["Rash"], week(1))
+    assert deaths(old) == []
+    assert sorted(deaths(new, other, old)) == ["Drug B", "Drug C"]  # the first takes the old one's row
+    assert sorted(review_deaths(tmp_path / "scan")["report_id"]) == ["1", "2"]
 
 
 @pytest.mark.parametrize("dated", [False, True])

@@ -42,6 +42,7 @@ log = logging.getLogger("pvsignal")
 
 def read_plain(tables: list[Table], options: ReadOptions, audit: Audit) -> Reports:
     ids, parts = load(_recognised(tables, options, audit), options)
+    audit.has_row_numbers = any(_has_row_numbers(part, ids) for part in parts)
     ids, parts = without_nullified(ids, parts, audit)
     ids, parts = latest_versions(ids, parts, options, audit)
     check_overlap(parts, ids)
@@ -67,6 +68,20 @@ def read_plain(tables: list[Table], options: ReadOptions, audit: Audit) -> Repor
     unusable = {name: why for name, why in unusable.items() if column_key(name) not in keys}
     reports = Reports(ids, drugs, events, covariates, audit, unusable, names)
     return repeated(reports, *counts) if counts else reports
+
+
+def _has_row_numbers(part: Part, ids: pa.Array) -> bool:
+    """Whether its ids were made up from the rows' places, now or when it was converted."""
+    converted = part.table.converted
+    if part.columns.id is None:
+        return True
+    if converted is None or part.columns.id != "report_id":
+        return False
+    if converted.has_row_numbers is not None:
+        return converted.has_row_numbers
+    # An older table does not say. Ids are distinct and sorted, so these are 1 to n if the ends are.
+    own = ids.take([part.report.min(), part.report.max()]).to_pylist() if len(part.report) else []
+    return own == ["1", str(len(part.report))]
 
 
 def _names(parts: list[Part], ids: pa.Array, options: ReadOptions, audit: Audit) -> dict[str, Mentions]:

@@ -87,7 +87,7 @@ def _steady_part(identities: pa.Array, fatal: Mask) -> pa.Array:
 
 def _identities(reports: Reports, fatal: Mask) -> pa.Array:
     """Where the input has no ids they are row numbers, which an edit shifts. A report is then known by its content."""
-    if reports.audit.source != "table" or all("id" in table.columns for table in reports.audit.tables):
+    if not reports.audit.has_row_numbers:
         return reports.ids.cast(pa.string())
     names = pa.array(_hashed(reports.drugs) ^ (_hashed(reported_terms(reports)) >> 1)).cast(pa.string())
     present = [name for name in ("received", "age", "sex") if name in reports.covariates.column_names]
