@@ -8,8 +8,8 @@ from pathlib import Path
 
 import click
 
+from pvsignal.cli.help import INPUT, help_record
 from pvsignal.cli.main import COMMANDS, main
-from pvsignal.cli.sections import INPUT
 from pvsignal.reading.options import ReadOptions
 from pvsignal.study.settings import Settings
 
@@ -31,7 +31,7 @@ def reference() -> str:
     parts = [
         "# Commands",
         "<!-- Made by docs/make_commands.py -->",
-        f"{INPUT} Every command takes these options, and its help has an example.",
+        f"{INPUT} Every command takes these options, and `-h` gives its main ones, with an example.",
         listed(everywhere),
     ]
     for name, ctx in contexts.items():
@@ -44,7 +44,7 @@ def reference() -> str:
 
 
 def options_of(ctx: click.Context) -> list[Option]:
-    return [option for section in ctx.command.sections(ctx).values() for option in section]
+    return [help_record(option, ctx) for section in ctx.command.sections(ctx).values() for option in section]
 
 
 def shared_options(offered: dict[str, list[Option]]) -> list[Option]:

@@ -8,17 +8,18 @@ import click
 
 from pvsignal.cli.material import gathered
 from pvsignal.cli.messages import common_options, log
-from pvsignal.cli.names import one_problem
+from pvsignal.cli.names import drug_and_event
 from pvsignal.cli.output import Output, OutputFile, check_not_read
 from pvsignal.cli.reading import Inputs, reading_options
 from pvsignal.cli.settings import settings_options
+from pvsignal.cli.subcommand import subcommand
 from pvsignal.study.settings import Settings
 
-EXAMPLE = "pvsignal assess results/ --drug Cerivastatin --event Rhabdomyolysis -o assessment.docx"
+EXAMPLE = "results/ --drug Cerivastatin --event Rhabdomyolysis -o assessment.docx"
 
 
-@click.command("assess", epilog=f"Example: {EXAMPLE}")
-@partial(one_problem, second_drug=False)
+@subcommand("assess", first=("--drug", "--event", "--topic", "--among", "-o"), example=EXAMPLE)
+@partial(drug_and_event, second_drug=False)
 @click.option(
     "--format",
     "output_format",
@@ -42,8 +43,7 @@ def command(
 
     It describes the cases, fits the pair in other ways and within subgroups, and looks at onset, the course over time,
     lots and other explanations. The Word document adds plots, the cases with their narratives, and room to conclude
-    and sign. Here --among names the comparators for one further analysis. Give a scan's folder as INPUT, and its
-    reports, settings and decisions are used.
+    and sign. Give a scan's folder as INPUT, and its reports, settings and decisions are used.
     """
     chosen = output_format or "table"
     if output:
@@ -56,7 +56,7 @@ def command(
     from pvsignal.render.assessment.terminal import draw_assessment
     from pvsignal.render.terminal.progress import progress_bar
 
-    material = gathered(inputs, replace(settings, among=None), Need.BOTH, but=["among"])
+    material = gathered(inputs, replace(settings, among=None), Need.BOTH, except_for=["among"])
     with progress_bar("Assessing") as progress:
         found = assessment_in(material, events, drug, topic, settings.among or (), progress)
     if output and chosen == "docx":
@@ -67,3 +67,7 @@ def command(
     else:
         destination = Output(chosen, output).holding(material.reports.audit.report_files())
         destination.items(found, lambda console: draw_assessment(console, found))
+
+
+# Here it narrows one analysis, and not all of them.
+command.option("--among").help = "Add an analysis among the reports of these comparators. Repeat it for more."

@@ -7,17 +7,21 @@ import click
 
 from pvsignal.cli.material import gathered
 from pvsignal.cli.messages import log
-from pvsignal.cli.names import one_problem
+from pvsignal.cli.names import drug_and_event
 from pvsignal.cli.output import Output, output_options, plot_option
 from pvsignal.cli.reading import Inputs, reading_options
-from pvsignal.cli.settings import settings_options
+from pvsignal.cli.settings import FITTING_FLAGS, STRATA_FLAGS, settings_options
+from pvsignal.cli.subcommand import subcommand
 from pvsignal.study.settings import Settings
 
 
-@click.command(
-    "cases", epilog="Example: pvsignal cases reports.parquet --event Rhabdomyolysis --drug Cerivastatin -o cases.xlsx"
+@subcommand(
+    "cases",
+    first=("--drug", "--event", "--topic", "--where", "-o", "--plot"),
+    ignores=(*FITTING_FLAGS, *STRATA_FLAGS),
+    example="reports.parquet --event Rhabdomyolysis --drug Cerivastatin -o cases.xlsx",
 )
-@partial(one_problem, required=False)
+@partial(drug_and_event, required=False)
 @plot_option("the summary")
 @output_options
 @settings_options
@@ -34,10 +38,9 @@ def command(
 ) -> None:
     """List the reports behind a drug and an event, one a row.
 
-    Without an event, all the drug's reports are listed. So are all of a patient's, with their duplicate_group.
-    Give a scan's folder as INPUT, and its reports and settings are used.
-    A terminal shows their summary instead, beside the drug's other reports. A workbook has both. Nothing is fitted, so
-    of the settings only those that choose reports matter.
+    A terminal shows their summary instead, beside the drug's other reports, and a workbook has both. Without an event,
+    all the drug's reports are listed. A patient's reports share a duplicate_group. Give a scan's folder as INPUT, and
+    its reports and settings are used.
     """
     from pvsignal.assessment.material import Need
     from pvsignal.assessment.questions import cases_in

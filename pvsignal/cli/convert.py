@@ -7,12 +7,15 @@ import click
 from pvsignal.cli.messages import common_options, log
 from pvsignal.cli.output import OutputFile, check_not_read
 from pvsignal.cli.reading import Inputs, reading_options
+from pvsignal.cli.subcommand import subcommand
 from pvsignal.logs import messages_but
 from pvsignal.reading.options import ReadOptions
 from pvsignal.study.settings import Settings
 
 
-@click.command("convert", epilog="Example: pvsignal convert faers/ -o reports.parquet")
+@subcommand(
+    "convert", first=("-o", "--drug-col", "--event-col", "--roles", "--drug-map"), example="faers/ -o reports.parquet"
+)
 @click.option("-o", "--output", type=OutputFile(["parquet"]), required=True, help="The Parquet file to write.")
 @click.option("--index", is_flag=True, help="Also index it for the default settings, as `pvsignal index` does.")
 @reading_options

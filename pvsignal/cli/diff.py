@@ -7,9 +7,11 @@ import click
 
 from pvsignal.cli.messages import is_quiet
 from pvsignal.cli.output import Output, output_options
+from pvsignal.cli.subcommand import subcommand
 
 if TYPE_CHECKING:
     import pyarrow as pa
+    from rich.console import Console
 
 CHANGED = 3
 
@@ -21,7 +23,7 @@ known_option = click.option(
 )
 
 
-@click.command("diff", epilog="Example: pvsignal diff march/ april/")
+@subcommand("diff", first=("--known", "--exit-code", "-o"), example="march/ april/")
 @click.argument("old", type=click.Path(readable=False))
 @click.argument("new", type=click.Path(readable=False))
 @known_option
@@ -48,9 +50,10 @@ def show_changes(changes: "pa.Table", output: Output, alarms_only: bool) -> None
     shown = changes.filter(pc.invert(changes["known"])) if alarms_only else changes
     if alarms_only and not shown.num_rows:
         return
-    if output.format != "table":
-        output.table(shown)
-        return
-    from pvsignal.render.terminal.changes import draw_changes
 
-    output.table(shown, lambda console: draw_changes(console, shown))
+    def draw(console: "Console") -> None:
+        from pvsignal.render.terminal.changes import draw_changes
+
+        draw_changes(console, shown)
+
+    output.table(shown, draw)

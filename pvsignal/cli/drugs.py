@@ -1,13 +1,17 @@
 """``pvsignal drugs``."""
 
-import click
-
 from pvsignal.cli.events import list_names, listing_options
 from pvsignal.cli.output import Output
 from pvsignal.cli.reading import Inputs
+from pvsignal.cli.subcommand import subcommand
 
 
-@click.command("drugs", epilog="Example: pvsignal drugs reports.parquet --match statin")
+@subcommand(
+    "drugs",
+    first=("--match", "--min-reports", "-o"),
+    ignores=("--age-col", "--sex-col", "--event-groups", "--meddra-level", "--group"),
+    example="reports.parquet --match statin",
+)
 @listing_options("drug", "reports")
 def command(inputs: Inputs, output: Output, least: int, match: str | None) -> None:
     """List the drugs, commonest first.

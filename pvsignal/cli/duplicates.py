@@ -7,10 +7,13 @@ import click
 from pvsignal.cli.output import Output, output_options
 from pvsignal.cli.reading import Inputs, reading_options
 from pvsignal.cli.settings import as_of_option, same_patient_option
+from pvsignal.cli.subcommand import subcommand
 from pvsignal.study.settings import Settings
 
 
-@click.command("duplicates", epilog="Example: pvsignal duplicates reports.parquet -o duplicates.xlsx")
+@subcommand(
+    "duplicates", first=("--event", "--drug", "--same-patient", "-o"), example="reports.parquet -o duplicates.xlsx"
+)
 @click.option("--event", metavar="NAME", help="Only groups in which a report has this event.")
 @click.option("--drug", metavar="NAME", help="Only groups in which a report has this drug; with --event, both.")
 @as_of_option

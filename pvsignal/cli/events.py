@@ -8,6 +8,7 @@ from pvsignal.cli.messages import log
 from pvsignal.cli.names import Command
 from pvsignal.cli.output import Output, output_options
 from pvsignal.cli.reading import Inputs, reading_options
+from pvsignal.cli.subcommand import subcommand
 
 
 def listing_options(kind: str, unit: str) -> Callable[[Command], Command]:
@@ -27,7 +28,12 @@ def listing_options(kind: str, unit: str) -> Callable[[Command], Command]:
     return lambda command: least(match(reading_options(output_options(command))))
 
 
-@click.command("events", epilog="Example: pvsignal events reports.parquet --match rhabdo")
+@subcommand(
+    "events",
+    first=("--match", "--min-cases", "-o"),
+    ignores=("--age-col", "--sex-col", "--drug-map"),
+    example="reports.parquet --match rhabdo",
+)
 @listing_options("event", "cases")
 def command(inputs: Inputs, output: Output, least: int, match: str | None) -> None:
     """List the events, commonest first.
@@ -43,7 +49,8 @@ def list_names(inputs: Inputs, output: Output, kind: str, least: int, match: str
     reports = inputs.read(for_fit=())
     if kind == "drug":
         reports.require_drugs()
-    table = name_table(reports.terms if kind == "event" else reports.drugs, kind, least, match)
+    names = reports.drugs if kind == "drug" else reports.terms
+    table = name_table(names, kind, least, match)
     if kind == "event" and reports.fatal_event:
         log.info("'%s' is no reported term, but can be given as an event too.", reports.fatal_event)
     if output.piped:

@@ -5,15 +5,20 @@ from pathlib import Path
 import click
 
 from pvsignal.cli.material import gathered
-from pvsignal.cli.names import one_problem
+from pvsignal.cli.names import drug_and_event
 from pvsignal.cli.output import Output, output_options, plot_option
 from pvsignal.cli.reading import Inputs, reading_options
 from pvsignal.cli.settings import settings_options
+from pvsignal.cli.subcommand import subcommand
 from pvsignal.study.settings import Settings
 
 
-@click.command("explain", epilog="Example: pvsignal explain reports.parquet --event Rhabdomyolysis --drug Aspirin")
-@one_problem
+@subcommand(
+    "explain",
+    first=("--drug", "--event", "--topic", "--with-drug", "--where"),
+    example="reports.parquet --event Rhabdomyolysis --drug Aspirin",
+)
+@drug_and_event
 @plot_option("the odds ratios of --drug and --with-drug, alone and together")
 @output_options
 @settings_options

@@ -10,6 +10,7 @@ from pvsignal.cli.names import events_or_drugs
 from pvsignal.cli.output import Output, output_options, plot_option
 from pvsignal.cli.reading import Inputs, reading_options
 from pvsignal.cli.settings import settings_options
+from pvsignal.cli.subcommand import subcommand
 from pvsignal.errors import NoEstimateError
 from pvsignal.study.settings import Settings
 
@@ -20,7 +21,11 @@ if TYPE_CHECKING:
     from pvsignal.detection.detector import FitResult
 
 
-@click.command("fit", epilog="Example: pvsignal fit reports.parquet --event Rhabdomyolysis")
+@subcommand(
+    "fit",
+    first=("--event", "--drug", "--all", "--where", "--by", "-o", "--plot"),
+    example="reports.parquet --event Rhabdomyolysis",
+)
 @events_or_drugs
 @click.option("--all", "all_drugs", is_flag=True, help="Also list what is not a signal.")
 @click.option(
@@ -61,22 +66,23 @@ def command(
     from pvsignal.render.terminal.progress import progress_bar
     from pvsignal.topics.fit import fit_with_topics
 
-    reports = inputs.read_indexed(settings, [*settings.columns, *filter(None, [by])])
+    reports = inputs.read_indexed(settings, [*settings.columns, by] if by else settings.columns)
     if by is not None:
         fitted = fit_levels(reports, events or None, settings, by, bootstrap, drugs or None, all_drugs)
         _show_subgroups(fitted, by, all_drugs or bool(events), plot, settings, output)
-        _tell_outcomes(fitted.events.to_pylist(), skipped=bool(events))
+        _tell_outcomes(fitted.events.to_pylist(), warn_of_skipped=bool(events))
         return
     with progress_bar("Resampling" if bootstrap else "Fitting") as progress:
         fitted = fit_with_topics(reports, events or None, settings, bootstrap, seed, progress, drugs or None, all_drugs)
     outcomes = fitted.events.to_pylist()
 
-    def rows(*statuses: str) -> "pa.Table":
+    def rows_to_show(*statuses: str) -> "pa.Table":
         import pyarrow as pa
         import pyarrow.compute as pc
 
-        pairs = fitted.pairs
-        return pairs if all_drugs or drugs else pairs.filter(pc.is_in(pairs["status"], pa.array(statuses)))
+        if all_drugs or drugs:
+            return fitted.pairs
+        return fitted.pairs.filter(pc.is_in(fitted.pairs["status"], pa.array(statuses)))
 
     def draw(console: "Console") -> None:
         from pvsignal.render.terminal.product import draw_products
@@ -102,9 +108,9 @@ def command(
         from pvsignal.render.plots import plot_forest
 
         drawn = [one["event"] for one in outcomes if one["status"] == "ok"]
-        plot_forest(rows("signal", "explained"), plot, drawn, settings, "drug" if drugs else "event")
-    output.table(rows("signal"), draw)
-    _tell_outcomes(outcomes, skipped=bool(events) and output.format != "table")
+        plot_forest(rows_to_show("signal", "explained"), plot, drawn, settings, "drug" if drugs else "event")
+    output.table(rows_to_show("signal"), draw)
+    _tell_outcomes(outcomes, warn_of_skipped=bool(events) and output.format != "table")
 
 
 def _show_subgroups(
@@ -121,9 +127,10 @@ def _show_subgroups(
     output.table(fitted.pairs, lambda console: draw_subgroups(console, shown, by, fitted.total, settings))
 
 
-def _tell_outcomes(outcomes: list[dict[str, Any]], skipped: bool) -> None:
+def _tell_outcomes(outcomes: list[dict[str, Any]], warn_of_skipped: bool) -> None:
     for one in outcomes:
-        if one["status"] == "skipped" and skipped:
+        if one["status"] == "skipped" and warn_of_skipped:
             log.warning("%s was skipped: %s", one["event"], one["note"])
-    if failed := [one for one in outcomes if one["status"] == "failed"]:
+    failed = [one for one in outcomes if one["status"] == "failed"]
+    if failed:
         raise NoEstimateError("\n".join(f"{one['event']} could not be fitted: {one['note']}" for one in failed))

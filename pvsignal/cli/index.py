@@ -4,12 +4,15 @@ import click
 
 from pvsignal.cli.messages import common_options, log
 from pvsignal.cli.reading import Inputs, reading_options
-from pvsignal.cli.settings import settings_options
+from pvsignal.cli.settings import FITTING_FLAGS, settings_options
+from pvsignal.cli.subcommand import subcommand
 from pvsignal.reading.options import ReadOptions
 from pvsignal.study.settings import Settings
 
 
-@click.command("index", epilog="Example: pvsignal index reports.parquet")
+@subcommand(
+    "index", first=("--where", "--adjust", "--as-of"), ignores=(*FITTING_FLAGS, "--no-index"), example="reports.parquet"
+)
 @common_options
 @settings_options
 @reading_options

@@ -1,12 +1,11 @@
 """``pvsignal inspect``."""
 
-import click
-
 from pvsignal.cli.output import Output, output_options
 from pvsignal.cli.reading import Inputs, reading_options
+from pvsignal.cli.subcommand import subcommand
 
 
-@click.command("inspect", epilog="Example: pvsignal inspect reports.csv")
+@subcommand("inspect", first=("--drug-col", "--event-col", "--id-col", "--date-col", "--format"), example="reports.csv")
 @reading_options
 @output_options
 def command(inputs: Inputs, output: Output) -> None:

@@ -4,16 +4,19 @@ from pathlib import Path
 
 import click
 
-from pvsignal.cli.names import only
+from pvsignal.cli.names import names_option
 from pvsignal.cli.output import Output, output_options, plot_option
 from pvsignal.cli.reading import Inputs, reading_options
 from pvsignal.cli.settings import jobs_option, settings_options
+from pvsignal.cli.subcommand import subcommand
 from pvsignal.study.settings import Settings
 
 
-@click.command("interactions", epilog="Example: pvsignal interactions reports.parquet --drug Simvastatin")
-@only("event", "Only this event.")
-@only("drug", "Only the pairs with this drug.")
+@subcommand(
+    "interactions", first=("--event", "--drug", "--all", "-o", "--plot"), example="reports.parquet --drug Simvastatin"
+)
+@names_option("event", "Only this event.")
+@names_option("drug", "Only the pairs with this drug.")
 @click.option(
     "--all",
     "all_pairs",

@@ -14,7 +14,8 @@ def interruptible(*, second_kills: bool = False) -> Iterator[None]:
     The signal itself is noted, since an extension module that is being imported can raise an ImportError in its place
     that keeps no trace of it.
     """
-    before, pressed = signal.getsignal(signal.SIGINT), False
+    before = signal.getsignal(signal.SIGINT)
+    pressed = False
     if not callable(before) or threading.current_thread() is not threading.main_thread():
         yield
         return

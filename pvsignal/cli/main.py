@@ -64,11 +64,11 @@ class Program(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        from pvsignal.cli.sections import SectionedCommand
-
         if cmd_name not in COMMANDS:
             return None
-        return SectionedCommand.of(import_module(f"pvsignal.cli.{cmd_name}").command, COMMANDS[cmd_name])
+        command: click.Command = import_module(f"pvsignal.cli.{cmd_name}").command
+        command.short_help = COMMANDS[cmd_name]
+        return command
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         if args[0] not in COMMANDS and not args[0].startswith("-") and not ctx.resilient_parsing:
@@ -192,7 +192,7 @@ def _discard_output() -> None:
     "pvsignal",
     cls=Program,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    epilog="\b\nStart with: pvsignal fit REPORTS --event NAME\nEach command has its own help: pvsignal fit --help",
+    epilog="\b\nStart with: pvsignal fit REPORTS --event NAME\nEach command has its own help: pvsignal fit -h",
 )
 @click.version_option(__version__, message="pvsignal %(version)s")
 @common_options

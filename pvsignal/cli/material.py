@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from pvsignal.assessment.material import Material, Need
 
 
-def gathered(inputs: Inputs, settings: Settings, need: "Need", but: Collection[str] = ()) -> "Material":
-    """The options that were typed overrule a scan's own, ``but`` for these. --where adds to the scan's."""
+def gathered(inputs: Inputs, settings: Settings, need: "Need", except_for: Collection[str] = ()) -> "Material":
+    """The options that were typed overrule a scan's own, ``except_for`` these. --where adds to the scan's."""
     from pvsignal.assessment.material import Material, as_scanned, split_scan
     from pvsignal.render.terminal.progress import progress_bar
 
@@ -30,25 +30,27 @@ def gathered(inputs: Inputs, settings: Settings, need: "Need", but: Collection[s
     typed = {
         name: value
         for name, value in values.items()
-        if ctx.get_parameter_source(name) is not ParameterSource.DEFAULT and name not in but
+        if ctx.get_parameter_source(name) is not ParameterSource.DEFAULT and name not in except_for
     }
     if "where" in typed:
         typed["where"] = scan.run["settings"]["where"] | typed["where"]
     with progress_bar("Reading") as progress:
         material = as_scanned(scan, need, paths, typed, progress)
     remember_reading(material.reports.audit)
-    check_not_of_scan(ctx.params["output"], material)
+    _check_not_of_scan(ctx.params["output"], material)
     return material
 
 
-def check_not_of_scan(output: Path | None, material: "Material") -> None:
+def _check_not_of_scan(output: Path | None, material: "Material") -> None:
     """The files that a folder leads to are not on the command line, where the usual check looks."""
     from pvsignal.runs.folder import ANY_TABLES, RUN
     from pvsignal.runs.ledger.decisions import COPY
 
     folder = material.scan and material.scan._folder
-    own = [folder / name for name in (COPY, RUN, *ANY_TABLES)] if folder else []
+    settings = material.settings
     read = [each.path for each in material.reports.audit.inputs]
-    sides = [each for each in (material.settings.prior, material.settings.same_patient) if isinstance(each, str)]
-    if output and any(same_file(output, str(path)) for path in (*own, *read, *sides)):
+    read += [path for path in (settings.prior, settings.same_patient) if isinstance(path, str)]
+    if folder:
+        read += [str(folder / name) for name in (COPY, RUN, *ANY_TABLES)]
+    if output and any(same_file(output, path) for path in read):
         raise click.UsageError(f"-o {output} would overwrite a file that this command reads. Choose another name.")

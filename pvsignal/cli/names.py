@@ -9,7 +9,7 @@ import click
 Command = Callable[..., Any]
 
 
-def only(kind: str, meaning: str) -> Callable[[Command], Command]:
+def names_option(kind: str, meaning: str) -> Callable[[Command], Command]:
     """Add --event or --drug, which may be repeated. The command receives ``events`` or ``drugs``."""
     return click.option(f"--{kind}", f"{kind}s", metavar="NAME", multiple=True, help=f"{meaning} Repeat it for more.")
 
@@ -17,8 +17,8 @@ def only(kind: str, meaning: str) -> Callable[[Command], Command]:
 def events_or_drugs(command: Command) -> Command:
     """Add --event and --drug, of which at least one must be given."""
 
-    @only("event", "The event.")
-    @only("drug", "Only this drug, signal or not. Without --event, with every event that it has a case of.")
+    @names_option("event", "The event.")
+    @names_option("drug", "The drug, signal or not. Without --event, with every event that it has a case of.")
     @functools.wraps(command)
     def with_names(*args: Any, **given: Any) -> Any:
         if not (given["events"] or given["drugs"]):
@@ -28,7 +28,7 @@ def events_or_drugs(command: Command) -> Command:
     return with_names
 
 
-def one_problem(command: Command, second_drug: bool = True, required: bool = True) -> Command:
+def drug_and_event(command: Command, second_drug: bool = True, required: bool = True) -> Command:
     """Add --drug, and --event or --topic. The command gets ``drug``, ``events``, ``topic`` and ``with_drug``."""
 
     @functools.wraps(command)
@@ -39,7 +39,7 @@ def one_problem(command: Command, second_drug: bool = True, required: bool = Tru
 
     drug = "The drug." if required else "The drug. A table with no column of drugs needs none."
     options = [
-        only("event", "The event. Several count as one, and a report with any of them is a case."),
+        names_option("event", "The event. Several count as one, and a report with any of them is a case."),
         click.option("--topic", metavar="NAME", help="One of the drug's topics, which stands for its terms."),
         click.option("--drug", metavar="NAME", required=required, help=drug),
     ]

@@ -138,7 +138,8 @@ def _choose(asked: str | None, path: Path | None) -> Output:
     named = _extension(path) if _extension(path) in FILE_FORMATS else None
     if asked and named and asked != named:
         ctx.fail(f"--format {asked} does not match -o {path}. Leave out --format, or change the extension.")
-    if not (chosen := asked or named):
+    chosen = asked or named
+    if not chosen:
         ctx.fail(f"-o {path} should end in {_one_of(FILE_FORMATS)}. For another name, add --format.")
     check_not_read(path)
     return Output(chosen, path)
@@ -147,15 +148,16 @@ def _choose(asked: str | None, path: Path | None) -> Output:
 def check_not_read(path: Path) -> None:
     """Refuse to write over any file that the running command was given to read."""
     ctx = click.get_current_context()
-    if path.is_file() and any(same_file(path, read) for read in paths_read(ctx)):
+    if path.is_file() and any(same_file(path, read) for read in _paths_read(ctx)):
         ctx.fail(f"-o {path} would overwrite a file that this command reads. Choose another name.")
 
 
-def paths_read(ctx: click.Context) -> Iterator[str | Path]:
+def _paths_read(ctx: click.Context) -> Iterator[str | Path]:
     for param in ctx.command.params:
         if isinstance(param, click.Argument) or type(param.type) is click.Path:
             given = ctx.params.get(param.name or "")
-            yield from (one for one in (given if isinstance(given, tuple) else [given]) if isinstance(one, str | Path))
+            values = given if isinstance(given, tuple) else [given]
+            yield from (value for value in values if isinstance(value, str | Path))
 
 
 def _extension(path: Path) -> str:

@@ -8,6 +8,7 @@ import click
 from pvsignal.cli.output import Output, output_options, plot_option
 from pvsignal.cli.reading import Inputs, reading_options
 from pvsignal.cli.settings import settings_options
+from pvsignal.cli.subcommand import subcommand
 from pvsignal.errors import InputError
 from pvsignal.paper.path_options import ALGORITHMS, path_options
 from pvsignal.study.settings import Settings
@@ -16,7 +17,11 @@ if TYPE_CHECKING:
     from rich.console import Console
 
 
-@click.command("path", epilog="Example: pvsignal path reports.parquet --event Rhabdomyolysis --plot path.png")
+@subcommand(
+    "path",
+    first=("--event", "--plot", "--full", "-o"),
+    example="reports.parquet --event Rhabdomyolysis --plot path.png",
+)
 @click.option("--event", metavar="NAME", required=True, help="The event.")
 @click.option(
     "--algorithm",

@@ -27,7 +27,8 @@ def provenance() -> dict[str, Any]:
     ctx = click.get_current_context()
     audit = ctx.meta.get(_READ)
     inputs = [asdict(each) for each in audit.inputs] if audit else []
-    settings, scans = {}, {}
+    settings = {}
+    scans = {}
     for param in ctx.command.params:
         value = ctx.params.get(param.name or "")
         if param.name in _WITHOUT_EFFECT or value is None or value in ((), [], {}):
@@ -37,12 +38,15 @@ def provenance() -> dict[str, Any]:
             settings[name] = value
         if isinstance(param.type, click.Path) and isinstance(value, str | Path):
             path = Path(value)
-            if (run := path / "run.json").is_file():
-                path, scans[name] = run, _scan(run)
+            if (path / "run.json").is_file():  # a scan's folder is known by that file
+                path /= "run.json"
+                scans[name] = _scan(path)
             if path.is_file() and not any(each["use"] == name for each in inputs):
                 inputs.append(_hashed(path, name))
     made = {"pvsignal_version": __version__, "command": ctx.info_name, "settings": settings, "inputs": inputs}
-    return made | ({"scans": scans} if scans else {})
+    if scans:
+        made["scans"] = scans
+    return made
 
 
 def _hashed(path: Path, use: str) -> dict[str, Any]:

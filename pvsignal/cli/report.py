@@ -5,11 +5,12 @@ from pathlib import Path
 import click
 
 from pvsignal.cli.messages import common_options, log
-from pvsignal.cli.names import only
+from pvsignal.cli.names import names_option
 from pvsignal.cli.output import OutputFile
+from pvsignal.cli.subcommand import subcommand
 
 
-@click.command("report", epilog="Example: pvsignal report results/ -o report.html")
+@subcommand("report", first=("-o", "--drug", "--cases", "--period"), example="results/ -o report.html")
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 @click.option(
     "-o",
@@ -18,14 +19,17 @@ from pvsignal.cli.output import OutputFile
     required=True,
     help="The page, as .html; or with --period, .xlsx.",
 )
-@only("drug", "Only this drug.")
+@names_option("drug", "Only this drug.")
 @click.option(
     "--period",
     metavar="FROM..TO",
     help="Write the tables of a periodic safety report on one --drug instead, as for 2021-01-01..2021-06-30.",
 )
 @click.option(
-    "--meddra", metavar="FOLDER", type=click.Path(readable=False), help="With --period: put terms under organ classes."
+    "--meddra",
+    metavar="DIR",
+    type=click.Path(readable=False),
+    help="With --period: your MedDRA, for the organ classes.",
 )
 @click.option(
     "--cases",
@@ -57,6 +61,8 @@ def command(
         return
     if period is not None:
         raise click.UsageError(f"--period writes a workbook, so -o {output} should end in .xlsx.")
+    if meddra is not None:
+        log.warning("--meddra is used only with --period. The page has no organ classes.")
     from pvsignal.render.report.page import write_report
 
     write_report(folder, output, drug=drugs, cases=list(cases) or None)

@@ -7,22 +7,41 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from pvsignal.cli.messages import log
-from pvsignal.cli.names import only
+from pvsignal.cli.names import names_option
 from pvsignal.cli.output import Output, output_options
+from pvsignal.cli.subcommand import subcommand
 from pvsignal.errors import PvsignalError
 from pvsignal.files import same_file
 
 if TYPE_CHECKING:
     from rich.console import Console
 
-EXAMPLE = 'pvsignal review results/ --drug Warfarin --event Rash --decision refuted --note "Other causes in all 4"'
+    from pvsignal.runs.folder import Scan
+
+EXAMPLE = 'results/ --drug Warfarin --event Rash --decision refuted --note "Other causes in all 4"'
+
+_NAMING = ("--drug", "--event", "--topic")
+_FILTERING = ("--max-q", "--doubts", "--top")
+_REMARKS = ("--action", "--source")
+_RECORDING = (*_REMARKS, "--decision", "--note", "--by", "--import")
+# The flags that ask for something other than the queue, each with those that it cannot go with. The first one wins.
+_REFUSES = {
+    "--history": ("--deaths", "--dismiss", *_FILTERING, *_RECORDING, "--format digest"),
+    "--deaths": ("--dismiss", *_FILTERING, *_RECORDING, "--format digest"),
+    "--dismiss": (*_FILTERING, *_REMARKS, "--decision", "--import", "-o"),
+    "--import": (*_NAMING, *_FILTERING, *_REMARKS, "--decision", "--note", "-o"),
+    "--decision": (*_FILTERING, "-o"),
+    "--source": (*_FILTERING, "-o"),
+}
 
 
-@click.command("review", epilog=f"Example: {EXAMPLE}")
+@subcommand(
+    "review", first=("--drug", "--event", "--topic", "--decision", "--note", "--history", "-o"), example=EXAMPLE
+)
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
-@only("drug", "Only this drug.")
+@names_option("drug", "Only this drug.")
 @click.option("--with-drug", metavar="NAME", help="With one --drug: the interaction of the two.")
-@only("event", "Only this event.")
+@names_option("event", "Only this event.")
 @click.option("--topic", metavar="NAME", help="With one --drug: the terms of this topic, all of them shown.")
 @click.option(
     "--max-q",
@@ -36,7 +55,7 @@ EXAMPLE = 'pvsignal review results/ --drug Warfarin --event Rash --decision refu
     multiple=True,
     help="Only signals with this doubt: confounded, duplicates, indication, burst, late, 'not suspected', stand-in, "
     "'below average' or none. Repeat it for more. "
-    "Like --max-q, it hides no watched event, or decision that a death reopened.",
+    "Neither it nor --max-q hides a watched event, or a decision that a death reopened.",
 )
 @click.option(
     "--rule",
@@ -109,27 +128,9 @@ def command(
         if len(drugs) != 1:
             raise click.UsageError("--with-drug goes with one --drug.")
         drugs = (interaction_name(drugs[0], with_drug),)
-    filters = {"--drug": drugs or None, "--event": events or None, "--topic": topic}
-    others = {"--max-q": max_q, "--doubts": doubts or None, "--top": top}
-    remarks = {"--action": action, "--source": source}
-    writing = {**remarks, "--decision": decision, "--note": note, "--by": by, "--import": table}
+    _check_together(_flags_given(output), len(drugs))
     if source is not None and decision is None:
         decision = "logged"
-    modes = [name for name, given in (("--history", history), ("--deaths", deaths), ("--dismiss", dismiss)) if given]
-    if len(modes) > 1:
-        raise click.UsageError(f"{modes[0]} does not go with {modes[1]}. Leave one out.")
-    if history or deaths:
-        _refuse(modes[0], {**others, **writing, "--format digest": output.format == "digest" or None})
-    elif dismiss:
-        _refuse("--dismiss", others | remarks | {"--decision": decision, "--import": table, "-o": output.path})
-    elif table is not None:
-        _refuse("--import", filters | others | remarks | {"--decision": decision, "--note": note, "-o": output.path})
-    elif decision is not None:
-        _refuse("--decision", others | {"-o": output.path})
-        if len(drugs) != 1 or not (events or topic):
-            raise click.UsageError("--decision takes one --drug, and --event or --topic. For more, use --import.")
-    elif given := [name for name, value in writing.items() if value is not None]:
-        raise click.UsageError(f"{given[0]} goes with --decision. Nothing was recorded.")
     from pvsignal.render.words import counted
     from pvsignal.review import decisions
     from pvsignal.review.queue import asked_terms
@@ -162,28 +163,68 @@ def command(
 
         output.holding(private_files(scan)).table(death_listing(scan, drugs, events))
     else:
-        from pvsignal.render.digest import MOST, digest
-        from pvsignal.review.queue import INTERNAL, narrowed, whole_queue
-
-        whole = whole_queue(scan, rule=rules)
-        queue = narrowed(scan, whole, drugs, events, max_q, doubts)
-        if output.format in ("digest", "table"):  # which name the new deaths
-            output = output.holding(private_files(scan))
-        if output.format == "digest":
-            output.lines(digest(scan, queue, folder, top or MOST, drugs, events))
-            return
-
-        def draw(console: "Console") -> None:
-            from pvsignal.render.terminal.review import SHOWN, draw_queue
-
-            draw_queue(console, scan, queue, len(whole), top or SHOWN, drugs, events)
-
-        output.table(queue.drop_columns(INTERNAL).slice(0, top), draw)
+        _show_queue(scan, folder, output, drugs, events, rules, max_q, doubts, top)
 
 
-def _refuse(option: str, others: dict[str, object]) -> None:
-    if given := [name for name, value in others.items() if value is not None]:
-        raise click.UsageError(f"{option} does not go with {given[0]}. Leave one out.")
+def _flags_given(output: Output) -> set[str]:
+    ctx = click.get_current_context()
+    given = set()
+    for param in ctx.command.params:
+        value = ctx.params.get(param.name or "")
+        if value is not None and value is not False and value != ():
+            given.add(param.opts[0])
+    if output.path is None:  # also for -o -
+        given.discard("-o")
+    if output.format == "digest":
+        given.add("--format digest")
+    return given
+
+
+def _check_together(given: set[str], drugs: int) -> None:
+    """Each run does one job. A flag of another job would be dropped, though its user believes that it was heeded."""
+    jobs = [flag for flag in _REFUSES if flag in given]
+    if not jobs:
+        stray = [flag for flag in _RECORDING if flag in given]
+        if stray:
+            raise click.UsageError(f"{stray[0]} goes with --decision. Nothing was recorded.")
+        return
+    job = jobs[0]
+    refused = [flag for flag in _REFUSES[job] if flag in given]
+    if refused:
+        raise click.UsageError(f"{job} does not go with {refused[0]}. Leave one out.")
+    if job in ("--decision", "--source") and (drugs != 1 or not given & {"--event", "--topic"}):
+        raise click.UsageError(f"{job} takes one --drug, and --event or --topic. For more, use --import.")
+
+
+def _show_queue(
+    scan: "Scan",
+    folder: Path,
+    output: Output,
+    drugs: tuple[str, ...],
+    events: tuple[str, ...],
+    rules: tuple[str, ...],
+    max_q: float | None,
+    doubts: tuple[str, ...],
+    top: int | None,
+) -> None:
+    from pvsignal.render.digest import MOST, digest
+    from pvsignal.review.queue import INTERNAL, narrowed, whole_queue
+    from pvsignal.runs.folder import private_files
+
+    whole = whole_queue(scan, rule=rules)
+    queue = narrowed(scan, whole, drugs, events, max_q, doubts)
+    if output.format in ("digest", "table"):  # which name the new deaths
+        output = output.holding(private_files(scan))
+    if output.format == "digest":
+        output.lines(digest(scan, queue, folder, top or MOST, drugs, events))
+        return
+
+    def draw(console: "Console") -> None:
+        from pvsignal.render.terminal.review import SHOWN, draw_queue
+
+        draw_queue(console, scan, queue, len(whole), top or SHOWN, drugs, events)
+
+    output.table(queue.drop_columns(INTERNAL).slice(0, top), draw)
 
 
 def _say_recorded(made: list[dict[str, Any]]) -> None:

@@ -13,14 +13,19 @@ from pvsignal.cli.messages import common_options, log, say
 from pvsignal.cli.output import Output
 from pvsignal.cli.reading import Inputs, reading_options
 from pvsignal.cli.settings import jobs_option, settings_options
+from pvsignal.cli.subcommand import subcommand
 from pvsignal.errors import PvsignalError
 from pvsignal.study.settings import Settings
 
 if TYPE_CHECKING:
     from pvsignal.runs.folder import Scan
 
+_SUMMARISED = ("onset_days", "reporter")  # the columns that a scan's summaries of cases need, and its fits do not
 
-@click.command("scan", epilog="Example: pvsignal scan reports.parquet -o results/")
+
+@subcommand(
+    "scan", first=("-o", "--watch", "--known", "--interactions", "--format"), example="reports.parquet -o results/"
+)
 @click.option(
     "-o", "--output", "folder", metavar="DIR", required=True, type=click.Path(path_type=Path), help="The scan's folder."
 )
@@ -75,7 +80,8 @@ def command(
     A scan that was stopped resumes when it is run again. New deaths, new cases of watched events and reopened decisions
     are told on standard error. With --quiet it prints only those, the changes and errors.
     """
-    if [events_from, skip_events, watch].count("-") + ("-" in inputs.paths) > 1:
+    uses_of_stdin = [events_from == "-", skip_events == "-", watch == "-", "-" in inputs.paths]
+    if sum(uses_of_stdin) > 1:
         raise click.UsageError("Standard input can hold the reports or one list of events, not both.")
     if str(folder) == "-":
         raise click.UsageError("-o is '-'; expected a folder, as a scan writes several files.")
@@ -103,7 +109,7 @@ def command(
         for line in urgent_news(scan):
             say(line)
 
-    read = partial(inputs.read, for_fit=[*settings.columns, "onset_days", "reporter"])  # which the summaries add
+    read = partial(inputs.read, for_fit=[*settings.columns, *_SUMMARISED])
     request = Request(read, settings, events, known, jobs, scheduler, skipped or (), watched or (), interactions)
     with interruptible(second_kills=True):  # Python would go on waiting for its threads, and a scan is safe to kill
         scan = run_scan(request, folder, lambda: progress_bar("Fitting events"), announce)

@@ -11,6 +11,10 @@ import click
 
 from pvsignal.study.settings import CRITERIA, DUPLICATES, METHODS, Settings
 
+# For the commands that fit nothing, and so ignore them.
+FITTING_FLAGS = ("--method", "--criterion", "--min-cases", "--positive-only", "--prior")
+STRATA_FLAGS = ("--adjust", "--age-bands")
+
 _CONDITION = re.compile(r"([^=]*[^=<>!](?==)|[^=<>!]+)(==?|!=|[<>]=?)(.*)", re.S)
 
 
@@ -29,13 +33,15 @@ def _conditions(ctx: click.Context, param: click.Parameter, given: tuple[str, ..
     spellings: dict[str, str] = {}
     wanted: dict[str, list[str]] = {}
     for condition in given:
-        if not (found := _CONDITION.fullmatch(condition.strip())):
+        found = _CONDITION.fullmatch(condition.strip())
+        if not found:
             raise click.BadParameter(
                 f"{condition!r} should be a condition such as sex=F, age=18..44 or 'age>=65'. One with < or > needs "
                 "its quotes, or the shell takes the rest for a file."
             )
-        column, value = found[1].strip(), ("" if found[2] in ("=", "==") else found[2]) + found[3].strip()
-        wanted.setdefault(spellings.setdefault(column.casefold(), column), []).append(value)
+        column, operator, value = (part.strip() for part in found.groups())
+        column = spellings.setdefault(column.casefold(), column)
+        wanted.setdefault(column, []).append(value if operator in ("=", "==") else operator + value)
     return wanted
 
 
@@ -57,7 +63,7 @@ _OPTIONS = [
         default=Settings.method,
         show_default=True,
         help="'plain' is the limit lasso as published; 'refined' goes by strength of evidence, and asks that a "
-        "signal stand above like reports.",
+        "signal stand out from reports of like patients.",
     ),
     click.option(
         "--criterion",
@@ -79,8 +85,8 @@ _OPTIONS = [
         metavar="COL,...",
         multiple=True,
         callback=_columns,
-        help="Also allow for these columns. Reports are always compared within strata of what they have of age, sex, "
-        "year, country, source, type of report and number of drugs ('auto'), unless one of the names is 'none'.",
+        help="Also allow for these columns. Age, sex, year, country, source, type of report and number of drugs are "
+        "allowed for already ('auto'), unless you name 'none'.",
     ),
     click.option("--age-bands", metavar="AGE,...", help="The ages at which strata may part, such as 0.5,2,65."),
     click.option("--positive-only", is_flag=True, help="With --method plain: let in only drugs that raise the odds."),
@@ -125,4 +131,6 @@ def settings_options(command: Callable[..., Any]) -> Callable[..., Any]:
         settings = Settings(**{field.name: kwargs.pop(field.name) for field in fields(Settings)})
         return command(*args, settings=settings, **kwargs)
 
-    return functools.reduce(lambda decorated, option: option(decorated), reversed(_OPTIONS), with_settings)
+    for option in reversed(_OPTIONS):
+        with_settings = option(with_settings)
+    return with_settings

@@ -6,10 +6,14 @@ import click
 
 from pvsignal.cli.messages import common_options, log
 from pvsignal.cli.output import FILE_FORMATS, Output, OutputFile
+from pvsignal.cli.subcommand import subcommand
 from pvsignal.files import same_file
 
 
-@click.command()
+@subcommand(
+    "simulate",
+    first=("-o", "--preset", "--seed", "--truth"),
+)
 @click.option("-o", "--output", required=True, type=OutputFile(("parquet", "csv")), help="A .parquet or .csv file.")
 @click.option(
     "--preset",

@@ -8,11 +8,16 @@ from pvsignal.cli.names import events_or_drugs
 from pvsignal.cli.output import Output, output_options, plot_option
 from pvsignal.cli.reading import Inputs, reading_options
 from pvsignal.cli.settings import settings_options
+from pvsignal.cli.subcommand import subcommand
 from pvsignal.errors import PvsignalError
 from pvsignal.study.settings import Settings
 
 
-@click.command("timeline", epilog="Example: pvsignal timeline reports.parquet --event Rhabdomyolysis --every year")
+@subcommand(
+    "timeline",
+    first=("--event", "--drug", "--every", "-o", "--plot"),
+    example="reports.parquet --event Rhabdomyolysis --every year",
+)
 @events_or_drugs
 @click.option(
     "--every",
