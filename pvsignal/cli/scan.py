@@ -86,7 +86,8 @@ def command(
     if str(folder) == "-":
         raise click.UsageError("-o is '-'; expected a folder, as a scan writes several files.")
     from pvsignal.render.terminal.progress import progress_bar
-    from pvsignal.runs.scan import Request, check_apart, check_watched, run_scan
+    from pvsignal.runs.request import Request
+    from pvsignal.runs.scan import check_apart, check_watched, run_scan
     from pvsignal.runs.terms import names_dme, read_watched
 
     check_apart([path for path in inputs.paths if path != "-"], folder)

@@ -1,6 +1,5 @@
 """The deaths that have come since the folder's first scan, each as one row."""
 
-from datetime import date
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -31,7 +30,7 @@ def death_listing(scan: Scan, drug: Filter, event: Filter) -> pa.Table:
     deaths = deaths_of(scan, drug, event)
     if deaths is None:
         raise InputError("This account may not read the folder's deaths, which are as private as the scan's input.")
-    days = pa.array([date.fromisoformat(day) for day in scan.run["dates"]]).take(pc.subtract(deaths["scan"], 1))
+    days = pa.array(scan.record.dates).take(pc.subtract(deaths["scan"], 1))
     lists = {name: pc.binary_join(deaths[name], SEPARATOR) for name in ("drugs", "events", "same_patient")}
     return pa.table({"report_id": deaths["report_id"], "scan_date": days, **lists, "known": deaths["known"]})
 
@@ -48,7 +47,7 @@ def deaths_of(scan: Scan, drug: Filter = None, event: Filter = None, *, latest: 
     keep = np.ones(len(deaths), bool)
     if drugs:
         for place, names in enumerate(deaths["drugs"].to_pylist()):
-            own = {key_of(scan.run["renamed"].get(key_of(name), name)) for name in names}
+            own = {key_of(scan.record.renamed.get(key_of(name), name)) for name in names}
             keep[place] = any(own.issuperset(parts) for key in drugs for parts in drugs_in(key))
     if events and key_of(FATAL_OUTCOME) not in events:
         keep &= np.array([not events.isdisjoint(map(key_of, names)) for names in deaths["events"].to_pylist()], bool)

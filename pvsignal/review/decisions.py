@@ -2,7 +2,7 @@
 
 import getpass
 from collections.abc import Mapping, Sequence
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
@@ -145,7 +145,7 @@ def draft(
         "decided_by": visible((by or "").strip() or _login()),
         "decided_at": None,
         **{name: figures[name] for name in OF_THE_DAY},
-        "scan_date": date.fromisoformat(scan.run["date"]),
+        "scan_date": scan.record.date,
         "scan": scan_number(scan),
         "action": _remark("action", action),
         "source": _remark("source", source),

@@ -58,7 +58,7 @@ class Names:
         columns = (piece[kind] for table in tables for piece in pieces(scan, table, [kind]))
         self.spellings = {key_of(name): name for column in columns for name in column.unique().to_pylist()}
         self._kind = kind
-        self._run = scan.run
+        self._run = scan.record
         with suppress(InputError):  # whoever needs the decisions themselves says what is wrong with them
             self.spellings = {key_of(row[kind]): row[kind] for row in read_decisions(scan)} | self.spellings
 
@@ -77,16 +77,16 @@ class Names:
     def spelt(self, name: str) -> str:
         """A drug can also be given by an earlier name, or as a salt."""
         names = [name]
-        if self._kind == "drug" and self._run["reading"]["options"].get("ingredients"):
+        if self._kind == "drug" and self._run.reading["options"].get("ingredients"):
             ingredients = Synonyms().ingredients(name)
-            names += [self._run["renamed"].get(key_of(name), name), *ingredients * (len(ingredients) == 1)]
+            names += [self._run.renamed.get(key_of(name), name), *ingredients * (len(ingredients) == 1)]
         for each in names:
             if key_of(each) in self.spellings:
                 return self.spellings[key_of(each)]
         close = " or ".join(map(quoted, nearest(name, self.spellings.values())))
         remedy = f"Did you mean {close}?" if close else f"`pvsignal {self._kind}s` lists them."
         raise InputError(
-            f"The scan of {self._run['date']} has no {self._kind} {quoted(name)}. It may have had no report by then, "
+            f"The scan of {self._run.date} has no {self._kind} {quoted(name)}. It may have had no report by then, "
             f"or be spelt otherwise. {remedy}"
         )
 

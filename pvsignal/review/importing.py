@@ -131,7 +131,7 @@ def _time(text: str | None) -> str | None:
 
 def _as_seen(row: dict[str, str], now: dict[str, Any], scan: Scan) -> Decision:
     """The scan that the reviewer looked at, and its figures. What has come since can then reopen the decision."""
-    dates = scan.run["dates"]
+    dates = scan.record.dates
     seen: Decision = {name: row.get(name) or None for name in OF_THE_DAY}
     try:
         seen |= {name: as_number(row.get(name)) for name in NUMBERS}
@@ -143,10 +143,10 @@ def _as_seen(row: dict[str, str], now: dict[str, Any], scan: Scan) -> Decision:
         claimed = max(len(dates) - any(seen[name] < (now[name] or 0) * (1 - 1e-6) for name in counts), 1)
     day = dates[claimed - 1]
     with suppress(ValueError):  # a spreadsheet may have rewritten it
-        day = min(str(date.fromisoformat(row.get("scan_date", "")[:10])), max(dates))
-    number = scan_on(dates, date.fromisoformat(day), claimed)
+        day = min(date.fromisoformat(row.get("scan_date", "")[:10]), max(dates))
+    number = scan_on(dates, day, claimed)
     same = seen["cases"] is None or (number == scan_number(scan) and seen["cases"] == now["cases"])
-    return ({} if same else seen) | {"scan_date": date.fromisoformat(day), "scan": number}
+    return ({} if same else seen) | {"scan_date": day, "scan": number}
 
 
 def _mark(row: Decision) -> tuple[object, ...]:

@@ -77,7 +77,7 @@ def _meeting(scan: Scan, rule: list[Condition]) -> list[Pair]:
     counted = _rows(scan, "counts", [one for one in rule if one.column in _COUNTED])
     if not scored:
         return [pair for pair in pairs_of(counted) if pair[1] != NO_DRUG and not pair[1].endswith(INTERACTION)]
-    fewest = scan.run["settings"]["min_cases"]
+    fewest = scan.record.settings["min_cases"]
     too_few = counted.filter(pc.field("cases") < fewest)
     if len(too_few):
         log.warning(

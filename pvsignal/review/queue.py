@@ -1,7 +1,6 @@
 """The queue: every pair that needs a person, the most pressing first. Only a decision takes a pair out of it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import date
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,7 +20,7 @@ from pvsignal.runs.interactions import drug_names
 from pvsignal.runs.known import BY_THE_LIST, Known
 from pvsignal.runs.ledger.decisions import Decision, read_decisions
 from pvsignal.runs.pairs import Pair, key_of, pair_of, pairs_of, rows_by_pair
-from pvsignal.runs.schemas import DISMISSED
+from pvsignal.runs.schemas import DISMISSED, RAISES_ITS_PAIR
 from pvsignal.study.settings import as_names
 from pvsignal.table.signals import to_frame
 from pvsignal.topics.grave import is_designated
@@ -83,7 +82,7 @@ def whole_queue(scan: Scan, decisions: list[Decision] | None = None, rule: Filte
     rules = read_rules(rule)
     decisions = read_decisions(scan) if decisions is None else decisions
     topics = topics_by_pair(scan)
-    watched = set(map(key_of, scan.run["watch"]["events"]))
+    watched = set(map(key_of, scan.record.watch.events))
     rows = []
     judged = []
     for pair in _facts(scan, known, decisions, flagged_by(scan, rules)):
@@ -117,7 +116,7 @@ def whole_queue(scan: Scan, decisions: list[Decision] | None = None, rule: Filte
         "judged_q": pa.float64(),
         "judged_doubts": pa.string(),
     }
-    day = {"scan_date": date.fromisoformat(scan.run["date"]), "scan_number": scan_number(scan)}
+    day = {"scan_date": scan.record.date, "scan_number": scan_number(scan)}
     queue = pa.Table.from_pylist([row | day for row in rows], pa.schema(kinds))
     return with_scores(scan, queue.take(_order(queue, judged)), rules)
 
@@ -128,7 +127,7 @@ def _facts(scan: Scan, known: Known, decisions: list[Decision], flagged: list[Pa
     decided = {pair_of(row): row for row in decisions if row["decision"] != DISMISSED}
     dismissed = {pair_of(row): row for row in decisions if row["decision"] == DISMISSED}
     arrived = parquet_file(scan, "arrivals").read()
-    raised = pairs_of(arrived.filter(pc.field("watched") | pc.field("labelled")))
+    raised = pairs_of(arrived.filter(RAISES_ITS_PAIR))
     in_pools = read_table(scan, "ledger-pooled")
     pooled = {} if in_pools is None else {pair_of(row): row for row in in_pools.to_pylist()}
     pairs = list(dict.fromkeys([*history, *raised, *decided, *flagged, *pooled]))

@@ -1,1 +1,1 @@
-"""A scan's folder: schedule, resume, publish, compare."""
+"""A scan's folder: making it, publishing it and reading it. Start at scan.py."""

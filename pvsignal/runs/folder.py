@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -15,13 +15,13 @@ import pyarrow.parquet as pq
 from pvsignal.errors import InputError
 from pvsignal.files import WINDOWS, patiently
 from pvsignal.runs import migration
+from pvsignal.runs.record import FORMAT_VERSION, Json, Run, damaged_run, parse_run
 from pvsignal.table.signals import to_frame
 from pvsignal.topics.table import TERMS
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT_VERSION = 3
 RUN = "run.json"
 # The CSV files are for people and guard their text against spreadsheets. Only the Parquet files are read back.
 RESULTS = (
@@ -50,22 +50,28 @@ PRIVATE = Path(".pvsignal")
 READY = PRIVATE / "ready"  # a finished scan's files, on their way to their plain names
 
 _PIECE = 1 << 18  # rows
+_BLOCK = 1 << 20  # bytes
 
 
 @dataclass(eq=False)
 class Scan:
     """The results of one scan. Each table becomes a DataFrame when it is first used.
 
-    ``run`` is run.json. ``unchanged`` is true when ``scan`` found these results up to date and fitted nothing; then
+    ``unchanged`` is true when ``scan`` found these results up to date and fitted nothing; then
     ``changes`` are still those of the run that made them. A later scan of the folder does not alter this object.
     """
 
-    run: dict[str, Any]
+    record: Run
     _files: dict[str, pa.NativeFile]
     unchanged: bool = field(default=False, kw_only=True)
     _folder: Path | None = field(default=None, kw_only=True)
     _lacks: tuple[str, ...] = field(default=(), kw_only=True)  # what the release that wrote it did not work out
     _withheld: tuple[str, ...] = field(default=(), kw_only=True)  # the files that this user may not read
+
+    @cached_property
+    def run(self) -> dict[str, Any]:
+        """run.json."""
+        return dict(json.loads(self.record.as_bytes()))
 
     @cached_property
     def signals(self) -> "pd.DataFrame":
@@ -107,7 +113,7 @@ class Scan:
         return to_frame(parquet_file(self, "changes").read())
 
     def __repr__(self) -> str:
-        return f"<Scan: {', '.join(f'{name}={count}' for name, count in self.run['counts'].items())}>"
+        return f"<Scan: {', '.join(f'{name}={count}' for name, count in self.record.counts.items())}>"
 
 
 Saved: TypeAlias = "Scan | str | os.PathLike[str]"
@@ -141,24 +147,33 @@ def open_scan(folder: str | os.PathLike[str]) -> Scan:
 
 def find_scan(folder: Path) -> Scan | None:
     """The folder's scan with those of its tables that are intact, or None if it has no run.json."""
-    run = read_run(folder)
-    while run is not None:
-        intact, withheld = _open_tables(folder, run)
-        latest = run if len(intact) + len(withheld) == len(_tables_of(run)) else read_run(folder)
-        if latest == run:
-            if run["format_version"] == FORMAT_VERSION:
-                return Scan(run, intact, _folder=folder.absolute(), _withheld=withheld)
-            run, intact, lacks = migration.upgraded(run, intact)
-            return Scan(run, intact, _folder=folder.absolute(), _lacks=lacks)
-        run = latest  # another scan was published while we read
+    stored = read_run(folder)
+    while stored is not None:
+        intact, withheld = _open_tables(folder, stored["files"])
+        is_whole = len(intact) + len(withheld) == len(_tables_of(stored["files"]))
+        latest = stored if is_whole else read_run(folder)
+        if latest == stored:
+            return _as_scan(folder, stored, intact, withheld)
+        stored = latest  # another scan was published while we read
     return None
 
 
-def _open_tables(folder: Path, run: dict[str, Any]) -> tuple[dict[str, pa.NativeFile], tuple[str, ...]]:
+def _as_scan(folder: Path, stored: Json, files: dict[str, pa.NativeFile], withheld: tuple[str, ...]) -> Scan:
+    lacks: tuple[str, ...] = ()
+    if stored["format_version"] < FORMAT_VERSION:
+        stored, files, lacks = migration.upgraded(stored, files)
+    try:
+        run = Run.from_json(stored)
+    except (ValueError, KeyError, TypeError):
+        raise damaged_run(folder / RUN) from None
+    return Scan(run, files, _folder=folder.absolute(), _lacks=lacks, _withheld=withheld)
+
+
+def _open_tables(folder: Path, checksums: Mapping[str, Json]) -> tuple[dict[str, pa.NativeFile], tuple[str, ...]]:
     """The tables that are intact, and the names of those that this user may not read."""
     intact = {}
     withheld = []
-    for name in _tables_of(run):
+    for name in _tables_of(checksums):
         try:
             file = _open(folder, name)
         except PermissionError:
@@ -166,17 +181,17 @@ def _open_tables(folder: Path, run: dict[str, Any]) -> tuple[dict[str, pa.Native
                 raise
             withheld.append(name)
             continue
-        if file is not None and checksum(file) == run["files"][name]:
+        if file is not None and checksum(file) == checksums[name]:
             intact[name] = file if name.endswith(".parquet") else pa.BufferReader(b"")
     return intact, tuple(withheld)
 
 
-def _tables_of(run: dict[str, Any]) -> list[str]:
-    return [name for name in ANY_TABLES if name in run["files"]]
+def _tables_of(checksums: Mapping[str, Json]) -> list[str]:
+    return [name for name in ANY_TABLES if name in checksums]
 
 
 def damaged_tables(scan: Scan) -> list[str]:
-    return [name for name in _tables_of(scan.run) if name not in (*scan._files, *scan._withheld)]
+    return [name for name in _tables_of(scan.record.files) if name not in (*scan._files, *scan._withheld)]
 
 
 def has_table(scan: Scan, table: str) -> bool:
@@ -201,7 +216,7 @@ def private_files(scan: Scan) -> list[Path]:
 
 
 def scan_number(scan: Scan) -> int:
-    return len(scan.run["dates"])
+    return scan.record.number
 
 
 def pieces(scan: Scan, table: str, columns: Sequence[str]) -> Iterable[pa.Table]:
@@ -222,14 +237,19 @@ def parquet_file(scan: Scan, table: str) -> pq.ParquetFile:
 
 def in_memory(scan: Scan) -> Scan:
     """A copy that no longer needs the folder."""
-    return Scan(scan.run, {name: pa.BufferReader(_contents(file)) for name, file in scan._files.items()})
+    return Scan(scan.record, {name: pa.BufferReader(_contents(file)) for name, file in scan._files.items()})
 
 
 def checksum(file: pa.NativeFile) -> dict[str, Any]:
-    digest, size, block = hashlib.sha256(), file.size(), 1 << 20
-    for offset in range(0, size, block):
-        digest.update(file.read_at(block, offset))
-    return {"bytes": size, "sha256": digest.hexdigest()}
+    digest = hashlib.sha256()
+    for block in blocks(file):
+        digest.update(block)
+    return {"bytes": file.size(), "sha256": digest.hexdigest()}
+
+
+def blocks(file: pa.NativeFile) -> Iterator[bytes]:
+    for offset in range(0, file.size(), _BLOCK):
+        yield file.read_at(_BLOCK, offset)
 
 
 def _contents(file: pa.NativeFile) -> bytes:
@@ -249,26 +269,11 @@ def _open(folder: Path, name: str) -> pa.NativeFile | None:
     return None
 
 
-def read_run(folder: Path) -> dict[str, Any] | None:
+def read_run(folder: Path) -> Json | None:
     file = _open(folder, RUN)
     if file is None:
         return None
-    foreign = InputError(
-        f"{folder / RUN} is damaged, or was not written by pvsignal. Restore it, or scan into another folder."
-    )
-    try:
-        run = json.loads(_contents(file))
-        newer = run["format_version"] > FORMAT_VERSION
-    except (ValueError, KeyError, TypeError):
-        raise foreign from None
-    if newer:
-        raise InputError(
-            f"{folder / RUN} has format version {run['format_version']}, from a newer pvsignal; this one reads "
-            f"up to version {FORMAT_VERSION}. Upgrade pvsignal, or scan into another folder."
-        )
-    sections = ("versions", "settings", "counts", "files")
-    if run["format_version"] < 1 or not all(isinstance(run.get(name), dict) for name in sections):
-        raise foreign
-    if not run["files"].keys() >= set(RESULTS):
-        raise foreign
-    return run
+    stored = parse_run(_contents(file), folder / RUN)
+    if not stored["files"].keys() >= set(RESULTS):
+        raise damaged_run(folder / RUN)
+    return stored

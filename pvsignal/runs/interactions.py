@@ -50,7 +50,8 @@ def as_signals(interactions: pa.Table) -> pa.Table:
 
 def interactions_of(scan: Scan) -> list[pa.Table]:
     """The scan's table as signals, if it has one."""
-    return [] if (table := read_table(scan, "interactions")) is None else [as_signals(table)]
+    table = read_table(scan, "interactions")
+    return [] if table is None else [as_signals(table)]
 
 
 def drugs_of(names: Iterable[str], drugs: Sequence[str]) -> dict[str, tuple[int, int]]:
@@ -73,6 +74,15 @@ class Exposures:
     names: tuple[str, ...]
     both: list[tuple[int, int]]  # by interaction: its drugs
     followed: list[tuple[int, int]]  # the events that interactions are followed for, each with the place of its name
+
+    @property
+    def drugs(self) -> int:
+        """How many of the names are plain drugs."""
+        return self.no_drug - len(self.both)
+
+    @property
+    def no_drug(self) -> int:
+        return len(self.names) - 1
 
     @classmethod
     def following(cls, pairs: pa.Table, drugs: Sequence[str], events: Sequence[str]) -> "Exposures":

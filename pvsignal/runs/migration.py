@@ -27,6 +27,7 @@ from pvsignal.files import patiently
 from pvsignal.reports.groups import reported_terms
 from pvsignal.reports.reports import Reports
 from pvsignal.runs.pairs import key_of, keys_of, numbers_of, pair_of, rows_for, tally, unguarded
+from pvsignal.runs.record import Json, Run
 from pvsignal.runs.schemas import (
     ARRIVALS,
     BACKLOG,
@@ -42,7 +43,6 @@ from pvsignal.runs.schemas import (
     State,
 )
 
-Run = dict[str, Any]
 Files = dict[str, pa.NativeFile]
 Mask = NDArray[np.bool_]
 
@@ -61,17 +61,16 @@ _NO_COUNTS = pa.schema(
 log = logging.getLogger("pvsignal")
 
 
-def upgraded(run: Run, files: Files) -> tuple[Run, Files, tuple[str, ...]]:
+def upgraded(run: Json, files: Files) -> tuple[Json, Files, tuple[str, ...]]:
     """run.json and the tables as today's code expects them, and what the scan lacks for good.
 
     What is already up to date stays as it is, since the copy that serves as a baseline has been through this.
     """
 
-    def read(name: str) -> pa.Table | None:
-        file = files.get(f"{name}.parquet")
-        return None if file is None else pq.ParquetFile(file).read(use_threads=False)
+    def read(name: str) -> pa.Table:
+        return pq.ParquetFile(files[f"{name}.parquet"]).read(use_threads=False)
 
-    tables = {name: table for name in (*_ADDED_COLUMNS, "history", "arrivals") if (table := read(name)) is not None}
+    tables = {name: read(name) for name in (*_ADDED_COLUMNS, "history", "arrivals") if f"{name}.parquet" in files}
     run = _upgraded_run(run, tables)
     for name in _ADDED_COLUMNS.keys() & tables.keys():
         for column, kind in _ADDED_COLUMNS[name].items():
@@ -83,7 +82,8 @@ def upgraded(run: Run, files: Files) -> tuple[Run, Files, tuple[str, ...]]:
             if evidence not in table.column_names:
                 tables[name] = tables[name].append_column(evidence, table[column])
     if "history" in tables:
-        tables["history"] = as_history(tables["history"], run, read("events"))
+        events = read("events") if "events.parquet" in files else None
+        tables["history"] = as_history(tables["history"], list(map(date.fromisoformat, run["dates"])), events)
         cases = tables["history"].filter(pc.field("state") == State.SIGNAL.value).select(["event", "drug", "cases"])
         tables["ledger-peaks"] = cases.add_column(2, "scan", pa.repeat(len(run["dates"]), len(cases))).cast(PEAKS)
     tables["arrivals"] = _arrivals(tables.get("arrivals"), run["dates"])
@@ -102,7 +102,7 @@ def upgraded(run: Run, files: Files) -> tuple[Run, Files, tuple[str, ...]]:
     return run, files, lacks
 
 
-def _upgraded_run(run: Run, tables: dict[str, pa.Table]) -> Run:
+def _upgraded_run(run: Json, tables: dict[str, pa.Table]) -> Json:
     settings = {"age_bands": None, "among": None, "duplicates": "keep", "same_patient": None} | run["settings"]
     adjusted = settings["adjust"]
     if not {"auto", "none"} & set(adjusted):
@@ -134,20 +134,19 @@ def _upgraded_run(run: Run, tables: dict[str, pa.Table]) -> Run:
     return defaults | run | completed
 
 
-def scan_on(dates: Sequence[str], day: date, claimed: int | None = None) -> int:
+def scan_on(dates: Sequence[date], day: date, claimed: int | None = None) -> int:
     """The number of the scan of that day: the ``claimed`` one if it fits. In doubt the earliest, which covers least."""
-    if claimed and dates[claimed - 1 : claimed] == [str(day)]:
+    if claimed and dates[claimed - 1 : claimed] == [day]:
         return claimed
-    if str(day) in dates:
-        return dates.index(str(day)) + 1
-    return len(list(takewhile(lambda other: other < str(day), dates)))
+    if day in dates:
+        return dates.index(day) + 1
+    return len(list(takewhile(lambda other: other < day, dates)))
 
 
-def as_history(table: pa.Table, run: Run, events: pa.Table | None = None) -> pa.Table:
+def as_history(table: pa.Table, dates: Sequence[date], events: pa.Table | None = None) -> pa.Table:
     """From an older history, or from the signals if the history is lost."""
     if "state" in table.column_names:
         return table
-    number = len(run["dates"])
     unfitted = set() if events is None else set(keys_of(events.filter(pc.field("status") != "ok")["event"]))
     rows = table.to_pylist()
     for row in rows:
@@ -157,9 +156,9 @@ def as_history(table: pa.Table, run: Run, events: pa.Table | None = None) -> pa.
         else:
             row["state"] = State.LOST if row.get("lapsed", True) else State.DISPLACED
         row["lapsed"] = row["state"] == State.LOST
-        first = scan_on(run["dates"], row["first_seen"])
+        first = scan_on(dates, row["first_seen"])
         row["first_scan"] = row["since_scan"] = BACKLOG if first == 1 else first
-        row["last_scan"] = number if row["state"] == State.SIGNAL else first
+        row["last_scan"] = len(dates) if row["state"] == State.SIGNAL else first
     return pa.Table.from_pylist(rows, pa.schema([*(one for one in table.schema if one not in HISTORY), *HISTORY]))
 
 
@@ -170,12 +169,23 @@ def _arrivals(old: pa.Table | None, dates: list[str]) -> pa.Table:
     watched = old["watched"]
     quiet = old["quiet"].fill_null(False) if "quiet" in old.column_names else pa.repeat(False, len(old))
     from_last = pc.index_in(old["date"].cast(pa.string()), pa.array(dates[::-1]))
-    deaths, cases = (pc.ceil(old[name].cast(pa.float64()).fill_null(0)) for name in ("new_fatal_cases", "new_cases"))
-    columns = [old["event"], old["drug"], pc.subtract(len(dates), from_last), deaths, pc.if_else(watched, cases, 0.0)]
-    return pa.table([*columns, watched, pc.invert(pc.or_(watched, quiet))], names=ARRIVALS.names).cast(ARRIVALS)
+
+    def whole(column: str) -> pa.ChunkedArray:
+        return pc.ceil(old[column].cast(pa.float64()).fill_null(0))
+
+    columns = {
+        "event": old["event"],
+        "drug": old["drug"],
+        "scan": pc.subtract(len(dates), from_last),
+        "deaths": whole("new_fatal_cases"),
+        "watched_cases": pc.if_else(watched, whole("new_cases"), 0.0),
+        "watched": watched,
+        "labelled": pc.invert(pc.or_(watched, quiet)),
+    }
+    return pa.table(columns).cast(ARRIVALS)
 
 
-def logged_decisions(path: Path, run: Run, counts: Callable[[], pa.Table | None]) -> list[dict[str, Any]]:
+def logged_decisions(path: Path, dates: Sequence[date], counts: Callable[[], pa.Table | None]) -> list[dict[str, Any]]:
     """The rows of decisions.csv, which was the record. Excel may have saved it, and pvsignal then added lines."""
     try:
         heading, *lines = patiently(path.read_bytes, path).splitlines() or [b""]
@@ -189,7 +199,7 @@ def logged_decisions(path: Path, run: Run, counts: Callable[[], pa.Table | None]
         )
     rows = []
     for place, line in enumerate(lines, start=2):
-        row = _logged_decision(_decoded(line), names, run["dates"])
+        row = _logged_decision(_decoded(line), names, dates)
         if row is not None:
             rows.append(row)
         elif line.strip(b",; \t"):
@@ -200,7 +210,7 @@ def logged_decisions(path: Path, run: Run, counts: Callable[[], pa.Table | None]
     now = rows_for([pair_of(row) for row in rows], [_NO_COUNTS if table is None else table])["fatal_cases"].to_pylist()
     for row, fatal in zip(rows, now, strict=True):
         row["deaths_since"] = 0 if row["fatal_cases"] is None else max(math.ceil((fatal or 0) - row["fatal_cases"]), 0)
-        row["scan"] = scan_on(run["dates"], row["scan_date"], None if row["deaths_since"] else len(run["dates"]))
+        row["scan"] = scan_on(dates, row["scan_date"], None if row["deaths_since"] else len(dates))
     return rows
 
 
@@ -211,7 +221,7 @@ def _decoded(line: bytes) -> str:
         return line.decode("cp1252", "replace")
 
 
-def _logged_decision(line: str, names: list[str], dates: list[str]) -> dict[str, Any] | None:
+def _logged_decision(line: str, names: list[str], dates: Sequence[date]) -> dict[str, Any] | None:
     for separator in ",;\t":
         with suppress(ValueError, csv.Error):
             cells = next(csv.reader([line], delimiter=separator, strict=True), ())
@@ -230,14 +240,14 @@ def as_number(text: str | None) -> float | None:
     return value
 
 
-def _scan_date(text: str, dates: list[str]) -> date:
+def _scan_date(text: str, dates: Sequence[date]) -> date:
     """If day and month can be swapped: the date of a known scan, or else the earlier."""
     found = re.fullmatch(r"(\d\d?)[/.-](\d\d?)[/.-](\d{4})", text)
     if found is None:
         return date.fromisoformat(text)
     one, two, year = map(int, found.groups())
     days = [date(year, month, day) for month, day in ((one, two), (two, one)) if month <= 12]
-    return min(days, key=lambda day: (str(day) not in dates, day))
+    return min(days, key=lambda day: (day not in dates, day))
 
 
 def received_by(reports: Reports, day: date) -> Mask:
@@ -248,12 +258,12 @@ def received_by(reports: Reports, day: date) -> Mask:
 
 def came_with(reports: Reports, run: Run) -> Mask:
     """The reports that, by their dates, were new in that scan."""
-    before = date.fromisoformat(run["dates"][-2:][0])
-    return received_by(reports, date.fromisoformat(run["date"])) & ~received_by(reports, before)
+    before = run.dates[-2] if run.number > 1 else run.date
+    return received_by(reports, run.date) & ~received_by(reports, before)
 
 
 @dataclass(frozen=True)
-class Evidence:
+class UnrecordedPast:
     """What a folder without a record of its reports still knows of them: a date, and the counts of each pair."""
 
     last: Run
@@ -265,19 +275,19 @@ class Evidence:
         self, reports: Reports, old: Mask, present: Mask, fatal: Mask, watched: Mask
     ) -> tuple[Mask, Mask, list[dict[str, Any]]]:
         """The reports that are old, those that were fatal before, and the arrivals that cannot be given a report."""
-        latest = date.fromisoformat(max(self.last["dates"]))
-        old = received_by(reports, latest) | (old & ~received_by(reports, date.fromisoformat(self.run["date"])))
+        latest = max(self.last.dates)
+        old = received_by(reports, latest) | (old & ~received_by(reports, self.run.date))
         if not self._comparable():
             return old, fatal, []
         terms = reported_terms(reports).matrix()
         died, deaths = self._risen(reports, terms, old & present & fatal, "fatal_cases", np.ones(len(watched), bool))
         came, cases = self._risen(reports, terms, old & present, "cases", watched)
         events, drugs = sparse.csr_array(deaths + cases).nonzero()
-        unnamed = [
+        untraced = [
             {
                 "event": reports.events.names[event],
                 "drug": reports.drugs.names[drug],
-                "scan": len(self.last["dates"]) + 1,
+                "scan": self.last.number + 1,
                 "deaths": int(deaths[event, drug]),
                 "watched_cases": int(cases[event, drug]),
                 "watched": bool(watched[event]),
@@ -286,11 +296,11 @@ class Evidence:
             for event, drug in zip(events, drugs, strict=True)
         ]
         # A new watched case that is fatal counts as a new report only if its death is new too.
-        return old & ~(came & (died | ~fatal)), fatal & ~died, unnamed
+        return old & ~(came & (died | ~fatal)), fatal & ~died, untraced
 
     def _comparable(self) -> bool:
         """Reports as read can be set against the counts, whatever has become the default since."""
-        settings = self.last["settings"]
+        settings = self.last.settings
         counted_as_read = settings["duplicates"] == "keep" and not settings["weight_col"]
         harmless = {"duplicates", "ingredients", "pvsignal", "folder's format"}
         return bool(self.counts) and counted_as_read and self.differing <= harmless
@@ -324,8 +334,8 @@ class Evidence:
         certain = possible & (pairs_among(too_many) < pairs)
         return certain, (rise - tally(by_event, by_drug, certain)).maximum(0)
 
-    def in_words(self, unnamed: list[dict[str, Any]]) -> str:
-        upgrade = self.last["format_version"] < self.run["format_version"]
+    def caveat(self, untraced: list[dict[str, Any]]) -> str:
+        upgrade = self.last.format_version < self.run.format_version
         said = (
             "This is the folder's first scan since the upgrade. Its decisions and first_seen are kept, and from now "
             "on it knows each report by its id."
@@ -333,10 +343,10 @@ class Evidence:
             else "The folder's record of its reports is damaged or missing, and begins again."
         )
         if self.counts is not None and not self._comparable():
-            said += f" This once, a death or watched case is told only if it was received after {self.last['date']}."
+            said += f" This once, a death or watched case is told only if it was received after {self.last.date}."
         elif self.counts is not None:
             said += " This once, an old report's death is missed if another of the same drugs and events has gone."
-        deaths = [f"{row['drug']} with {row['event']}" for row in unnamed if row["deaths"]]
+        deaths = [f"{row['drug']} with {row['event']}" for row in untraced if row["deaths"]]
         if deaths:
             said += f" These have gained a fatal case whose report cannot be named: {'; '.join(deaths)}."
         return said

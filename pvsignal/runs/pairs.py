@@ -72,18 +72,34 @@ def _by_name(names: pa.ChunkedArray, value: Callable[[str], object], kind: type)
     return np.array([value(key_of(name)) for name in encoded.dictionary.to_pylist()], kind)[encoded.indices.to_numpy()]
 
 
+def pair_codes(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """One integer for each two numbers, so that numpy can match millions of pairs. Negative if either is -1."""
+    return first.astype(np.int64) << 32 | second.astype(np.int64)
+
+
+def _codes(pairs: Collection[Pair]) -> tuple[np.ndarray, Callable[[pa.Table], np.ndarray]]:
+    """The code of each pair, and a function that gives the same codes to a table's rows."""
+    numbers: dict[str, int] = {}
+    numbered = np.array([numbers.setdefault(key, len(numbers)) for pair in pairs for key in pair], np.int64)
+
+    def of_rows(table: pa.Table) -> np.ndarray:
+        return pair_codes(*(_by_name(table[name], lambda key: numbers.get(key, -1), int) for name in ("event", "drug")))
+
+    return pair_codes(numbered[::2], numbered[1::2]), of_rows
+
+
 def rows_for(wanted: Sequence[Pair], pieces: Iterable[pa.Table]) -> pa.Table:
     """A row for each wanted pair, from the first piece that has one, or else a row of nulls.
 
     Pieces are taken one at a time, and only as long as a pair is missing.
     """
-    numbers: dict[str, int] = {}  # a pair becomes one integer, so that millions of rows are matched by numpy
-    codes = np.array([numbers.setdefault(key, len(numbers)) for pair in wanted for key in pair], np.int64)
-    targets, target_of = np.unique(codes[::2] << 32 | codes[1::2], return_inverse=True)
-    where, found, taken = np.full(len(targets), -1), [], 0
+    wanted_codes, codes_of = _codes(wanted)
+    targets, target_of = np.unique(wanted_codes, return_inverse=True)
+    where = np.full(len(targets), -1)  # by target: its place among the rows that are taken
+    found = []
+    taken = 0
     for piece in pieces:
-        events, drugs = (_by_name(piece[name], lambda key: numbers.get(key, -1), int) for name in ("event", "drug"))
-        codes = events << 32 | drugs  # negative if either name is not wanted
+        codes = codes_of(piece)
         rows = np.flatnonzero(np.isin(codes, targets[where < 0]))
         where[np.searchsorted(targets, codes[rows])] = taken + np.arange(len(rows))
         found.append(piece.take(rows))
@@ -97,9 +113,8 @@ def rows_for(wanted: Sequence[Pair], pieces: Iterable[pa.Table]) -> pa.Table:
 def rows_by_pair(table: pa.Table, wanted: Collection[Pair] | None = None) -> dict[Pair, list[dict[str, Any]]]:
     """The rows of each pair, or of each wanted one, in their order."""
     if wanted is not None:
-        numbers = {key: number for number, key in enumerate({key for pair in wanted for key in pair})}
-        events, drugs = (_by_name(table[name], lambda key: numbers.get(key, -1), int) for name in ("event", "drug"))
-        table = table.filter(np.isin(events << 32 | drugs, [numbers[one] << 32 | numbers[two] for one, two in wanted]))
+        wanted_codes, codes_of = _codes(wanted)
+        table = table.filter(np.isin(codes_of(table), wanted_codes))
     found = defaultdict(list)
     for pair, row in zip(pairs_of(table), table.to_pylist(), strict=True):
         found[pair].append(row)

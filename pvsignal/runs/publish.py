@@ -78,7 +78,8 @@ def last_scan(folder: Path) -> Scan | None:
             f"This account may not read {folder / scan._withheld[0]}, which is as private as the last scan's input. "
             "Ask its owner to share it, or to run the scan."
         )
-    if scan is None and (taken := [name for name in TABLES if os.path.lexists(folder / name)]):
+    taken = [name for name in TABLES if os.path.lexists(folder / name)]
+    if scan is None and taken:
         raise InputError(
             f"{folder} holds {', '.join(taken)} but no {RUN}, so a scan would overwrite files that may be yours. "
             "Move them, or scan into another folder."
@@ -101,7 +102,7 @@ def staging(folder: Path) -> Iterator[Path]:
         _sync(staged)
         for name in names:
             check_closed(folder / name)
-        _keep_edited(folder, names[:-1])
+        _keep_edited(folder, [name for name in names if name != RUN])
         replace(staged, folder / READY)
     except BaseException:
         shutil.rmtree(staged, ignore_errors=True)
@@ -132,8 +133,8 @@ def discard_work(folder: Path) -> None:
         shutil.rmtree(folder / unfinished, ignore_errors=True)
 
 
-def own_requested(scan: Scan | None) -> set[str]:
-    """The tables on request that stand in the folder as this scan wrote them."""
+def tables_on_request(scan: Scan | None) -> set[str]:
+    """Those of ON_REQUEST that stand in the folder as this scan wrote them."""
     return set(ON_REQUEST) & scan._files.keys() if scan else set()
 
 
@@ -149,9 +150,10 @@ def discard_stale(folder: Path, names: set[str]) -> None:
 def _keep_edited(folder: Path, names: list[str]) -> None:
     """A table that no longer matches its checksum may hold someone's notes, as may a file at a name that is new."""
     scan = last_scan(folder)
-    intact = set(scan.run["files"]) - set(damaged_tables(scan)) if scan else set()
-    for name in [name for name in names if name not in intact]:
-        if (path := folder / name).exists():
+    intact = set(scan.record.files) - set(damaged_tables(scan)) if scan else set()
+    for name in names:
+        path = folder / name
+        if name not in intact and path.exists():
             with pa.OSFile(os.fsencode(path)) as file:
                 copy = path.with_stem(f"{path.stem}.edited-{checksum(file)['sha256'][:8]}")
             shutil.copy(path, copy)

@@ -6,36 +6,31 @@ import logging
 import os
 import tempfile
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from datetime import date
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from pvsignal.cores import thread_count
 from pvsignal.detection.detector import Detector
-from pvsignal.detection.interactions.detector import DetectorWithInteractions, in_order
+from pvsignal.detection.interactions.detector import in_order
 from pvsignal.errors import InputError, PvsignalError, option
 from pvsignal.files import same_file
 from pvsignal.logs import warnings_held
 from pvsignal.reading.options import SideTable
 from pvsignal.reading.read import Source, read_reports
-from pvsignal.reports.reports import Reports
 from pvsignal.runs import publish
-from pvsignal.runs.fingerprint import code_versions, fingerprint
-from pvsignal.runs.folder import FORMAT_VERSION, Scan, damaged_tables, in_memory, open_scan
-from pvsignal.runs.known import Known, read_known
-from pvsignal.runs.ledger.update import begin_update, new_names
-from pvsignal.runs.news.baseline import content_of, discard_other_baselines, look_back
+from pvsignal.runs.folder import Scan, damaged_tables, in_memory, open_scan
+from pvsignal.runs.known import read_known
+from pvsignal.runs.ledger.update import begin_update
+from pvsignal.runs.news.baseline import choose_baseline, discard_other_baselines
 from pvsignal.runs.news.topics import scan_topics
-from pvsignal.runs.pairs import renamed
-from pvsignal.runs.parts import PartStore, PartTables
-from pvsignal.runs.plan import Part, Plan, make_plan
-from pvsignal.runs.tables import write_pairs, write_plain, write_results
-from pvsignal.runs.terms import Terms, match_terms, read_terms, read_watched
-from pvsignal.runs.threads import fit_on_threads
+from pvsignal.runs.request import Prepared, Request, prepare
+from pvsignal.runs.tables import Fitted, write_internal, write_pairs, write_results
+from pvsignal.runs.terms import Terms, read_terms, read_watched
+from pvsignal.runs.work.fingerprint import code_versions
+from pvsignal.runs.work.parts import PartStore, PartTables
+from pvsignal.runs.work.plan import Part, Plan
+from pvsignal.runs.work.threads import fit_on_threads
 from pvsignal.study.settings import Settings, as_names, or_default
 
 Progress = Callable[[int, int], None]
@@ -71,11 +66,19 @@ def scan(
     """
     if isinstance(folder, Settings):
         raise InputError("scan's second argument is the folder; pass the settings as settings=.")
-    names, lists = as_names(events), (read_terms(skip_events), read_watched(watch))
+    watched = read_watched(watch)
     if isinstance(watch, str | os.PathLike):
-        check_watched(lists[1], watch)
+        check_watched(watched, watch)
     request = Request(
-        lambda: read_reports(source), or_default(settings), names, known, jobs, scheduler, *lists, bool(interactions)
+        read=lambda: read_reports(source),
+        settings=or_default(settings),
+        events=as_names(events),
+        known=known,
+        jobs=jobs,
+        scheduler=scheduler,
+        skipped=read_terms(skip_events),
+        watched=watched,
+        interactions=bool(interactions),
     )
 
     def follow() -> contextlib.AbstractContextManager[Progress]:
@@ -86,21 +89,6 @@ def scan(
             return in_memory(run_scan(request, Path(temporary), follow))
     check_apart(source if isinstance(source, list | tuple) else [source], Path(folder))
     return run_scan(request, Path(folder), follow)
-
-
-@dataclass(frozen=True)
-class Request:
-    """What to scan. ``read`` is called once the folder is held."""
-
-    read: Callable[[], Reports]
-    settings: Settings
-    events: Sequence[str] | None
-    known: "SideTable | None"
-    jobs: int | None
-    scheduler: str | None
-    skipped: Sequence[str] = ()
-    watched: Sequence[str] = ()
-    interactions: bool = False
 
 
 def check_watched(terms: Sequence[str], path: object) -> None:
@@ -129,14 +117,8 @@ def run_scan(
     with publish.hold(folder):
         last = publish.finish(folder, announce)
         with _fitter(request) as fitter, warnings_held() as held:
-            reports = request.read()
-            detector = (DetectorWithInteractions if request.interactions else Detector)(reports, request.settings)
-            known = Known(renamed(known.table, new_names(known.table["drug"].to_pylist(), reports.drugs)))
-            known.note_unmatched(reports.events.names, reports.drugs.names)
-            skipped, _ = match_terms(request.skipped, reports.events.names, "skip_events")
-            plan = make_plan(reports.events, detector.study, request.events, skipped)
-            run = _describe(reports, detector, request, plan, known)
-            if last and last.run["fingerprint"] == run["fingerprint"] and not damaged_tables(last):
+            prepared = prepare(request, known)
+            if last and last.record.fingerprint == prepared.fingerprint and not damaged_tables(last):
                 held.release(logging.INFO)  # they were given when these results were made
                 publish.discard_work(folder)
                 log.info("Nothing has changed since the last scan: %s is up to date, and nothing was fitted.", folder)
@@ -144,32 +126,38 @@ def run_scan(
                 return last
             held.release(logging.WARNING)
             with _write_errors_explained(folder):
-                store = PartStore(folder / publish.WORK, run["fingerprint"])
-                run["date"] = _scan_date(reports, request.settings, store.started()).isoformat()
-                update, private = begin_update(reports, detector, skipped, last, run)
-                baseline = look_back(folder, last, run)
-                with (
-                    publish.staging(folder) as staged,
-                    contextlib.closing(_parts_in_order(detector, plan, store, fitter, follow)) as parts,
-                ):
-                    write_plain(staged, private, reports.audit.report_files())
-                    del private  # its memory is free again before the fits take theirs
-                    again = map(store.pairs, plan.parts)
-                    signals, events, run["counts"]["chance"] = write_pairs(staged, detector.study, parts, again)
-                    events = pa.concat_tables([events, pa.table(plan.left_out).cast(events.schema)])
-                    events = events.sort_by([("cases", "descending")])
-                    topics = scan_topics(detector, signals, events, thread_count(request.jobs))
-                    found = {"signals": signals}
-                    if request.interactions:
-                        theirs = (store.load(part).interactions for part in plan.parts)
-                        found["interactions"] = in_order(pa.concat_tables(theirs))
-                    write_results(staged, found, topics, events, update, baseline, known, run)
-        stale = set() if request.interactions else publish.own_requested(last)
-        del last, baseline, update  # closes the files that are about to be replaced
+                _fit_and_stage(prepared, folder, last, fitter, follow)
+        stale = set() if request.interactions else publish.tables_on_request(last)
+        del last  # closes the files that are about to be replaced
         published = publish.finish(folder, announce) or open_scan(folder)
         publish.discard_stale(folder, stale)
         discard_other_baselines(folder, published)
         return published
+
+
+def _fit_and_stage(prepared: Prepared, folder: Path, last: Scan | None, fitter: Fitter, follow: Follow) -> None:
+    """Make all the new files, and leave them ready to be published."""
+    detector = prepared.detector
+    plan = prepared.plan
+    store = PartStore(folder / publish.WORK, prepared.fingerprint)
+    update, of_reports = begin_update(prepared.reports, detector, prepared.skipped, last, prepared.run(store.started()))
+    baseline = choose_baseline(folder, last, update.run)
+    with (
+        publish.staging(folder) as staged,
+        contextlib.closing(_parts_in_order(detector, plan, store, fitter, follow)) as parts,
+    ):
+        write_internal(staged, of_reports, prepared.reports.audit.report_files())
+        del of_reports  # its memory is free again before the fits take theirs
+        signals, events, by_chance = write_pairs(staged, detector.study, parts, map(store.pairs, plan.parts))
+        events = pa.concat_tables([events, pa.table(plan.left_out).cast(events.schema)])
+        events = events.sort_by([("cases", "descending")])
+        topics = scan_topics(detector, signals, events, thread_count(prepared.request.jobs))
+        interactions = None
+        if prepared.request.interactions:
+            interactions = in_order(pa.concat_tables(store.load(part).interactions for part in plan.parts))
+        write_results(
+            staged, Fitted(signals, interactions, topics, events, by_chance), update, baseline, prepared.known
+        )
 
 
 @contextlib.contextmanager
@@ -177,7 +165,7 @@ def _fitter(request: Request) -> Iterator[Fitter]:
     if request.scheduler is None:
         yield functools.partial(fit_on_threads, jobs=thread_count(request.jobs))
         return
-    from pvsignal.runs import cluster
+    from pvsignal.runs.work import cluster
 
     with cluster.connect(request.scheduler) as client:
         yield functools.partial(cluster.fit_on_cluster, client)
@@ -188,8 +176,10 @@ def _parts_in_order(
 ) -> Generator[PartTables, None, None]:
     """Fit the parts that are missing, and yield each part as soon as it and all before it are there."""
     missing = {part.number: part for part in plan.parts if not store.has(part)}
-    events, total = sum(len(part.events) for part in plan.parts), len(plan.parts)
-    if done := events - sum(len(part.events) for part in missing.values()):
+    total = len(plan.parts)
+    events = sum(len(part.events) for part in plan.parts)
+    done = sum(len(part.events) for part in plan.parts if part.number not in missing)
+    if done:
         log.info("Resuming: %s of %s events are already fitted.", f"{done:,}", f"{events:,}")
     if missing:
         detector.prepare()  # now, so that its working memory is free again before the fits take theirs
@@ -202,61 +192,6 @@ def _parts_in_order(
                 report(total - len(missing), total)
             yield store.load(part)
     detector.study.facts.forget()
-
-
-def _describe(reports: Reports, detector: Detector, request: Request, plan: Plan, known: Known) -> dict[str, Any]:
-    """run.json, as far as it is settled before any event is fitted."""
-    reading = reports.audit.as_json()
-    inputs = reading.pop("inputs")
-    reading["placeholders"].pop("fatal", None)  # these are ids, and run.json may be more readable than the input
-    watched, unmatched = match_terms(request.watched, reports.events.names, "watch")
-    terms = sorted(set(request.watched))
-    sides = {"prior": request.settings.prior, "same_patient": request.settings.same_patient}
-    facts = {
-        "format_version": FORMAT_VERSION,
-        "versions": code_versions(),
-        "settings": detector.describe(),
-        "interactions": request.interactions,
-        "skip_events": list(request.skipped),
-        "watch": {"events": [reports.events.names[event] for event in watched], "unmatched": unmatched, "terms": terms},
-    }
-    further = {
-        "inputs": sorted(source["sha256"] for source in inputs),
-        "options": reading["options"],
-        "plan": [plan.parts, plan.left_out],
-        "known": known.table.to_pylist(),
-    }
-    return {
-        **facts,
-        "fingerprint": fingerprint(reports, request.settings, facts | further),
-        "content": content_of(detector),
-        "replaced": None,
-        "date": None,
-        "dates": [],
-        "previous_date": None,
-        "same_reports": False,
-        "rescan_news": None,
-        "caveats": [],
-        "adjustment": detector.study.adjustment.described(),
-        "unchecked_doubts": detector.unchecked_doubts(),
-        "counts": {"reports": detector.total},
-        "inputs": inputs,
-        "setting_files": {name: os.fspath(path) for name, path in sides.items() if isinstance(path, str | os.PathLike)},
-        "working_folder": os.getcwd(),  # from which those paths start
-        "reading": reading,
-    }
-
-
-def _scan_date(reports: Reports, settings: Settings, started: date) -> date:
-    """The date of the data where they give one, so that the tables do not depend on when the scan was run."""
-    if isinstance(settings.as_of, date):
-        return settings.as_of
-    if "received" not in reports.covariates.column_names:
-        return started
-    received = reports.covariates["received"]
-    # One day's grace for time zones. Anything later is a typing error, and must not date every signal.
-    latest = date.fromordinal(started.toordinal() + 1)
-    return pc.max(received.filter(pc.less_equal(received, pa.scalar(latest)))).as_py() or started
 
 
 @contextlib.contextmanager

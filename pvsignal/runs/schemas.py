@@ -7,6 +7,7 @@ number. Facts are ordered by these numbers, since dates can repeat or go back.
 from enum import StrEnum
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 BACKLOG = 0  # the number of the scan for what was there when the record began, and so was never news
 
@@ -42,6 +43,7 @@ ARRIVALS = pa.schema(
         ("labelled", pa.bool_()),
     ]
 )
+RAISES_ITS_PAIR = pc.field("watched") | pc.field("labelled")  # the arrivals that put even a quiet pair in the queue
 # The cases that a signal or a decided pair had in a scan, so that growth is not forgotten when a count falls again.
 PEAKS = pa.schema([*_PAIR, ("scan", pa.int32()), ("cases", pa.float64())])
 
@@ -82,8 +84,10 @@ DISMISSED = "dismissed"  # says only that a displaced signal need not wait, so t
 NUMBERS = ("cases", "serious_cases", "fatal_cases", "odds_ratio", "ci_low", "ci_high", "delta_bic", "q_value")
 REMARKS = ("action", "source")  # the last columns, which decisions.csv has only once a decision uses them
 OF_THE_DAY = ("status", *NUMBERS, "doubts")
-# The columns that people see. The record adds ``scan``; for an imported row its table's ``last_at``; and for one
-# that was taken from decisions.csv the ``deaths_since`` it, as far as the pair's count had risen by then.
+# The columns that people see. The stored record also has:
+#   scan          the number of the scan that was decided on
+#   last_at       if it was imported: the time of the latest decision that its table showed
+#   deaths_since  if it comes from an older decisions.csv: the deaths that the pair had gained by the upgrade
 DECISIONS = pa.schema(
     [
         *_PAIR,

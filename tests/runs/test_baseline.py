@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from pvsignal import Settings, diff, open_scan, review_queue, scan
-from pvsignal.runs import scan as scan_module
+from pvsignal.runs import request
 from pvsignal.runs.terms import match_terms
 from tests.review.support import FIRST, LATER, PAIR, batch, reports_until, week
 from tests.runs.support import AFTER, BEFORE, CHANGES, invoke, listed, simulated, tables
@@ -28,8 +28,8 @@ def test_the_weeks_news_survives(weeks, second, tmp_path, monkeypatch, cause):
     if cause == "known":
         options = {"known": KNOWN}
     elif cause == "upgrade":
-        versions = {**scan_module.code_versions(), "code": "edited"}
-        monkeypatch.setattr(scan_module, "code_versions", lambda: versions)
+        versions = {**request.code_versions(), "code": "edited"}
+        monkeypatch.setattr(request, "code_versions", lambda: versions)
     elif cause == "format":
         source = pd.read_parquet(source).sample(frac=1, random_state=0)
     elif cause == "damage":

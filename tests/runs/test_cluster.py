@@ -16,7 +16,7 @@ from pvsignal.detection.detector import Detector
 from tests.runs.support import EVENTS, environment, invoke, logged, started, tables, wait_for
 
 distributed = pytest.importorskip("distributed")
-cluster = pytest.importorskip("pvsignal.runs.cluster")
+cluster = pytest.importorskip("pvsignal.runs.work.cluster")
 
 SILENT = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

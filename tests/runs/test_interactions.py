@@ -7,7 +7,7 @@ import pytest
 import pvsignal
 from pvsignal import InputError, Settings
 from pvsignal.detection.interactions.detector import DetectorWithInteractions, InteractionDetector
-from pvsignal.runs import parts
+from pvsignal.runs.work import parts
 from tests.detection.interactions.drawn import draw, exposures, reports
 from tests.runs.support import invoke, listed
 

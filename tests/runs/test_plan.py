@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pvsignal.runs.plan import split
+from pvsignal.runs.work.plan import split
 
 
 @pytest.mark.parametrize(("seed", "size"), [(0, 1), (1, 7), (2, 300), (3, 5_000), (4, 20_000)])

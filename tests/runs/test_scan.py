@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from pvsignal import InputError, Settings, fit, read_reports, scan
-from pvsignal.runs import scan as scan_module
+from pvsignal.runs import request
 from pvsignal.runs.folder import open_scan
 from pvsignal.study import study
 from pvsignal.study.cohort import patients
@@ -92,8 +92,8 @@ def test_work_is_not_reused_under_other_conditions(tmp_path, fitted, monkeypatch
     elif other == "events":
         options = {"events": EVENTS}
     else:
-        versions = {**scan_module.code_versions(), "code": "edited"}
-        monkeypatch.setattr(scan_module, "code_versions", lambda: versions)
+        versions = {**request.code_versions(), "code": "edited"}
+        monkeypatch.setattr(request, "code_versions", lambda: versions)
     fitted.clear()
     result = scan(source, tmp_path / "out", settings, **options)
     assert len(fitted) == result.run["counts"]["ok"] >= len(EVENTS)
@@ -119,7 +119,7 @@ def test_undated_reports_keep_the_day_on_which_the_scan_began(tmp_path, monkeypa
         def now(cls, zone):
             return datetime(2030, 5, cls.day, 23, 59, tzinfo=UTC)
 
-    monkeypatch.setattr("pvsignal.runs.parts.datetime", Clock)
+    monkeypatch.setattr("pvsignal.runs.work.parts.datetime", Clock)
     reports = simulated(BEFORE)
     scan(reports, tmp_path / "whole")
     with pytest.raises(KeyboardInterrupt):

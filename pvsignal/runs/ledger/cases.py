@@ -4,6 +4,7 @@ So a further report of one patient is no second death, and a change in who is me
 """
 
 from collections import defaultdict
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -12,14 +13,17 @@ from scipy import sparse
 from pvsignal.reports.groups import reported_terms
 from pvsignal.reports.reports import Reports
 from pvsignal.runs.interactions import Exposures
-from pvsignal.runs.ledger.intake import Cells, Intake, among
+from pvsignal.runs.ledger.intake import GraveMentions, Intake, among
 from pvsignal.runs.ledger.reports import NEVER, Mask
-from pvsignal.runs.pairs import tally
-from pvsignal.runs.schemas import DEATHS
+from pvsignal.runs.pairs import Pair, cells_of, pair_codes, pairs_of, tally
+from pvsignal.runs.schemas import ARRIVALS, DEATHS
 
 
-class Patients:
-    """The grave patients for whom scan ``number`` brings anything, as they are now and as they were known before."""
+class GravePatients:
+    """The dead or watched patients for whom scan ``number`` brings anything, as they are now and as they were before.
+
+    The matrices are patients x names.
+    """
 
     def __init__(self, intake: Intake, number: int) -> None:
         drugs = intake.drugs
@@ -35,10 +39,10 @@ class Patients:
         place = np.full(len(changed), NEVER)
         place[rows] = np.searchsorted(patients, intake.patient[rows])
 
-        def listing(cells: Cells, keep: Mask | bool) -> sparse.csr_array:
-            chosen = keep & (place[cells.report] != NEVER)
-            where = place[cells.report[chosen]], cells.code[chosen]
-            return sparse.csr_array((np.ones(chosen.sum(), bool), where), (len(patients), len(cells.names)))
+        def listing(mentions: GraveMentions, keep: Mask | bool) -> sparse.csr_array:
+            chosen = keep & (place[mentions.report] != NEVER)
+            where = place[mentions.report[chosen]], mentions.code[chosen]
+            return sparse.csr_array((np.ones(chosen.sum(), bool), where), (len(patients), len(mentions.names)))
 
         def having(mask: Mask) -> Mask:
             return among(np.arange(len(patients)), place[mask])
@@ -81,7 +85,28 @@ class Patients:
         ]
         return pa.Table.from_pylist(rows, DEATHS)
 
-    def gains(self, exposures: Exposures) -> tuple[sparse.csr_array, sparse.csr_array]:
+    def arrivals(self, events: Sequence[str], exposures: Exposures, labelled: Collection[Pair]) -> pa.Table:
+        """This scan's rows of ARRIVALS."""
+        deaths, cases = self._gains(exposures)
+        event, exposure = sparse.csr_array(deaths + cases).nonzero()
+        watched = self.watched[event]
+        is_drug = exposure < exposures.drugs
+        is_watched_without_drug = watched & (exposure == exposures.no_drug)
+        is_followed = np.isin(pair_codes(event, exposure), pair_codes(*np.reshape(exposures.followed, (-1, 2)).T))
+        table = pa.table(
+            {
+                "event": pa.array(events, pa.string()).take(event),
+                "drug": pa.array(exposures.names, pa.string()).take(exposure),
+                "scan": pa.repeat(self.number, len(event)),
+                "deaths": cells_of(deaths, event, exposure),
+                "watched_cases": cells_of(cases, event, exposure),
+                "watched": watched,
+            }
+        ).filter(is_drug | is_watched_without_drug | is_followed)
+        marks = pa.array([pair in labelled for pair in pairs_of(table)], pa.bool_())
+        return table.append_column("labelled", marks).cast(ARRIVALS)
+
+    def _gains(self, exposures: Exposures) -> tuple[sparse.csr_array, sparse.csr_array]:
         """Events x exposures: the new deaths, and the new cases of watched events."""
         now = exposures.of(self.drugs)
         before = exposures.of(self.drugs_before)

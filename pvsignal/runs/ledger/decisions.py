@@ -18,8 +18,9 @@ import pyarrow as pa
 from pvsignal.errors import InputError
 from pvsignal.files import make_shared_folder, patiently, replace, share, write_csv
 from pvsignal.runs import migration
-from pvsignal.runs.folder import FORMAT_VERSION, Scan, read_table
+from pvsignal.runs.folder import Scan, read_table
 from pvsignal.runs.pairs import key_of, pair_of
+from pvsignal.runs.record import FORMAT_VERSION
 from pvsignal.runs.schemas import DECISIONS, REMARKS
 
 RECORD = "ledger-decisions"
@@ -37,8 +38,8 @@ def read_decisions(scan: Scan) -> list[Decision]:
     recorded = _recorded(scan._folder)
     decisions = []
     for row in _only_in_copy(scan, scan._folder, recorded) + recorded:
-        drug = scan.run["renamed"].get(key_of(row["drug"]), row["drug"])
-        number = migration.scan_on(scan.run["dates"], row["scan_date"], row["scan"])
+        drug = scan.record.renamed.get(key_of(row["drug"]), row["drug"])
+        number = migration.scan_on(scan.record.dates, row["scan_date"], row["scan"])
         decisions.append(dict.fromkeys(REMARKS) | row | {"drug": drug, "scan": number})
     return sorted(decisions, key=lambda row: row["decided_at"])
 
@@ -87,10 +88,10 @@ def _recorded(folder: Path) -> list[Decision]:
 
 def _only_in_copy(scan: Scan, folder: Path, recorded: list[Decision]) -> list[Decision]:
     """Until a scan has upgraded the folder, an earlier release can still add to decisions.csv."""
-    if recorded and scan.run["format_version"] == FORMAT_VERSION:
+    if recorded and scan.record.format_version == FORMAT_VERSION:
         return []
     known = {(pair_of(row), row["decision"], row["decided_at"]) for row in recorded}
-    rows = migration.logged_decisions(folder / COPY, scan.run, lambda: read_table(scan, "counts"))
+    rows = migration.logged_decisions(folder / COPY, scan.record.dates, lambda: read_table(scan, "counts"))
     return [row for row in rows if (pair_of(row), row["decision"], row["decided_at"]) not in known]
 
 

@@ -14,14 +14,16 @@ from pvsignal.runs.schemas import BACKLOG, HISTORY, PEAKS, State
 Row = dict[str, Any]
 
 
-def next_history(history: pa.Table | None, new: Findings, displaced: Callable[[Pair, State], bool]) -> pa.Table:
-    """The scan's signals, then all earlier ones. ``displaced`` says whether the settings took one away."""
-    number = BACKLOG if history is None else len(new.run["dates"])
+def next_history(
+    history: pa.Table | None, new: Findings, number: int, is_displaced: Callable[[Pair, State], bool]
+) -> pa.Table:
+    """The signals of scan ``number``, then all earlier ones. ``is_displaced`` says if the settings took one away."""
+    beginning = BACKLOG if history is None else number
     earlier = {} if history is None else {pair: _as_one(rows) for pair, rows in rows_by_pair(history).items()}
     rows = []
     for pair, row in zip(pairs_of(new.signals), new.signals.to_pylist(), strict=True):
-        row |= {"standing": True, "state": State.SIGNAL, "last_scan": len(new.run["dates"])}
-        row |= {"first_scan": number, "since_scan": number}
+        row |= {"standing": True, "state": State.SIGNAL, "last_scan": number}
+        row |= {"first_scan": beginning, "since_scan": beginning}
         if pair in earlier:
             before = earlier.pop(pair)
             row["first_seen"] = min(row["first_seen"], before["first_seen"])
@@ -31,7 +33,7 @@ def next_history(history: pa.Table | None, new: Findings, displaced: Callable[[P
         rows.append(row)
     for pair, row in earlier.items():
         row["standing"] = row["standing"] and not new.looked_at(pair)
-        if displaced(pair, State(row["state"])):
+        if is_displaced(pair, State(row["state"])):
             row["state"] = State.DISPLACED
         elif row["state"] != State.DISPLACED:
             row["state"] = State.UNFITTED if row["standing"] else State.LOST
@@ -57,14 +59,18 @@ def displaced_in(history: pa.Table) -> set[Pair]:
 def untold_changes(scan: Scan) -> pa.Table:
     """The changes that are news: not those that a rescan repeats, nor the signals that other settings took away."""
     changes = parquet_file(scan, "changes").read()
-    if scan.run["rescan_news"] is not None:
-        changes = changes.take(pa.array(scan.run["rescan_news"], pa.int64()))
+    if scan.record.rescan_news is not None:
+        changes = changes.take(pa.array(scan.record.rescan_news, pa.int64()))
     displaced = displaced_in(parquet_file(scan, "history").read())
     return changes.filter(pa.array([pair not in displaced for pair in pairs_of(changes)], pa.bool_()))
 
 
 def next_peaks(peaks: pa.Table, followed: list[Pair], counts: pa.Table, number: int) -> pa.Table:
-    """An earlier scan's row matters only if it is above every later one, so a growing pair keeps just two."""
+    """Add the cases that the ``followed`` pairs have in scan ``number``.
+
+    The queue asks for a pair's most cases since some scan, with or without the latest. So an older count is kept only
+    if it is above all that came after it, the latest apart, and a growing pair keeps just two rows.
+    """
     now = rows_for(sorted(set(followed)), [counts.select(["event", "drug", "cases"])]).drop_null()
     now = now.add_column(2, "scan", pa.repeat(number, len(now))).cast(PEAKS)
     rows = []

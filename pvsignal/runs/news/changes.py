@@ -4,7 +4,6 @@ import json
 import logging
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -14,22 +13,17 @@ from numpy.typing import NDArray
 
 from pvsignal.reports.names import listed
 from pvsignal.runs.known import Known
+from pvsignal.runs.news.choices import differences
 from pvsignal.runs.news.findings import FIGURES, Findings
-from pvsignal.runs.pairs import Pair, keys_of, pairs_of, rows_for
-from pvsignal.runs.plan import LEFT_OUT, NOT_LISTED
-from pvsignal.study.settings import Settings
+from pvsignal.runs.pairs import Pair, key_of, keys_of, pairs_of, rows_for
+from pvsignal.runs.record import Run
+from pvsignal.runs.work.plan import LEFT_OUT, NOT_LISTED
 
 KINDS = ("new", "lost", "stronger", "weaker")
 FACTOR = 1.5  # an odds ratio that moves this much has changed, even within a wide interval
 
 _SHRUNK = 0.95  # follow-ups and deletions take away fewer reports than a missing or cut-off file
 _BEFORE = {"failed": "the event failed before", "skipped": "the event was not scanned before"}
-_OF_THE_FIT = {"method", "criterion", "min_cases", "adjust", "age_bands", "positive_only", "prior", "interactions"}
-_HARMLESS_TO = {
-    "ids": set(),
-    "drugs": {"event_groups", "meddra_level", "group"},
-    "events": {"drug_map", "ingredients", "roles"},
-}
 
 log = logging.getLogger("pvsignal")
 
@@ -76,9 +70,11 @@ def _new_cases(old: Findings, new: Findings, changed: list[Pair], sides: dict[st
             return otherwise
         return np.nan_to_num(_numbers(rows_for(changed, [counts.select(["event", "drug", column])]), column))
 
-    before, after = (_numbers(side, "cases") for side in sides.values())
+    before = _numbers(sides["before"], "cases")
+    after = _numbers(sides["after"], "cases")
     counts = new.counts() if changed else None
-    if counts and new.run["replaced"] == old.run.get("fingerprint") and not counts["new_cases"].null_count:
+    is_baseline = new.run is not None and new.run.replaced == (old.run and old.run.fingerprint)
+    if counts and is_baseline and not counts["new_cases"].null_count:
         rise = counted(counts, "new_cases", after)
     else:
         earlier = old.counts() if changed else None
@@ -90,31 +86,9 @@ def _new_cases(old: Findings, new: Findings, changed: list[Pair], sides: dict[st
 def _returned(old: Findings, changed: list[Pair], was: dict[Pair, int]) -> pa.Array:
     """Whether a new signal has been one before. A bare table does not say."""
     past = set(pairs_of(old.past))
-    unknown = old.history is None
-    return pa.array([False if pair in was else None if unknown else pair in past for pair in changed], pa.bool_())
-
-
-def differences(old: dict[str, Any], new: dict[str, Any]) -> dict[str, tuple[Any, Any]]:
-    """The choices in which two runs differ. Another ``as_of`` is just another week, unless it goes back."""
-    before = _choices(old)
-    after = _choices(new)
-    sides = {name: (before.get(name), after.get(name)) for name in sorted(before.keys() | after.keys())}
-    if new["date"] >= old["date"]:
-        del sides["as_of"]
-    return {name: (was, now) for name, (was, now) in sides.items() if (was or None) != (now or None)}
-
-
-def counting_differences(old: dict[str, Any], new: dict[str, Any]) -> set[str]:
-    """Those by which the same reports could give other counts."""
-    return differences(old, new).keys() - _OF_THE_FIT
-
-
-def read_alike(old: dict[str, Any], new: dict[str, Any]) -> set[str]:
-    """Which of a report's ``ids``, ``drugs`` and ``events`` both runs would read the same."""
-    options = counting_differences(old, new) - {one.name for one in fields(Settings)}
-    if old["reading"]["source"] != new["reading"]["source"]:
-        return set()
-    return {part for part, harmless in _HARMLESS_TO.items() if options <= harmless}
+    returned = [pair not in was and pair in past for pair in changed]
+    unknown = [pair not in was and old.history is None for pair in changed]
+    return pa.array(returned, pa.bool_(), mask=np.array(unknown, bool))
 
 
 def warn_if_unlike(old: Findings, new: Findings) -> list[str]:
@@ -125,57 +99,46 @@ def warn_if_unlike(old: Findings, new: Findings) -> list[str]:
     return [sentence for _, sentence in caveats]
 
 
-def _unlike_runs(old: dict[str, Any], new: dict[str, Any]) -> Iterator[tuple[int, str]]:
-    if not (old and new):
+def _unlike_runs(old: Run | None, new: Run | None) -> Iterator[tuple[int, str]]:
+    if old is None or new is None:
         return
     differing = differences(old, new)
     if "as_of" in differing:
         advice = "so it lacks the signals that arose since then. To look back, scan into another folder"
-        yield logging.WARNING, f"This scan goes back from {old['date']} to {new['date']}, {advice}."
+        yield logging.WARNING, f"This scan goes back from {old.date} to {new.date}, {advice}."
     if differing:
         pairs = (f"{name} was {_shown(before)}, is {_shown(after)}" for name, (before, after) in differing.items())
         yield logging.WARNING, f"The scans' settings differ, which may explain changes: {'; '.join(pairs)}."
-    elif (now := new["counts"]["reports"]) < (was := old["counts"]["reports"]) * _SHRUNK:
-        sizes = f"The later scan has {now:,.0f} reports, and the earlier had {was:,.0f}."
-        yield logging.WARNING, f"{sizes} Check that its input is complete."
-
-
-def _unfitted(old: Findings, new: Findings) -> Iterator[tuple[int, str]]:
-    names, counts = old.signals["event"].value_counts().flatten()
-    events = zip(keys_of(pa.chunked_array([names])), names.to_pylist(), counts.to_pylist(), strict=True)
-    unfitted = Counter({(key, name): count for key, name, count in events if new.event_status(key) != "ok"})
-    if unfitted and new.events is not None:
-        unasked = set(keys_of(new.events.filter(pc.field("note").isin([NOT_LISTED, LEFT_OUT]))["event"]))
+    elif new.counts["reports"] < old.counts["reports"] * _SHRUNK:
         yield (
-            logging.INFO if unasked >= {key for key, _ in unfitted} else logging.WARNING,
-            f"Not compared, as their events failed or were not scanned this time: {unfitted.total():,} of the earlier "
-            f"signals, for {listed([name for _, name in unfitted], 3)}.",
+            logging.WARNING,
+            f"The later scan has {new.counts['reports']:,.0f} reports, and the earlier had "
+            f"{old.counts['reports']:,.0f}. Check that its input is complete.",
         )
 
 
-def _choices(run: dict[str, Any]) -> dict[str, Any]:
-    """A side file, such as the drug map, counts by its content."""
-    contents: dict[str, str] = {}
-    for source in run["inputs"]:
-        if (use := source["use"]) != "reports":
-            contents[use] = f"{contents.get(use, 'content')} {source['sha256'][:8]}"
-    return {
-        **run["settings"],
-        **run["reading"]["options"],
-        **contents,
-        "interactions": run["interactions"],
-        "folder's format": run["format_version"],
-        "pvsignal": run["versions"].get("pvsignal"),
-    }
+def _unfitted(old: Findings, new: Findings) -> Iterator[tuple[int, str]]:
+    """It is only a note if the user asked to leave these events out."""
+    events = Counter(name for name in old.signals["event"].to_pylist() if new.event_status(key_of(name)) != "ok")
+    if events and new.events is not None:
+        unasked = set(keys_of(new.events.filter(pc.field("note").isin([NOT_LISTED, LEFT_OUT]))["event"]))
+        yield (
+            logging.INFO if unasked.issuperset(map(key_of, events)) else logging.WARNING,
+            f"Not compared, as their events failed or were not scanned this time: {events.total():,} of the earlier "
+            f"signals, for {listed(list(events), 3)}.",
+        )
 
 
 def _shown(value: Any) -> str:
-    return "not set" if value in (None, [], {}) else value if isinstance(value, str) else json.dumps(value)
+    if value in (None, [], {}):
+        return "not set"
+    return value if isinstance(value, str) else json.dumps(value)
 
 
 def _moves(before: pa.Table, after: pa.Table) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     """Which odds ratios rose, and which fell, by FACTOR or out of their earlier interval."""
-    was, now = _numbers(before, "odds_ratio"), _numbers(after, "odds_ratio")
+    was = _numbers(before, "odds_ratio")
+    now = _numbers(after, "odds_ratio")
     up = (now >= was * FACTOR) | (now > np.maximum(was, _numbers(before, "ci_high")))
     down = (now <= was / FACTOR) | (now < np.minimum(was, _numbers(before, "ci_low")))
     return up & (now > was), down & (now < was)
@@ -185,7 +148,8 @@ def _notes(old: Findings, changed: list[Pair], was: dict[Pair, int], sides: dict
     """Why figures are empty, or older than the earlier scan."""
     notes = []
     for pair, before, after in zip(changed, *(side["status"].to_pylist() for side in sides.values()), strict=True):
-        status, words = old.event_status(pair[0]), []
+        status = old.event_status(pair[0])
+        words = []
         if status != "ok":
             words.append(_BEFORE.get(status, "the event was not reported before"))
             if pair in was:

@@ -1,10 +1,9 @@
 """What one scan found, in the form in which scans are compared and signals are followed from one to the next."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import chain
-from typing import Any
 
 import pyarrow as pa
 
@@ -12,6 +11,7 @@ from pvsignal.runs import migration
 from pvsignal.runs.folder import Scan, pieces, read_table
 from pvsignal.runs.interactions import interactions_of
 from pvsignal.runs.pairs import Pair, keys_of, renamed, rows_for, splits
+from pvsignal.runs.record import Run
 
 FIGURES = ("status", "cases", "odds_ratio", "ci_low", "ci_high", "delta_bic", "evidence")
 PAIR_COLUMNS = ["event", "drug", *FIGURES]
@@ -22,7 +22,7 @@ SIGNAL_COLUMNS = [*PAIR_COLUMNS, "first_seen", "known"]
 class Findings:
     """``signals`` has SIGNAL_COLUMNS, and ``others()`` gives pieces of the table of all pairs.
 
-    ``history`` is history.parquet, which a bare table lacks. Without ``events``, every event counts as fitted.
+    A bare signal table has no ``history`` and no ``run``. Without ``events``, every event counts as fitted.
     ``counts()`` gives counts.parquet, or None.
     """
 
@@ -30,17 +30,19 @@ class Findings:
     history: pa.Table | None = None
     events: pa.Table | None = None
     others: Callable[[], Iterable[pa.Table]] = tuple
-    run: dict[str, Any] = field(default_factory=dict)
+    run: Run | None = None
     counts: Callable[[], pa.Table | None] = lambda: None
 
     @cached_property
     def past(self) -> pa.Table:
+        """Every pair that has been a signal, as far as is known."""
         if self.history is not None:
             return self.history
         return self.signals.append_column("standing", pa.repeat(True, self.signals.num_rows))
 
     @cached_property
     def standing(self) -> pa.Table:
+        """The pairs that were signals when their events were last fitted."""
         return self.past.filter(self.past["standing"]).select(SIGNAL_COLUMNS)
 
     def event_status(self, event: str) -> str:
@@ -53,7 +55,7 @@ class Findings:
 
     @property
     def has_interactions(self) -> bool:
-        return bool(self.run.get("interactions"))
+        return self.run is not None and self.run.interactions
 
     @cached_property
     def _statuses(self) -> dict[str, str]:
@@ -77,14 +79,15 @@ def findings_of(scan: Scan) -> Findings | None:
     """From the tables that are intact: the signals and the history each stand in for the other. None without both."""
     signals = read_table(scan, "signals", SIGNAL_COLUMNS)
     history = read_table(scan, "history")
-    theirs = [table.select(SIGNAL_COLUMNS) for table in interactions_of(scan)]
-    if history is not None and (signals is None or (scan.run["interactions"] and not theirs)):
+    interactions = [table.select(SIGNAL_COLUMNS) for table in interactions_of(scan)]
+    if history is not None and (signals is None or (scan.record.interactions and not interactions)):
         signals = history.filter(history["standing"]).select(SIGNAL_COLUMNS)
     elif signals is not None:
-        signals = pa.concat_tables([signals, *theirs])
+        signals = pa.concat_tables([signals, *interactions])
     else:
         return None
     if history is None:
-        history = migration.as_history(signals, scan.run)
+        history = migration.as_history(signals, scan.record.dates)
     others = partial(pieces, scan, "pairs", PAIR_COLUMNS)
-    return Findings(signals, history, read_table(scan, "events"), others, scan.run, partial(read_table, scan, "counts"))
+    counts = partial(read_table, scan, "counts")
+    return Findings(signals, history, read_table(scan, "events"), others, scan.record, counts)

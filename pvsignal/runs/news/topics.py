@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pvsignal.detection.detector import Detector
 from pvsignal.reports.reports import Reports
 from pvsignal.runs.pairs import numbers_of
-from pvsignal.runs.plan import LEFT_OUT, NOT_LISTED
+from pvsignal.runs.work.plan import LEFT_OUT, NOT_LISTED
 from pvsignal.study.cohort.selection import report_weights
 from pvsignal.study.study import Study
 from pvsignal.table.signals import count_array

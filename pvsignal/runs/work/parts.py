@@ -14,7 +14,7 @@ import pyarrow as pa
 from pvsignal.detection.detector import Detector
 from pvsignal.detection.interactions.detector import DetectorWithInteractions
 from pvsignal.files import atomic_write, make_shared_folder
-from pvsignal.runs.plan import Part
+from pvsignal.runs.work.plan import Part
 
 _CRC_BYTES = 4
 

@@ -1,4 +1,4 @@
-"""One hash of everything that a scan's results depend on. Work is reused only under the same hash."""
+"""Hashes that tell whether two scans are the same. Work is reused only under the same fingerprint."""
 
 import functools
 import hashlib
@@ -12,11 +12,15 @@ import pyarrow as pa
 
 import pvsignal
 from pvsignal.case_series.levels import BANDED, WORDED
+from pvsignal.detection.detector import Detector
 from pvsignal.reports.duplicates.marks import marks_of
+from pvsignal.reports.mentions import SLICE
+from pvsignal.reports.names import name_key
 from pvsignal.reports.reports import Reports
 from pvsignal.study.settings import Settings
 
 _LIBRARIES = ("numba", "numpy", "pyarrow", "scipy")
+# The columns that the counts and summaries of cases use.
 _DESCRIBING = (
     "received",
     "year",
@@ -28,7 +32,7 @@ _DESCRIBING = (
     "tabulated",
     *BANDED,
     *WORDED,
-)  # what the counts and summaries of cases use
+)
 
 
 @functools.cache
@@ -61,4 +65,18 @@ def fingerprint(reports: Reports, settings: Settings, facts: dict[str, Any]) -> 
         levels = reports.column(name).dictionary_encode()
         digest.update(json.dumps(levels.dictionary.cast(pa.string()).to_pylist()).encode())
         digest.update(levels.indices.cast(pa.int32()).fill_null(-1).to_numpy().data)
+    return digest.hexdigest()[:32]
+
+
+def content_of(detector: Detector) -> str:
+    """A hash of every pair's cases, which is the same whatever the files' names, format and spelling.
+
+    Folders store it, so it must not change with the types in which counts are held.
+    """
+    study = detector.study
+    names = [[name_key(name) for name in names] for names in (study.event_names, study.drug_names)]
+    digest = hashlib.sha256(json.dumps([detector.total, names]).encode())
+    for numbers in (*detector.counts, study.drug_reports):
+        for start in range(0, len(numbers), SLICE):
+            digest.update(np.round(numbers[start : start + SLICE].astype(float), 6).data)
     return digest.hexdigest()[:32]

@@ -16,9 +16,9 @@ from typing import Any
 
 from pvsignal.detection.detector import Detector
 from pvsignal.errors import InputError, PvsignalError
-from pvsignal.runs.fingerprint import code_versions
-from pvsignal.runs.parts import PartStore, fit_part
-from pvsignal.runs.plan import Part
+from pvsignal.runs.work.fingerprint import code_versions
+from pvsignal.runs.work.parts import PartStore, fit_part
+from pvsignal.runs.work.plan import Part
 
 try:
     import distributed

@@ -8,8 +8,8 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from pvsignal.detection.detector import Detector
-from pvsignal.runs.parts import PartStore, fit_part
-from pvsignal.runs.plan import Part
+from pvsignal.runs.work.parts import PartStore, fit_part
+from pvsignal.runs.work.plan import Part
 
 
 def fit_on_threads(
