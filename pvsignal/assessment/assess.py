@@ -127,7 +127,7 @@ def _of_the_scan(material: Material, subject: Subject) -> Row | None:
     rows = figures_of(scan, [(key_of(term), key_of(subject.drug_name)) for term in subject.terms]).to_pylist()
     seen = [str(row["first_seen"]) for row in rows if row["first_seen"]]
     return {
-        "date": scan.run["date"],
+        "date": scan.record.date.isoformat(),
         "first_seen": min(seen, default=None),
         "q_value": None if material.changed or subject.asked.is_pooled else rows[0]["q_value"],
         "changed": list(material.changed),

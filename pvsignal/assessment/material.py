@@ -85,11 +85,11 @@ def as_scanned(
     ``given`` are settings and reading options that overrule the scan's.
     """
     given = dict(given or {})
-    stored = scan.run["settings"] | {"ingredients": False} | scan.run["reading"]["options"]
-    inputs = list(inputs) or [_found(scan, each["path"]) for each in scan.run["inputs"] if each["use"] == "reports"]
+    stored = {**scan.record.settings, "ingredients": False, **scan.record.reading["options"]}
+    inputs = list(inputs) or [_found(scan, each["path"]) for each in scan.record.inputs if each["use"] == "reports"]
     for name in (*_SIDE_FILES, *_SETTING_FILES):
         if stored.get(name) and name not in given:
-            path = stored[name] if name in _SIDE_FILES else scan.run.get("setting_files", {}).get(name)
+            path = stored[name] if name in _SIDE_FILES else scan.record.setting_files.get(name)
             stored[name] = _found(scan, path, name)
     settings = Settings(**_fields_of(Settings, stored | given))
     options = ReadOptions(**_fields_of(ReadOptions, stored | given))
@@ -129,7 +129,7 @@ def _changed(stored: Mapping[str, Any], given: Mapping[str, Any]) -> tuple[str, 
 
 def _found(scan: Scan, path: str | None, keyword: str | None = None) -> str:
     """A relative path starts from where the scan was run or, if all has been moved, from beside its folder or here."""
-    starts = [scan.run.get("working_folder"), scan._folder and scan._folder.parent, ""]
+    starts = [scan.record.working_folder, scan._folder and scan._folder.parent, ""]
     if path not in (None, "-"):
         for start in starts:
             if start is not None and os.path.exists(whole := os.path.join(start, str(path))):
@@ -145,7 +145,7 @@ def _check_same(scan: Scan, material: Material, given: Collection[str]) -> None:
     """Another week's cases would not be those that the scan's figures and decisions are about."""
     now = material.reports.audit.inputs
     for use in ("reports", *_SIDE_FILES):
-        before = {each["sha256"]: each["path"] for each in scan.run["inputs"] if each["use"] == use}
+        before = {each["sha256"]: each["path"] for each in scan.record.inputs if each["use"] == use}
         after = {each.sha256: each.path for each in now if each.use == use}
         if use not in given and before.keys() != after.keys():
             path = next(path for digest, path in (before | after).items() if (digest in before) != (digest in after))
@@ -155,12 +155,12 @@ def _check_same(scan: Scan, material: Material, given: Collection[str]) -> None:
     if settings.prior is not None:
         digests["prior"] = read_shifts(settings.prior, material.reports).digest()
     for name, digest in digests.items():
-        if name not in given and digest != scan.run["settings"][name]:
+        if name not in given and digest != scan.record.settings[name]:
             raise _has_changed(scan, getattr(settings, name))
 
 
 def _has_changed(scan: Scan, path: object) -> InputError:
     return InputError(
-        f"The input is not what the scan of {scan.run['date']} read: {path} differs. Scan again, or name the reports "
+        f"The input is not what the scan of {scan.record.date} read: {path} differs. Scan again, or name the reports "
         "without the scan's folder."
     )

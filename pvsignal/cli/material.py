@@ -33,7 +33,7 @@ def gathered(inputs: Inputs, settings: Settings, need: "Need", except_for: Colle
         if ctx.get_parameter_source(name) is not ParameterSource.DEFAULT and name not in except_for
     }
     if "where" in typed:
-        typed["where"] = scan.run["settings"]["where"] | typed["where"]
+        typed["where"] = scan.record.settings["where"] | typed["where"]
     with progress_bar("Reading") as progress:
         material = as_scanned(scan, need, paths, typed, progress)
     remember_reading(material.reports.audit)

@@ -117,8 +117,8 @@ def command(
     if not scan.unchanged:
         from pvsignal.render.terminal.scan import scan_summary
 
-        log.info("%s", scan_summary(scan.run, folder))
-    if scan.run["counts"]["failed"]:
+        log.info("%s", scan_summary(scan.record, folder))
+    if scan.record.counts["failed"]:
         raise PvsignalError(_failures(scan, folder))
 
 

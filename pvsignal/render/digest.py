@@ -31,7 +31,7 @@ from pvsignal.review.figures import Filter
 from pvsignal.review.queue import has_reason, narrowed, whole_queue
 from pvsignal.review.reasons import Reason, bits_where, reasons_in
 from pvsignal.review.topics import Queued, by_topic, must_be_named
-from pvsignal.runs.folder import Saved, Scan, as_scan, parquet_file, scan_number
+from pvsignal.runs.folder import Saved, Scan, as_scan, parquet_file
 from pvsignal.runs.interactions import drug_names
 from pvsignal.runs.ledger.decisions import Decision, read_decisions
 from pvsignal.runs.pairs import INTERACTION, Pair, key_of, pair_of
@@ -73,16 +73,16 @@ def digest(
     scan: Scan, queue: pa.Table, folder: Path | None, most: int = MOST, drug: Filter = None, event: Filter = None
 ) -> list[str]:
     """Nothing if the scan brought no news, so that cron sends no mail. The first scan's news is its whole queue."""
-    run = scan.run
-    fresh = pc.or_(queue["news"], not run["replaced"])
+    run = scan.record
+    fresh = pc.or_(queue["news"], not run.replaced)
     news = queue.filter(fresh)
     waiting = queue.filter(pc.invert(fresh))
     deaths, rows = _deaths(deaths_of(scan, drug, event, latest=True), news.to_pylist())
     if not (len(news) or deaths):
         return gaps(run)
-    since = f"New means since {scan_before(run)}." if run["replaced"] else "It is the first in its folder."
+    since = f"New means since {scan_before(run)}." if run.replaced else "It is the first in its folder."
     lines = [
-        f"Drug-safety scan of {run['date']}: {counted(run['counts']['reports'], 'report')}. {since}",
+        f"Drug-safety scan of {run.date}: {counted(run.counts['reports'], 'report')}. {since}",
         f"To review: {make_up(news) or 'nothing new in the queue'}.",
         *gaps(run),
     ]
@@ -107,12 +107,12 @@ def digest(
 
 def urgent_news(scan: Scan) -> list[str]:
     """What changes.csv cannot show, and no earlier run has told: deaths, pools, watched cases and reopenings."""
-    told = scan.run["told"]
-    deaths = parquet_file(scan, "ledger-deaths").read().slice(told["deaths"])
-    lines, reopened = _deaths(deaths, [] if told["reopenings"] else _just_reopened(scan))
-    pooled = [] if told["reopenings"] else _just_pooled(scan)
+    told = scan.record.told
+    deaths = parquet_file(scan, "ledger-deaths").read().slice(told.deaths)
+    lines, reopened = _deaths(deaths, [] if told.reopenings else _just_reopened(scan))
+    pooled = [] if told.reopenings else _just_pooled(scan)
     pairs = [f"{row['drug']}, {row['event']}: {row['reason']}. {_was(row)}" for row in reopened]
-    watched = parquet_file(scan, "arrivals").read().slice(told["arrivals"]).filter(pc.field("watched_cases") > 0)
+    watched = parquet_file(scan, "arrivals").read().slice(told.arrivals).filter(pc.field("watched_cases") > 0)
     for row in watched.to_pylist():
         pairs.append(f"Watched: {row['drug']} with {row['event']} has {counted(row['watched_cases'], 'new case')}.")
     if len(pairs) > _MOST_LINES:
@@ -121,7 +121,7 @@ def urgent_news(scan: Scan) -> list[str]:
 
 
 def _just_pooled(scan: Scan) -> list[str]:
-    latest = (pc.field("first_scan") == scan_number(scan)) | (pc.field("topic_scan") == scan_number(scan))
+    latest = (pc.field("first_scan") == scan.record.number) | (pc.field("topic_scan") == scan.record.number)
     if not len(parquet_file(scan, "ledger-pooled").read().filter(latest)):
         return []  # which spares making the queue
     queue = whole_queue(scan, _readable_decisions(scan))
@@ -190,7 +190,7 @@ def _topic_item(topic: Queued) -> Iterator[str]:
         yield f"{cases_of(head)} in the whole topic."
     shown, rest = folded(topic.rows, must_be_named)
     for row in shown:
-        cases = cases_of(row | {"new_cases": row["latest_cases"], "new_fatal_cases": row["latest_deaths"]})
+        cases = cases_of({**row, "new_cases": row["latest_cases"], "new_fatal_cases": row["latest_deaths"]})
         ratio = f", odds ratio {estimate(row)}" * (row["status"] == "signal")
         why = f" {row['reason'].capitalize()}." * (row["reason"] != head["reason"])
         doubts = f" Doubts: {row['doubts']}." * (row["doubts"] not in (None, head["doubts"]))

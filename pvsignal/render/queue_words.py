@@ -18,6 +18,7 @@ from pvsignal.review.reasons import FEWEST_MORE, GROWTH, GROWTH_WHILE_WATCHING, 
 from pvsignal.review.topics import Queued
 from pvsignal.runs.folder import Scan, pieces
 from pvsignal.runs.known import BY_THE_LIST
+from pvsignal.runs.record import Run
 from pvsignal.topics.table import TERMS
 
 Row = Mapping[str, Any]
@@ -35,23 +36,23 @@ REOPENING = (
 DOUBT_MEANINGS = {name: doubt.meaning for name, doubt in DOUBTS.items()}
 
 
-def scan_before(run: Row) -> str:
-    return f"the scan of {run['previous_date']}" if run["previous_date"] else "the scan before"
+def scan_before(run: Run) -> str:
+    return f"the scan of {run.previous_date}" if run.previous_date else "the scan before"
 
 
-def gaps(run: Row) -> list[str]:
+def gaps(run: Run) -> list[str]:
     """What no queue can show."""
-    failed = run["counts"]["failed"]
+    failed = run.counts["failed"]
     return [f"{counted(failed, 'event')} could not be fitted, so signals may be missing."] if failed else []
 
 
 def trust(scan: Scan) -> list[str]:
     """How many of the scan's signals raise no doubt, how many are chance, and what was not checked."""
-    counts = scan.run["counts"]
+    counts = scan.record.counts
     found, chance = counted(counts["signals"], "signal"), by_chance(counts)
     if counts["signals"] and counts["without_doubts"] is not None:
         found += f" ({count(counts['without_doubts'])} with no doubt raised)"
-    unchecked = not_checked(scan.run["unchecked_doubts"])
+    unchecked = not_checked(scan.record.unchecked_doubts)
     return [f"The scan has {found}. {chance}", *unchecked] if chance else unchecked
 
 

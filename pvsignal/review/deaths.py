@@ -10,7 +10,7 @@ from pvsignal.errors import InputError
 from pvsignal.reports.deaths import FATAL_OUTCOME
 from pvsignal.reports.names import SEPARATOR
 from pvsignal.review.figures import Filter, named
-from pvsignal.runs.folder import Saved, Scan, as_scan, read_table, scan_number
+from pvsignal.runs.folder import Saved, Scan, as_scan, read_table
 from pvsignal.runs.pairs import drugs_in, key_of
 from pvsignal.table.signals import to_frame
 
@@ -41,7 +41,7 @@ def deaths_of(scan: Scan, drug: Filter = None, event: Filter = None, *, latest: 
     if deaths is None:
         return None
     if latest:
-        deaths = deaths.filter(pc.field("scan") == scan_number(scan))
+        deaths = deaths.filter(pc.field("scan") == scan.record.number)
     drugs = {key_of(name) for name in named(scan, "drug", drug)}
     events = {key_of(name) for name in named(scan, "event", event)}
     keep = np.ones(len(deaths), bool)

@@ -12,7 +12,7 @@ from pvsignal.reports.names import name_key, quoted
 from pvsignal.review.figures import Filter, Names, figures_of, named, narrowed_to
 from pvsignal.review.queue import asked_terms, whole_queue
 from pvsignal.review.reasons import Reason
-from pvsignal.runs.folder import Saved, Scan, as_scan, parquet_file, scan_number
+from pvsignal.runs.folder import Saved, Scan, as_scan, parquet_file
 from pvsignal.runs.interactions import drug_names
 from pvsignal.runs.known import BY_THE_LIST, EVERY_EVENT
 from pvsignal.runs.ledger.decisions import Decision, add_decisions, read_decisions
@@ -146,7 +146,7 @@ def draft(
         "decided_at": None,
         **{name: figures[name] for name in OF_THE_DAY},
         "scan_date": scan.record.date,
-        "scan": scan_number(scan),
+        "scan": scan.record.number,
         "action": _remark("action", action),
         "source": _remark("source", source),
     }

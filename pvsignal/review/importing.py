@@ -11,7 +11,7 @@ from pvsignal.reading.read import read_side_table
 from pvsignal.reports.names import column_key, listed, quoted
 from pvsignal.review.decisions import draft, gist, latest_decisions, made_now, stamp, verdict
 from pvsignal.review.figures import Names, figures_of
-from pvsignal.runs.folder import Saved, Scan, as_scan, scan_number
+from pvsignal.runs.folder import Saved, Scan, as_scan
 from pvsignal.runs.known import BY_THE_LIST
 from pvsignal.runs.ledger.decisions import Decision, add_decisions, read_decisions
 from pvsignal.runs.migration import as_number, scan_on
@@ -145,7 +145,7 @@ def _as_seen(row: dict[str, str], now: dict[str, Any], scan: Scan) -> Decision:
     with suppress(ValueError):  # a spreadsheet may have rewritten it
         day = min(date.fromisoformat(row.get("scan_date", "")[:10]), max(dates))
     number = scan_on(dates, day, claimed)
-    same = seen["cases"] is None or (number == scan_number(scan) and seen["cases"] == now["cases"])
+    same = seen["cases"] is None or (number == scan.record.number and seen["cases"] == now["cases"])
     return ({} if same else seen) | {"scan_date": day, "scan": number}
 
 

@@ -15,7 +15,7 @@ from pvsignal.review.figures import Filter, figures_of, narrowed_to
 from pvsignal.review.procedure import flagged_by, read_rules, with_scores
 from pvsignal.review.reasons import Facts, Place, Reason, bits_where, reasons_of
 from pvsignal.review.topics import queued_terms, topics_by_pair
-from pvsignal.runs.folder import Saved, Scan, as_scan, parquet_file, read_table, scan_number
+from pvsignal.runs.folder import Saved, Scan, as_scan, parquet_file, read_table
 from pvsignal.runs.interactions import drug_names
 from pvsignal.runs.known import BY_THE_LIST, Known
 from pvsignal.runs.ledger.decisions import Decision, read_decisions
@@ -116,7 +116,7 @@ def whole_queue(scan: Scan, decisions: list[Decision] | None = None, rule: Filte
         "judged_q": pa.float64(),
         "judged_doubts": pa.string(),
     }
-    day = {"scan_date": scan.record.date, "scan_number": scan_number(scan)}
+    day = {"scan_date": scan.record.date, "scan_number": scan.record.number}
     queue = pa.Table.from_pylist([row | day for row in rows], pa.schema(kinds))
     return with_scores(scan, queue.take(_order(queue, judged)), rules)
 
@@ -139,7 +139,7 @@ def _facts(scan: Scan, known: Known, decisions: list[Decision], flagged: list[Pa
             figures |= {name: (decided.get(pair) or pooled[pair])[name] for name in ("event", "drug")}
             figures["cases"] = None if "scores" in scan._lacks else 0
         yield Facts(
-            scan_number(scan),
+            scan.record.number,
             figures,
             history.get(pair, [{}])[0],
             decided.get(pair, {}),

@@ -215,10 +215,6 @@ def private_files(scan: Scan) -> list[Path]:
     return [] if scan._folder is None else [scan._folder / name for name in OF_REPORTS]
 
 
-def scan_number(scan: Scan) -> int:
-    return scan.record.number
-
-
 def pieces(scan: Scan, table: str, columns: Sequence[str]) -> Iterable[pa.Table]:
     """A table a piece at a time, with those of the columns that it has; nothing if the scan lacks it."""
     return pieces_of(parquet_file(scan, table), columns) if has_table(scan, table) else ()

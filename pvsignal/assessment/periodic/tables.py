@@ -48,10 +48,10 @@ def periodic_facts(
 ) -> Periodic:
     classes = None if meddra is None else organ_classes(meddra)
     product = product_until(material, drug, interval)
-    if date.fromisoformat(scan.run["date"]) < interval.last:
-        log.warning("The scan's reports end on %s, before the period does.", scan.run["date"])
-    if date.fromisoformat(min(scan.run["dates"])) > interval.last:
-        log.warning("The folder's first scan is of %s, so it knows no signal of this period.", min(scan.run["dates"]))
+    if scan.record.date < interval.last:
+        log.warning("The scan's reports end on %s, before the period does.", scan.record.date)
+    if min(scan.record.dates) > interval.last:
+        log.warning("The folder's first scan is of %s, so it knows no signal of this period.", min(scan.record.dates))
 
     def own(table: pa.Table) -> pa.Table:
         return table.filter(concerning(table["drug"], [product.name]))
@@ -94,7 +94,7 @@ def _ever_signalled(scan: Scan) -> pa.Table:
     pooled = read_table(scan, "ledger-pooled")
     if pooled is None:
         return alone
-    days = [date.fromisoformat(scan.run["dates"][max(number, 1) - 1]) for number in pooled["first_scan"].to_pylist()]
+    days = [scan.record.dates[max(number, 1) - 1] for number in pooled["first_scan"].to_pylist()]
     pooled = pooled.append_column("first_seen", pa.array(days, pa.date32()))
     return pa.concat_tables([alone, pooled.select(columns).cast(alone.schema)])
 

@@ -138,16 +138,16 @@ def _unvalidated(row: Row) -> Row:
 
 def _notes(facts: Periodic) -> pa.Table:
     product = facts.product
-    run = facts.scan.run
-    incomplete = " The reports end before the interval does." * (run["date"] < str(facts.interval.last))
+    run = facts.scan.record
+    incomplete = " The reports end before the interval does." * (run.date < facts.interval.last)
     incomplete += " No scan is as early as the interval, so its signals are unknown." * (
-        min(run["dates"]) > str(facts.interval.last)
+        min(run.dates) > facts.interval.last
     )
-    grouped = run["reading"]["options"].get("event_groups")
+    grouped = run.reading["options"].get("event_groups")
     notes = {
         "Product": product.name,
         "Interval": f"{facts.interval.first} to {facts.interval.last}",
-        "Scan": f"That of {run['date']}, on the reports{scope(facts.material.settings)}.{incomplete}",
+        "Scan": f"That of {run.date}, on the reports{scope(facts.material.settings)}.{incomplete}",
         "Cases": f"{count(len(product.reports))} by the interval's end, {count(product.is_new.sum())} of them in it. "
         "A case counts once, whatever any weight, from the day of its first report.",
         "Duplicates": f"{counted(product.merged, 'further report')} of the same patients merged.",
@@ -163,5 +163,5 @@ def _notes(facts: Periodic) -> pa.Table:
         "guideline's table.",
         "Made by": f"pvsignal {__version__}",
     }
-    inputs = [f"{each['path']}, SHA-256 {each['sha256']}" for each in run["inputs"]]
+    inputs = [f"{each['path']}, SHA-256 {each['sha256']}" for each in run.inputs]
     return pa.table({"Item": [*notes, *["Input"] * len(inputs)], "Note": [*notes.values(), *inputs]})

@@ -58,22 +58,22 @@ def case_rows(scan: Scan, reports: Reports, pairs: pa.Table) -> pa.Table:
 
 def as_scanned(scan: Scan, source: Source) -> Reports:
     """The reports, read and selected as the scan did."""
-    if scan.run["settings"]["same_patient"] and scan.run["settings"]["duplicates"] == "merge":
+    if scan.record.settings["same_patient"] and scan.record.settings["duplicates"] == "merge":
         raise InputError(
             f"The scan merged reports by a {option('same_patient')} file, which it does not keep. Use `pvsignal cases`."
         )
-    options = {"ingredients": False} | scan.run["reading"]["options"]
+    options = {"ingredients": False} | scan.record.reading["options"]
     reports = source if isinstance(source, Reports) else read_reports(source, **options)
-    chosen = {name: value for name in _SELECTING if (value := scan.run["settings"].get(name))}
+    chosen = {name: value for name in _SELECTING if (value := scan.record.settings.get(name))}
     return select_reports(reports, Settings(**chosen))
 
 
 def _check_same(scan: Scan, pairs: pa.Table, cases: np.ndarray, reports: int) -> None:
     """Cases from another week's reports would not be those that the page's figures count."""
-    if scan.run["settings"].get("weight_col"):  # only the summaries count reports rather than weights
+    if scan.record.settings.get("weight_col"):  # only the summaries count reports rather than weights
         counted, total = read_table(scan, "summaries", ["event", "drug", "cases"]), reports
     else:
-        counted, total = pairs, scan.run["counts"]["reports"]
+        counted, total = pairs, scan.record.counts["reports"]
     expected = cases if counted is None else rows_for(pairs_of(pairs), [counted])["cases"].to_numpy()
     if reports != total or ((cases != expected) & ~np.isnan(expected)).any():
         detail = f"{reports:,} reports where it had {total:,}" if reports != total else "other cases for its signals"

@@ -35,12 +35,13 @@ from pvsignal.review.decisions import as_table
 from pvsignal.review.figures import named
 from pvsignal.review.queue import whole_queue
 from pvsignal.review.reasons import Reason
-from pvsignal.runs.folder import Saved, Scan, as_scan, parquet_file, private_files, scan_number
+from pvsignal.runs.folder import Saved, Scan, as_scan, parquet_file, private_files
 from pvsignal.runs.interactions import interactions_of
 from pvsignal.runs.ledger.decisions import read_decisions
 from pvsignal.runs.news.changes import FACTOR, KINDS
 from pvsignal.runs.news.counts import FEWEST_SUMMARISED
 from pvsignal.runs.pairs import INTERACTION
+from pvsignal.runs.record import Run
 from pvsignal.runs.schemas import DISMISSED, OF_THE_DAY, VERDICTS
 from pvsignal.study.settings import Settings
 from pvsignal.text import FORMULA, visible
@@ -100,14 +101,14 @@ def write_report(
     signals = of_drugs(pairs.filter(pc.field("status") == "signal"), drugs)
     scores, most_scores = scores_to_show(scan, drugs)
     events, changes = parquet_file(scan, "events").read(), of_drugs(parquet_file(scan, "changes").read(), drugs)
-    facts = _facts(scan.run, events)
+    facts = _facts(scan.record, events)
     if drugs:
         theirs = pa.concat_arrays([one["event"].unique().cast(pa.string()) for one in (pairs, scores, queue, changes)])
         events = events.filter(pc.field("event").isin(theirs) | (pc.field("status") == "failed"))
     interactions = [of_drugs(table, drugs) for table in interactions_of(scan)]
     both = pa.concat_tables(table.select(["event", "drug", "cases"]) for table in (signals, *interactions))
     products = product_table(scan, scores, both, queue, drugs)
-    min_cases = scan.run["settings"]["min_cases"]
+    min_cases = scan.record.settings["min_cases"]
     rare, most_rare = rare_events(scan, products["drug"].to_pylist())
     further = {
         "scores": with_words(scores, min_cases),
@@ -122,9 +123,10 @@ def write_report(
     data = {
         **{name: packed(with_words(table, min_cases)) for name, table in tables.items()},
         **_RULES,
-        **{name: scan.run[name] for name in ("date", "origin")},
-        "scanNumber": scan_number(scan),
-        "before": scan_before(scan.run),
+        "date": scan.record.date.isoformat(),
+        "origin": scan.record.origin,
+        "scanNumber": scan.record.number,
+        "before": scan_before(scan.record),
         "only": drugs and [visible(name) for name in drugs],
         "mostScores": most_scores,
         "mostRare": most_rare,
@@ -148,10 +150,10 @@ def write_report(
         queue=make_up(queue),
         new_cases=NEW_CASES,
         decided=len(tables["decisions"]),
-        news=_news(changes.select(["change", "known"]).to_pylist(), scan_before(scan.run)),
+        news=_news(changes.select(["change", "known"]).to_pylist(), scan_before(scan.record)),
         most_others=most_others,
         with_cases=cases is not None,
-        deaths=_deaths(deaths, scan.run),
+        deaths=_deaths(deaths, scan.record),
     )
     sources = [*(private_files(scan) if deaths else ()), *(() if reports is None else reports.audit.report_files())]
     with atomic_write(path, sources) as temporary:
@@ -163,7 +165,7 @@ def _cases(scan: Scan, reports: Reports, *tables: pa.Table) -> pa.Table:
     return case_rows(scan, reports, both.group_by(both.column_names, use_threads=False).aggregate([]))
 
 
-def _deaths(deaths: pa.Table | None, run: dict[str, Any]) -> list[str]:
+def _deaths(deaths: pa.Table | None, run: Run) -> list[str]:
     """A heading and its lines, or nothing."""
     if not deaths:
         return [WITHHELD] if deaths is None else []
@@ -171,25 +173,26 @@ def _deaths(deaths: pa.Table | None, run: dict[str, Any]) -> list[str]:
     return [f"{deaths_heading(deaths)} since {scan_before(run)}:", *lines, *further_deaths(deaths, MOST_DEATHS)]
 
 
-def _facts(run: dict[str, Any], events: pa.Table) -> dict[str, Any]:
+def _facts(run: Run, events: pa.Table) -> dict[str, Any]:
     """What the page says about the scan as a whole."""
-    reading, settings = run["reading"], run["settings"]
+    reading = run.reading
+    settings = dict(run.settings)
     reasons = Counter(events.filter(pc.field("status") == "skipped")["note"].to_pylist())
-    used = run["adjustment"]["used"]
+    used = run.adjustment["used"]
     selection = Settings(where=settings["where"], among=settings["among"])
     return {
         "run": run,
         "before": scan_before(run),
         "scope": scope(selection),
         "used": listed(used, len(used)),
-        "watched": listed(run["watch"]["events"], 8),
-        "unwatched": listed(run["watch"]["unmatched"], 8),
+        "watched": listed(run.watch.events, 8),
+        "unwatched": listed(run.watch.unmatched, 8),
         "failed": events.filter(pc.field("status") == "failed").to_pylist(),
         "skipped": reasons.most_common() if len(reasons) <= _FEW_REASONS else [],
         "reading": {label: reading[key] for key, label in _READING.items() if key in reading},
         "settings": settings
         | {name: value for name, value in reading["options"].items() if value}
-        | {"skip_events": run["skip_events"], "watch": run["watch"]["events"]},
+        | {"skip_events": run.skip_events, "watch": run.watch.events},
     }
 
 

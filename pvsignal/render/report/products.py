@@ -29,7 +29,7 @@ _SUMMARIES_AT_ONCE = 500
 def scores_to_show(scan: Scan, drugs: Collection[str] | None) -> tuple[pa.Table, int | None]:
     """The products' events, and how many a product keeps if not all."""
     read = pieces(scan, "scores", (*_SCORES, _ADJUSTED))
-    enough = pc.field("cases") >= scan.run["settings"]["min_cases"]
+    enough = pc.field("cases") >= scan.record.settings["min_cases"]
     scores = pa.concat_tables(of_drugs(piece.filter(enough), drugs) for piece in read)
     return first_of_each(scores, "drug", _ADJUSTED, MOST_SCORES)
 
@@ -53,7 +53,7 @@ def product_table(
 
 def rare_events(scan: Scan, drugs: Collection[str]) -> tuple[pa.Table | None, int | None]:
     """The products' events that have too few cases for a score, and how many a product keeps if not all."""
-    few = pc.field("cases") < scan.run["settings"]["min_cases"]
+    few = pc.field("cases") < scan.record.settings["min_cases"]
     read = pieces(scan, "counts", ("event", "drug", "cases", "serious_cases", "fatal_cases"))
     tables = [of_drugs(piece.filter(few), drugs) for piece in read]
     if not tables:

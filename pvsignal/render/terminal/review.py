@@ -42,8 +42,8 @@ def draw_queue(
 ) -> None:
     hidden = f" The filters hide {count(unfiltered - len(queue))} more." * (unfiltered > len(queue))
     found = f"{make_up(queue)}." if len(queue) else "nothing to review."
-    say(console, literal(f"Queue of {scan.run['date']}", "bold") + literal(f": {found}{hidden}"))
-    for warning in gaps(scan.run):
+    say(console, literal(f"Queue of {scan.record.date}", "bold") + literal(f": {found}{hidden}"))
+    for warning in gaps(scan.record):
         say(console, literal(warning, "red"))
     for sentence in _deaths(scan, drug, event):
         say(console, literal(sentence))
@@ -90,7 +90,7 @@ def _lines(topic: Queued, every_term: bool) -> list[Row]:
         own = {name: None for name in ("reason", "doubts") if row[name] == head[name]}
         if row["status"] != "signal":
             own["q_value"] = None  # that of its pool is the one to go by
-        lines.append(row | own | {"drug": "", "event": f"  {row['event']}"})
+        lines.append(dict(row) | own | {"drug": "", "event": f"  {row['event']}"})
     if rest:
         lines.append(dict.fromkeys(head) | {"drug": "", "event": f"  and {count(len(rest))} more"})
     return lines
@@ -103,7 +103,7 @@ def _deaths(scan: Scan, drug: Filter, event: Filter) -> list[str]:
     if deaths is None:
         return [*lines, WITHHELD]
     if len(deaths):
-        lines.append(f"{deaths_heading(deaths)} since {scan_before(scan.run)}:")
+        lines.append(f"{deaths_heading(deaths)} since {scan_before(scan.record)}:")
         lines += [f"- {death_line(death)}" for death in deaths.slice(0, SHOWN_DEATHS).to_pylist()]
     return lines + further_deaths(deaths, SHOWN_DEATHS)
 
