@@ -7,6 +7,7 @@ from scipy import special, stats
 
 from pvsignal.assessment.subject import Row
 from pvsignal.assessment.traits import Trait
+from pvsignal.table.measures.pairwise import SMALLEST_P
 
 SHRINKAGE = 0.01  # of the cases, and at least half a case
 CREDIBILITY = 0.99
@@ -49,7 +50,7 @@ def unusual_lots(lots: Trait) -> Row:
         if lot["cases"] >= FEWEST:
             p = len(tested) * stats.fisher_exact(_cells(lot, lots), "greater").pvalue
             if p < LOT_LEVEL:
-                found.append(_with_totals(lot, lots) | {"p_value": max(float(p), 1e-300)})
+                found.append(_with_totals(lot, lots) | {"p_value": max(float(p), SMALLEST_P)})
     return {
         "of_cases": lots.of_cases,
         "of_others": lots.of_others,

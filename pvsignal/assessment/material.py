@@ -132,7 +132,10 @@ def _found(scan: Scan, path: str | None, keyword: str | None = None) -> str:
     starts = [scan.record.working_folder, scan._folder and scan._folder.parent, ""]
     if path not in (None, "-"):
         for start in starts:
-            if start is not None and os.path.exists(whole := os.path.join(start, str(path))):
+            if start is None:
+                continue
+            whole = os.path.join(start, str(path))
+            if os.path.exists(whole):
                 return whole
     what = "reports" if keyword is None else option(keyword)
     remedy = (

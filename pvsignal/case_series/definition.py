@@ -55,7 +55,7 @@ def as_one_event(reports: Reports, asked: CaseDefinition) -> tuple[Reports, int]
 
 
 def pooled(cohort: Cohort, asked: CaseDefinition) -> tuple[Cohort, int]:
-    """As ``as_one_event``, once the duplicates are found: a shared event that nobody reported must not sway that.
+    """As ``as_one_event``, for a cohort. Pooling comes after the search for duplicates, which the new event would sway.
 
     The terms become one indication too, so that the doubt about indications sees them.
     """

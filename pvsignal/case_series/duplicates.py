@@ -51,7 +51,8 @@ def duplicate_table(reports: Reports, settings: Settings, event: str | None, dru
             among &= mentions.listing([mentions.find(name, kind)])
     groups = find_groups(reports, overrulings, among)
     table = group_table(reports, groups, among)
-    asked, patients = np.count_nonzero(among), len(np.unique(groups.patients(len(reports))[among]))
+    asked = np.count_nonzero(among)
+    patients = len(np.unique(groups.patients(len(reports))[among]))
     subject = " and ".join(name for name in (drug, event) if name is not None)
     log.info(
         "Reports%s: %s. Probable patients: %s. Groups of duplicates: %s.",

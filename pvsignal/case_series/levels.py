@@ -62,13 +62,14 @@ def numbers_of(reports: Reports) -> dict[str, NDArray[np.float64]]:
 
 
 def levels_of(reports: Reports, numbers: dict[str, NDArray[np.float64]]) -> dict[str, Levels]:
-    present = [name for name in (*BANDED, *WORDED) if name in reports.covariates.column_names]
-    return {
-        name: _banded(numbers[name], BANDED[name])
-        if name in numbers
-        else (name == "age" and _own_bands(reports)) or _worded(reports.covariates[name].combine_chunks())
-        for name in present
-    }
+    levels = {}
+    for name in (*BANDED, *WORDED):
+        if name in numbers:
+            levels[name] = _banded(numbers[name], BANDED[name])
+        elif name in reports.covariates.column_names:
+            given = _own_bands(reports) if name == "age" else None
+            levels[name] = given or _worded(reports.covariates[name].combine_chunks())
+    return levels
 
 
 def _own_bands(reports: Reports) -> Levels | None:
@@ -85,7 +86,8 @@ def _own_bands(reports: Reports) -> Levels | None:
 
 def months_of(reports: Reports) -> tuple[NDArray[np.int32], int] | None:
     """Each report's month, counted from the year 0 and -1 where unknown, and how many months the dates are good to."""
-    if (found := dating(reports)) is None:
+    found = dating(reports)
+    if found is None:
         return None
     days = found.days.dictionary_encode()
     months = pc.add(pc.multiply(pc.year(days.dictionary), 12), pc.subtract(pc.month(days.dictionary), 1))

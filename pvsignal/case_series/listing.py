@@ -12,9 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvsignal.case_series.definition import CaseDefinition, as_one_event
-from pvsignal.case_series.summary import Ints, summarise_cases
+from pvsignal.case_series.summary import summarise_cases
 from pvsignal.errors import InputError, option
-from pvsignal.model.jit.compiled import Codes
+from pvsignal.model.jit.compiled import Codes, Ints
 from pvsignal.reports.case_fields import CASE_LISTS, LEADING, field_of
 from pvsignal.reports.details import NARRATIVE
 from pvsignal.reports.groups import reported_terms
@@ -84,7 +84,7 @@ def case_ids(cohort: Cohort, event: int, drugs: list[int]) -> dict[str, Any]:
     """``case_ids``, one for each case as they came; and ``merged_ids``, the further reports of those that have any."""
     rows = _rows_of(cohort, [event], drugs)[1]
     found = cohort.reports.at(rows)
-    return {"case_ids": _as_they_came(found.ids, found).to_pylist(), "merged_ids": cohort.merged_ids(rows)}
+    return {"case_ids": _by_date(found.ids, found).to_pylist(), "merged_ids": cohort.merged_ids(rows)}
 
 
 def _summary(own: Reports, asked: CaseDefinition, drug: int, patients: Codes) -> dict[str, Any]:
@@ -96,18 +96,23 @@ def _summary(own: Reports, asked: CaseDefinition, drug: int, patients: Codes) ->
         numbers = own.events.find_all([term["level"] for term in terms], "event")  # type: ignore[misc]
         own = replace(own, events=without_mentions(own.events, numbers))
     (summary,) = summarise_cases(own, [event], [drug], patients, most_names=8, most_periods=_MOST_PERIODS).to_pylist()
-    return summary | ({"terms": sorted(terms, key=itemgetter("cases"), reverse=True)} if len(terms) > 1 else {})
+    if len(terms) > 1:
+        summary["terms"] = sorted(terms, key=itemgetter("cases"), reverse=True)
+    return summary
 
 
 def _rows_of(cohort: Cohort, terms: Sequence[int], drugs: list[int]) -> tuple[Ints, Ints]:
     """The chosen reports that have all the drugs, and the cases among them."""
     reports = cohort.reports
     with_drug = among_chosen(reduce(np.intersect1d, map(reports.drugs.rows, drugs)), cohort.chosen)
-    return with_drug, with_drug[reports.events.listing(terms)[with_drug]] if terms else with_drug
+    if not terms:
+        return with_drug, with_drug
+    return with_drug, with_drug[reports.events.listing(terms)[with_drug]]
 
 
-def _as_they_came(rows: "pa.Table | pa.Array", reports: Reports) -> Any:
-    return rows.take(pc.sort_indices(dates.days)) if (dates := dating(reports)) else rows
+def _by_date(rows: "pa.Table | pa.Array", reports: Reports) -> Any:
+    dates = dating(reports)
+    return rows if dates is None else rows.take(pc.sort_indices(dates.days))
 
 
 def _listing(reports: Reports, groups: pa.Array, drugs: list[str]) -> pa.Table:
@@ -124,11 +129,14 @@ def _listing(reports: Reports, groups: pa.Array, drugs: list[str]) -> pa.Table:
             columns[f"report_{name}"] = columns[name]
         columns[name] = cells
     narratives = reports.audit.details.narratives_of(reports.ids)
-    return _as_they_came(pa.table(columns | ({} if narratives is None else {NARRATIVE: narratives})), reports)
+    if narratives is not None:
+        columns[NARRATIVE] = narratives
+    return _by_date(pa.table(columns), reports)
 
 
 def _repeats_its_field(name: str, covariates: pa.Table) -> bool:
     """Whether a user's own column reads just as the case field that was made of it."""
-    if (field := field_of(name)) not in covariates.column_names:
+    field = field_of(name)
+    if field not in covariates.column_names:
         return False
     return bool(covariates[name].cast(pa.string()).equals(covariates[field].cast(pa.string())))

@@ -6,11 +6,11 @@ from scipy import sparse, special
 
 from pvsignal.model.jit.compiled import Floats, Ints, Matrix
 from pvsignal.reports.reports import Reports
+from pvsignal.table.measures.pairwise import SMALLEST_P
 
 WINDOW = 60  # days. Later onsets are few and ill remembered, and would outweigh the first weeks
 UNUSUAL = 0.01  # the level that both tests must reach
 FEWEST_TESTED = 3
-_SMALLEST_P = 1e-300
 
 
 def onset_days(reports: Reports) -> Floats | None:
@@ -45,4 +45,4 @@ def _kolmogorov_smirnov(one: Matrix, other: Matrix) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
         distance = np.abs(one.cumsum(axis=1) / m[:, None] - other.cumsum(axis=1) / n[:, None]).max(axis=1)
         p = special.kolmogorov(distance * np.sqrt(m * n / (m + n)))
-    return np.where(np.minimum(m, n) >= FEWEST_TESTED, np.maximum(p, _SMALLEST_P), np.nan)
+    return np.where(np.minimum(m, n) >= FEWEST_TESTED, np.maximum(p, SMALLEST_P), np.nan)

@@ -13,14 +13,14 @@ import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 
 from pvsignal.case_series.levels import levels_of, months_of, numbers_of
-from pvsignal.case_series.tallies import cases_among, commonest_names, count_levels, lists_at, middles
+from pvsignal.case_series.tallies import cases_among, commonest_names, count_levels, lists_at, medians
 from pvsignal.model.data.patterns import exactly
+from pvsignal.model.jit.compiled import Ints
 from pvsignal.reports.groups import reported_terms
 from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.periods import MONTHS, period_name
 from pvsignal.reports.reports import Reports
 
-Ints = NDArray[np.int64]
 Counted = tuple[Ints, Ints, Ints, Ints]  # pair, level, cases, others; by pair, and as its levels are shown
 
 COMMONEST_ONLY = ("country", "reporter")
@@ -51,18 +51,23 @@ def summarise_cases(
     keys, asked = np.unique(np.asarray(drugs, np.int64) << 32 | np.asarray(events, np.int64), return_inverse=True)
     drugs, events = np.divmod(keys, 1 << 32)
     numbers = numbers_of(reports)
-    levels, dates = levels_of(reports, numbers), months_of(reports)
+    levels = levels_of(reports, numbers)
+    dates = months_of(reports)
     mentions = {"drugs": reports.drugs, "events": reported_terms(reports)}
-    mentions |= {name: reports.lists[name] for name in ("indications",) if name in reports.lists}
+    if "indications" in reports.lists:
+        mentions["indications"] = reports.lists["indications"]
     names: dict[str, Sequence[str | None]] = {topic: one.names for topic, one in (levels | mentions).items()}
     periods: dict[tuple[int, int], int] = {}
 
     counted: dict[str, list[Counted]] = defaultdict(list)
     kinds = {"size": np.int64, **{f"median_{name}": np.float64 for name in numbers}}
-    kinds |= {} if patients is None else {"duplicates": np.int64}
+    if patients is not None:
+        kinds["duplicates"] = np.int64
     figures = {name: np.zeros((2, len(events)), kind) for name, kind in kinds.items()}
     by_drug = reports.drugs if reports.drugs.by_name or len(keys) < 2 else reports.drugs.with_rows()
-    for pairs in np.split(np.arange(len(keys)), np.flatnonzero(np.diff(drugs)) + 1) if len(keys) else ():
+    firsts = np.unique(drugs, return_index=True)[1].tolist()
+    for first, end in pairwise([*firsts, len(keys)]):
+        pairs = np.arange(first, end)  # of one drug
         rows = exactly(by_drug.rows(drugs[pairs[0]]), np.int64)
         lists = {topic: _at(listed, rows) for topic, listed in mentions.items()}
         terms = lists["events"] if mentions["events"] is reports.events else _at(reports.events, rows)
@@ -70,8 +75,10 @@ def summarise_cases(
         found = {topic: cases.by_level(one.codes.take(rows), len(one.names)) for topic, one in levels.items()}
         found |= {topic: _commonest(found[topic], most_names) for topic in COMMONEST_ONLY if topic in found}
         if dates:
-            when, step, span = _periods(dates[0].take(rows), dates[1], most_periods)
+            months, finest = dates
+            when, step, span = _periods(months.take(rows), finest, most_periods)
             pair, level, *counts = cases.by_level(when, len(span) + 1)
+            # Each drug has its own periods. They are numbered from 1 as they turn up, and 0 is "not given".
             renumber = np.array([*(periods.setdefault((number, step), len(periods) + 1) for number in span), 0])
             found["received"] = (pair, renumber[level], counts[0], counts[1])
         own = {"drugs": drugs[pairs], "events": events[pairs]}
@@ -84,7 +91,8 @@ def summarise_cases(
         if patients is not None:
             figures["duplicates"][:, pairs] = cases.repeats(patients[rows])
 
-    names |= {"received": [None, *(period_name(*each) for each in periods)]} if dates else {}
+    if dates:
+        names["received"] = [None, *(period_name(*each) for each in periods)]
     columns = {
         "event": pa.array(reports.events.names, pa.string()).take(events),
         "drug": pa.array(reports.drugs.names, pa.string()).take(drugs),
@@ -126,7 +134,7 @@ class _Cases:
         for start, stop in pairwise(self.bounds.tolist()):
             own[start:stop].sort()
         values.sort()
-        return middles(self.bounds, own, values)
+        return medians(self.bounds, own, values)
 
     def repeats(self, patients: NDArray[np.integer]) -> Ints:
         """The reports beyond one a patient, among each pair's cases and among the other reports."""
@@ -136,7 +144,8 @@ class _Cases:
         cells, cases = np.unique(owner[twice] * len(totals) + patient[self.row[twice]], return_counts=True)
         pair, patient = np.divmod(cells, len(totals) or 1)
         taken = np.minimum(cases, totals[patient] - 1)
-        among_cases, lost = (np.bincount(pair, count, len(self.sizes)) for count in (cases - 1, taken))
+        among_cases = np.bincount(pair, cases - 1, len(self.sizes))
+        lost = np.bincount(pair, taken, len(self.sizes))  # the repeats that the other reports lose with the cases
         return np.array([among_cases, len(patients) - len(totals) - lost], np.int64)
 
 
@@ -146,7 +155,8 @@ def _at(listed: Mentions, rows: Ints) -> Mentions:
 
 def _periods(months: NDArray[np.int32], finest: int, most: int) -> tuple[NDArray[np.uint32], int, range]:
     """Each report's place among the periods, or just past them without a date; their length; and their numbers."""
-    last, unsigned = int(months.max(initial=0)), months.view(np.uint32)  # in which an unknown month is the highest
+    last = int(months.max(initial=0))
+    unsigned = months.view(np.uint32)  # in which an unknown month is the highest
     first = int(unsigned.min(initial=last))
     step = next((step for step in MONTHS.values() if step >= finest and last // step - first // step < most), 12)
     numbers = range(first // step, last // step + 1)

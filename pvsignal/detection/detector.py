@@ -45,7 +45,8 @@ class Detector:
     """All that the events of one table share. It can be pickled, and then holds no ids."""
 
     def __init__(self, reports: Reports, settings: Settings, *, cohort: Cohort | None = None) -> None:
-        self.study = study = prepare_study(reports, settings, cohort)
+        study = prepare_study(reports, settings, cohort)
+        self.study = study
         self.event_names = study.event_names
         self.event_cases = study.event_cases
         self.total = int(study.total) if study.whole else study.total
@@ -94,35 +95,45 @@ class Detector:
         Without ``others``, the false alarms of other drugs are neither listed nor explained, which saves their refits.
         One event's failure is recorded in its status, and the others go on.
         """
-        study, numbers = self.study, np.fromiter(events, np.int64)
-        counts, asked = self._counts_of(numbers), np.unique(study.patterns.twin[list(drugs)]).astype(np.uint32)
+        study = self.study
+        numbers = np.fromiter(events, np.int64)
+        counts = self._counts_of(numbers)
+        asked = np.unique(study.patterns.twin[list(drugs)]).astype(np.uint32)
         cells = counts.where(has_enough_cases(study, counts.values))
+
+        # 1. The model of each event.
         adjusted = np.full((2, len(cells.values)), np.nan)
         summaries: dict[int, Rows] = {}
-        statuses, notes = [], []
+        statuses = []
+        notes = []
         engine = self._engine()
         flagged = cells if others else cells.where(np.isin(study.patterns.twin[cells.columns], asked))
         each = zip(numbers.tolist(), self._ror_signals(numbers, flagged), cells.spans(), strict=True)
         for place, (event, alarms, span) in enumerate(each):
-            status, note = "skipped", study.why_skipped(event)
+            status = "skipped"
+            note = study.why_skipped(event)
             if note is None:
                 try:
                     scored_drugs = cells.columns[span] if scores else NO_DRUGS
                     summary, note = self._summarise(engine, event, alarms, scored_drugs, asked)
-                    summaries[place], status = summary.rows, "ok"
+                    summaries[place] = summary.rows
+                    status = "ok"
                     if scores:
                         adjusted[:, span] = summary.expected
                 except MemoryError:
                     raise
                 except Exception as error:
                     logging.getLogger("pvsignal").debug("%s failed", study.event_names[event], exc_info=True)
-                    status, note = "failed", str(error) if isinstance(error, NoEstimateError) else repr(error)
+                    status = "failed"
+                    note = failure_note(error)
                     engine = self._engine()  # the old one may have stopped halfway
             elif len(asked):
                 summaries[place] = blank_rows(asked)
             statuses.append(status)
             notes.append(note)
-        del engine  # its tree has kept the room that the largest event took, and the doubts need room too
+        del engine  # frees its tree, which is as large as the largest event needed
+
+        # 2. The tables.
         found = signal_table(study, counts, self.prior, numbers, summaries)
         signals = np.bincount(found.place[found.status == SIGNAL], minlength=len(numbers))
         outcomes = {
@@ -133,6 +144,8 @@ class Detector:
             "note": pa.array(notes, pa.string()),
         }
         scored = score_table(study, cells, self.prior, numbers, adjusted, found) if scores else None
+
+        # 3. The doubts, and the counts among the cases.
         table, doubts = examine(study, found, numbers, only_signals)
         unchecked = self.unchecked_doubts()
         return FitResult(table, pa.table(outcomes), self.total, study.adjustment, scored, doubts, unchecked)
@@ -154,7 +167,8 @@ class Detector:
 
     def _ror_signals(self, events: np.ndarray, cells: Sparse) -> list[Indexes]:
         """For each event, the drugs that ROR alone would flag."""
-        study, event_cases = self.study, np.repeat(self.study.event_cases[events], np.diff(cells.starts))
+        study = self.study
+        event_cases = np.repeat(self.study.event_cases[events], np.diff(cells.starts))
         low = reporting_odds_ratio(cells.values, study.drug_reports[cells.columns], event_cases, study.total)[1]
         alarms = cells.where(is_ror_signal(study, cells.values, low))
         return [alarms.columns[span] for span in alarms.spans()]
@@ -164,11 +178,17 @@ class Detector:
     ) -> tuple[Summary, str | None]:
         summary = engine.summary(self.study.event(event), alarms, scored, named)
         if not summary.converged:
-            cause = "; the prior may take the cases outside the hull of the data" * bool(self.study.shifts.by_event)
+            has_prior = bool(self.study.shifts.by_event)
+            cause = "; the prior may take the cases outside the hull of the data" if has_prior else ""
             raise NoEstimateError(f"the likelihood of its model has no maximum that could be found{cause}")
         if summary.ending == NO_SOLUTION and self.study.settings.method == "plain":
             return summary, "the limit lasso has no solution for small t, so the path ended early"
         return summary, None
+
+
+def failure_note(error: Exception) -> str:
+    """Why an event could not be fitted. An error that is not foreseen is given with its type."""
+    return str(error) if isinstance(error, NoEstimateError) else repr(error)
 
 
 def _ebgm_prior(study: Study, counts: Sparse) -> GammaPrior:

@@ -55,18 +55,25 @@ def explain_drug(detector: Detector, event: int, drug: int) -> dict[str, Any]:
 
 class _Pair:
     def __init__(self, detector: Detector, event: int, drug: int) -> None:
-        self.study = study = detector.study
-        self.event, self.drug, self.names, self.twin = event, drug, study.drug_names, study.patterns.twin
-        if reason := study.why_skipped(event):
+        study = detector.study
+        self.study = study
+        self.event = event
+        self.drug = drug
+        self.names = study.drug_names
+        self.twin = study.patterns.twin
+        reason = study.why_skipped(event)
+        if reason:
             raise NoEstimateError(f"{study.event_names[event]} cannot be fitted: {reason}.")
         self.rows = detector.summary(event, drug).rows
         (self.own_row,) = self.rows[self.rows["drug"] == self.twin[drug]]
         model = self.rows[self.rows["in_model"]]
-        numbers, beta = model["drug"].tolist(), reported_estimate(study, model)[0].tolist()
-        self.reasons = Refits(study, event, numbers, beta, int(self.twin[drug]))
+        numbers = model["drug"].tolist()
+        beta = reported_estimate(study, model)[0].tolist()
+        self.refits = Refits(study, event, numbers, beta, int(self.twin[drug]))
 
         # From here on only the drug's own reports matter.
-        self.reports = reports = study.cohort.reports
+        reports = study.cohort.reports
+        self.reports = reports
         self.own = reports.drugs.rows(drug)
         if study.weights is not None:
             self.own = self.own[study.weights[self.own] > 0]
@@ -74,7 +81,9 @@ class _Pair:
         self.is_case = reports.events.listing([event])[self.own]
         self.case_drugs = reports.drugs.at(self.own[self.is_case])
         self.drug_cases = study.patterns.drug_cases(*study.cases.row(event))
-        cases, with_drug, with_event = self.drug_cases[drug], study.drug_reports[drug], study.event_cases[event]
+        cases = self.drug_cases[drug]
+        with_drug = study.drug_reports[drug]
+        with_event = study.event_cases[event]
         self.cells = cases, with_drug - cases, with_event - cases, study.total - with_drug - with_event + cases
         fitted = detector.fit([event], [drug])
         self.table = {row["drug"]: row for row in fitted.pairs.to_pylist()}
@@ -96,14 +105,15 @@ class _Pair:
         return {"cases": self.count(cases), "reports": self.count(reports)}
 
     def is_eligible(self) -> bool:
-        study, cases = self.study, self.drug_cases[self.drug]
+        study = self.study
+        cases = self.drug_cases[self.drug]
         shifted = cases + study.event(self.event).shift[self.twin[self.drug]]
         expected = study.drug_reports[self.drug] * study.event_cases[self.event] / study.total
         enough = study.settings.method == "plain" or has_enough_cases(study, np.max([cases, shifted, expected]))
         return bool(enough and len(self.own))
 
     def verdict(self) -> dict[str, Any]:
-        """The drug's row of the signal table. One that has it only by being named is weak."""
+        """The drug's row of the signal table. A drug that is there only on request counts as weak."""
         verdict = {column: self.row[column] for column in _FROM_THE_TABLE}
         return verdict | {"status": "weak"} if verdict["status"] == "none" else verdict
 
@@ -122,30 +132,36 @@ class _Pair:
     def counts_without(self, drugs: list[int]) -> dict[str, float]:
         """Among the reports that have neither this drug nor any of those."""
         weights = 1.0 if self.study.weights is None else self.study.weights
-        counted = ~self.reports.drugs.listing([self.drug, *drugs]) * weights
+        counted = np.where(self.reports.drugs.listing([self.drug, *drugs]), 0.0, weights)
         cases = counted[self.reports.events.listing([self.event])]
         return {"cases": self.count(cases.sum()), "reports": self.count(counted.sum())}
 
     def steps(self, adjusted: float | None) -> list[tuple[int | None, dict[str, Any]]]:
         """From the crude odds ratio to the adjusted one. Each step comes with the drug that it adds, if it is one."""
-        if adjusted is None or self.in_place_of() or not self.cells[0] or (alone := self.reasons.estimate([])) is None:
+        if adjusted is None or self.in_place_of() or not self.cells[0]:
+            return []
+        alone = self.refits.estimate([])
+        if alone is None:
             return []
         own = self.own_row["causes"]
-        movers = self.reasons.movers(own[own >= 0].tolist(), alone.beta, math.log(adjusted))
+        movers = self.refits.movers(own[own >= 0].tolist(), alone.beta, math.log(adjusted))
         unshared = {"cases": None, "reports": None}
         steps: list[tuple[int | None, dict[str, Any]]] = []
-        if adjust := self.study.adjustment.used:
+        adjust = self.study.adjustment.used
+        if adjust:
             step = {"kind": "confounders", "name": ", ".join(adjust), "odds_ratio": math.exp(alone.beta)}
             steps.append((None, step | unshared))
         for drug, beta in movers:
-            shared, (cases, drug_only) = self.counts(self.having([drug])), self.cells[:2]
+            shared = self.counts(self.having([drug]))
+            cases, drug_only = self.cells[:2]
             together = shared["cases"] > SELDOM * cases or shared["reports"] > SELDOM * (cases + drug_only)
             step = {"kind": "co-reported" if together else "background", "name": self.names[drug]}
             steps.append((drug, step | {"odds_ratio": math.exp(beta)} | shared))
         reached = movers[-1][1] if movers else alone.beta
-        if len(movers) < len(self.reasons.others) or abs(reached - math.log(adjusted)) > NOTICEABLE:
+        if len(movers) < len(self.refits.others) or abs(reached - math.log(adjusted)) > NOTICEABLE:
             steps.append((None, {"kind": "rest", "name": None, "odds_ratio": adjusted} | unshared))
-        elif steps:  # the same model as the table's, whose figure for an outsider may be a close approximation
+        elif steps:
+            # The last step has the table's model. End on the table's figure, which may be a close approximation.
             steps[-1][1]["odds_ratio"] = adjusted
         return steps
 
@@ -154,9 +170,9 @@ class _Pair:
             return []
         weights = None if self.weights is None else np.repeat(self.weights[self.is_case], self.case_drugs.sizes())
         shared: Floats = np.bincount(self.case_drugs.codes, weights, len(self.twin)).astype(float)
-        rivals = [(self.reasons.drug, 0.0), *self.reasons.rivals(shared, self.drug_cases)]
+        rivals = [(self.refits.drug, 0.0), *self.refits.rivals(shared, self.drug_cases)]
         return [
-            {"drug": self.names[drug], "same_reports": first == self.reasons.drug, "delta_bic": margin}
+            {"drug": self.names[drug], "same_reports": first == self.refits.drug, "delta_bic": margin}
             | self.counts(self.having([drug]))
             for first, margin in rivals
             for drug in np.flatnonzero(self.twin == first).tolist()
@@ -168,14 +184,18 @@ class _Pair:
         themselves reported more often with the event. Each stratum counts as it does among this drug's reports."""
         if not (self.cells[0] > self.row["expected"] and has_enough_cases(self.study, self.cells[0])):
             return []
-        patterns, (with_cases, cases) = self.study.patterns, self.study.cases.row(self.event)
+        patterns = self.study.patterns
+        with_cases, cases = self.study.cases.row(self.event)
         own = patterns.members[patterns.drug_starts[self.drug] : patterns.drug_starts[self.drug + 1]]
         sizes = patterns.stratum_weights
         weights = (patterns.stratum_reports[:, self.drug] / np.maximum(sizes, 1e-300))[patterns.stratum[with_cases]]
-        compared = cases * weights * (own[np.searchsorted(own[:-1], with_cases)] != with_cases)
-        shares, found = patterns.drug_cases(with_cases, compared) / (compared.sum() or 1), []
+        has_drug = own[np.searchsorted(own[:-1], with_cases)] == with_cases
+        compared = np.where(has_drug, 0.0, cases * weights)
+        shares = patterns.drug_cases(with_cases, compared) / (compared.sum() or 1)
+        found = []
         for drug in sorted(np.flatnonzero(shares >= SHARED).tolist(), key=lambda drug: -shares[drug]):
-            row, both = self.table.get(self.names[drug]), self.counts(self.having([drug]))
+            row = self.table.get(self.names[drug])
+            both = self.counts(self.having([drug]))
             seldom = both["reports"] <= 2 * SELDOM * self.row["drug_reports"] and both["cases"] < SHARED * self.cells[0]
             if seldom and row and (row["ror_low"] or 0) > 1:
                 found.append({"share": float(shares[drug])} | {name: row[name] for name in ("drug", "status", "ror")})

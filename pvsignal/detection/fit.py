@@ -48,8 +48,10 @@ def fit_levels(
     whole = fit_events(reports, names, settings, drug_names=drug_names, all_drugs=all_drugs)
     with unlogged():
         cohort = choose_cohort(reports, settings)
-    shown = None if drug_names is not None else (lambda pairs: pairs) if all_drugs else only_signals
-    return fit_subgroups(Subgroups(cohort, by, bands), settings, whole, shown)
+    subgroups = Subgroups(cohort, by, bands)
+    if drug_names is not None:
+        return fit_subgroups(subgroups, settings, whole, None)
+    return fit_subgroups(subgroups, settings, whole, (lambda pairs: pairs) if all_drugs else only_signals)
 
 
 def only_signals(pairs: pa.Table) -> pa.Table:
@@ -71,7 +73,7 @@ def fit_events(
     """With ``drug_names``, only those drugs' rows. Without ``names`` too, for every event that they have a case of.
 
     With neither those nor ``all_drugs``, only the signals' cases are examined. ``finish`` may add to the result, with
-    the screen and the drugs' numbers at hand.
+    the detector and the drugs' numbers at hand.
     """
     for name, value in (("bootstrap", bootstrap), ("seed", seed)):
         if not isinstance(value, Integral) or value < 0:
@@ -88,15 +90,26 @@ def fit_events(
         fitted = replace(fitted, pairs=only_drugs(fitted.pairs, [reports.drugs.names[drug] for drug in drugs]))
     if finish:
         fitted = finish(detector, fitted, drugs)
-    if not bootstrap:
-        return fitted
+    return _with_stability(reports, detector, fitted, bootstrap, seed, progress) if bootstrap else fitted
 
+
+def _with_stability(
+    reports: Reports,
+    detector: Detector,
+    fitted: FitResult,
+    bootstrap: int,
+    seed: int,
+    progress: Callable[[int, int], None] | None,
+) -> FitResult:
+    """How often each drug is a signal in the resamples; or, if the model has it lowering the odds, how often that."""
     event_of = np.array([reports.events.find(name, "event") for name in fitted.pairs["event"].to_pylist()], np.int64)
     drug_of = np.array([reports.drugs.find(name, "drug") for name in fitted.pairs["drug"].to_pylist()], np.int64)
     lowers = pc.less(fitted.pairs["odds_ratio"], 1).fill_null(False).to_numpy()
     lowers = lowers & pc.equal(fitted.pairs["status"], "adjustment").to_numpy()
     modelled = [event for event in np.unique(event_of) if not detector.study.why_skipped(event)]
-    stability, count, work = np.zeros(len(event_of)), itertools.count(1), bootstrap * len(modelled)
+    stability = np.zeros(len(event_of))
+    count = itertools.count(1)
+    work = bootstrap * len(modelled)
 
     def done() -> None:
         if progress:
@@ -116,7 +129,8 @@ def only_drugs(pairs: pa.Table, names: list[str]) -> pa.Table:
 def _fit_products(detector: Detector, drugs: list[int], progress: Callable[[int, int], None] | None) -> FitResult:
     """These drugs with each event that they have a case of: signals first, and the others by ``ic025_adjusted``."""
     events = np.flatnonzero(np.diff(detector.counts.where(np.isin(detector.counts.columns, drugs)).starts))
-    names, parts = [detector.study.drug_names[drug] for drug in drugs], []
+    names = [detector.study.drug_names[drug] for drug in drugs]
+    parts = []
     detector.prepare()
     batches = np.array_split(events, len(events) // _EVENTS_AT_ONCE + 1)
     with Pool(thread_count(None)) as pool:

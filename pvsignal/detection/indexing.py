@@ -65,7 +65,7 @@ def index_with(table: str, options: ReadOptions, settings: Settings, progress: P
         )
     path = index_paths(table)[0]
     _write(table, path, options, settings, progress, automatic=False)
-    _discard_stale(places_of(table))  # which checks and seals the new one
+    _discard_stale(places_of(table))  # opening the new index here checks and seals it
     return Path(path)
 
 
@@ -88,7 +88,8 @@ def read_indexed(
         return read_with(source, options, progress, for_fit)
     purpose = _purposes(options, settings)["fit" if to_fit else "selection"]
     places = places_of(table)
-    if not _serve(places, purpose) and (rows := _rows_of(table)) >= LARGE:
+    rows = _rows_of(table)
+    if rows >= LARGE and not _serve(places, purpose):
         del places  # on Windows, a file that is open cannot be replaced
         with turn_to_index(table, rows * SECONDS_A_ROW) as has_turn:
             if has_turn:
@@ -135,7 +136,8 @@ def _write_if_missed(
 def _write(
     table: str, path: str, options: ReadOptions, settings: Settings, progress: Progress | None, automatic: bool
 ) -> None:
-    whole = str(Path(table).absolute())  # which the index can tell from any other text
+    # The index puts the table's present name wherever it finds this one, so it must be unlike any other text.
+    whole = str(Path(table).absolute())
     report = progress or (lambda done, total: None)
     with atomic_write(path, [table]) as temporary, temporary.open("wb") as file:
         writer = IndexWriter(file)
@@ -164,7 +166,7 @@ def _serve(places: list[Place], purpose: str) -> bool:
 
 
 def _purposes(options: ReadOptions, settings: Settings) -> dict[str, str]:
-    """What an index is chosen by. It decides only how quick a command is: each value has a key of its own."""
+    """What an index is chosen by. A wrong choice costs only time, since each value in an index has its own key."""
     reading = options.given()
     reading.pop("save_drug_map", None)
     for name, side in _side_tables(options).items():

@@ -106,12 +106,14 @@ def event_path(
 ) -> EventPath:
     number = reports.events.find(name, "event")
     pairs = None if similarity is None else read_similarity(similarity, reports)
-    study, name = prepare_study(reports, settings), reports.events.names[number]
+    study = prepare_study(reports, settings)
+    name = reports.events.names[number]
     patterns = study.patterns
     if options.algorithm != "exact":  # these have no risk sets, so each stratum gets a column as a named level does
         patterns = replace(patterns, profiled=False)
     try:
-        if reason := study.why_skipped(number):
+        reason = study.why_skipped(number)
+        if reason:
             raise NoEstimateError(f"{reason}.")
         design = Design(patterns, study.event(number), study.drug_names)
         return _follow(name, design, study.method, options, pairs)
@@ -120,9 +122,11 @@ def event_path(
 
 
 def _follow(name: str, design: Design, method: Rules, options: PathOptions, pairs: Similarities | None) -> EventPath:
-    method, cases = method._replace(l1_ratio=options.l1_ratio), float(design.cases.sum())
+    method = method._replace(l1_ratio=options.l1_ratio)
+    cases = float(design.cases.sum())
     exact = exact_path(design, method, options.full)
-    table, remarks = _table(design, exact), list(_about_exact(design, exact, options))
+    table = _table(design, exact)
+    remarks = list(_about_exact(design, exact, options))
     if options.algorithm == "exact":
         return EventPath(name, cases, table, None, [*_about_twins(design, exact), *remarks])
     similarity = None if pairs is None else similarity_matrix(pairs, design.patterns.twin)
@@ -133,13 +137,15 @@ def _follow(name: str, design: Design, method: Rules, options: PathOptions, pair
 
 def _table(design: Design, path: Exact | Approximate) -> pa.Table:
     """A knot with no drug keeps one row. Within a knot, drugs are in the order in which they first entered."""
-    knots, cases = path.knots, design.cases.sum()
+    knots = path.knots
+    cases = design.cases.sum()
     knot = np.repeat(np.arange(len(knots)), [max(len(one.drugs), 1) for one in knots])
     drug = np.concatenate([one.drugs if len(one.drugs) else [-1] for one in knots])
     figures: dict[str, Any] = {"beta": [one.beta for one in knots], "bic": path.criteria[knot]}
     if isinstance(path, Approximate):
         figures["violation"] = path.violations[knot] / cases
-    if bounds := [one.bounds for one in knots if one.bounds is not None]:
+    bounds = [one.bounds for one in knots if one.bounds is not None]
+    if bounds:
         figures["beta_low"], figures["beta_high"] = ([pair[side] for pair in bounds] for side in (0, 1))
     columns = {
         "knot": pa.array(knot),
@@ -155,7 +161,8 @@ def _table(design: Design, path: Exact | Approximate) -> pa.Table:
 
 
 def _about_twins(design: Design, path: Exact | Approximate) -> Iterator[tuple[int, str]]:
-    twin, entered = design.patterns.twin, np.concatenate([knot.drugs for knot in path.knots])
+    twin = design.patterns.twin
+    entered = np.concatenate([knot.drugs for knot in path.knots])
     hidden = np.flatnonzero((twin != np.arange(len(twin))) & np.isin(twin, entered))
     for first in np.unique(twin[hidden]):
         others = design.listed(hidden[twin[hidden] == first])
@@ -163,8 +170,10 @@ def _about_twins(design: Design, path: Exact | Approximate) -> Iterator[tuple[in
 
 
 def _about_exact(design: Design, exact: Exact, options: PathOptions) -> Iterator[tuple[int, str]]:
-    last, cases = exact.knots[-1], design.cases.sum()
-    if len(infinite := last.drugs[np.isinf(last.beta)]):
+    last = exact.knots[-1]
+    cases = design.cases.sum()
+    infinite = last.drugs[np.isinf(last.beta)]
+    if len(infinite):
         found = f"Only cases have {design.listed(infinite)}, so below t = {exact.finite[-1].level / cases:.3g}"
         if options.algorithm != "exact":
             yield logging.WARNING, f"{found} this algorithm has no solution. The exact one goes on."
@@ -190,6 +199,8 @@ def _about_approximate(
         f"The {algorithm} path is approximate. Its largest optimality violation is {violation:.3g}, "
         f"at knot {worst}, where t is {t[worst]:.3g}."
     )
+    tolerable = TOLERABLE * np.maximum(t, t[t > 0].min(initial=1))
+    poor = np.count_nonzero(path.violations / cases > tolerable)
     if corrected:
         yield (
             logging.INFO,
@@ -197,7 +208,7 @@ def _about_approximate(
         )
     elif path.missed is not None:
         yield logging.INFO, f"{remark} That is for the path midway between the bounds."
-    elif poor := np.count_nonzero(path.violations / cases > TOLERABLE * np.maximum(t, t[t > 0].min(initial=1))):
+    elif poor:
         yield logging.WARNING, f"{remark} It is over a tenth of t at {poor} of {len(t)} knots: do not rely on those."
     else:
         yield logging.INFO, remark

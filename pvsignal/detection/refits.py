@@ -29,7 +29,9 @@ class Refits:
     """
 
     def __init__(self, study: Study, event: int, model: Sequence[int], beta: Sequence[float], drug: int) -> None:
-        self.study, self.drug, self.in_model = study, drug, drug in model
+        self.study = study
+        self.drug = drug
+        self.in_model = drug in model
         self.problem = Problem(study.patterns, study.event(event))
         self.guess = dict(zip(model, beta, strict=True))
         self.others = [one for one in model if one != drug]
@@ -44,7 +46,8 @@ class Refits:
             return None
         if separated or self.study.settings.method == "plain":
             other = self.problem.refit(drugs, "firth" if separated else "limit", start)
-            fit = other if separated or (other.converged and not other.separated[-1]) else fit
+            if separated or (other.converged and not other.separated[-1]):
+                fit = other
         return Estimate(float(fit.beta[-1]), math.sqrt(fit.covariance[-1, -1]), separated)
 
     def movers(self, first: Sequence[int], start: float, end: float) -> list[tuple[int, float]]:
@@ -63,7 +66,8 @@ class Refits:
 
         Each comes with the BIC of the model that has it and not this drug, less that of the reverse.
         """
-        twin, rivals = self.study.patterns.twin, []
+        twin = self.study.patterns.twin
+        rivals = []
         likeness = shared_cases / np.maximum(drug_cases, max(drug_cases[self.drug], 1e-300))
         likeness[(twin != np.arange(len(twin))) | (twin == self.drug)] = 0
         for other in np.argsort(-likeness, kind="stable")[:SHORTLIST].tolist():
@@ -71,7 +75,8 @@ class Refits:
             if likeness[other] >= 0.5 and (other in self.others) != self.in_model:
                 rest = [drug for drug in self.others if drug != other]
                 margin = 2 * (self._value([*rest, self.drug]) - self._value([*rest, other]))
-                rivals += [(other, margin)] * (abs(margin) < CLOSE_IN_BIC)
+                if abs(margin) < CLOSE_IN_BIC:
+                    rivals.append((other, margin))
         return sorted(rivals, key=lambda rival: abs(rival[1]))
 
     def _most_involved(self) -> list[int]:
@@ -79,7 +84,8 @@ class Refits:
         fit = self.problem.refit(self.others, start=self._start(self.others), tolerance=ROUGH)
         coefficients = np.concatenate([fit.base, fit.beta, [0.0]])
         information = self.problem.evaluate([*self.others, self.drug], coefficients, logistic=True)[2]
-        span, share = slice(len(fit.base), -1), self.study.drug_reports[self.drug] / self.study.total
+        span = slice(len(fit.base), -1)
+        share = self.study.drug_reports[self.drug] / self.study.total
         parts = np.abs(np.expm1(-fit.beta) * (information[-1, span] - share * information[0, span]))
         return [self.others[k] for k in np.argsort(-parts, kind="stable")[:SHORTLIST]]
 

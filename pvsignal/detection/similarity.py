@@ -51,6 +51,8 @@ def similarity_matrix(pairs: Similarities, twin: Ints) -> sparse.csc_array:
     """Drugs on the same reports count as one, which takes the highest of their similarities to another."""
     matrix = sparse.dok_array((len(twin), len(twin)))
     for (first, second), value in pairs.items():
-        if (j := twin[first]) != (k := twin[second]):
+        j = twin[first]
+        k = twin[second]
+        if j != k:
             matrix[j, k] = matrix[k, j] = max(value, matrix[j, k])
     return matrix.tocsc()

@@ -47,7 +47,8 @@ def _selected(study: Study, event: int, controls: Floats, cases: Floats) -> Matr
     drawn = Event(with_cases[cases > 0], cases[cases > 0], study.shifts.of(event, patterns.twin))
     rows = Engine(patterns, study.method).summary(drawn).rows
     rows = rows[rows["in_model"]]
-    drugs, beta = rows["drug"], reported_estimate(study, rows)[0]
+    drugs = rows["drug"]
+    beta = reported_estimate(study, rows)[0]
     selected[0, drugs] = judge(study, rows, patterns.drug_cases(drawn.patterns, drawn.cases)[drugs]).signal
     selected[1, drugs] = beta < 0
     return selected[:, patterns.twin]

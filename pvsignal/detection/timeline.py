@@ -127,15 +127,22 @@ def fit_timeline(
             fits[count] = fitted
             report(len(fits), len(due) + 1)
 
-    tables, failures = [], []
+    tables = []
+    failures = []
     for count, end in zip(known_days, ends, strict=True):
         if count in fits:
             pairs = fits[count].pairs
             tables.append(pairs.add_column(0, "as_of", pa.repeat(pa.scalar(end), pairs.num_rows)))
             failed = (row for row in fits[count].events.to_pylist() if row["status"] == "failed")
             failures += [f"{row['event']} could not be fitted as of {end}: {row['note']}" for row in failed]
-    asked = [reports.events.names[event] for event in events], [reports.drugs.names[drug] for drug in drugs]
-    return Timeline(pa.concat_tables(tables), *asked, ends, failures, fits[known_days[-1]].adjustment)
+    return Timeline(
+        pa.concat_tables(tables),
+        [reports.events.names[event] for event in events],
+        [reports.drugs.names[drug] for drug in drugs],
+        ends,
+        failures,
+        fits[known_days[-1]].adjustment,
+    )
 
 
 def period_ends(first: date, newest: date, months: int, last: date | None) -> list[date]:

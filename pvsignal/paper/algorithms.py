@@ -52,7 +52,8 @@ def exact_path(design: Design, method: Rules, full: bool) -> Exact:
     knots = [Knot(float(level), path.drugs[s], path.beta[s]) for level, s in zip(path.levels, spans, strict=True)]
     if not knots:
         raise NoEstimateError("the limit likelihood has no maximum for the confounders alone. Adjust for fewer.")
-    last, unbounded = knots[-1], np.zeros(0, np.int64)
+    last = knots[-1]
+    unbounded = np.zeros(0, np.int64)
     if path.ending == NO_SOLUTION:
         unbounded = _unbounded(design, np.isfinite(path.weights), last)
     elif full and path.ending == AT_FLOOR and len(last.drugs):
@@ -67,7 +68,7 @@ def exact_path(design: Design, method: Rules, full: bool) -> Exact:
 def _unbounded(design: Design, eligible: Flags, last: Knot) -> Ints:
     """The drugs at fault are among those of the last knot, or they and a drug that was just entering."""
     kept = design.matrix[:, last.drugs[np.isinf(last.beta)]].sum(axis=1)[design.event.patterns] == 0
-    design = replace(design, event=design.event._replace(cases=design.event.cases * kept))
+    design = replace(design, event=design.event._replace(cases=np.where(kept, design.event.cases, 0.0)))
     drugs = outside_hull(design, last.drugs[np.isfinite(last.beta)])
     if len(drugs):
         return drugs
@@ -87,7 +88,8 @@ def approximate_path(
 
 def _draw(correction: Correction, exact: list[Knot], options: PathOptions) -> tuple[list[Knot], int | None]:
     """The knots, and the number of exact ones that bounds miss."""
-    given, floor = correction.conditions, exact[-1].level
+    given = correction.conditions
+    floor = exact[-1].level
     if options.algorithm == "backward":
         return list(backward(correction, floor, options.steps)), None
     if options.algorithm in _CLOSED_FORMS:
@@ -108,11 +110,12 @@ _CLOSED_FORMS = {
 
 def _criteria(design: Design, method: Rules, knots: list[Knot]) -> Floats:
     """As on the exact path: each knot's drugs refitted without a penalty, and NaN where that fit does not exist."""
-    problem, criteria = Problem(design.patterns, design.event), []
+    problem = Problem(design.patterns, design.event)
+    criteria = []
     guess = np.zeros(len(design.names))
     for knot in knots:
         fit = problem.refit(knot.drugs, "logistic" if method.refined else "limit", guess[knot.drugs], SCORING)
         exists = fit.converged and np.isfinite(fit.beta).all()
         criteria.append(method.price * len(knot.drugs) - 2 * fit.log_likelihood if exists else math.nan)
-        guess[knot.drugs] = np.where(fit.separated | (not exists), 0.0, fit.beta)
+        guess[knot.drugs] = np.where(fit.separated, 0.0, fit.beta) if exists else 0.0
     return np.array(criteria)

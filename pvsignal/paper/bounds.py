@@ -20,10 +20,15 @@ def enclose(given: Conditions, exact: list[Knot]) -> tuple[list[Knot], int] | No
 
     None if the case means of the drugs of one sign add up to 1 on the way, for then there is no bound.
     """
-    start, waiting = exact[-1], exact[1:-1]
-    level, drugs, signs = start.level, start.drugs, np.sign(start.beta)
+    start = exact[-1]
+    waiting = exact[1:-1]
+    level = start.level
+    drugs = start.drugs
+    signs = np.sign(start.beta)
     bounds = np.array([start.beta, start.beta])
-    pull, knots, missed = given.weights[drugs] * signs, [start._replace(bounds=bounds)], 0
+    pull = given.weights[drugs] * signs
+    knots = [start._replace(bounds=bounds)]
+    missed = 0
     while bounds.any():
         means = given.observed[drugs] - level * pull
         sides = np.array([signs > 0, signs < 0]) & bounds.any(axis=0)
@@ -42,7 +47,8 @@ def enclose(given: Conditions, exact: list[Knot]) -> tuple[list[Knot], int] | No
             missed += _is_outside(knot, start, _moved(bounds, numerator, denominator, knot.level - level))
         level += rise
         if level >= exact[0].level * (1 - TIE):  # from here on every β is known to be 0
-            level, bounds = exact[0].level, np.zeros(bounds.shape)
+            level = exact[0].level
+            bounds = np.zeros(bounds.shape)
         elif rise < pole:
             bounds = _moved(np.where(exits <= rise + TIE * level, 0.0, bounds), numerator, denominator, rise)
         shown = bounds.any(axis=0)

@@ -22,24 +22,29 @@ def independent(given: Conditions, floor: float) -> Iterator[Knot]:
     last = math.inf
     for level in [*np.sort(entries[entries > floor * (1 + TIE)])[::-1], floor]:
         if level < last * (1 - TIE):
-            drugs, last = np.flatnonzero(entries * (1 - TIE) > level), level
-            if not np.isfinite(beta := _alone(given, level, drugs, np.sign(excess[drugs]))).all():
+            drugs = np.flatnonzero(entries * (1 - TIE) > level)
+            last = level
+            beta = _alone(given, level, drugs, np.sign(excess[drugs]))
+            if not np.isfinite(beta).all():
                 return
             yield Knot(float(level), drugs, beta)
 
 
 def _alone(given: Conditions, level: float, drugs: Ints, signs: Floats) -> Floats:
     """The elastic net's closed form gives λ for a β. It is monotone, so halving an interval inverts it."""
-    penalty, ratio = level * given.weights[drugs] / given.cases, given.l1_ratio
+    penalty = level * given.weights[drugs] / given.cases
+    ratio = given.l1_ratio
     means = given.observed[drugs] / given.cases - penalty * ratio * signs
     usual = special.logit(given.expected[drugs] / given.cases)
     if ratio == 1 or level == 0:
         return special.logit(means) - usual
-    low, high = np.zeros(len(drugs)), 1 / (penalty * (1 - ratio))  # of |β|
+    low = np.zeros(len(drugs))  # of |β|
+    high = 1 / (penalty * (1 - ratio))
     for _ in range(100):
         size = (low + high) / 2
         short = signs * (means - special.expit(usual + signs * size)) > penalty * (1 - ratio) * size
-        low, high = np.where(short, size, low), np.where(short, high, size)
+        low = np.where(short, size, low)
+        high = np.where(short, high, size)
     return signs * (low + high) / 2
 
 
@@ -55,7 +60,8 @@ def inclusion(given: Conditions, floor: float) -> Iterator[Knot]:
     """
     drugs = np.flatnonzero(given.eligible & given.exposed)
     rows = given.design.matrix[given.design.non_cases > 0][:, drugs]
-    together, size = (rows.T @ rows).tocoo(), rows.sum(axis=0)
+    together = (rows.T @ rows).tocoo()
+    size = rows.sum(axis=0)
     order = np.argsort(size, kind="stable")
     rank = np.argsort(order)
     inside = (together.data == size[together.row]) & (rank[together.col] > rank[together.row])
@@ -74,11 +80,15 @@ def _nested_path(given: Conditions, floor: float, parent: Ints) -> Iterator[Knot
     where a cell would have fewer than no cases, which shows that the drugs are not nested like this.
     """
     first = next(independent(given, floor))
-    level, signs, below = first.level, np.zeros(len(parent)), _descendants(parent)
-    left, last = np.zeros(len(parent), bool), level
+    level = first.level
+    signs = np.zeros(len(parent))
+    below = _descendants(parent)
+    left = np.zeros(len(parent), bool)
+    last = level
     yield first
     while level > floor:
-        drugs, around = np.flatnonzero(signs), _nearest_active(parent, signs)
+        drugs = np.flatnonzero(signs)
+        around = _nearest_active(parent, signs)
         usual = _cells(given.expected, given.cases, drugs, around)
         if usual[np.append(drugs, -1)].min() <= TIE * given.cases:
             return
@@ -99,13 +109,17 @@ def _nested_path(given: Conditions, floor: float, parent: Ints) -> Iterator[Knot
             return
         beta = np.zeros(len(parent))
         beta[drugs] = np.log(there[drugs] / there[around[drugs]])
-        if is_knot := reached < last * (1 - TIE):
-            left[:], last = False, reached
+        is_knot = reached < last * (1 - TIE)
+        if is_knot:
+            left[:] = False
+            last = reached
         if reached > floor and fall == entry:
             signs[entering] = sign
         elif reached > floor:
             leaving = drugs[exits.argmin()]
-            beta[leaving], signs[leaving], left[leaving] = 0.0, 0.0, True
+            beta[leaving] = 0.0
+            signs[leaving] = 0.0
+            left[leaving] = True
         level = reached
         if is_knot:
             yield Knot.of(level, beta)
@@ -114,23 +128,28 @@ def _nested_path(given: Conditions, floor: float, parent: Ints) -> Iterator[Knot
 def _cells(by_drug: Floats, whole: float, drugs: Ints, around: Ints) -> Floats:
     """What each active drug, and lastly the whole, keeps after the active drugs next inside it have taken theirs."""
     cells = np.zeros(len(by_drug) + 1)
-    cells[drugs], cells[-1] = by_drug[drugs], whole
+    cells[drugs] = by_drug[drugs]
+    cells[-1] = whole
     np.subtract.at(cells, around[drugs], by_drug[drugs])
     return cells
 
 
 def _nearest_active(parent: Ints, signs: Floats) -> Ints:
     around = parent.copy()
-    while (further := (around >= 0) & (signs[around] == 0)).any():
-        around[further] = parent[around[further]]
-    return around
+    while True:
+        inactive = (around >= 0) & (signs[around] == 0)
+        if not inactive.any():
+            return around
+        around[inactive] = parent[around[inactive]]
 
 
 def _descendants(parent: Ints) -> sparse.csr_array:
     """Row j marks the drugs inside drug j."""
     children = np.flatnonzero(parent >= 0)
     step = sparse.csr_array((np.ones(len(children)), (parent[children], children)), shape=(len(parent),) * 2)
-    below = layer = step
-    while (layer := layer @ step).nnz:
+    below = step
+    layer = step @ step
+    while layer.nnz:
         below = below + layer
+        layer = layer @ step
     return below

@@ -35,7 +35,9 @@ class Conditions:
     """``weights`` are the penalty's, by drug, and NaN for a drug that takes no part."""
 
     def __init__(self, design: Design, method: Rules, weights: Floats) -> None:
-        self.design, self.l1_ratio, self.positive_only = design, method.l1_ratio, method.positive_only
+        self.design = design
+        self.l1_ratio = method.l1_ratio
+        self.positive_only = method.positive_only
         self.eligible = np.isfinite(weights)
         self.weights = np.where(self.eligible, weights, 1.0)
         self._problem = Problem(design.patterns, design.event)
@@ -74,7 +76,8 @@ class Conditions:
         back further on, but not at this λ.
         """
         signs = np.array([[1.0]] if self.positive_only else [[1.0], [-1.0]])
-        gaps, closing = level * self.weights - signs * gradient, self.weights - signs * slope
+        gaps = level * self.weights - signs * gradient
+        closing = self.weights - signs * slope
         nearing = free & self.eligible & self.exposed & (closing > 1e-9 * self.weights)
         nearing &= ~left | (gaps > 1e-6 * level * self.weights)
         falls = np.divide(np.maximum(gaps, 0), closing, out=np.full(gaps.shape, math.inf), where=nearing)

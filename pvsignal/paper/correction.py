@@ -30,7 +30,8 @@ class Correction:
 
         ``means`` is p as the algorithm carries it, by drug. Raises ``LinAlgError`` if C is singular.
         """
-        given, size = self.conditions, self.conditions.base_size
+        given = self.conditions
+        size = self.conditions.base_size
         information = given.tilt(drugs, beta)
         own = np.diag(information)[size:]
         ratios = information[size:, size:] / own[:, None]
@@ -52,7 +53,8 @@ class Correction:
         """What similarity adds to R_jk / p_j, for every drug j and each active drug k."""
         if self.similarity is None:
             return None
-        given, change = self.conditions, self.similarity[:, drugs].toarray()
+        given = self.conditions
+        change = self.similarity[:, drugs].toarray()
         for slot in np.flatnonzero(change.any(axis=0)).tolist():
             fitted, together = given.sums(np.eye(1, given.base_size + len(drugs), given.base_size + slot)[0])
             known = (fitted > 0) & (means > 0)

@@ -80,8 +80,11 @@ def as_design(design: Any, cases: ArrayLike, non_cases: ArrayLike | None, shift:
     for name, counts in (("cases", cases), ("non_cases", non_cases)):
         if counts.min() < 0 or not counts.any():
             raise InputError(f"The least of {name} is {counts.min():g}; expected counts of 0 or more, not all 0.")
-    if not (used := cases + non_cases > 0).all():
-        matrix, cases, non_cases = matrix[used], cases[used], non_cases[used]
+    used = cases + non_cases > 0
+    if not used.all():
+        matrix = matrix[used]
+        cases = cases[used]
+        non_cases = non_cases[used]
     patterns, pattern_of = collapse(matrix.indptr, matrix.indices, width, None, cases + non_cases)
     by_pattern = np.bincount(pattern_of, cases).astype(float)
     filled = np.flatnonzero(by_pattern)
@@ -110,6 +113,7 @@ def _binary(design: Any) -> sparse.csr_array:
     matrix = sparse.csr_array(given, dtype=float, copy=True)
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
-    if len(others := matrix.data[matrix.data != 1]):
+    others = matrix.data[matrix.data != 1]
+    if len(others):
         raise InputError(f"design holds {others[0]:g}; expected only 0 and 1.")
     return matrix

@@ -17,13 +17,15 @@ from pvsignal.paper.design import Design, with_intercept
 def solve_dual(design: Design) -> tuple[Floats, float]:
     """β and the least relative entropy. The strong overlap must hold."""
     present = design.non_cases > 0
-    rows, own = design.matrix[present], design.non_cases[present] / design.non_cases.sum()
+    rows = design.matrix[present]
+    own = design.non_cases[present] / design.non_cases.sum()
     means = design.observed / design.cases.sum()
     nearest = _nearest(with_intercept(rows), own, np.append(1.0, means))
     logs = np.log(nearest / own)
     entropy = float(nearest @ logs)
     # Least squares for P = X − N̄¹, without making P, which is dense.
-    sums, target = rows.sum(axis=0), logs - entropy
+    sums = rows.sum(axis=0)
+    target = logs - entropy
     square = (rows.T @ rows).toarray() - np.outer(sums, means) - np.outer(means, sums - len(own) * means)
     return np.linalg.solve(square, rows.T @ target - means * target.sum()), entropy
 

@@ -73,7 +73,8 @@ def estimate(
 
 def _maximum(design: Design, limit: bool) -> Estimate:
     """The linear programme costs more than the fit, so it is run only where the fit leaves a doubt."""
-    patterns, drugs = design.patterns, np.arange(len(design.names))
+    patterns = design.patterns
+    drugs = np.arange(len(design.names))
     if (patterns.twin != drugs).any() or not patterns.drug_reports.all():
         require_overlap(design, limit)
     tolerance = TOLERANCE * design.cases.sum()
@@ -117,7 +118,8 @@ def _first_order(design: Design) -> Estimate:
 
     One step on it with the limit information is the paper's first-order term, carried over to the coefficients.
     """
-    limit, rows = _maximum(design, limit=True), with_intercept(design.matrix)
+    limit = _maximum(design, limit=True)
+    rows = with_intercept(design.matrix)
     coefficients = np.append(limit.intercept, limit.beta)
     information = Problem(design.patterns, design.event).evaluate(np.arange(len(limit.beta)), coefficients, False)[2]
     odds = np.exp(rows @ coefficients)
@@ -128,7 +130,8 @@ def _first_order(design: Design) -> Estimate:
 def _jeffreys(design: Design) -> Estimate:
     require_rank(design)
     problem = Problem(design.patterns, design.event)
-    if (coefficients := maximise_jeffreys(design, problem)) is None:
+    coefficients = maximise_jeffreys(design, problem)
+    if coefficients is None:
         require_overlap(design, strong=True)
         raise NoEstimateError("The Jeffreys estimate did not converge. Use the estimator 'jeffreys-shift' or 'firth'.")
     return _with_sandwich(problem, coefficients)

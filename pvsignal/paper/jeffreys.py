@@ -21,7 +21,8 @@ def maximise_jeffreys(design: Design, problem: Problem) -> Floats | None:
     In the Poisson form |I| is m^(p+1) times the determinant of the tilted covariance, with m the fitted cases. So the
     same β maximises that likelihood with its own prior, whose gradient is ½ Σ h x over the patterns' leverages h.
     """
-    drugs, rows = np.arange(len(design.names)), with_intercept(design.matrix)
+    drugs = np.arange(len(design.names))
+    rows = with_intercept(design.matrix)
 
     def penalised(coefficients: Floats) -> tuple[float, Floats, Matrix]:
         value, score, information = problem.evaluate(drugs, coefficients, logistic=False)
@@ -33,14 +34,18 @@ def maximise_jeffreys(design: Design, problem: Problem) -> Floats | None:
     for _ in range(1000):
         if not (value > -math.inf and np.linalg.cond(information) < 1e13):
             break
-        inverse, fitted = np.linalg.inv(information), design.non_cases * np.exp(rows @ coefficients)
+        inverse = np.linalg.inv(information)
+        fitted = design.non_cases * np.exp(rows @ coefficients)
         score = score + rows.T @ (fitted * rows.multiply(rows @ inverse).sum(axis=1)) / 2
         step = inverse @ score
         if np.abs(step).max() < 1e-8:
             coefficients[0] += math.log(design.cases.sum() / fitted.sum())  # undo the prior's pull on the intercept
             return coefficients
         size = min(1.0, 1 / np.abs(step).max())
-        while (trial := penalised(coefficients + size * step))[0] < value - 1e-12 * abs(value) and size > 1e-9:
+        trial = penalised(coefficients + size * step)
+        while trial[0] < value - 1e-12 * abs(value) and size > 1e-9:
             size /= 2
-        coefficients, (value, score, information) = coefficients + size * step, trial
+            trial = penalised(coefficients + size * step)
+        coefficients = coefficients + size * step
+        value, score, information = trial
     return None

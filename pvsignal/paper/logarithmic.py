@@ -23,39 +23,48 @@ PATIENCE = 200  # renewals of C without reaching a knot, beyond those asked for
 def backward(correction: Correction, floor: float, steps: int) -> Iterator[Knot]:
     """From the empty model down to λ = ``floor``, or to the last knot before the approximation breaks down."""
     given = correction.conditions
-    means, (beta, signs) = given.expected.copy(), np.zeros((2, len(given.expected)))
+    means = given.expected.copy()
+    beta, signs = np.zeros((2, len(given.expected)))
     pull = (given.observed - means) / given.weights
     level = float((pull if given.positive_only else np.abs(pull))[given.eligible].max(initial=0.0))
     yield Knot.of(level, beta)
     left = np.zeros(len(beta), bool)
-    taken, last = 0, level
+    taken = 0
+    last = level
     while level > floor and taken <= steps + PATIENCE:
         drugs = np.flatnonzero(signs)
-        if (rates := _rates(correction, beta, signs, means)) is None:
+        rates = _rates(correction, beta, signs, means)
+        if rates is None:
             return
         phi, psi = rates
         psi[drugs] = 0.0
         entry, entering, sign = given.next_entry(level, given.observed - means, psi * means, signs == 0, left)
         exits = _exits(beta[drugs], signs[drugs], phi)
         due = min(entry, exits.min(initial=math.inf), level - floor)
-        due = due if due > TIE * level else 0.0
+        if not due > TIE * level:
+            due = 0.0
         fall = _safe(due / max(steps + 1 - taken, 1), np.append(phi, psi[given.eligible]))
         beta[drugs] += np.log1p(phi * fall)
         means *= 1 + psi * fall
-        at_floor, level = level - floor <= fall + TIE * level, level - fall
+        at_floor = level - floor <= fall + TIE * level
+        level = level - fall
         if fall:
-            left[:], taken = False, taken + 1
+            left[:] = False
+            taken = taken + 1
         if at_floor:
             level = floor
         elif fall == due and entry <= exits.min(initial=math.inf):
             signs[entering] = sign
         elif fall == due:
             leaving = drugs[exits.argmin()]
-            beta[leaving], signs[leaving], left[leaving] = 0.0, 0.0, True
+            beta[leaving] = 0.0
+            signs[leaving] = 0.0
+            left[leaving] = True
         means = np.where(signs != 0, given.observed - level * given.weights * signs, means)
         if fall == due and level < last:
             yield Knot.of(level, beta)
-            taken, last = 0, level
+            taken = 0
+            last = level
 
 
 def forward(correction: Correction, start: Knot, steps: int) -> list[Knot] | None:
@@ -63,10 +72,14 @@ def forward(correction: Correction, start: Knot, steps: int) -> list[Knot] | Non
 
     A drug that has left never comes back.
     """
-    given, level, knots, taken = correction.conditions, start.level, [start], 0
+    given = correction.conditions
+    level = start.level
+    knots = [start]
+    taken = 0
     beta = np.zeros(len(given.observed))
     beta[start.drugs] = start.beta
-    while len(drugs := np.flatnonzero(beta)):
+    while beta.any():
+        drugs = np.flatnonzero(beta)
         signs = np.sign(beta)
         means = given.observed - level * given.weights * signs
         rates = _rates(correction, beta, signs, means)
@@ -78,7 +91,8 @@ def forward(correction: Correction, start: Knot, steps: int) -> list[Knot] | Non
         due = float(exits.min())
         rise = _safe(due / max(steps + 1 - taken, 1), -rates[0])
         beta[drugs] += np.log1p(-rates[0] * rise)
-        level, taken = level + rise, taken + 1
+        level = level + rise
+        taken = taken + 1
         if rise == due:
             beta[drugs[exits <= due + TIE * level]] = 0.0
             knots.append(Knot.of(level, beta))

@@ -21,7 +21,8 @@ from pvsignal.model.jit.compiled import Flags, Floats, Ints
 from pvsignal.paper.design import Design, as_design, drug_matrix, with_intercept
 
 NOUGHT = 1e-9  # relative to the number of cases, or to a direction's largest entry
-_SOLVED, _INFEASIBLE = 0, 2
+_SOLVED = 0
+_INFEASIBLE = 2
 
 
 def overlap_failures(
@@ -47,7 +48,8 @@ def overlap_failures(
 
 def at_fault(design: Design, strong: bool) -> Ints:
     """First the drugs that fail alone, then the collinear ones, then one sparse direction after another."""
-    total, exposed = design.cases.sum(), design.matrix.T @ (design.non_cases > 0).astype(float)
+    total = design.cases.sum()
+    exposed = design.matrix.T @ (design.non_cases > 0).astype(float)
     sound = (design.observed > NOUGHT * total) & (design.observed < (1 - NOUGHT) * total)
     drugs = np.flatnonzero(sound & (exposed > 0) & (exposed < np.count_nonzero(design.non_cases)))
     rows = design.non_cases > 0 if strong else design.patterns.weights > 0
@@ -57,7 +59,8 @@ def at_fault(design: Design, strong: bool) -> Ints:
         case_sums = sparse.csr_array([np.append(total, design.observed[drugs])])
         never_fall = case_sums if strong else _rows(design, drugs, design.cases > 0)
         cone = sparse.vstack([-never_rise, never_fall], format="csr")
-        if not (moving := _direction(cone, cone.sum(axis=0), len(drugs))).any():
+        moving = _direction(cone, cone.sum(axis=0), len(drugs))
+        if not moving.any():
             break
         drugs = drugs[~moving]
     return np.setdiff1d(np.arange(len(design.names)), drugs)
@@ -68,7 +71,8 @@ def outside_hull(design: Design, drugs: Ints) -> Ints:
 
     The confounders' levels may move with them. A level that only cases have is set aside, as on the path.
     """
-    levels, present = design.patterns.levels[design.patterns.stratum].T, design.non_cases > 0
+    levels = design.patterns.levels[design.patterns.stratum].T
+    present = design.non_cases > 0
     cases = design.cases * np.all([np.isin(level, level[present]) for level in levels], axis=0)
     indicators = [sparse.eye_array(level.max() + 1, format="csr")[level] for level in levels]
     rows = with_intercept(sparse.hstack([design.matrix[:, drugs], *indicators], format="csr"))
@@ -95,7 +99,8 @@ def onto(patterns: Patterns, drugs: Ints) -> Patterns:
 
 
 def require_overlap(design: Design, strong: bool) -> None:
-    if not len(drugs := at_fault(design, strong)):
+    drugs = at_fault(design, strong)
+    if not len(drugs):
         return
     if design.event.shift.any() and not len(at_fault(design.shifted(-design.event.shift), strong)):
         raise NoEstimateError(
@@ -109,7 +114,8 @@ def require_overlap(design: Design, strong: bool) -> None:
 
 
 def require_rank(design: Design) -> None:
-    if (collinear := _collinear(design.matrix)).any():
+    collinear = _collinear(design.matrix)
+    if collinear.any():
         raise NoEstimateError(
             f"The design does not determine the coefficients of {design.listed(np.flatnonzero(collinear))}: "
             "they are constant or collinear. Leave out or merge some of them."

@@ -15,11 +15,16 @@ def solve_square(design: Design, intercept: bool) -> tuple[Floats, Matrix]:
             f"The design has {size:,} distinct rows; a square one would have {drugs + intercept:,}, one for each "
             "coefficient. Use the estimator 'logistic'."
         )
-    matrix = np.column_stack([np.ones((size, int(intercept))), design.matrix.toarray()])
+    matrix = design.matrix.toarray()
+    if intercept:
+        matrix = np.column_stack([np.ones(size), matrix])
     if np.linalg.matrix_rank(matrix) < size:
         raise NoEstimateError("The square design is singular. Leave out or merge the drugs that are collinear.")
-    inverse = np.vstack([np.zeros((int(not intercept), size)), np.linalg.inv(matrix)])
-    if (empty := (design.cases == 0) | (design.non_cases == 0)).any():
+    inverse = np.linalg.inv(matrix)
+    if not intercept:
+        inverse = np.vstack([np.zeros(size), inverse])
+    empty = (design.cases == 0) | (design.non_cases == 0)
+    if empty.any():
         infinite = np.flatnonzero(np.abs(inverse[1:, empty]).max(axis=1) > 1e-9)
         raise NoEstimateError(
             f"A pattern has only cases or none, so there is no finite estimate for {design.listed(infinite)}. "

@@ -9,7 +9,8 @@ from pvsignal.simulation.events import binary_matrix
 from pvsignal.simulation.population import Patients, Population
 
 REPORTS = 16_000
-_FIRST_DAY, _END = np.datetime64("1995-01-01"), np.datetime64("2001-01-01")
+_FIRST_DAY = np.datetime64("1995-01-01")
+_END = np.datetime64("2001-01-01")
 
 
 class _Regimen(NamedTuple):

@@ -23,13 +23,15 @@ def binary_matrix(rows: NDArray[np.integer], columns: NDArray[np.integer], shape
 
 def base_odds(exposure: sparse.csr_array, effects: sparse.csr_array, proneness: Floats, rates: Floats) -> Floats:
     """The odds without any drug at which each event is on about its share ``rates`` of reports like these."""
-    reports, events = exposure.shape[0], len(rates)
+    reports = exposure.shape[0]
+    events = len(rates)
     touched = _relative_odds(exposure, effects, proneness)
     untouched = reports - np.bincount(touched.indices, minlength=events)
     typical = np.quantile(proneness, (np.arange(50) + 0.5) / 50)
     base = rates / (1 - rates)
     for _ in range(8):
-        odds, plain = touched.data * base[touched.indices], np.outer(base, typical)
+        odds = touched.data * base[touched.indices]
+        plain = np.outer(base, typical)
         cases = np.bincount(touched.indices, odds / (1 + odds), events) + untouched * (plain / (1 + plain)).mean(axis=1)
         # Where a few reports with many drugs are cases whatever the base, it must not sink without end.
         base = np.maximum(base * rates * reports / cases, rates / 20)

@@ -79,7 +79,8 @@ def _rates(count: int, per_report: float, spread: float) -> Floats:
 
 def _effects(drug_rates: Floats, event_rates: Floats, true_share: float, rng: np.random.Generator) -> sparse.csr_array:
     """Common events have many true drugs with modest effects; rare ones have few, with strong effects."""
-    drugs, events = len(drug_rates), len(event_rates)
+    drugs = len(drug_rates)
+    events = len(event_rates)
     counts = np.minimum(rng.poisson(max(true_share * drugs, 3) / (1 + np.arange(events) / 40)), drugs)
     appeal = drug_rates**0.4 / (drug_rates**0.4).sum()
     drug = np.concatenate([rng.choice(drugs, count, replace=False, p=appeal) for count in counts])
@@ -102,13 +103,16 @@ class _Prescriber:
         self.order = np.argsort(self.condition, kind="stable")
         self.edges = np.r_[0, np.cumsum(rates[self.order] / rates.sum())]
         first, last = (np.searchsorted(self.condition[self.order], self.condition, side) for side in ("left", "right"))
-        self.low, self.high = self.edges[first], self.edges[last]
+        self.low = self.edges[first]
+        self.high = self.edges[last]
         self.companion = self._at(rng.uniform(self.low, self.high))
         self.loyalty = np.where(rng.random(drugs) < _WITH_COMPANION, rng.beta(1.5, 1, drugs), 0)
         self.loyalty[self.companion >= np.arange(drugs)] = 0  # a companion is the commoner of the two
-        self.mean_age, self.women = rng.uniform(15, 75, drugs), rng.beta(4, 3, drugs)
+        self.mean_age = rng.uniform(15, 75, drugs)
+        self.women = rng.beta(4, 3, drugs)
         # Repeats and companions move the mean, so the number drawn is set by trial.
-        self.further = wanted = max(rates.sum() - 1, 0.01)
+        wanted = max(rates.sum() - 1, 0.01)
+        self.further = wanted
         for _ in range(4):
             found = self.draw(50_000, rng).exposure.nnz / 50_000 - 1
             self.further *= min(wanted / max(found, 0.01), 1.5)
@@ -122,9 +126,11 @@ class _Prescriber:
         rows = np.repeat(np.arange(reports), further)
         related = rng.random(len(rows)) < _FOR_THE_CONDITION / (1 + further[rows] / 40)
         places = rng.uniform(np.where(related, self.low[main[rows]], 0), np.where(related, self.high[main[rows]], 1))
-        rows, drugs = np.r_[np.arange(reports), rows], np.r_[main, self._at(places)]
+        rows = np.r_[np.arange(reports), rows]
+        drugs = np.r_[main, self._at(places)]
         joined = rng.random(len(rows)) < self.loyalty[drugs]
-        rows, drugs = np.r_[rows, rows[joined]], np.r_[drugs, self.companion[drugs[joined]]]
+        rows = np.r_[rows, rows[joined]]
+        drugs = np.r_[drugs, self.companion[drugs[joined]]]
         return Patients(
             exposure=binary_matrix(rows, drugs, (reports, len(self.order))),
             received=np.datetime64("2005-01-01") + rng.triangular(0, 7305, 7305, reports).astype(np.int64),

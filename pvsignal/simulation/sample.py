@@ -12,7 +12,8 @@ from scipy import special
 
 from pvsignal.simulation.demo import FILLERS
 
-_INTERACTING, _RATE = "Myopathy", 0.012
+_INTERACTING = "Myopathy"
+_RATE = 0.012
 _RATIOS = {
     ("Cerivastatin",): 3.0,
     ("Gemfibrozil",): 2.0,
@@ -20,7 +21,10 @@ _RATIOS = {
     ("Simvastatin",): 3.0,
     ("Cerivastatin", "Gemfibrozil"): 30.0,
 }
-_COPIED, _COPIED_RATE, _COPIED_DRUG, _COPIES = "Cataract", 0.0007, "Cerivastatin", 5
+_COPIED = "Cataract"
+_COPIED_RATE = 0.0007
+_COPIED_DRUG = "Cerivastatin"
+_COPIES = 5
 _OF_THE_PATIENT = ("events", "age", "sex", "serious", "fatal", "onset_days", "country")
 
 # Two syndromes of one drug, each reported under several terms. The first is so much commoner with the drug that each
@@ -48,7 +52,8 @@ _GRAVE = {
     "Rhabdomyolysis": 0.08,
     "Stevens-Johnson syndrome": 0.1,
 }
-_USUAL_ONSET, _ONSET = 14, {"Anaphylaxis": 0.5, "Myopathy": 40, "Rhabdomyolysis": 30, "Hip fracture": 200}  # days
+_USUAL_ONSET = 14  # days
+_ONSET = {"Anaphylaxis": 0.5, "Myopathy": 40, "Rhabdomyolysis": 30, "Hip fracture": 200}
 _COUNTRIES = {"US": 0.4, "GB": 0.15, "DE": 0.15, "FR": 0.1, "JP": 0.1, "ES": 0.05, "CA": 0.05}
 _REPORTERS = {"physician": 0.5, "pharmacist": 0.2, "consumer": 0.2, "other health professional": 0.1}
 
@@ -71,8 +76,10 @@ def with_truth(truth: pa.Table) -> pa.Table:
 
 
 def with_details(demo: pa.Table, rng: np.random.Generator) -> pa.Table:
-    columns, size = demo.to_pydict(), demo.num_rows
-    drugs, events = [set(names) for names in columns["drugs"]], columns["events"]
+    columns = demo.to_pydict()
+    size = demo.num_rows
+    drugs = [set(names) for names in columns["drugs"]]
+    events = columns["events"]
     effects = sum(np.log(ratio) * np.array([own >= set(term) for own in drugs]) for term, ratio in _RATIOS.items())
     for event, chance in ((_INTERACTING, special.expit(special.logit(_RATE) + effects)), (_COPIED, _COPIED_RATE)):
         for row in np.flatnonzero(rng.random(size) < chance):
@@ -81,7 +88,8 @@ def with_details(demo: pa.Table, rng: np.random.Generator) -> pa.Table:
     fatal = rng.random(size) < deadly + 0.004
     serious = fatal | (rng.random(size) < np.where(deadly > 0, 0.9, 0.2))
     usual = np.array([next((_ONSET[event] for event in own if event in _ONSET), _USUAL_ONSET) for own in events])
-    unknown, onset = rng.random(size) < 0.25, np.floor(usual * rng.lognormal(0, 1, size))
+    unknown = rng.random(size) < 0.25
+    onset = np.floor(usual * rng.lognormal(0, 1, size))
     columns |= {name: np.where(flag, "yes", "no").tolist() for name, flag in (("serious", serious), ("fatal", fatal))}
     columns["onset_days"] = pa.array(onset, mask=unknown).to_pylist()
     for name, shares in (("country", _COUNTRIES), ("reporter", _REPORTERS)):

@@ -42,8 +42,10 @@ DATABASES = {
 PRESETS = ("demo", "sample", *DATABASES)
 
 _TRIAL = 20_000  # reports on which the events' base odds are set
-_BATCH, _BATCHES_PER_WRITE = 5_000, 100
-_NO_AGE, _NO_SEX = 0.06, 0.03
+_BATCH = 5_000
+_BATCHES_PER_WRITE = 100
+_NO_AGE = 0.06
+_NO_SEX = 0.03
 
 
 def simulate(
@@ -73,19 +75,22 @@ class Simulation:
     ) -> None:
         if preset not in PRESETS:
             raise InputError(f"preset is {preset!r}; expected one of {', '.join(PRESETS)}.")
-        self.preset, self.seed = preset, _whole("seed", seed, least=0)
+        self.preset = preset
+        self.seed = _whole("seed", seed, least=0)
         given = {"reports": reports, "drugs": drugs, "events": events}
         sizes = {name: _whole(name, size, least=1) for name, size in given.items() if size is not None}
         rng = np.random.default_rng([self.seed, 0])
         if preset in DATABASES:
             database = replace(DATABASES[preset], **sizes)
-            self.reports, self.population = database.reports, database_population(database, rng)
+            self.reports = database.reports
+            self.population = database_population(database, rng)
         elif drugs or events:
             raise InputError(
                 f"The {preset} preset has its own drugs and events. To set their number, use the paper preset."
             )
         else:
-            self.reports, self.population = sizes.get("reports", demo.REPORTS), demo.demo_population()
+            self.reports = sizes.get("reports", demo.REPORTS)
+            self.population = demo.demo_population()
         trial = self.population.draw(_TRIAL, rng)
         self._base = base_odds(_causes(trial), self.population.effects, trial.proneness, self.population.rates)
 
@@ -110,8 +115,10 @@ class Simulation:
         return (whole.slice(start, _BATCH) for start in range(0, self.reports, _BATCH))
 
     def _drawn(self) -> Iterator[pa.Table]:
-        population, rng = self.population, np.random.default_rng([self.seed, 1])
-        drug_names, event_names = pa.array(population.drugs), pa.array(population.events)
+        population = self.population
+        rng = np.random.default_rng([self.seed, 1])
+        drug_names = pa.array(population.drugs)
+        event_names = pa.array(population.events)
         for start in range(0, self.reports, _BATCH):
             size = min(_BATCH, self.reports - start)
             patients = population.draw(size, rng)

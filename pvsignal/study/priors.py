@@ -67,8 +67,10 @@ def require_hull(
 
     Each shifted drug is checked alone, and then all together with the drugs close to them that could enter a model.
     """
-    reports, cases = patterns.drug_reports, event.cases.sum()
-    if not len(shifted := np.flatnonzero((event.shift != 0) & (reports > 0))):
+    reports = patterns.drug_reports
+    cases = event.cases.sum()
+    shifted = np.flatnonzero((event.shift != 0) & (reports > 0))
+    if not len(shifted):
         return
     before = patterns.drug_cases(event.patterns, event.cases)
     after = before + event.shift
@@ -82,7 +84,8 @@ def require_hull(
     from pvsignal.paper.design import drug_matrix
     from pvsignal.paper.overlap import onto, out_of_reach
 
-    if (found := known.get(shifted.tobytes())) is None:
+    found = known.get(shifted.tobytes())
+    if found is None:
         matrix = drug_matrix(patterns)
         shared = (matrix[:, shifted].multiply(patterns.weights[:, None]).T @ matrix).tocoo()
         is_close = shared.data >= CLOSE * np.minimum(reports[shifted[shared.row]], reports[shared.col])
@@ -93,7 +96,8 @@ def require_hull(
     close, theirs = found
     enough = np.maximum(before, reports * cases / patterns.weights.sum()) >= min_cases
     concerned = np.flatnonzero((enough | (event.shift != 0))[close])
-    if len(drugs := close[out_of_reach(theirs, concerned, cases, after[close])]):
+    drugs = close[out_of_reach(theirs, concerned, cases, after[close])]
+    if len(drugs):
         counts = ", ".join(f"{quoted(names[drug])} {after[drug]:g}" for drug in drugs[:8])
         raise NoEstimateError(
             f"the prior takes the cases outside the hull of the data: no set of {cases:g} reports gives {counts}. "

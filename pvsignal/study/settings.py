@@ -90,7 +90,9 @@ def or_default(settings: Settings | None) -> Settings:
 
 def as_names(given: str | Iterable[str] | None) -> list[str] | None:
     """Wherever Python takes several names, it also takes one."""
-    return None if given is None else [given] if isinstance(given, str) else list(given)
+    if given is None:
+        return None
+    return [given] if isinstance(given, str) else list(given)
 
 
 def _as_adjustment(given: object) -> tuple[str, ...]:

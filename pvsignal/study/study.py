@@ -129,9 +129,11 @@ def prepare_study(reports: Reports, settings: Settings, cohort: Cohort | None = 
 def _counted(cohort: Cohort, settings: Settings) -> dict[str, Any]:
     reports = cohort.taken()
     chosen = cohort.chosen
-    drugs, events = reports.drugs, reports.events
+    drugs = reports.drugs
+    events = reports.events
     weights = report_weights(reports, settings.weight_col)
-    if weights is not None and (zeros := np.count_nonzero(weights == 0)):
+    zeros = 0 if weights is None else np.count_nonzero(weights == 0)
+    if zeros:
         log.warning("Reports with weight 0 do not count: %s.", f"{zeros:,}")
     allowed = confounders(reports, settings, weights)
     profiled = allowed.adjustment.has_strata
@@ -139,8 +141,10 @@ def _counted(cohort: Cohort, settings: Settings) -> dict[str, Any]:
         log.info("%s", in_words(allowed.adjustment))
     patterns, pattern_of = collapse(drugs.starts, drugs.codes, len(drugs.names), allowed.levels, weights, profiled)
     cases = count_cases(events.starts, events.codes, len(events.names), pattern_of, weights)
-    total, drug_reports = float(patterns.weights.sum()), patterns.drug_reports
-    if total > 0 and len(everywhere := np.flatnonzero(drug_reports >= total * (1 - ROUNDING))):
+    total = float(patterns.weights.sum())
+    drug_reports = patterns.drug_reports
+    everywhere = np.flatnonzero(drug_reports >= total * (1 - ROUNDING))
+    if total > 0 and len(everywhere):
         log.warning(
             "Every report lists %s, so there is nothing to compare it with, and it cannot be a signal.",
             listed(drugs.names[j] for j in everywhere),

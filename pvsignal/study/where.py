@@ -44,14 +44,18 @@ def span_of(condition: str, scale: Scale) -> Span | None:
     operator, value = split(condition)
     first, dots, last = (part.strip() for part in value.partition(".."))
     if dots and operator in ("=", "!="):
-        if scale is ages and re.fullmatch(_NUMBER, first) and (found := _AGE.fullmatch(last)):
-            first += found[2]  # 2..6m is 2m..6m
+        last_age = _AGE.fullmatch(last)
+        if scale is ages and last_age and re.fullmatch(_NUMBER, first):
+            first += last_age[2]  # 2..6m is 2m..6m
         everything = End(-math.inf), End(math.inf)
         low, high = (scale(end) if end else everything for end in (first, last))
         return (low[0], high[1]) if low and high else None
-    if not (span := scale(value)):
+    span = scale(value)
+    if not span:
         return None
-    (start, stop), bottom, top = span, End(-math.inf), End(math.inf)
+    start, stop = span
+    bottom = End(-math.inf)
+    top = End(math.inf)
     return {"<": (bottom, start), "<=": (bottom, stop), ">": (stop, top), ">=": (start, top)}.get(operator, span)
 
 
@@ -63,19 +67,25 @@ def numbers(text: str) -> Span | None:
 
 def ages(text: str) -> Span | None:
     """A whole number counts completed years (or months, weeks, days): 17 runs up to the 18th birthday."""
-    if not (found := _AGE.fullmatch(text)) or not (unit := _UNITS.get(found[2].lower() or "year")):
+    found = _AGE.fullmatch(text)
+    if not found:
         return None
-    number, length = float(found[1]), _YEARS_IN[unit]
+    unit = _UNITS.get(found[2].lower() or "year")
+    if not unit:
+        return None
+    number = float(found[1])
+    length = _YEARS_IN[unit]
 
     def end(at: float, shift: float) -> End:
-        return End(at * length + shift, f"{at:g} {unit}{'s' * (at != 1)}", past=shift > 0)
+        return End(at * length + shift, f"{at:g} {unit}{'' if at == 1 else 's'}", past=shift > 0)
 
     return end(number, -_ROUNDING), end(number + 1, -_ROUNDING) if number.is_integer() else end(number, _ROUNDING)
 
 
 def days(text: str) -> Span | None:
     """A year, quarter or month stands for all its days."""
-    if not (found := period(text)):
+    found = period(text)
+    if not found:
         return None
     return End(found[0].toordinal(), str(found[0])), End(found[1].toordinal() + 1, str(found[1]), past=True)
 
@@ -86,7 +96,9 @@ def number_scale(column: str) -> Scale:
 
 def in_words(column: str, conditions: Sequence[str]) -> str:
     """'sex = F or M', 'age 18 to under 45 years', 'country other than US (or not given)'."""
-    wanted, limits, unwanted = [], [], []
+    wanted = []
+    limits = []
+    unwanted = []
     for condition in conditions:
         operator, value = split(condition)
         span = _span_to_say(column, condition)
@@ -97,7 +109,8 @@ def in_words(column: str, conditions: Sequence[str]) -> str:
         else:
             limits.append((span[0].place, _stretch(span)) if span else (0, f"{operator} {value}"))
     said = [" or ".join(wanted).replace(" or = ", " or "), *(words for _, words in sorted(limits, reverse=True))]
-    if named := " or ".join(filter(None, unwanted)):
+    named = " or ".join(filter(None, unwanted))
+    if named:
         said.append(f"other than {named}" + " (or not given)" * (not (wanted or limits or "" in unwanted)))
     elif unwanted:
         said.append("given")
@@ -117,7 +130,8 @@ def looks_like_range(column: str, values: object) -> bool:
 
 def _span_to_say(column: str, condition: str) -> Span | None:
     """A single plain value says itself, but for an age or a date, which stands for a stretch."""
-    meaning, (operator, value) = covariate_name(column), split(condition)
+    meaning = covariate_name(column)
+    operator, value = split(condition)
     if meaning in ("age", "received"):
         return span_of(condition, ages if meaning == "age" else days)
     if ".." in value or operator not in ("=", "!="):

@@ -73,7 +73,8 @@ def _taken_by_each_confounder(study: Study, events: Ints, drugs: Ints, cases: Fl
     taken = np.zeros((len(drugs), len(study.margins)))
     for number, margins in enumerate(study.margins.values()):
         expected = margins.expected(events, drugs)
-        # A level's rate includes the drug's own cases, which hides the share of its excess that the variance lacks.
+        # A level's rate includes the drug's own cases, so only part of its excess shows against that rate. The part
+        # is about the ratio of the variance to the mean.
         seen = (margins.variance(events, drugs) / expected).clip(LEAST_SEEN)
         taken[:, number] = 1 - (1 - expected / cases) / seen / crude
     return taken

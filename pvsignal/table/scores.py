@@ -16,18 +16,26 @@ def score_table(
     study: Study, cells: Sparse, prior: GammaPrior, events: Ints, adjusted: Matrix, found: SignalTable
 ) -> pa.Table:
     """``cells`` has the pairs, by place in ``events``; ``adjusted`` is as ``Summary.expected``, or NaN."""
-    place, drug, cases = np.repeat(np.arange(len(events)), np.diff(cells.starts)), cells.columns, cells.values
-    drug_reports, event_reports = study.drug_reports[drug], study.event_cases[events[place]]
-    keys, wanted = place << 32 | drug, found.place << 32 | found.drug
-    at, status = np.searchsorted(keys, wanted), np.full(len(keys), NONE)
-    listed = np.append(keys, -1)[at] == wanted
-    at, rest = at[listed], np.ones(len(keys), bool)
-    status[at], rest[at] = found.status[listed], False
+    place = np.repeat(np.arange(len(events)), np.diff(cells.starts))
+    drug = cells.columns
+    cases = cells.values
+    drug_reports = study.drug_reports[drug]
+    event_reports = study.event_cases[events[place]]
+
+    # The pairs that the signal table has take their status and measures from it. Only the others' are worked out.
+    keys = place << 32 | drug
+    table_keys = found.place << 32 | found.drug
+    at = np.searchsorted(keys, table_keys)
+    is_scored = np.append(keys, -1)[at] == table_keys
+    in_table = at[is_scored]
+    others = np.delete(np.arange(len(keys)), in_table)
+    status = np.full(len(keys), NONE)
+    status[in_table] = found.status[is_scored]
     measures = {name: np.empty(len(keys)) for name in MEASURES}
-    unlisted = np.flatnonzero(rest)  # the signal table has the measures of the others
-    counts = cases[unlisted], drug_reports[unlisted], event_reports[unlisted]
+    counts = cases[others], drug_reports[others], event_reports[others]
     for name, values in pairwise_measures(*counts, study.total, prior).items():
-        measures[name][unlisted], measures[name][at] = values, found.table[name].to_numpy()[listed]
+        measures[name][others] = values
+        measures[name][in_table] = found.table[name].to_numpy()[is_scored]
     figures = {
         "expected": drug_reports * event_reports / (study.total or 1),
         **measures,

@@ -15,7 +15,7 @@ from pvsignal.reports.names import SEPARATOR
 from pvsignal.study.study import Study
 from pvsignal.table.explained import explain_away
 from pvsignal.table.measures.ebgm import GammaPrior
-from pvsignal.table.measures.pairwise import Z95, ic025, pairwise_measures
+from pvsignal.table.measures.pairwise import SMALLEST_P, Z95, ic025, pairwise_measures
 from pvsignal.table.status import (
     ADJUSTMENT,
     EXPLAINED,
@@ -31,7 +31,6 @@ from pvsignal.table.status import (
 if TYPE_CHECKING:
     import pandas as pd
 
-SMALLEST_P = 1e-300  # a smaller p-value would round to 0
 WIDEST = 700  # beyond this log odds ratio a bound would round to 0 or to infinity
 NO_CASE = "no odds ratio: it has no case"
 NOT_ABOVE = "not clearly above like reports"
@@ -74,12 +73,17 @@ def signal_table(
     study: Study, counts: Sparse, prior: GammaPrior, events: Ints, summaries: Mapping[int, Rows]
 ) -> SignalTable:
     """The rows for these events. ``counts`` and ``summaries`` go by place in them."""
+    # 1. A row for each drug that the engine speaks of, and for its twins.
     rows = joined_rows(summaries.values())
     place = np.repeat(np.fromiter(summaries, np.int64), [len(one) for one in summaries.values()])
     source, drug, twins = _with_twins(rows["drug"], study)
-    rows, place = rows.take(source), place[source]
-    cases, drug_reports = counts.at(place, drug), study.drug_reports[drug]
+    rows = rows.take(source)
+    place = place[source]
+    cases = counts.at(place, drug)
+    drug_reports = study.drug_reports[drug]
     event_reports = study.event_cases[events[place]]
+
+    # 2. Their figures and statuses.
     measures = pairwise_measures(cases, drug_reports, event_reports, study.total, prior)
     beta, error = reported_estimate(study, rows)
     judged = judge(study, rows, cases)
@@ -88,19 +92,21 @@ def signal_table(
     conditions = [judged.signal, rows["in_model"], explained.wholly, rows["only_named"]]
     status = np.select(conditions, [SIGNAL, ADJUSTMENT, EXPLAINED, NONE], WEAK)
     fitted = np.isfinite(rows["delta"])
-    # What is added to make an empty cell usable must not pass for a finding.
+    # With no case, a ratio above 1 comes only from the correction for an empty cell, and must not be shown.
     invented = fitted & (cases == 0) & ~(beta <= 0)
     invented_ror = (cases == 0) & (measures["ror"] > 1)
     beta = np.where(invented, np.nan, beta)
     for name in ("ror", "ror_low", "ror_high"):
         measures[name][invented_ror] = np.nan
 
+    # 3. Their order within each event, their notes, and the columns.
     order = np.lexsort((drug, -np.round(evidence, 9), status, place))
     rank = np.empty(len(order))
     sizes = np.bincount(place)
     rank[order] = np.arange(len(order)) - np.repeat(np.cumsum(sizes) - sizes, sizes) + 1
     gap = np.abs(rows["limit_beta"] - rows["beta"]) / np.sqrt(rows["variance"])
-    error = np.where(unbounded := np.abs(beta) + Z95 * error > WIDEST, np.nan, error)
+    unbounded = np.abs(beta) + Z95 * error > WIDEST
+    error = np.where(unbounded, np.nan, error)
     reasons = {
         "separated": rows["separated"] & ~invented,
         NO_COMPARISON: drug_reports >= NEARLY_ALL * study.total,
@@ -150,19 +156,28 @@ def signal_table(
 def _with_twins(drugs: Ints, study: Study) -> tuple[Ints, Ints, pa.Array]:
     """Repeat each row for the drugs on the same reports as its own. Return each new row's source, drug and twins."""
     twin = study.patterns.twin
-    size, members = np.bincount(twin, minlength=len(twin)), np.argsort(twin, kind="stable")
+    # The twins that a drug is the first of are members[first[drug] : first[drug] + size[drug]].
+    size = np.bincount(twin, minlength=len(twin))
+    members = np.argsort(twin, kind="stable")
     first = np.cumsum(size) - size
     source = np.repeat(np.arange(len(drugs)), size[drugs])
-    drugs = members[first[drugs[source]] + np.arange(len(source)) - np.searchsorted(source, source)]
+    copy = np.arange(len(source)) - np.searchsorted(source, source)
+    drugs = members[first[drugs[source]] + copy]
+
     alone = size[twin[drugs]] == 1
-    shared = np.unique(drugs[~alone])
-    groups = (members[first[twin[j]] : first[twin[j]] + size[twin[j]]] for j in shared)
-    texts = [SEPARATOR.join(study.drug_names[k] for k in g if k != j) for j, g in zip(shared, groups, strict=True)]
-    return source, drugs, pa.array(texts, pa.string()).take(pa.array(np.searchsorted(shared, drugs), mask=alone))
+    with_twins = np.unique(drugs[~alone])
+    texts = []
+    for drug in with_twins:
+        group = members[first[twin[drug]] :][: size[twin[drug]]]
+        texts.append(SEPARATOR.join(study.drug_names[other] for other in group if other != drug))
+    text_of_row = pa.array(np.searchsorted(with_twins, drugs), mask=alone)
+    return source, drugs, pa.array(texts, pa.string()).take(text_of_row)
 
 
 def _notes(reasons: Mapping[str, Flags]) -> pa.Array:
-    kinds, which = np.unique(sum(flags << bit for bit, flags in enumerate(reasons.values())), return_inverse=True)
+    """Each row's reasons, joined. They are packed as bits, so that each combination is put in words only once."""
+    bits = sum(flags << bit for bit, flags in enumerate(reasons.values()))
+    kinds, which = np.unique(bits, return_inverse=True)
     texts = [SEPARATOR.join(text for bit, text in enumerate(reasons) if kind >> bit & 1) or None for kind in kinds]
     return pa.array(texts, pa.string()).take(which)
 

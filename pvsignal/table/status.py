@@ -65,8 +65,8 @@ class Judged(NamedTuple):
     """The model's drugs that raise the odds: the signals, and the others by the first test that they fail."""
 
     signal: Flags
-    not_above: Flags  # like reports
-    too_few: Flags  # cases, for --min-cases or for the exact test
+    not_above: Flags  # it does not stand clearly above like reports
+    too_few: Flags  # it has too few cases, for --min-cases or for the exact test
 
 
 def judge(study: Study, rows: Rows, cases: Floats) -> Judged:

@@ -54,7 +54,7 @@ def find_topics(
     cells = np.array([(event, drug) for drug, rows in by_drug.items() for event in rows], np.int64).reshape(-1, 2)
     signalling = sparse.csr_array((np.ones(len(cells)), tuple(cells.T)), (len(event_of), len(drug_of)))
     wanted = np.ones(len(drug_of), bool) if drugs is None else np.isin(np.arange(len(drug_of)), drugs)
-    trial = plan_pools(detector, pools, signalling, wanted)
+    plan = plan_pools(detector, pools, signalling, wanted)
 
     # 2. Count each group's cases, and fit those pools as further events.
     counts = count_outcomes(study, groups)
@@ -62,10 +62,10 @@ def find_topics(
         _grouped([by_drug[drug][term] for term in terms], own)
         for (drug, terms), own in zip(groups, counts, strict=True)
     ]
-    if trial.fitted:
-        further = detector_of_sets(detector, trial.fitted)
+    if plan.fitted:
+        further = detector_of_sets(detector, plan.fitted)
         fitted = fit_sets(further, jobs, scores=drugs is None)
-        topics += _pooled(detector, trial.fitted, pooled_signals(further.study, trial, fitted, drug_of), drug_of)
+        topics += _pooled(detector, plan.fitted, pooled_signals(further.study, plan, fitted, drug_of), drug_of)
     topics.sort(key=lambda row: (drug_of[row["drug"]], -round(row["evidence"] or 0, 6), row["topic"]))
     return pa.Table.from_pylist(topics, topic_schema(signals.schema.field("cases").type))
 

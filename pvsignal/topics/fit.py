@@ -44,7 +44,8 @@ def fit(
     """
     if event is None and drug is None:
         raise InputError("fit needs an event, a drug or both.")
-    names, drugs = as_names(event), as_names(drug)
+    names = as_names(event)
+    drugs = as_names(drug)
     settings = or_default(settings)
     reports = read_indexed(source, settings, for_fit=[*settings.columns, *filter(None, [by])])
     if by is None:

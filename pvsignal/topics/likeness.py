@@ -103,7 +103,8 @@ def learn_likeness(study: Study) -> Likeness:
 def _vectors(context: sparse.csr_array, stems: sparse.csr_array, names: Sequence[str], known: Flags) -> Vectors:
     """A term that is not ``known`` by its context goes by its name alone."""
     features = sparse.hstack([_unit_rows(context), STEMS_WEIGHT * stems], format="csr")
-    learnt = _leading_dimensions(features, names) * (known & (_lengths(context) > 0))[:, None]
+    learnt = _leading_dimensions(features, names)
+    learnt[~known | (_lengths(context) == 0)] = 0
     return Vectors(np.sqrt(1 - NAMES_SHARE) * learnt, np.sqrt(NAMES_SHARE) * stems)
 
 

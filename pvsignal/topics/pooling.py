@@ -81,23 +81,23 @@ def _rates_by_stratum(study: Study, members: sparse.csr_array) -> np.ndarray:
     return np.asarray((members @ by_term).toarray() / np.where(sizes > 0, sizes, 1))
 
 
-def pooled_signals(study: Study, trial: PoolPlan, fitted: FitResult, drug_of: Mapping[str, int]) -> list[Row]:
-    """The signals of the trial's promising pairs. They have q-values if ``fitted`` has the scores that those need."""
+def pooled_signals(study: Study, plan: PoolPlan, fitted: FitResult, drug_of: Mapping[str, int]) -> list[Row]:
+    """The signals of the plan's promising pairs. They have q-values if ``fitted`` has the scores that those need."""
     pairs = fitted.pairs
     keys = zip(map(int, pairs["event"].to_pylist()), map(drug_of.get, pairs["drug"].to_pylist()), strict=True)
     # How often such pairs are true must not be learnt from the pairs that a term has already shown to be.
-    unshown = [key not in trial.shown_by_a_term for key in keys]
+    unshown = [key not in plan.shown_by_a_term for key in keys]
     pairs = pairs.filter(pa.array(unshown, pa.bool_()))
     if fitted.scores is not None:
-        names = [set_name(len(trial.fitted) + number) for number in range(len(trial.others_cases))]
-        others = {"event": names, "cases": trial.others_cases, "status": ["ok"] * len(names)}
+        names = [set_name(len(plan.fitted) + number) for number in range(len(plan.others_cases))]
+        others = {"event": names, "cases": plan.others_cases, "status": ["ok"] * len(names)}
         schema = pa.schema({"event": pa.string(), "cases": pa.float64(), "status": pa.string()})
         tried = pa.concat_tables([fitted.events.select(schema.names).cast(schema), pa.table(others, schema)])
         chance = FalseDiscoveries(study)
         chance.add(pairs, tried, fitted.scores)
         pairs = pairs.append_column("q_value", chance.weigh().q_values)
     rows = pairs.filter(pc.field("status") == "signal").to_pylist()
-    return [row for row in rows if (int(row["event"]), drug_of[row["drug"]]) in trial.promising]
+    return [row for row in rows if (int(row["event"]), drug_of[row["drug"]]) in plan.promising]
 
 
 def one_of_each_nest(rows: Sequence[Row], pools: Sequence[Terms]) -> list[Row]:

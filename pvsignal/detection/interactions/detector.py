@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.detection.detector import Detector, FitResult
+from pvsignal.detection.detector import Detector, FitResult, failure_note
 from pvsignal.detection.interactions.doubts import Examiner
 from pvsignal.detection.interactions.figures import (
     GROUPS,
@@ -46,9 +46,11 @@ class InteractionDetector:
 
     def search(self, event: int, pairs: DrugPairs) -> Search:
         """The result holds until this thread's next search, which takes over its tree."""
-        study, given = self.study, self.study.event(event)
+        study = self.study
+        given = self.study.event(event)
         engine = vars(self._threads).pop("engine", None) or Engine(study.patterns, study.method)
-        summary, self._threads.engine = engine.summary(given), engine  # one that stopped halfway is not used again
+        summary = engine.summary(given)
+        self._threads.engine = engine  # only now, so that one that stopped halfway is not used again
         if not summary.converged:
             raise NoEstimateError("the likelihood of its model has no maximum that could be found")
         chosen = summary.rows[summary.rows["in_model"]]
@@ -67,16 +69,20 @@ class InteractionDetector:
             raise
         except Exception as error:
             log.debug("%s failed", self.study.event_names[event], exc_info=True)
-            return str(error) if isinstance(error, NoEstimateError) else repr(error)
+            return failure_note(error)
 
     def rows(self, event: int, drugs: Sequence[int], all_pairs: bool) -> list[Row]:
         """The event's signals. With ``drugs``, those that have one of them or a close rival that has."""
-        study, pairs = self.study, event_pairs(self.study, self.tried, event)
+        study = self.study
+        pairs = event_pairs(self.study, self.tried, event)
         wanted = study.patterns.twin[list(drugs)]
-        mine = np.isin(pairs.first, wanted) | np.isin(pairs.second, wanted) | (not len(drugs))
+        mine = np.ones(len(pairs.first), bool)
+        if len(drugs):
+            mine = np.isin(pairs.first, wanted) | np.isin(pairs.second, wanted)
         if not mine.any():
             return []
-        search, rows = self.search(event, pairs), []
+        search = self.search(event, pairs)
+        rows = []
         places = np.zeros(len(mine), bool)
         for pair in search.margins:
             own = (pairs.first == pair[0]) & (pairs.second == pair[1])
@@ -91,7 +97,8 @@ class InteractionDetector:
 
     def describe(self, search: Search, event: int, pairs: DrugPairs, fitted: bool = False) -> list[Row]:
         """Only the pairs that the search fitted get odds ratios, or with ``fitted`` all that can have them."""
-        study, model = self.study, search.model
+        study = self.study
+        model = search.model
         if not len(pairs.first):
             return []
         rows = counted_rows(
@@ -105,7 +112,8 @@ class InteractionDetector:
                 row |= estimates(model, pair, row) | {"status": "signal", "delta_bic": search.margins[pair]}
             elif (fitted or search.was_fitted(pair)) and row["cases"] and all(row[f"{g}reports"] for g in GROUPS):
                 row |= estimates(model, pair, row) | {"expected_adjusted": row["expected_adjusted"]}
-                row["delta_bic"] = row["price"] and model.evidence(pair, model.terms()) - row["price"]
+                if row["price"] is not None:  # a pair that was not tried has none
+                    row["delta_bic"] = model.evidence(pair, model.terms()) - row["price"]
             if fitted or pair in search.margins:
                 examiner = examiner or Examiner(study, event)
                 row |= examiner.examine(pair, row)
@@ -123,12 +131,15 @@ class InteractionDetector:
 
     def _with_twins(self, pair: Term, row: Row, drugs: Sequence[int]) -> list[Row]:
         """A row for each pair of drugs on the same reports as these two. A drug that was asked for comes first."""
-        names, found = self.study.drug_names, []
+        names = self.study.drug_names
+        found = []
         for a, b in self._twins(pair):
             one = row | {"drug": names[a], "with_drug": names[b]}
             if (a, b) != pair:
                 one["rival"] = term_name(self.study, pair)
-            found.append(turned(one) if (a in drugs, b) < (b in drugs, a) else one)
+            only_one_asked = (a in drugs) != (b in drugs)
+            second_goes_first = b in drugs if only_one_asked else b < a
+            found.append(turned(one) if second_goes_first else one)
         return found
 
     def table(self, rows: list[Row]) -> pa.Table:
@@ -144,7 +155,8 @@ class DetectorWithInteractions(Detector):
 
     def fit_pairs(self, events: Sequence[int], fitted: FitResult) -> tuple[FitResult, pa.Table]:
         """The interactions of the events that were ``fitted``. One whose search fails has failed as a whole."""
-        rows, outcomes = [], fitted.events.to_pylist()
+        rows = []
+        outcomes = fitted.events.to_pylist()
         for event, outcome in zip(events, outcomes, strict=True):
             found = self._pairs.attempt(event) if outcome["status"] == "ok" else []
             if isinstance(found, str):

@@ -24,13 +24,18 @@ NOTICEABLE = 0.2  # of the cases that the model expects
 
 def explain_pair(reports: Reports, event_name: str, drug: str, with_drug: str, settings: Settings) -> dict[str, Any]:
     """The pair's row of ``interactions``, whatever its status, and what lies behind it."""
-    event, asked = reports.events.find(event_name, "event"), asked_drugs(reports, drug, with_drug)
+    event = reports.events.find(event_name, "event")
+    asked = asked_drugs(reports, drug, with_drug)
     study = prepare_study(reports, settings)
-    if reason := study.why_skipped(event):
+    reason = study.why_skipped(event)
+    if reason:
         raise NoEstimateError(f"{study.event_names[event]} cannot be fitted: {reason}.")
-    detector, (a, b) = InteractionDetector(study), study.patterns.twin[asked].tolist()
-    search, pair = detector.search(event, event_pairs(study, detector.tried, event)), (min(a, b), max(a, b))
-    model, weights = search.model, study.patterns.weights[members(study.patterns, pair)]
+    detector = InteractionDetector(study)
+    a, b = study.patterns.twin[asked].tolist()
+    search = detector.search(event, event_pairs(study, detector.tried, event))
+    pair = (min(a, b), max(a, b))
+    model = search.model
+    weights = study.patterns.weights[members(study.patterns, pair)]
     price = detector.tried.price[detector.tried.keys == pair[0] * len(study.drug_names) + pair[1]]
     figures = *pair, weights.sum(), price[0] if len(price) else math.nan, model.regression.cases_with(pair).sum()
     (row,) = detector.describe(search, event, DrugPairs(*(np.array([figure]) for figure in figures)), fitted=True)
@@ -47,16 +52,24 @@ def explain_pair(reports: Reports, event_name: str, drug: str, with_drug: str, s
 
 
 def _why_not_tried(row: Row, enough_cases: bool) -> str | None:
-    return "too few cases" if not enough_cases else "nearly always together" if row["price"] is None else None
+    if not enough_cases:
+        return "too few cases"
+    return "nearly always together" if row["price"] is None else None
 
 
 def _causes(model: Model, pair: Term) -> list[tuple[Term, dict[str, float]]]:
     """The terms with other drugs to which the model owes most of the cases that it expects of the pair's reports."""
-    regression, fit, own = model.regression, model.fit, [pair] * (pair in model.fit.beta)
-    expected, cases = regression.expected(pair, regression.chances(fit, own)), regression.cases_with(pair)
+    regression = model.regression
+    fit = model.fit
+    own = [pair] if pair in fit.beta else []
+    expected = regression.expected(pair, regression.chances(fit, own))
+    cases = regression.cases_with(pair)
     found = []
     for term, beta in fit.beta.items():
-        if beta > 0 and not set(term) <= set(pair) and (shared := float(cases @ (regression.cases_with(term) > 0))):
+        if not beta > 0 or set(term) <= set(pair):
+            continue
+        shared = float(cases @ (regression.cases_with(term) > 0))
+        if shared:
             added = expected - regression.expected(pair, regression.chances(fit, [*own, term]))
             if added >= NOTICEABLE * expected:
                 found.append((term, {"cases": shared, "expected": added}))

@@ -59,7 +59,8 @@ def counted_rows(study: Study, regression: Regression, event: int, pairs: DrugPa
     for group, *counts in zip(GROUPS, cases.T, reports.T, strict=True):
         for name, count in zip(("cases", "reports"), counts, strict=True):
             columns[group + name] = np.rint(count).astype(np.int64) if study.whole else count
-    empty, names = dict.fromkeys(schema().names), study.drug_names
+    empty = dict.fromkeys(schema().names)
+    names = study.drug_names
     return [
         empty
         | {"event": study.event_names[event], "drug": names[a], "with_drug": names[b], "note": NOT_IN_THE_MODEL}
@@ -70,11 +71,14 @@ def counted_rows(study: Study, regression: Regression, event: int, pairs: DrugPa
 
 def estimates(model: Model, pair: Term, row: Row) -> Row:
     """The pair's figures beside the rest of the model. Under separation they are Firth's."""
-    terms, regression = [*own_drugs(pair), pair], model.regression
+    terms = [*own_drugs(pair), pair]
+    regression = model.regression
     fit = model.refit([*model.terms(), *terms])
-    if separated := fit.covariance(terms).diagonal().max() > SEPARATED:
+    separated = fit.covariance(terms).diagonal().max() > SEPARATED
+    if separated:
         fit = model.firth(fit)
-    beta, covariance = np.array([fit.beta[term] for term in terms]), fit.covariance(terms)
+    beta = np.array([fit.beta[term] for term in terms])
+    covariance = fit.covariance(terms)
     notes = [] if pair in model.chosen else [NOT_IN_THE_MODEL]
     if covariance.diagonal().max() > SEPARATED:
         return {"note": "; ".join([*notes, UNDETERMINED])}
@@ -83,10 +87,12 @@ def estimates(model: Model, pair: Term, row: Row) -> Row:
     errors = np.sqrt(covariance.diagonal())
     ratios = np.exp((sums @ beta)[:, None] + errors[:, None] * np.array([0, -Z95, Z95]))
     figures: Row = _additive_excess(ratios[:3], (covariance / np.outer(errors, errors))[:3, :3])
-    notes += ["separated"] * bool(separated)
-    for (ratio, own), group in zip(zip(RATIOS, ratios.tolist(), strict=True), (*GROUPS[1:3], "", ""), strict=True):
-        # What is added to make an empty group usable must not pass for a finding.
-        if row[f"{group}cases"] or own[0] <= 1:
+    if separated:
+        notes.append("separated")
+    for ratio, own in zip(RATIOS, ratios.tolist(), strict=True):
+        cases = row[f"{ratio}_cases"] if ratio in ("drug_only", "with_drug_only") else row["cases"]
+        # With no case, a ratio above 1 comes only from Firth's correction, and must not be shown.
+        if cases or own[0] <= 1:
             figures |= zip((f"{ratio}_{name}" for name in ("odds_ratio", "low", "high")), own, strict=True)
         elif NO_CASE not in notes:
             notes.append(NO_CASE)
@@ -99,10 +105,17 @@ def _additive_excess(ratios: Matrix, correlation: Matrix) -> Row:
 
     Its bounds are recovered from those of the three (Zou, 2008), which keeps their skew.
     """
-    signs, (value, low, high) = np.array([-1, -1, 1]), ratios.T
-    excess, down, up = float(signs @ value + 1), np.where(signs > 0, low, high), np.where(signs > 0, high, low)
-    below, above = (math.sqrt(max(d @ correlation @ d, 0)) for d in (signs * abs(x - value) for x in (down, up)))
-    return {"reri": excess, "reri_low": excess - below, "reri_high": excess + above}
+    signs = np.array([-1, -1, 1])
+    value, low, high = ratios.T
+    excess = float(signs @ value + 1)
+    down = np.where(signs > 0, low, high)
+    up = np.where(signs > 0, high, low)
+
+    def reach(bounds: Floats) -> float:
+        distances = signs * abs(bounds - value)
+        return math.sqrt(max(distances @ correlation @ distances, 0))
+
+    return {"reri": excess, "reri_low": excess - reach(down), "reri_high": excess + reach(up)}
 
 
 def turned(row: Row) -> Row:

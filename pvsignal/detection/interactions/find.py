@@ -54,7 +54,8 @@ def interactions(
     Without ``event``, every event is searched. ``drug`` keeps the pairs with that drug or those drugs. ``all_pairs``
     adds the near misses, and the pairs that Ω flags.
     """
-    events, drugs = as_names(event) or [], as_names(drug) or []
+    events = as_names(event) or []
+    drugs = as_names(drug) or []
     settings = or_default(settings)
     reports = read_indexed(source, settings, for_fit=settings.columns)
     found = find_interactions(reports, events, drugs, settings, all_pairs, jobs)
@@ -72,19 +73,22 @@ def find_interactions(
     progress: Callable[[int, int], None] | None = None,
 ) -> Interactions:
     asked = list(dict.fromkeys(reports.events.find(name, "event") for name in event_names))
-    drugs, threads = reports.drugs.find_all(drug_names, "drug"), thread_count(jobs)
+    drugs = reports.drugs.find_all(drug_names, "drug")
+    threads = thread_count(jobs)
     study = prepare_study(reports, settings)
     detector = InteractionDetector(study)
     names = study.event_names
     if not asked:
         prepare_to_examine(study)
     for event in asked:
-        if why := study.why_skipped(event):
+        why = study.why_skipped(event)
+        if why:
             log.warning("%s was skipped: %s", names[event], why)
     events = [event for event in asked or range(len(names)) if not study.why_skipped(event)]
     events.sort(key=lambda event: -study.event_cases[event])
 
-    rows, failed = [], {}
+    rows = []
+    failed = {}
     with Pool(threads) as pool:
         attempts = pool.map(lambda event: detector.attempt(event, drugs, all_pairs), events)
         for done, (event, found) in enumerate(zip(events, attempts, strict=True), 1):

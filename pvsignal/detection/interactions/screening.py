@@ -35,9 +35,11 @@ class DrugPairs(NamedTuple):
 
     def groups(self, both: Floats, by_drug: Floats, total: float) -> Matrix:
         """A sum over the reports with both drugs, the first alone, the second alone and neither."""
-        first, second = by_drug[self.first], by_drug[self.second]
+        first = by_drug[self.first]
+        second = by_drug[self.second]
         groups = np.column_stack([both, first - both, second - both, total - first - second + both])
-        return np.where(groups > ROUNDING * np.column_stack([both, first, second, 0 * both + total]), groups, 0.0)
+        sizes = np.column_stack([both, first, second, np.full(len(both), total)])
+        return np.where(groups > ROUNDING * sizes, groups, 0.0)
 
 
 class TriedPairs(NamedTuple):
@@ -54,7 +56,8 @@ def pairs_tried(study: Study) -> TriedPairs:
     These levels add up to LEVEL. Unlike equal shares, they are not spent on the multitude of pairs that are too rare
     ever to show anything. A pair never costs less than a drug, and the stricter criterion adds as much to both.
     """
-    patterns, width = study.patterns, len(study.drug_names)
+    patterns = study.patterns
+    width = len(study.drug_names)
     keys, reports, _ = _count(study, np.arange(len(patterns.weights), dtype=np.uint32), patterns.weights)
     drugs = np.array(np.divmod(keys, width))
     apart = reports < ALWAYS * (1 - ROUNDING) * study.drug_reports[drugs].min(axis=0)
@@ -71,15 +74,19 @@ def event_pairs(study: Study, tried: TriedPairs, event: int) -> DrugPairs:
     """The tried pairs that have enough cases."""
     keys, cases, _ = _count(study, *study.cases.row(event))
     order = np.argsort(keys)
-    keys, places = keys[order], np.searchsorted(tried.keys, keys[order])
-    known = tried.keys.take(places, mode="clip") == keys if len(tried.keys) else keys < 0
+    keys = keys[order]
+    places = np.searchsorted(tried.keys, keys)
+    known = np.zeros(len(keys), bool)
+    if len(tried.keys):
+        known = tried.keys.take(places, mode="clip") == keys
     places = places[known]
     first, second = np.divmod(keys[known], len(study.drug_names))
     return DrugPairs(first, second, tried.reports[places], tried.price[places], cases[order][known])
 
 
 def _count(study: Study, rows: Indexes, weights: Floats, values: Floats | None = None) -> tuple[Ints, Floats, Floats]:
-    patterns, least = study.patterns, study.settings.min_cases * (1 - ROUNDING)
+    patterns = study.patterns
+    least = study.settings.min_cases * (1 - ROUNDING)
     values = weights if values is None else values
     return count_pairs(patterns.starts, patterns.drugs, rows, weights, values, len(study.drug_names), least)
 
@@ -89,7 +96,8 @@ def comparators(study: Study, drugs: Iterable[Term], pairs: DrugPairs) -> dict[T
 
     Beside the pair's own drugs, that drug and the product say the same, so either leaves the other no evidence.
     """
-    patterns, sizes = study.patterns, {drug: study.drug_reports[drug].round(6) for drug in drugs}
+    patterns = study.patterns
+    sizes = {drug: study.drug_reports[drug].round(6) for drug in drugs}
     neither = pairs.groups(pairs.reports, study.drug_reports, study.total)[:, 3].round(6)
     alike = np.isin(neither, list(sizes.values()))
     return {
@@ -118,10 +126,12 @@ def hopeful(study: Study, regression: Regression, fit: TermFit, pairs: DrugPairs
 
 
 def expected_cases(study: Study, regression: Regression, fit: TermFit, pairs: DrugPairs) -> Floats:
-    patterns, expected = study.patterns, np.zeros(len(pairs.first))
+    patterns = study.patterns
+    expected = np.zeros(len(pairs.first))
     sizes = np.diff(patterns.drug_starts)
     rarer = np.where(sizes[pairs.first] <= sizes[pairs.second], pairs.first, pairs.second)
-    order = np.argsort(commoner := pairs.first + pairs.second - rarer)
+    commoner = pairs.first + pairs.second - rarer
+    order = np.argsort(commoner)
     model = patterns.weights, regression.node_of, regression.chances(fit), np.zeros(len(patterns.weights), bool)
     expected[order] = expect_pairs(patterns.drug_starts, patterns.members, commoner[order], rarer[order], *model)
     return expected
@@ -131,9 +141,12 @@ def promising(study: Study, regression: Regression, fit: TermFit, pairs: DrugPai
     """The second sieve, with the model's own expectations. The pair that is furthest above its price comes first."""
     if not len(pairs.first):
         return pairs
-    expected, by_drug = expected_cases(study, regression, fit, pairs), regression.drug_cases.copy()
+    expected = expected_cases(study, regression, fit, pairs)
+    by_drug = regression.drug_cases.copy()
     kept = _evidence(study, regression, fit, pairs, expected, by_drug) > PROMISE * pairs.price
-    pairs, expected, chances = pairs.take(kept), expected[kept], regression.chances(fit)
+    pairs = pairs.take(kept)
+    expected = expected[kept]
+    chances = regression.chances(fit)
     for drug in np.union1d(pairs.first, pairs.second).tolist():
         if (drug,) not in fit.beta:
             by_drug[drug] = min(regression.expected((drug,), chances), by_drug[drug])
@@ -154,14 +167,19 @@ def _evidence(
     study: Study, regression: Regression, fit: TermFit, pairs: DrugPairs, both: Floats, by_drug: Floats
 ) -> Floats:
     """Rough evidence from expected cases. It is never more than that of the pair against reports with neither drug."""
-    cases, reports = pairs.cases, pairs.reports
+    cases = pairs.cases
+    reports = pairs.reports
     bare = reports * special.expit(special.logit((both / reports).clip(0, 1)) - _own_effects(study, fit, pairs))
     spared = (reports - cases).clip(0)
     evidence = 2 * (special.rel_entr(cases, bare) + special.rel_entr(spared, reports - bare))
     evidence[(cases <= bare) | (cases <= both)] = 0
     left = np.flatnonzero(evidence > PROMISE * pairs.price)
-    pairs, total = pairs.take(left), regression.cases.sum()
-    sums = (pairs.reports, study.drug_reports, study.total), (pairs.cases, regression.drug_cases, total)
-    groups = (exactly(pairs.groups(*one), np.float64) for one in (*sums, (both[left], by_drug, total)))
-    evidence[left] = np.minimum(evidence[left], rough_evidence(*groups))
+    pairs = pairs.take(left)
+    total = regression.cases.sum()
+    groups = (
+        pairs.groups(pairs.reports, study.drug_reports, study.total),
+        pairs.groups(pairs.cases, regression.drug_cases, total),
+        pairs.groups(both[left], by_drug, total),
+    )
+    evidence[left] = np.minimum(evidence[left], rough_evidence(*(exactly(each, np.float64) for each in groups)))
     return evidence

@@ -31,7 +31,8 @@ class Model:
     """The drugs that an event's model has chosen, and its pairs. Each pair brings its two drugs along."""
 
     def __init__(self, regression: Regression, drugs: dict[Term, float]) -> None:
-        self.regression, self.chosen = regression, list(drugs)
+        self.regression = regression
+        self.chosen = list(drugs)
         self.fit = regression.fit(drugs, drugs)
         self._fits = {frozenset(drugs): self.fit}
         self._firth: TermFit | None = None
@@ -70,7 +71,8 @@ class Model:
         larger = self.refit([*without.terms, term], without)
         evidence = without.deviance - larger.deviance if larger.beta[term] > 0 else 0.0
         if evidence > wanted:
-            without, larger = self._never_lowering(without, own), self._never_lowering(larger, own)
+            without = self._never_lowering(without, own)
+            larger = self._never_lowering(larger, own)
             evidence = min(evidence, without.deviance - larger.deviance if larger.beta[term] > 0 else 0.0)
         return max(evidence, 0.0)
 
@@ -86,7 +88,8 @@ class Search:
     the closest contender and the lead that it has on it, which is negative if it lost."""
 
     def __init__(self, study: Study, model: Model, pairs: DrugPairs) -> None:
-        self.study, self.model = study, model
+        self.study = study
+        self.model = model
         self.margins: dict[Term, float] = {}
         self.rivals: dict[Term, tuple[Term, float]] = {}
         self._prices: dict[Term, float] = {}
@@ -100,12 +103,15 @@ class Search:
 
     def _add(self, pairs: DrugPairs) -> bool:
         """Fit the promising pairs that have not been fitted yet, best first. Say whether the model has changed."""
-        model, changed = self.model, False
+        model = self.model
+        changed = False
         waiting = self._promising(pairs)
         while len(waiting.first):
-            best, waiting = self._note(waiting.take(np.arange(1)))[0], waiting.take(np.arange(1, len(waiting.first)))
+            best = self._mark_fitted(waiting.take(np.arange(1)))[0]
+            waiting = waiting.take(np.arange(1, len(waiting.first)))
             if self._margin(best, model.terms()) > 0:
-                before, changed = model.fit, True
+                before = model.fit
+                changed = True
                 model.choose([*model.chosen, best])
                 self._contest(best, [*self._rival_pairs(best, waiting), *self._rival_drugs(best, before)])
                 waiting = self._promising(waiting)
@@ -115,7 +121,7 @@ class Search:
         new = ~np.isin(pairs.first << 32 | pairs.second, [first << 32 | second for first, second in self._prices])
         return promising(self.study, self.model.regression, self.model.fit, pairs.take(new))
 
-    def _note(self, pairs: DrugPairs) -> list[Term]:
+    def _mark_fitted(self, pairs: DrugPairs) -> list[Term]:
         terms = pairs.terms()
         self._prices.update(zip(terms, pairs.price.tolist(), strict=True))
         self._cases.update(zip(terms, pairs.cases.tolist(), strict=True))
@@ -131,23 +137,27 @@ class Search:
 
     def _rival_pairs(self, pair: Term, waiting: DrugPairs) -> list[Term]:
         """The most promising of the pairs that are on at least half of this one's cases."""
-        regression, cases = self.model.regression, self.model.regression.cases_with(pair)
+        regression = self.model.regression
+        cases = self.model.regression.cases_with(pair)
         half = self.study.patterns.drug_cases(*self._shared_cases(pair)) >= cases.sum() / 2
         near = waiting.take(half[waiting.first] & half[waiting.second])
         found: list[int] = []
         for place, term in enumerate(near.terms()):
             if len(found) < MOST_RIVALS and cases @ (regression.cases_with(term) > 0) >= cases.sum() / 2:
                 found.append(place)
-        return self._note(near.take(np.array(found, np.int64)))
+        return self._mark_fitted(near.take(np.array(found, np.int64)))
 
     def _rival_drugs(self, pair: Term, before: TermFit) -> list[Term]:
         """The drugs outside the model that are on at least half of the pair's cases, and had cases to spare."""
-        study, regression = self.study, self.model.regression
-        shared, chances = study.patterns.drug_cases(*self._shared_cases(pair)), regression.chances(before)
+        study = self.study
+        regression = self.model.regression
+        shared = study.patterns.drug_cases(*self._shared_cases(pair))
+        chances = regression.chances(before)
         excess: dict[Term, float] = {}
         for drug in np.flatnonzero(shared >= self._cases[pair] / 2).tolist():
             if (drug,) not in self.model.fit.beta and study.patterns.twin[drug] == drug:
-                cases, expected = regression.drug_cases[drug], regression.expected((drug,), chances)
+                cases = regression.drug_cases[drug]
+                expected = regression.expected((drug,), chances)
                 excess[drug,] = round(math.copysign(2 * special.kl_div(cases, expected), cases - expected), 6)
         strong = [drug for drug in excess if excess[drug] > study.method.price / 2]
         return sorted(strong, key=lambda drug: -excess[drug])[:MOST_RIVALS]
@@ -164,7 +174,8 @@ class Search:
             ours, theirs = (self._margin(term, rest, exactly=True) for term in (pair, rival))
             if theirs > max(ours, 0) + 0.01:
                 model.choose([rival if term == pair else term for term in model.chosen])
-                pair, rival, ours, theirs = rival, pair, theirs, ours
+                pair, rival = rival, pair
+                ours, theirs = theirs, ours
             self.rivals[rival] = pair, theirs - ours
             if len(pair) == 1:
                 return
@@ -174,9 +185,12 @@ class Search:
     def _prune(self) -> None:
         """Drop the pairs that later ones have made needless, until each pays its price beside all the others."""
         model = self.model
-        while waiting := [term for term in model.chosen if len(term) == 2 and term not in self.margins]:
+        while True:
+            waiting = [term for term in model.chosen if len(term) == 2 and term not in self.margins]
+            if not waiting:
+                return
             for pair in reversed(waiting):
-                self.margins[pair] = margin = self._margin(pair, model.terms(pair))
-                if not stands(self._cases[pair], margin, self._prices[pair]):
+                self.margins[pair] = self._margin(pair, model.terms(pair))
+                if not stands(self._cases[pair], self.margins[pair], self._prices[pair]):
                     model.choose([term for term in model.chosen if term != pair])
                     self.margins.clear()

@@ -19,7 +19,7 @@ NOT_GIVEN = "not given"
 
 
 def within(cohort: Cohort, kept: Flags) -> Cohort:
-    """The patients whose standing report is ``kept``. Its reports have no index, which would hold the whole's sums."""
+    """The patients whose chosen report is ``kept``. The reports are copied to drop the index, which is the whole's."""
     chosen = kept if cohort.chosen is None else kept & cohort.chosen
     theirs = chosen[cohort.merged.into]
     return Cohort(replace(cohort.reports), chosen, Merged._make(part[theirs] for part in cohort.merged))

@@ -25,9 +25,18 @@ class Cells(NamedTuple):
 
 def find_companions(patterns: Patterns) -> Sparse:
     """For each drug, the share of its reports that list each other drug. Drugs on the very same reports count once."""
-    p = patterns
-    arrays = p.starts, p.drugs, p.weights, p.drug_starts, p.members, p.twin, p.drug_reports, p.co_report_row
-    return Sparse(*_shares(len(p.levels), *(exactly(each, each.dtype.type) for each in (*arrays, p.co_reports))))
+    arrays = (
+        patterns.starts,
+        patterns.drugs,
+        patterns.weights,
+        patterns.drug_starts,
+        patterns.members,
+        patterns.twin,
+        patterns.drug_reports,
+        patterns.co_report_row,
+        patterns.co_reports,
+    )
+    return Sparse(*_shares(len(patterns.levels), *(exactly(each, each.dtype.type) for each in arrays)))
 
 
 @kernel
@@ -43,9 +52,12 @@ def _shares(
     co_report_row: Ints,
     co_reports: Matrix,
 ) -> tuple[Ints, Indexes, Floats]:
-    width, size = len(twin), 0
-    bounds, both = ints(width + 1, 0), floats(width, 0.0)
-    others, shares = np.empty(width, np.uint32), floats(width, 0.0)
+    width = len(twin)
+    size = 0
+    bounds = ints(width + 1, 0)
+    both = floats(width, 0.0)
+    others = np.empty(width, np.uint32)
+    shares = floats(width, 0.0)
     for drug in range(width):
         if co_report_row[drug] >= 0:
             for row in range(co_report_row[drug], co_report_row[drug] + strata):
@@ -61,8 +73,10 @@ def _shares(
         nearly = 0.99 * LEAST_SHARE * reports[drug]  # which spares most of the divisions
         for other in range(width):
             if both[other] > nearly:
-                others[size], shares[size] = other, both[other] / reports[drug]
-                size += (shares[size] >= LEAST_SHARE) & (twin[other] == other) & (twin[drug] != other)
+                others[size] = other
+                shares[size] = both[other] / reports[drug]
+                if shares[size] >= LEAST_SHARE and twin[other] == other and twin[drug] != other:
+                    size += 1
             both[other] = 0.0
         bounds[drug + 1] = size
     return bounds, others[:size], shares[:size]
@@ -77,7 +91,8 @@ def stand_in_odds(cells: Cells, asked: Ints, companions: Sparse, total: float) -
     proportion to the reports that they share. A companion that is independent of j adds nothing, and nor does one
     that would be needed beside j anyway. The drugs of the model are already allowed for in G_j.
     """
-    cases, expected = exactly(cells.cases, np.float64), exactly(cells.expected, np.float64)
+    cases = exactly(cells.cases, np.float64)
+    expected = exactly(cells.expected, np.float64)
     return _odds(cells.key, cases, expected, exactly(cells.in_model, np.bool_), asked, *companions, math.log(total))
 
 
@@ -93,35 +108,47 @@ def _odds(
     shares: Floats,
     log_total: float,
 ) -> Floats:
-    odds, cell_of, first, end = floats(len(asked), 0.0), ints(len(starts), -1), 0, 0
-    gain, rivals = floats(len(starts), 0.0), ints(len(starts), 0)  # by drug; and as places in ``others``
+    odds = floats(len(asked), 0.0)
+    cell_of = ints(len(starts), -1)  # by drug outside the present event's model
+    first = end = 0  # of the present event's cells
+    gain = floats(len(starts), 0.0)  # by drug
+    rivals = ints(len(starts), 0)  # as places in ``others``
     for n in range(len(asked)):
         j = asked[n]
         if not first <= j < end:  # another event: note the cells of its drugs outside the model
             for k in range(first, end):
-                cell_of[key[k] & DRUG], gain[key[k] & DRUG] = -1, 0.0
-            first = end = j
+                cell_of[key[k] & DRUG] = -1
+                gain[key[k] & DRUG] = 0.0
+            first = j
             while first and key[first - 1] >> 32 == key[j] >> 32:
-                first = end = first - 1
+                first -= 1
+            end = first
             while end < len(key) and key[end] >> 32 == key[j] >> 32:
                 if not in_model[end]:
-                    cell_of[key[end] & DRUG], gain[key[end] & DRUG] = end, _deviance(cases[end], expected[end])
+                    cell_of[key[end] & DRUG] = end
+                    gain[key[end] & DRUG] = _deviance(cases[end], expected[end])
                 end += 1
         mean = expected[j] if expected[j] > 1e-12 else 1e-12
-        own, excess = _deviance(cases[j], mean), cases[j] - mean if cases[j] > mean else 0.0
-        count, scale = 0, math.exp((own - log_total) / 2)
+        own = _deviance(cases[j], mean)
+        excess = cases[j] - mean if cases[j] > mean else 0.0
+        count = 0
+        scale = math.exp((own - log_total) / 2)
         for place in range(starts[key[j] & DRUG], starts[(key[j] & DRUG) + 1]):
             rivals[count] = place
-            count += cell_of[others[place]] >= 0 if in_model[j] else gain[others[place]] > 0
+            is_rival = cell_of[others[place]] >= 0 if in_model[j] else gain[others[place]] > 0
+            count += is_rival  # without an ``if``, which the processor could not foresee
         for place in rivals[:count]:
-            k, moved = cell_of[others[place]], shares[place] * excess
+            k = cell_of[others[place]]
+            moved = shares[place] * excess
+            # The companion's deviance ``alone``, G_k, and ``beside`` j, G_k|j.
             if in_model[j]:
                 beside = gain[others[place]]
                 alone = _deviance(cases[k], max(expected[k] - moved, expected[k] * mean / cases[j]))
                 # A companion cannot take more than its share of the evidence, and the search found no better fit.
                 alone = min(alone, own, (math.sqrt(shares[place] * own) + math.sqrt(beside)) ** 2)
             else:
-                alone, beside = gain[others[place]], _deviance(cases[k], expected[k] + moved)
+                alone = gain[others[place]]
+                beside = _deviance(cases[k], expected[k] + moved)
             if beside < alone:
                 left = math.exp((beside - alone) / 2)
                 needed = left * scale if own < 1000 else math.exp((own - alone + beside - log_total) / 2)

@@ -38,20 +38,28 @@ class Evidence(NamedTuple):
 
 def false_probabilities(pairs: Evidence, event_rates: Floats, drug_reports: Floats, min_cases: int) -> Floats:
     """For each pair, the probability that it is chance or another drug's effect: its local false discovery rate."""
-    false, notable = np.ones(len(pairs.gain)), pairs.gain > NOTABLE
+    false = np.ones(len(pairs.gain))
+    notable = pairs.gain > NOTABLE
     if not notable.any():
         return false
-    event, cases, stand_in = pairs.event[notable], pairs.cases[notable], pairs.stand_in[notable]
+    event = pairs.event[notable]
+    cases = pairs.cases[notable]
+    stand_in = pairs.stand_in[notable]
     expected = np.maximum(poisson_equivalent(cases, pairs.gain[notable]), 1e-300)
-    factors, band = _bayes_factors(cases, expected), _BAND[_on_grid(expected)]
+    factors = _bayes_factors(cases, expected)
+    band = _BAND[_on_grid(expected)]
     rates, rate_of = np.unique(event_rates, return_inverse=True)
-    tried, power = _pairs_tried(rates, drug_reports[drug_reports >= min_cases]), _power(min_cases)
+    tried = _pairs_tried(rates, drug_reports[drug_reports >= min_cases])
+    power = _power(min_cases)
 
     # einsum rather than @, whose rounding can depend on the number of threads.
-    by_band, by_event, context = np.ones(_BAND.max() + 1), np.ones(len(event_rates)), np.ones(len(cases))
+    by_band = np.ones(_BAND.max() + 1)
+    by_event = np.ones(len(event_rates))
+    context = np.ones(len(cases))
     by_size = 1 / _SIZES / (1 + np.einsum("r,rg,gs->s", np.bincount(rate_of), tried, power))
-    mixed, true = np.empty(len(cases)), np.empty(len(cases))
-    for _ in range(_ROUNDS):
+    mixed = np.empty(len(cases))
+    true = np.empty(len(cases))
+    for _ in range(_ROUNDS):  # each judges the pairs by the factors, and then learns each factor from the pairs
         credit = _judge(factors, by_size, context, stand_in, mixed, true)
         on_grid = np.einsum("r,rg->g", np.bincount(rate_of, by_event), tried)
         chances = 1 + np.einsum("g,gs->s", on_grid * by_band[_BAND], power)
@@ -76,7 +84,8 @@ def _judge(factors: Matrix, by_size: Floats, context: Floats, stand_in: Floats, 
         for size in range(_SIZES):
             total += factors[pair, size] * by_size[size]
         share = context[pair] / (1 + total * context[pair] * (1 + stand_in[pair]))
-        mixed[pair], true[pair] = total, share * total
+        mixed[pair] = total
+        true[pair] = share * total
         for size in range(_SIZES):
             credit[size] += share * factors[pair, size]
     return credit
@@ -100,10 +109,12 @@ def _bayes_factors(cases: Floats, expected: Floats) -> Matrix:
     """Pairs x components: the negative binomial probability of the cases, over the Poisson one."""
     counts, which = np.unique(cases, return_inverse=True)
     logs = (special.gammaln(_SHAPE + counts[:, None]) - special.gammaln(_SHAPE) + _SHAPE * np.log(_RATE))[which]
-    for rows in (slice(start, start + _AT_ONCE) for start in range(0, len(logs), _AT_ONCE)):
-        own, mean = logs[rows], expected[rows, None]
+    for start in range(0, len(logs), _AT_ONCE):
+        rows = slice(start, start + _AT_ONCE)
+        own = logs[rows]
+        mean = expected[rows, None]
         own += mean - (_SHAPE + cases[rows, None]) * np.log(_RATE + mean)
-        own -= np.maximum(own.max(axis=1, keepdims=True) - 300, 0)  # certain enough, and its square is finite
+        own -= np.maximum(own.max(axis=1, keepdims=True) - 300, 0)  # e³⁰⁰ is certain enough, and can be squared
         np.exp(np.maximum(own, -300), out=own)
     return logs
 

@@ -10,8 +10,8 @@ from pvsignal.judgement.chance.companions import Cells, find_companions, stand_i
 from pvsignal.judgement.chance.prior import NOTABLE, Evidence, false_probabilities
 from pvsignal.model.jit.compiled import Flags, Floats, Ints
 from pvsignal.study.study import Study
-from pvsignal.table.measures.pairwise import expected_behind
-from pvsignal.table.signals import SMALLEST_P, finite_or_null
+from pvsignal.table.measures.pairwise import SMALLEST_P, expected_from_ic025
+from pvsignal.table.signals import finite_or_null
 from pvsignal.table.status import ADJUSTMENT, SIGNAL, STATUSES, has_enough_cases
 
 
@@ -24,7 +24,8 @@ class FalseDiscoveries:
     """Takes the tables that ``Detector.fit`` gives with ``scores``."""
 
     def __init__(self, study: Study) -> None:
-        self._study, self._companions = study, find_companions(study.patterns)
+        self._study = study
+        self._companions = find_companions(study.patterns)
         self._twins = np.bincount(study.patterns.twin)[study.patterns.twin] - 1
         self._event_cases: list[float] = []
         self._evidence: list[Evidence] = []
@@ -32,8 +33,10 @@ class FalseDiscoveries:
         self._signals: list[Flags] = []
 
     def add(self, pairs: pa.Table, events: pa.Table, scores: pa.Table) -> None:
-        study, fitted = self._study, events.filter(pc.equal(events["status"], "ok"))
-        names, before = fitted["event"].combine_chunks(), len(self._event_cases)
+        study = self._study
+        fitted = events.filter(pc.equal(events["status"], "ok"))
+        names = fitted["event"].combine_chunks()
+        before = len(self._event_cases)
         self._event_cases += fitted["cases"].to_pylist()
 
         def keys(table: pa.Table) -> Ints:
@@ -43,14 +46,17 @@ class FalseDiscoveries:
             scores = scores.filter(pc.is_in(scores["event"], names))
         in_model = _has_status(scores, SIGNAL, ADJUSTMENT)
         cells = Cells(keys(scores), _floats(scores["cases"]), _cautious_expected(scores), in_model)
-        cases, signal = _floats(pairs["cases"]), _has_status(pairs, SIGNAL)
+        cases = _floats(pairs["cases"])
+        signal = _has_status(pairs, SIGNAL)
         evidence = _floats(pairs["evidence"])
-        # The model needs such a drug only because those that it leaves out have few cases.
+        # A drug that does not stand above like reports is in the model only because the drugs outside have few cases.
         not_above = _has_status(pairs, ADJUSTMENT) & (evidence < 0) & study.method.refined
-        raised = signal | (_floats(pairs["odds_ratio"]) > 1) & has_enough_cases(study, cases) & ~not_above
+        above_one = _floats(pairs["odds_ratio"]) > 1
+        raised = signal | (above_one & has_enough_cases(study, cases) & ~not_above)
         key = keys(pairs)[raised]
         gain = evidence[raised] + study.method.price
-        stand_in, notable = self._twins[key & 0xFFFFFFFF].astype(float), gain > NOTABLE
+        stand_in = self._twins[key & 0xFFFFFFFF].astype(float)
+        notable = gain > NOTABLE
         asked = np.searchsorted(cells.key, key[notable])
         stand_in[notable] += stand_in_odds(cells, asked, self._companions, max(study.total, 2))
         self._evidence.append(Evidence(key >> 32, cases[raised], gain, stand_in))
@@ -58,7 +64,8 @@ class FalseDiscoveries:
         self._signals.append(signal[raised])
 
     def weigh(self) -> QValues:
-        study, raised = self._study, np.concatenate(self._raised)
+        study = self._study
+        raised = np.concatenate(self._raised)
         evidence = Evidence(*map(np.concatenate, zip(*self._evidence, strict=True)))
         rates = np.array(self._event_cases, float) / (study.total or 1)
         false = false_probabilities(evidence, rates, study.drug_reports, study.settings.min_cases)
@@ -76,7 +83,7 @@ def q_values(false: Floats) -> Floats:
 
 def _cautious_expected(scores: pa.Table) -> Floats:
     """The cases that the chosen model expects, which ``ic025_adjusted`` was worked out from."""
-    return expected_behind(_floats(scores["ic025_adjusted"]), _floats(scores["cases"]))
+    return expected_from_ic025(_floats(scores["ic025_adjusted"]), _floats(scores["cases"]))
 
 
 def _numbered(names: pa.ChunkedArray, among: pa.Array) -> Ints:

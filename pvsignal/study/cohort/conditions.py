@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pvsignal.errors import InputError, option
+from pvsignal.model.jit.compiled import Flags
 from pvsignal.reports.case_fields import field_of
 from pvsignal.reports.names import column_key, listed, quoted
 from pvsignal.reports.reports import Reports
@@ -20,8 +21,6 @@ from pvsignal.study.cohort.dating import required_dating
 from pvsignal.study.cohort.keys import value_key
 from pvsignal.study.cohort.matching import matching
 from pvsignal.study.settings import Settings
-
-Mask = NDArray[np.bool_]
 
 log = logging.getLogger("pvsignal")
 
@@ -37,7 +36,7 @@ def check_names(reports: Reports, settings: Settings) -> None:
             reports.drugs.find_all([drug], "drug")
 
 
-def meeting_all(reports: Reports, settings: Settings) -> Mask:
+def meeting_all(reports: Reports, settings: Settings) -> Flags:
     """The reports that meet every condition."""
     keep = np.ones(len(reports), bool)
     for column, values in settings.where.items():
@@ -55,19 +54,22 @@ def meeting_all(reports: Reports, settings: Settings) -> Mask:
     return keep & received_by(reports, cast(date, settings.as_of), keep)
 
 
-def _meeting(reports: Reports, column: str, conditions: Sequence[str]) -> Mask:
+def _meeting(reports: Reports, column: str, conditions: Sequence[str]) -> Flags:
     """In the user's own words for a case field, such as Y; failing those, in the field's, such as yes."""
     fields = set(map(field_of, reports.covariates.column_names)) & set(reports.covariates.column_names)
-    field, ours = next((each for each in fields if column_key(each or "") == column_key(column)), None), None
-    with contextlib.suppress(InputError):
-        ours = matching(reports.covariates[field].combine_chunks(), column, conditions) if field else None
+    field = next((each for each in fields if column_key(each or "") == column_key(column)), None)
+    ours = None
+    if field:
+        with contextlib.suppress(InputError):
+            ours = matching(reports.covariates[field].combine_chunks(), column, conditions)
     try:
         own = matching(reports.column(column), column, conditions)
     except InputError:
         if ours is None:
             raise
         return ours
-    if ours is not None and (missed := np.flatnonzero(ours & ~own)).size:
+    missed = [] if ours is None else np.flatnonzero(ours & ~own).tolist()
+    if len(missed):
         log.warning(
             f"{option('where')} %s leaves out %s reports that say the same in other words, such as %s. Repeat it for "
             "those.",
@@ -76,7 +78,7 @@ def _meeting(reports: Reports, column: str, conditions: Sequence[str]) -> Mask:
     return own
 
 
-def received_by(reports: Reports, day: date, chosen: Mask | None = None) -> Mask:
+def received_by(reports: Reports, day: date, chosen: Flags | None = None) -> Flags:
     """By report: whether it had come by then. Undated ones among the ``chosen`` get a warning."""
     among = np.ones(len(reports), bool) if chosen is None else chosen
     dates = required_dating(reports)
@@ -93,7 +95,7 @@ def received_by(reports: Reports, day: date, chosen: Mask | None = None) -> Mask
         first = pc.min(dates.days.filter(among)).as_py()
         remedy = f"The first came {'on' if dates.unit == 'day' else 'by'} {first}." if first else "None has a date."
         raise InputError(f"No report had been received by {day}. {remedy}")
-    return cast(Mask, known)
+    return cast(Flags, known)
 
 
 def weights_as_given(reports: Reports, column: str) -> NDArray[np.float64]:

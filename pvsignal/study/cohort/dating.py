@@ -27,9 +27,12 @@ def dating(reports: Reports) -> Dating | None:
     present = {column_key(name) for name in reports.covariates.column_names}
     if "received" in present:
         return Dating(reports.column("received"), "day")
-    for unit in (unit for unit in MONTHS if unit in present):
+    for unit in MONTHS:
+        if unit not in present:
+            continue
         values = reports.column(unit)
-        if (days := _last_days(values, unit)) is None and unit != "year" and "year" in present:
+        days = _last_days(values, unit)
+        if days is None and unit != "year" and "year" in present:
             parts = (_texts(reports.column("year")), pc.utf8_ltrim(_texts(values), "Qq"))
             days = _last_days(pc.binary_join_element_wise(*parts, "-" if unit == "month" else "Q"), unit)
         if days is not None:
@@ -51,7 +54,8 @@ def _last_days(values: pa.Array, unit: str) -> pa.Array | None:
     encoded = (values if pa.types.is_integer(values.type) else _texts(values)).dictionary_encode()
     ends = []
     for text in _texts(encoded.dictionary).to_pylist():
-        if (span := period(text)) is None or span[0] == span[1] or span[1].month - span[0].month + 1 != MONTHS[unit]:
+        span = period(text)
+        if span is None or span[0] == span[1] or span[1].month - span[0].month + 1 != MONTHS[unit]:
             return None
         ends.append(span[1])
     return pa.array(ends, pa.date32()).take(encoded.indices) if ends else None

@@ -20,8 +20,8 @@ def distinct_keys(values: pa.Array) -> tuple[list[str | float], NDArray[np.integ
 
 def value_key(value: object) -> str | float:
     """What makes two values the same: 2020 is 2020.0, F is f, and every kind of missing value is empty."""
-    if isinstance(value, float) and math.isfinite(value):  # ages have thousands of values
-        return value + 0.0
+    if isinstance(value, float) and math.isfinite(value):  # a short cut, as ages have thousands of values
+        return value + 0.0  # which turns -0.0 into 0.0
     text = "" if value is None or value != value else name_key(str(value))
     with contextlib.suppress(ValueError):
         if np.isfinite(float(text)):

@@ -17,12 +17,16 @@ from pvsignal.study.where import days, number_scale, span_of, split
 
 def matching(values: pa.Array, column: str, conditions: Sequence[str]) -> NDArray[np.bool_]:
     """Any of the values and ranges will do, and every comparison must hold. ``!=`` keeps just what ``=`` does not."""
+    if not conditions:
+        return np.zeros(len(values), bool)
     keys, which = distinct_keys(values)
-    wanted, required = [], []
+    wanted = []
+    required = []
     for condition in conditions:
         operator, value = split(condition)
         if operator != "=" and value_key(condition) in keys:  # a level such as "<1" or ">=65"
-            operator, value = "=", condition
+            operator = "="
+            value = condition
         found = _named(keys, column, operator, value)
         if not found.any() and (operator, value) != ("!=", ""):
             shown = "=" if operator == "!=" else operator
@@ -31,13 +35,15 @@ def matching(values: pa.Array, column: str, conditions: Sequence[str]) -> NDArra
             wanted.append(found)
         else:
             required.append(~found if operator == "!=" else found)
-    keep = np.all([*required, *([np.any(wanted, axis=0)] if wanted else [])], axis=0) & np.ones(len(keys), bool)
-    if conditions and not keep.any():
+    if wanted:
+        required.append(np.any(wanted, axis=0))
+    keep = np.all(required, axis=0)
+    if not keep.any():
         raise InputError(
             f"No report meets all of {listed(conditions)} on {column}. Comparisons must all hold; for either of two "
             "stretches give ranges, such as age=..1 and age=65.."
         )
-    return np.asarray(keep[which] & bool(conditions))
+    return np.asarray(keep[which])
 
 
 def _named(keys: Sequence[str | float], column: str, operator: str, value: str) -> NDArray[np.bool_]:
@@ -47,9 +53,11 @@ def _named(keys: Sequence[str | float], column: str, operator: str, value: str) 
     found = np.array([key == literal for key in keys], bool)
     if found.any() and isinstance(literal, str):
         return found
-    if span := span_of(condition, number_scale(column)):
+    span = span_of(condition, number_scale(column))
+    if span:
         found |= [isinstance(key, float) and span[0].place <= key < span[1].place for key in keys]
-    if span := span_of(condition, days):
+    span = span_of(condition, days)
+    if span:
         periods = [period(key) if isinstance(key, str) else None for key in keys]
         ends = np.array([[day.toordinal() for day in one] if one else [np.nan] * 2 for one in periods]).reshape(-1, 2)
         found |= (span[0].place <= ends[:, 0]) & (ends[:, 1] < span[1].place)

@@ -16,7 +16,8 @@ log = logging.getLogger("pvsignal")
 def checked_overrulings(source: "SideTable | None", reports: Reports) -> Overrulings:
     """As ``read_overrulings``, with a warning of ids that the input lacks."""
     overrulings = read_overrulings(source)
-    if absent := sorted(set(overrulings.ids) - set(overrulings.row_of(reports.ids))):
+    absent = sorted(set(overrulings.ids) - set(overrulings.row_of(reports.ids)))
+    if absent:
         log.warning(
             f"The {option('same_patient')} table names reports that are not in the input: %s.", listed(absent, 5)
         )
@@ -35,11 +36,13 @@ def read_overrulings(source: "SideTable | None") -> Overrulings:
             "same."
         )
     patient: dict[str, set[str]] = {}
-    different, alone = set(), set()
+    different = set()
+    alone = set()
     for one, other, answer in zip(columns["reportid"], columns["matchedid"], columns["same"], strict=True):
         if not answer:  # not yet decided
             continue
-        if (same := _ANSWERS.get(answer.lower())) is None:
+        same = _ANSWERS.get(answer.lower())
+        if same is None:
             raise InputError(
                 f"The {option('same_patient')} table says {quoted(answer)} of report {quoted(one)}; expected yes, no "
                 "or nothing."

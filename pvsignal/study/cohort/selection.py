@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvsignal.errors import InputError
-from pvsignal.model.jit.compiled import Codes, Floats, Ints
+from pvsignal.model.jit.compiled import Codes, Flags, Floats, Ints
 from pvsignal.reports.duplicates.uniting import dated_as, first_of_each, united
 from pvsignal.reports.names import quoted
 from pvsignal.reports.outcomes import FATAL, gravity
 from pvsignal.reports.reports import Reports
-from pvsignal.study.cohort.conditions import Mask, check_names, meeting_all, weights_as_given
+from pvsignal.study.cohort.conditions import check_names, meeting_all, weights_as_given
 from pvsignal.study.cohort.dating import dating
 from pvsignal.study.cohort.patients import patients_of
 from pvsignal.study.cohort.same_patient import checked_overrulings, read_overrulings
@@ -27,7 +27,7 @@ class Merged(NamedTuple):
     row: Ints
     into: Ints  # the row of the report that stands for it; these never fall
     weight: Floats
-    further_death: Mask  # whether it is fatal, and its patient's death is counted without it
+    further_death: Flags  # whether it is fatal, and its patient's death is counted without it
 
 
 NONE_MERGED = Merged(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros(0, bool))
@@ -37,7 +37,7 @@ class Cohort(NamedTuple):
     """``reports`` keep the rows that they were read in, but each has all that its patient's other reports say."""
 
     reports: Reports
-    chosen: Mask | None  # by row: whether it counts. None if all do
+    chosen: Flags | None  # by row: whether it counts. None if all do
     merged: Merged
 
     def taken(self) -> Reports:
@@ -85,11 +85,11 @@ def choose_cohort(reports: Reports, settings: Settings) -> Cohort:
     return Cohort(reports, chosen, merged)
 
 
-def among_chosen(rows: Ints, chosen: Mask | None) -> Ints:
+def among_chosen(rows: Ints, chosen: Flags | None) -> Ints:
     return rows if chosen is None else rows[chosen[rows]]
 
 
-def _chosen(reports: Reports, settings: Settings) -> tuple[Reports | None, Mask | None, Merged]:
+def _chosen(reports: Reports, settings: Settings) -> tuple[Reports | None, Flags | None, Merged]:
     """A cohort's parts, with None for reports that are as they were read."""
     check_names(reports, settings)
     checked_overrulings(settings.same_patient, reports)
@@ -102,7 +102,7 @@ def _chosen(reports: Reports, settings: Settings) -> tuple[Reports | None, Mask 
     return None, None if keep.all() else keep, NONE_MERGED
 
 
-def _merged(reports: Reports, settings: Settings, rows: Ints, gravest: Codes) -> tuple[Reports, Mask, Merged]:
+def _merged(reports: Reports, settings: Settings, rows: Ints, gravest: Codes) -> tuple[Reports, Flags, Merged]:
     """``rows`` are the reports that have duplicates. A patient counts if any of them meets the conditions.
 
     The heaviest that does stands for the patient, and of several the gravest. It takes the date of the first that does.
@@ -146,7 +146,8 @@ def _note(merged: Merged, left: int) -> None:
     if merged.further_death.any():
         patients = len(np.unique(merged.into[merged.further_death]))
         reports = patients + np.count_nonzero(merged.further_death)
-        said += f" Among them, {reports:,} fatal reports count as {patients:,} death{'s' * (patients > 1)}."
+        deaths = "deaths" if patients > 1 else "death"
+        said += f" Among them, {reports:,} fatal reports count as {patients:,} {deaths}."
     log.info("%s `pvsignal duplicates` lists them.", said)
 
 
@@ -154,7 +155,8 @@ def report_weights(reports: Reports, column: str | None) -> NDArray[np.float64] 
     if column is None:
         return None
     weights = weights_as_given(reports, column)
-    if len(bad := np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))):
+    bad = np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))
+    if len(bad):
         value = "no weight" if np.isnan(weights[bad[0]]) else f"the weight {weights[bad[0]]:g}"
         raise InputError(
             f"Report {reports.ids[bad[0]]} has {value} in {quoted(column)}; expected a number of 0 or more "

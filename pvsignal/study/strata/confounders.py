@@ -119,7 +119,7 @@ def _fine_levels(reports: Reports, settings: Settings) -> dict[str, Bytes]:
     """Each report's level of all that ``auto`` may cut on, as far as it varies."""
     usual = _usual(reports)
     if settings.age_bands and "age" not in usual:
-        reports.column("age")  # which says what the reports have instead
+        reports.column("age")  # raises the error that lists the columns
     fine = {name: _ordered(values, name, settings.age_bands or FINE_AGE_CUTS) for name, values in usual.items()}
     for name in _present(reports, CIRCUMSTANCES):
         fine[CIRCUMSTANCES[name]] = _ordered(reports.column(name), name, ())
@@ -145,7 +145,8 @@ def _present(reports: Reports, names: Iterable[str]) -> list[str]:
 def _usual(reports: Reports) -> dict[str, pa.Array]:
     """Age, sex and year, as far as the reports have them."""
     found = {name: reports.column(name) for name in _present(reports, ["age", "sex", "year"])}
-    if "year" not in found and (dates := dating(reports)):
+    dates = None if "year" in found else dating(reports)
+    if dates is not None:
         found["year"] = pc.year(dates.days)
     return found
 
@@ -187,4 +188,5 @@ def _levels(values: pa.Array, name: str, age_cuts: Sequence[float]) -> Bytes:
 def in_words(adjustment: Adjustment) -> str:
     """What ``auto`` did."""
     *first, last = adjustment.used
-    return f"Allowing for {', '.join(first)}{' and ' * bool(first)}{last}, in {adjustment.strata:,} strata."
+    names = f"{', '.join(first)} and {last}" if first else last
+    return f"Allowing for {names}, in {adjustment.strata:,} strata."

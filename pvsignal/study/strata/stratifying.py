@@ -54,7 +54,9 @@ def _without_open_quarter(reports: Reports, weights: Floats | None) -> Floats | 
     begun = pc.floor_temporal(pc.max(dates.days), unit="quarter")
     recent = pc.greater_equal(dates.days, begun).fill_null(False).to_numpy(zero_copy_only=False)
     every = np.ones(len(recent)) if weights is None else weights
-    return weights if every[recent].sum() > MOST_RECENT * every.sum() else every * ~recent
+    if every[recent].sum() > MOST_RECENT * every.sum():
+        return weights
+    return np.where(recent, 0.0, every)
 
 
 def _comparison_left(reports: Reports, level: Bytes, weights: Floats | None) -> Floats:

@@ -111,7 +111,9 @@ def _bin_cells(cases: NDArray, expected: NDArray) -> _Bins:
 def _tally(count: Floats, expected: Floats, cells: Floats) -> NDArray:
     usable = (count > 0) & (expected > 0)
     if not usable.all():
-        count, expected, cells = count[usable], expected[usable], cells[usable]
+        count = count[usable]
+        expected = expected[usable]
+        cells = cells[usable]
     level = count.copy()
     large = np.flatnonzero(count > _EXACT_COUNTS)
     steps = np.rint(np.log(count[large] / _EXACT_COUNTS) / _COUNT_STEP)

@@ -5,9 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from pvsignal.table.measures.pairwise import Z95
-
-_SMALLEST_P = 1e-300
+from pvsignal.table.measures.pairwise import SMALLEST_P, Z95
 
 
 def heterogeneity_p(intervals: Sequence[tuple[float, float]]) -> float | None:
@@ -18,4 +16,4 @@ def heterogeneity_p(intervals: Sequence[tuple[float, float]]) -> float | None:
     beta = (low + high) / 2
     weight = (2 * Z95 / (high - low)) ** 2
     q = weight @ (beta - np.average(beta, weights=weight)) ** 2
-    return max(float(special.chdtrc(len(intervals) - 1, q)), _SMALLEST_P)
+    return max(float(special.chdtrc(len(intervals) - 1, q)), SMALLEST_P)

@@ -15,7 +15,8 @@ def omega(cases: Floats, reports: Floats) -> tuple[Floats, Floats, Floats]:
     with np.errstate(divide="ignore", invalid="ignore"):
         _, first, second, neither = (cases / (reports - cases).clip(0)).T
         odds = np.where(np.isinf(neither), np.inf, np.fmax(first, neither) + np.fmax(second, neither) - neither)
-    expected, shape = reports[:, 0] * (1 - 1 / (1 + odds)), cases[:, 0] + 0.5
+    expected = reports[:, 0] * (1 - 1 / (1 + odds))
+    shape = cases[:, 0] + 0.5
     shapes, which = np.unique(shape, return_inverse=True)
     low = special.gammaincinv(shapes, 0.025)[which]
     return expected, np.log2(shape / (expected + 0.5)), np.log2(low / (expected + 0.5))

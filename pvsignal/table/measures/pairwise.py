@@ -12,6 +12,7 @@ from pvsignal.table.measures.ebgm import Floats, GammaPrior, distinct_counts, eb
 
 MEASURES = ("ror", "ror_low", "ror_high", "prr", "prr_low", "prr_high", "chi_squared", "ic", "ic025", "ebgm", "eb05")
 Z95 = 1.959963984540054
+SMALLEST_P = 1e-300  # a smaller p-value would round to 0
 
 
 def pairwise_measures(
@@ -24,8 +25,10 @@ def pairwise_measures(
     measures["prr"], measures["prr_low"], measures["prr_high"] = _proportional_reporting_ratio(a, drug, event, n)
     measures["chi_squared"] = _chi_squared(a, drug, event, n)
     rows = np.flatnonzero((drug > 0) & (event > 0))
-    a, expected = a[rows], drug[rows] * event[rows] / n[rows]
-    measures["ic"][rows], measures["ic025"][rows] = np.log2((a + 0.5) / (expected + 0.5)), ic025(a, expected)
+    a = a[rows]
+    expected = drug[rows] * event[rows] / n[rows]
+    measures["ic"][rows] = np.log2((a + 0.5) / (expected + 0.5))
+    measures["ic025"][rows] = ic025(a, expected)
     measures["ebgm"][rows], measures["eb05"][rows] = ebgm(a, expected, prior)
     return measures
 
@@ -36,7 +39,7 @@ def ic025(cases: Floats, expected: Floats) -> Floats:
     return np.log2(special.gammaincinv(counts + 0.5, 0.025)[which] / (expected + 0.5))
 
 
-def expected_behind(score: Floats, cases: Floats) -> Floats:
+def expected_from_ic025(score: Floats, cases: Floats) -> Floats:
     """The expected cases with which ``ic025`` gives this score."""
     return np.maximum(np.exp2(ic025(cases, np.zeros(len(cases))) - score) / 2 - 0.5, 0)
 
@@ -46,11 +49,15 @@ def reporting_odds_ratio(
 ) -> tuple[Floats, Floats, Floats]:
     """ad/bc with its 95% bounds, 0.5 being added to each cell if one is empty; NaN if a whole row or column is."""
     a, drug, event, n = _columns(cases, drug_reports, event_reports, total)
-    b, c = _remainder(drug, a), _remainder(event, a)
+    b = _remainder(drug, a)
+    c = _remainder(event, a)
     d = _remainder(n, drug + c)
     exists = (a + b > 0) & (c + d > 0) & (a + c > 0) & (b + d > 0)
-    half = 0.5 * ((a == 0) | (b == 0) | (c == 0) | (d == 0))
-    a, b, c, d = a + half, b + half, c + half, d + half
+    half = np.where((a == 0) | (b == 0) | (c == 0) | (d == 0), 0.5, 0.0)
+    a = a + half
+    b = b + half
+    c = c + half
+    d = d + half
     ratio = np.where(exists, a * d / (b * c), np.nan)
     with np.errstate(over="ignore"):  # a cell that holds only a minute weight has no bounds to speak of
         spread = np.exp(Z95 * np.sqrt(1 / a + 1 / b + 1 / c + 1 / d))
