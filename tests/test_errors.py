@@ -11,8 +11,8 @@ from pvsignal.errors import InputError, naming_flags, option
 from tests.cli.running import invoke
 
 PACKAGE = Path(pvsignal.__file__).parent
-# These go into tables and documents, which must be the same whoever asks for them.
-STORED = {"left out by --skip-events", "--known", "none were given, with --among"}
+# These go into tables, which must be the same whoever asks for them.
+STORED = {"left out by --skip-events", "--known"}
 
 
 @pytest.mark.parametrize(

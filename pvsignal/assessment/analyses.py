@@ -29,8 +29,8 @@ def other_analyses(subject: Subject, burst: Row | None, comparators: Sequence[in
     row = subject.estimate
     crude = {"odds_ratio": row["ror"], "ci_low": row["ror_low"], "ci_high": row["ror_high"]}
     counts = {name: row[name] for name in ("cases", "drug_reports")}
-    blank = dict.fromkeys((*FIGURES, "note"))
-    rows = [{"analysis": "crude", **blank, **counts, **crude}, {"analysis": "adjusted", **blank, **subject.figures}]
+    blank = dict.fromkeys((*FIGURES, "event_reports", "reports", "note"))
+    rows = [{"analysis": "crude", **blank, **counts, **crude}, {"analysis": "adjusted", **blank, **_figures(subject)}]
     opposite = "keep" if subject.settings.duplicates == "merge" else "merge"
     variants: dict[str, Callable[[], Subject]] = {
         f"duplicates {'kept' if opposite == 'keep' else 'merged'}": lambda: subject.under(
@@ -45,11 +45,16 @@ def other_analyses(subject: Subject, burst: Row | None, comparators: Sequence[in
     }
     for name, variant in variants.items():
         try:
-            figures = variant().figures
+            figures = _figures(variant())
         except (_NotRunError, NoEstimateError) as reason:
             figures = {"note": str(reason)}
         rows.append({"analysis": name, **blank, **figures})
     return rows
+
+
+def _figures(subject: Subject) -> Row:
+    """With the cases and the reports of all drugs, from which those of the comparison group follow."""
+    return subject.figures | {"event_reports": subject.estimate["event_reports"], "reports": subject.detector.total}
 
 
 def by_subgroup(subject: Subject, column: str) -> list[Row] | None:
@@ -119,5 +124,5 @@ def _without_burst(subject: Subject, burst: Row | None) -> Subject:
 
 def _among(subject: Subject, comparators: Sequence[int]) -> Subject:
     if not comparators:
-        raise _NotRunError("none were given, with --among")
+        raise _NotRunError("no comparators were named")
     return _only(subject, subject.cohort.reports.drugs.listing([subject.drug, *comparators]))

@@ -8,6 +8,7 @@ from datetime import date
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pvsignal import __version__
 from pvsignal.assessment.analyses import by_subgroup, other_analyses
@@ -17,7 +18,7 @@ from pvsignal.assessment.features import key_features, unusual_lots
 from pvsignal.assessment.material import Material, Need, Origin, gather
 from pvsignal.assessment.onset import time_to_onset
 from pvsignal.assessment.questions import Events, required_pair
-from pvsignal.assessment.subject import Row, Subject
+from pvsignal.assessment.subject import FIGURES, Row, Subject
 from pvsignal.assessment.traits import Trait, traits_of
 from pvsignal.case_series.listing import find_cases
 from pvsignal.detection.explain import explain_drug
@@ -30,7 +31,8 @@ from pvsignal.runs.pairs import key_of, pair_of
 from pvsignal.study.settings import Settings, as_names
 from pvsignal.study.strata.confounders import check_adjustment
 
-MOST_COMPANIONS = 8
+COMMONEST = 8  # other drugs or events, and then those that tie with the last
+MOST_WITH_TIES = 16
 TALLIED = ("recovered", "dechallenge", "rechallenge", "dose_number", "manufacturer")
 
 
@@ -41,14 +43,14 @@ def assess(
     settings: Settings | None = None,
     *,
     topic: str | None = None,
-    comparators: str | Iterable[str] | None = None,
+    among: str | Iterable[str] | None = None,
 ) -> dict[str, Any]:
     """What ``pvsignal assess --format json`` prints. ``write_assessment`` makes a Word document of it.
 
     Several events, or a ``topic``, are assessed as one. ``source`` can be a scan or its folder, whose inputs, settings
-    and decisions are then used. ``comparators`` are the drugs of the command's --among. A part without data is None.
+    and decisions are then used. ``among`` names the comparators of one more analysis. A part without data is None.
     """
-    return assessment_in(gather(source, settings, Need.BOTH), event, drug, topic, as_names(comparators) or [])
+    return assessment_in(gather(source, settings, Need.BOTH), event, drug, topic, as_names(among) or [])
 
 
 def assessment_in(
@@ -82,7 +84,10 @@ def assessment_in(
             "event": asked.name,
             "terms": subject.terms,
             "estimate": subject.estimate,
+            "by_term": _by_term(subject),
             "summary": found.summary,
+            "other_events": _commonest(traits["events"]),
+            "unlisted": {name: _unlisted(traits[name]) for name in ("drugs", "events")},
             "features": key_features(traits),
             "analyses": other_analyses(subject, raised.get("burst"), among),
             "comparators": [reports.drugs.names[each] for each in among],
@@ -92,12 +97,14 @@ def assessment_in(
             **{name: asdict(traits[name]) if name in traits else None for name in TALLIED},
             "lots": unusual_lots(traits["lot"]) if "lot" in traits else None,
             "companions": _companions(subject, traits["drugs"]),
+            "other_signals": _other_signals(subject),
             "alone": int((subject.own.drugs.sizes()[subject.is_case] == 1).sum()),
             "doubts": doubts_of(subject, raised),
             "explanation": explanation,
             "scan": _of_the_scan(material, subject),
             "decisions": _decisions(material, subject),
             "cases": _plain_rows(found.listing),
+            "source": reports.audit.source,
             "reports": subject.detector.total,
             "adjustment": study.adjustment.described(),
             "settings": subject.detector.describe(),
@@ -107,14 +114,44 @@ def assessment_in(
         }
 
 
+def _by_term(subject: Subject) -> list[Row]:
+    """Each of several terms fitted by itself, as a scan does. One with too few cases for that is left out."""
+    if len(subject.terms) == 1:
+        return []
+    numbers = subject.cohort.reports.events.find_all(subject.terms, "event")
+    pairs = subject.detector.fit(numbers, [subject.drug]).pairs
+    own = pairs.filter(pc.field("drug") == subject.drug_name).select(["event", *FIGURES])
+    return list(own.sort_by([("cases", "descending"), ("event", "ascending")]).to_pylist())
+
+
+def _commonest(trait: Trait) -> list[Row]:
+    rows = sorted((row for row in trait.levels if row["cases"]), key=lambda row: -row["cases"])
+    fewest = min((row["cases"] for row in rows[:COMMONEST]), default=0)
+    return [row for row in rows[:MOST_WITH_TIES] if row["cases"] >= fewest]
+
+
+def _unlisted(trait: Trait) -> int:
+    """How many further names the cases have."""
+    return sum(row["cases"] > 0 for row in trait.levels) - len(_commonest(trait))
+
+
+def _other_signals(subject: Subject) -> list[Row]:
+    """The other drugs that signal for the event, the strongest first."""
+    others = (pc.field("status") == "signal") & (pc.field("drug") != subject.drug_name)
+    return list(subject.fitted.pairs.filter(others).sort_by("rank").select(["drug", *FIGURES]).to_pylist())
+
+
 def _companions(subject: Subject, drugs: Trait) -> list[Row]:
     """The commonest other drugs on the cases, each with its own standing for the event."""
-    commonest = sorted((row for row in drugs.levels if row["cases"]), key=lambda row: -row["cases"])[:MOST_COMPANIONS]
+    commonest = _commonest(drugs)
     numbers = subject.read.drugs.find_all([row["level"] for row in commonest], "drug")
     fitted = {row["drug"]: row for row in subject.detector.fit([subject.event], numbers).pairs.to_pylist()}
     return [
         {"drug": row["level"], "cases": row["cases"], "others": row["others"]}
-        | {name: fitted[row["level"]][name] for name in ("status", "odds_ratio", "ci_low", "ci_high")}
+        | {
+            name: fitted[row["level"]][name]
+            for name in ("status", "odds_ratio", "ci_low", "ci_high", "evidence", "doubts")
+        }
         for row in commonest
     ]
 

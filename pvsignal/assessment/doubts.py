@@ -29,6 +29,8 @@ def doubts_of(subject: Subject, raised: dict[str, Row]) -> list[Row]:
         treated = given.listing([code for code, name in enumerate(given.names) if name_key(name) in keys])
         counts["indication"] = _shares(subject, treated, given.sizes() > 0)
     checked = set(DOUBTS) - set(subject.fitted.unchecked) if subject.estimate["status"] == "signal" else set()
+    if suspects is None:  # where every drug is a suspect, the check cannot fail
+        checked.discard("not suspected")
     return [
         {"doubt": doubt, "raised": doubt in raised if doubt in checked else None, "counts": counts.get(doubt)}
         for doubt in DOUBTS

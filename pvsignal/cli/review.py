@@ -53,9 +53,8 @@ _REFUSES = {
     "--doubts",
     metavar="WORD",
     multiple=True,
-    help="Only signals with this doubt: confounded, duplicates, indication, burst, late, 'not suspected', stand-in, "
-    "'below average' or none. Repeat it for more. "
-    "Neither it nor --max-q hides a watched event, or a decision that a death reopened.",
+    help="Only signals with this doubt, such as duplicates, or with none. Repeat it for more. Neither it nor --max-q "
+    "hides a watched event, or a decision that a death reopened.",
 )
 @click.option(
     "--rule",

@@ -29,7 +29,9 @@ TOPICS = {
 }
 NOT_GIVEN = "not given"
 
-_YES, _NO = {"yes", "y", "true", "1", "serious"}, {"no", "n", "false", "0", "non-serious"}
+_YES = {"yes", "y", "true", "1", "serious"}
+_NO = {"no", "n", "false", "0", "non-serious"}
+NOTABLE = 0.02  # of the other reports, for a level that no case has
 _FEWEST_TO_BUNCH = 4
 
 
@@ -58,9 +60,9 @@ def headlines(summary: Summary) -> list[Headline]:
     return list(_headlines(summary)) if summary["cases"] else []
 
 
-def levels(summary: Summary, topic: str) -> list[Level]:
-    """A topic's rows for people, without those that have no case and hardly another report. None if no case says."""
-    rows = [row for row in summary.get(topic, ()) if row["cases"] or row["others"] >= 0.02 * summary["others"]]
+def levels(summary: Summary, topic: str, least: float = NOTABLE) -> list[Level]:
+    """A topic's rows for people, or none if no case says. One without a case needs the ``least`` share of others."""
+    rows = [row for row in summary.get(topic, ()) if row["cases"] or row["others"] >= least * summary["others"]]
     if topic in ("serious", "fatal"):
         rows.sort(key=lambda row: str(row["level"]).casefold() not in _YES)
     said = any(row["cases"] and row["level"] is not None for row in rows)
@@ -88,7 +90,11 @@ def share(part: float, whole: float) -> str:
     if not whole:
         return ""
     percent = round(100 * part / whole)
-    return "<1%" if part and not percent else ">99%" if percent == 100 and part < whole else f"{percent}%"
+    if percent == 0 and part:
+        return "<1%"
+    if percent == 100 and part < whole:
+        return ">99%"
+    return f"{percent}%"
 
 
 def dated(summary: Summary) -> list[Level]:
@@ -101,30 +107,41 @@ def period_months(name: str) -> int:
 
 def period_number(name: str) -> int:
     """Periods of one length that follow each other have numbers that do."""
-    year, part = int(name[:4]), int(name[5:] or 1) - 1
+    year = int(name[:4])
+    part = int(name[5:] or 1) - 1
     return year * 12 // period_months(name) + part
 
 
 def stretch(first: str, last: str) -> str:
     """'Jul 1999', 'Jul–Sep 1999', '1999Q3–2000Q1'."""
-    start, stop = (f"{calendar.month_abbr[int(p[5:])]} {p[:4]}" if p[4:5] == "-" else p for p in (first, last))
     if first == last:
-        return start
-    return f"{start.removesuffix(' ' + last[:4])}–{stop}"
+        return _period_in_words(first)
+    start = _period_in_words(first).removesuffix(f" {last[:4]}")
+    return f"{start}–{_period_in_words(last)}"
+
+
+def _period_in_words(name: str) -> str:
+    year, _, month = name.partition("-")
+    return f"{calendar.month_abbr[int(month)]} {year}" if month else name
 
 
 def busiest(summary: Summary) -> list[Level]:
     """The shortest run of periods that holds over half of the dated cases; of several, the one with most."""
     rows = dated(summary)
-    total, runs = sum(row["cases"] for row in rows), []
-    for start in range(len(rows) if total >= _FEWEST_TO_BUNCH else 0):
+    total = sum(row["cases"] for row in rows)
+    if total < _FEWEST_TO_BUNCH:
+        return []
+    runs = []
+    for start in range(len(rows)):
         held = 0
         for stop in range(start, len(rows)):
-            if 2 * (held := held + rows[stop]["cases"]) > total:
+            held += rows[stop]["cases"]
+            if 2 * held > total:
                 length = period_number(rows[stop]["level"]) - period_number(rows[start]["level"])
                 runs.append((length, -held, start, stop + 1))
                 break
-    return rows[slice(*min(runs)[2:])] if runs else []
+    _, _, start, stop = min(runs)
+    return rows[start:stop]
 
 
 def _headlines(summary: Summary) -> Iterator[Headline]:
@@ -138,11 +155,13 @@ def _headlines(summary: Summary) -> Iterator[Headline]:
             yield line
     age = partial(age_in_words, whole_years=any(row["level"] == INFANT for row in summary.get("age", ())))
     for topic, title, say in (("onset_days", "Median onset", _days), ("age", "Median age", age)):
-        if (median := summary.get(f"median_{topic}")) and median["cases"] is not None:
+        median = summary.get(f"median_{topic}")
+        if median and median["cases"] is not None:
             known = sum(row["cases"] for row in summary[topic] if row["level"] is not None)
             others = "" if median["others"] is None else say(median["others"])
             yield Headline(title, say(median["cases"]), f"known for {count(known)}", others)
-    if (run := busiest(summary)) and len(dated(summary)) > 1:
+    run = busiest(summary)
+    if run and len(dated(summary)) > 1:
         part = _part("Most came in", summary, run, dated(summary))
         yield replace(part, figure=stretch(run[0]["level"], run[-1]["level"]), detail=f"{part.figure}, {part.detail}")
     repeats = summary.get("duplicates")
@@ -150,19 +169,20 @@ def _headlines(summary: Summary) -> Iterator[Headline]:
     if merged > 0:
         yield Headline("Merged duplicates", count(merged), f"of {counted(summary['case_reports'], 'report')}", "")
     elif repeats:
-        patients = counted(summary["cases"] - repeats["cases"], "patient")
-        among = f"in {counted(summary['cases'], 'case')}"
         others = share(repeats["others"], summary["others"]) if repeats["others"] else ""
-        detail = f"{share(repeats['cases'], summary['cases'])}, so {patients}" if repeats["cases"] else among
-        yield Headline(
-            "Probable duplicates", count(repeats["cases"]) if repeats["cases"] else "none found", detail, others
-        )
+        if repeats["cases"]:
+            patients = counted(summary["cases"] - repeats["cases"], "patient")
+            detail = f"{share(repeats['cases'], summary['cases'])}, so {patients}"
+            yield Headline("Probable duplicates", count(repeats["cases"]), detail, others)
+        else:
+            yield Headline("Probable duplicates", "none found", f"in {counted(summary['cases'], 'case')}", others)
 
 
 def _part(topic: str, summary: Summary, part: list[Level], whole: list[Level]) -> Headline:
-    (cases, others), (known, others_known) = (
-        [sum(row[side] for row in rows) for side in ("cases", "others")] for rows in (part, whole)
-    )
+    cases = sum(row["cases"] for row in part)
+    known = sum(row["cases"] for row in whole)
+    others = sum(row["others"] for row in part)
+    others_known = sum(row["others"] for row in whole)
     detail = share(cases, known) + (" of those that say" if known < summary["cases"] else "")
     return Headline(topic, f"{count(cases)} of {count(known)}", detail, share(others, others_known))
 

@@ -23,7 +23,9 @@ def death_line(death: Row) -> str:
     line = f"Report {death['report_id']}: {drugs}, with {events}."
     if death["same_patient"]:
         line += f" Probably the same patient as {listed(death['same_patient'])}."
-    return line + " The death was known before." * death["known"]
+    if death["known"]:
+        line += " The death was known before."
+    return line
 
 
 def further_deaths(deaths: pa.Table, shown: int) -> list[str]:

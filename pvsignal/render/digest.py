@@ -64,7 +64,8 @@ def review_digest(
     if not (isinstance(top, int) and top >= 1):
         raise InputError(f"top is {top!r}; expected a whole number of 1 or more.")
     opened = as_scan(scan)
-    drug, event = drug_names(drug, with_drug), as_names(event)
+    drug = drug_names(drug, with_drug)
+    event = as_names(event)
     queue = narrowed(opened, whole_queue(opened, rule=rule), drug, event, max_q, doubts)
     return "".join(f"{visible(line)}\n" for line in digest(opened, queue, opened._folder, top, drug, event))
 
@@ -91,18 +92,19 @@ def digest(
     for place, topic in enumerate(topics[:most], start=1):
         first, *more = _topic_item(topic)
         lines += ["", f"{place}. {first}", *(f"   {line}" for line in more)]
-    if rest := Counter(topic.drug for topic in topics[most:]):
+    rest = Counter(topic.drug for topic in topics[most:])
+    if rest:
         named = [f"{name} ({number:,})" for name, number in rest.most_common()]
         lines += ["", f"And {count(rest.total())} more, for {listed(named, 6)}."]
-    return [
-        *lines,
-        *(["", *deaths] if deaths else []),
-        "",
-        *([f"Still in the queue from before: {make_up(waiting)}."] if len(waiting) else []),
-        *trust(scan),
-        *([f"The whole queue: pvsignal review {folder}"] if folder else []),
-        "A signal is a reason to review cases, not proof of harm.",
-    ]
+    if deaths:
+        lines += ["", *deaths]
+    lines.append("")
+    if len(waiting):
+        lines.append(f"Still in the queue from before: {make_up(waiting)}.")
+    lines += trust(scan)
+    if folder:
+        lines.append(f"The whole queue: pvsignal review {folder}")
+    return [*lines, "A signal is a reason to review cases, not proof of harm."]
 
 
 def urgent_news(scan: Scan) -> list[str]:
@@ -163,7 +165,8 @@ def _deaths(deaths: pa.Table | None, news: list[Row]) -> tuple[list[str], list[R
         for row in theirs:
             if row["last_decision"]:
                 lines.append(f"  {row['drug']}, {row['event']}: {row['reason']}. {_was(row)}")
-        if waiting := [f"{row['drug']} with {row['event']}" for row in theirs if not row["last_decision"]]:
+        waiting = [f"{row['drug']} with {row['event']}" for row in theirs if not row["last_decision"]]
+        if waiting:
             lines.append(f"  Undecided in the queue: {listed(waiting)}.")
     lines = [f"{deaths_heading(deaths)}:", *lines, *further_deaths(deaths, MOST_DEATHS)] if lines else []
     return lines, [row for row in news if pair_of(row) not in told]
@@ -190,13 +193,23 @@ def _topic_item(topic: Queued) -> Iterator[str]:
         yield f"{cases_of(head)} in the whole topic."
     shown, rest = folded(topic.rows, must_be_named)
     for row in shown:
-        cases = cases_of({**row, "new_cases": row["latest_cases"], "new_fatal_cases": row["latest_deaths"]})
-        ratio = f", odds ratio {estimate(row)}" * (row["status"] == "signal")
-        why = f" {row['reason'].capitalize()}." * (row["reason"] != head["reason"])
-        doubts = f" Doubts: {row['doubts']}." * (row["doubts"] not in (None, head["doubts"]))
-        yield f"- {row['event']}: {cases}{ratio}.{why}{doubts}" + (f" {_was(row)}" if row["last_decision"] else "")
+        yield _term_line(row, head)
     if rest:
         yield f"- And {listed([row['event'] for row in rest], 6)}."
+
+
+def _term_line(row: Row, head: Row) -> str:
+    """A term says only what the ``head`` of its topic has not."""
+    cases = cases_of({**row, "new_cases": row["latest_cases"], "new_fatal_cases": row["latest_deaths"]})
+    ratio = f", odds ratio {estimate(row)}" if row["status"] == "signal" else ""
+    line = f"- {row['event']}: {cases}{ratio}."
+    if row["reason"] != head["reason"]:
+        line += f" {row['reason'].capitalize()}."
+    if row["doubts"] not in (None, head["doubts"]):
+        line += f" Doubts: {row['doubts']}."
+    if row["last_decision"]:
+        line += f" {_was(row)}"
+    return line
 
 
 def _item(row: Row) -> Iterator[str]:
@@ -221,7 +234,7 @@ def _evidence(row: Row) -> str:
     if row["status"] != "signal":
         return f"{cases_of(row)}. Not a statistical signal."
     chance = "" if row["q_value"] is None else f", {q_value(row['q_value'])}"
-    onset = " Its time to onset is unusual." * has_unusual_onset(row)
+    onset = " Its time to onset is unusual." if has_unusual_onset(row) else ""
     doubts = f" Doubts: {row['doubts']}." if row["doubts"] else ""
     ratio = "Extra odds ratio" if row["drug"].endswith(INTERACTION) else "Odds ratio"
     unchanged = row["reasons"] & Reason.NEW.bit and row["new_cases"] == 0

@@ -11,19 +11,21 @@ Figures = dict[str, Any]
 
 
 def without_doubts(signals: int, undoubted: int, unchecked: Sequence[str] = ()) -> str:
-    if undoubted == signals:
-        said = "No doubt is raised by the checks that could run." if unchecked else "No doubt is raised."
-    else:
-        said = f"Signals without doubts: {count(undoubted)} of {count(signals)}."
-        said += " `pvsignal explain` spells out each doubt."
-    return " ".join([said, *not_checked(unchecked)])
+    if undoubted < signals:
+        return (
+            f"Signals without doubts: {count(undoubted)} of {count(signals)}. `pvsignal explain` spells out each doubt."
+        )
+    return "No doubt is raised by the checks that could run." if unchecked else "No doubt is raised."
 
 
-def not_checked(unchecked: Sequence[str]) -> list[str]:
+def not_checked(unchecked: Sequence[str], with_reasons: bool = False) -> list[str]:
     """A sentence on the doubts that could not be looked for, if there are any."""
     if not unchecked:
         return []
-    return [f"Not checked: {listed([f'{doubt} (no {DOUBTS[doubt].lacking})' for doubt in unchecked])}."]
+    if with_reasons:
+        reasons = [f"{doubt} (no {DOUBTS[doubt].lacking})" for doubt in unchecked]
+        return [f"Doubts not checked: {listed(reasons)}."]
+    return [f"Doubts not checked, for lack of data: {', '.join(unchecked)}."]
 
 
 def doubt_sentences(found: Figures, settings: Settings) -> Iterator[tuple[str, str]]:
@@ -50,7 +52,8 @@ def _duplicates(found: Figures, it: Figures, settings: Settings) -> str:
         said += f", and a signal needs {settings.min_cases}."
     else:
         said += f". Counted once each, they take its gain in BIC from {figure(found['delta_bic'])} to about "
-        said += f"{figure(it['delta_bic'])}, too little for a signal{' with so few cases' * (it['delta_bic'] >= 0)}."
+        said += f"{figure(it['delta_bic'])}, too little for a signal"
+        said += " with so few cases." if it["delta_bic"] >= 0 else "."
     return f"{said} `pvsignal duplicates` shows what the reports share."
 
 
@@ -65,10 +68,13 @@ def _indication(found: Figures, it: Figures, settings: Settings) -> str:
 def _burst(found: Figures, it: Figures, settings: Settings) -> str:
     if it["in"] == "time":
         span = f"in {it['first']}" if it["first"] == it["last"] else f"from {it['first']} to {it['last']}"
-        known, where = "dated cases", f"were received {span}"
+        known = "dated cases"
+        where = f"were received {span}"
     else:
-        known, where = f"cases with a known {it['in']}", f"came from {it['first']}"
-    known = "cases" if abs(it["of_cases"] - found["table"]["cases"]) < 1e-6 else known
+        known = f"cases with a known {it['in']}"
+        where = f"came from {it['first']}"
+    if abs(it["of_cases"] - found["table"]["cases"]) < 1e-6:  # every case says
+        known = "cases"
     return (
         f"{_share(it['cases'], it['of_cases'])} {known} {where}, against {_share(it['others'], it['of_others'])} "
         f"other reports of {found['drug']}. Publicity, a lawsuit or one study can do that. But publicity follows true "

@@ -153,7 +153,8 @@ def _provenance_rows(made: dict[str, Any]) -> Rows:
 
 def _add_sheet(book: Any, title: str, columns: Iterable[Sequence[Any]], style: Any = None, widest: int = 50) -> Any:
     """Each column is its heading, then its values."""
-    sheet, heading = book.add_worksheet(title), book.add_format({"bold": True, "bottom": 1})
+    sheet = book.add_worksheet(title)
+    heading = book.add_format({"bold": True, "bottom": 1})
     for place, (name, *cells) in enumerate(columns):
         values = [_plain(value) for value in cells]
         sheet.write_string(0, place, visible(name), heading)

@@ -37,9 +37,14 @@ def groups(row: Row) -> list[Group]:
     ]
 
 
+def ratio_columns(prefix: str) -> list[str]:
+    """Those of one of its odds ratios, as ``words.ratio`` takes them."""
+    return [f"{prefix}_{name}" for name in ("odds_ratio", "low", "high")]
+
+
 def ratio(row: Row, prefix: str) -> str:
     """'12.3 (4.50–33.1)', or nothing."""
-    return estimate(row, [f"{prefix}_{name}" for name in ("odds_ratio", "low", "high")])
+    return estimate(row, ratio_columns(prefix))
 
 
 def is_separated(row: Row) -> bool:

@@ -49,7 +49,8 @@ def gaps(run: Run) -> list[str]:
 def trust(scan: Scan) -> list[str]:
     """How many of the scan's signals raise no doubt, how many are chance, and what was not checked."""
     counts = scan.record.counts
-    found, chance = counted(counts["signals"], "signal"), by_chance(counts)
+    found = counted(counts["signals"], "signal")
+    chance = by_chance(counts)
     if counts["signals"] and counts["without_doubts"] is not None:
         found += f" ({count(counts['without_doubts'])} with no doubt raised)"
     unchecked = not_checked(scan.record.unchecked_doubts)
@@ -63,24 +64,26 @@ def make_up(queue: pa.Table) -> str:
         return reason.value.place, reason.bit
 
     def in_words(tally: Counter[str], heading: str) -> str:
-        return heading.format(n=count(tally[heading]), s="s" * (tally[heading] != 1))
+        return heading.format(n=count(tally[heading]), s="" if tally[heading] == 1 else "s")
 
     tally: Counter[str] = Counter()
     besides: dict[str, Counter[str]] = defaultdict(Counter)
     for bits, pairs in Counter(queue["reasons"].to_pylist()).items():
-        *others, last = sorted(reasons_in(bits), key=pressing)
+        reasons = sorted(reasons_in(bits), key=pressing)
+        *others, last = reasons
         if last.value.place >= Place.LOST:
             tally[last.value.heading] += pairs
             besides[last.value.heading].update({other.value.heading: pairs for other in others})
         else:
-            tally[[*others, last][0].value.heading] += pairs
+            tally[reasons[0].value.heading] += pairs
     headings = dict.fromkeys(reason.value.heading for reason in sorted(Reason, key=pressing))
     parts = []
     for heading in filter(tally.get, headings):
         more = listed([in_words(besides[heading], other) for other in filter(besides[heading].get, headings)])
-        parts.append(in_words(tally, heading) + f" ({more})" * bool(more))
+        parts.append(f"{in_words(tally, heading)} ({more})" if more else in_words(tally, heading))
     topics = len(queue.group_by(["drug", "topic"]).aggregate([]))
-    return f"{counted(topics, 'topic')}, with " * (topics < len(queue)) + listed(parts, len(parts))
+    said = listed(parts, len(parts))
+    return f"{counted(topics, 'topic')}, with {said}" if topics < len(queue) else said
 
 
 def topic_row(topic: Queued) -> dict[str, Any]:

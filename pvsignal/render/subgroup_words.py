@@ -52,11 +52,17 @@ def estimate_columns(rows: Sequence[Row], label: str, heading: str) -> dict[str,
         "Cases": [count(row["cases"]) for row in rows],
         "Reports": [count(row["drug_reports"]) for row in rows],
         "Odds ratio (95% CI)": [estimate(row) or "no estimate" for row in rows],
-        "Signal": [_verdict(row) for row in rows],
+        "Signal": [is_it_a_signal(row) for row in rows],
     }
 
 
-def _verdict(row: Row) -> str:
-    if row["status"] != "signal":
-        return "" if row["status"] is None else "no"
-    return f"yes, {grade(row['evidence'])}" + (f"; doubts: {row['doubts']}" if row["doubts"] else "")
+def is_it_a_signal(row: Row) -> str:
+    """A bare "no" would puzzle beside an interval above 1, and reassure where there was nothing to test."""
+    if row["status"] is None:
+        return ""
+    if row["status"] == "signal":
+        doubts = f"; doubts: {row['doubts']}" if row["doubts"] else ""
+        return f"yes, {grade(row['evidence'])}{doubts}"
+    if not row["cases"]:
+        return "no case"
+    return "too little evidence" if (row["ci_low"] or 0) > 1 else "no"

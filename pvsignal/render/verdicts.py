@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from pvsignal.files import to_arrow
+from pvsignal.reports.names import SEPARATOR
+from pvsignal.study.strata.confounders import CIRCUMSTANCES, DRUG_COUNT
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -11,7 +13,8 @@ if TYPE_CHECKING:
 
 Row = dict[str, Any]
 
-BORDERLINE, STRONG = 2, 10  # evidence below the first is borderline; from the second on it is strong
+BORDERLINE = 2  # evidence below this is borderline
+STRONG = 10  # and from this on it is strong
 
 TITLES = {
     "signal": "Signals",
@@ -22,6 +25,9 @@ TITLES = {
 
 # How the notes begin that repeat the status, or concern a column that neither the terminal nor the report shows.
 IDLE_NOTES = ("not in the model", "no limit estimate", "no PRR")
+
+_USUAL_CONFOUNDERS = {"age", "sex", "year", DRUG_COUNT, *CIRCUMSTANCES.values()}
+_MOST_CONFOUNDERS = 2
 
 
 @dataclass
@@ -44,7 +50,11 @@ def verdicts_by_event(pairs: "pd.DataFrame | pa.Table") -> dict[str, Verdicts]:
 
 def grade(gain: float) -> str:
     """Evidence, in a word. Only the plain method has signals with none."""
-    return "strong" if gain >= STRONG else "moderate" if gain >= BORDERLINE else "borderline" if gain >= 0 else "none"
+    if gain >= STRONG:
+        return "strong"
+    if gain >= BORDERLINE:
+        return "moderate"
+    return "borderline" if gain >= 0 else "none"
 
 
 def is_ror_alarm(row: Row, min_cases: int) -> bool:
@@ -54,3 +64,12 @@ def is_ror_alarm(row: Row, min_cases: int) -> bool:
 
 def notes_of(row: Row) -> list[str]:
     return [note for note in (row["note"] or "").split("; ") if note and not note.startswith(IDLE_NOTES)]
+
+
+def causes_of(row: Row) -> list[str]:
+    """``explained_by`` in brief. Where no one confounder is enough it lists them all, which would bury the drugs."""
+    causes = row["explained_by"].split(SEPARATOR) if row["explained_by"] else []
+    others = [cause for cause in causes if cause not in _USUAL_CONFOUNDERS]
+    if len(causes) - len(others) <= _MOST_CONFOUNDERS:
+        return causes
+    return ["confounders together", *others]

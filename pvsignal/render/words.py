@@ -68,7 +68,8 @@ def ratio(row: Mapping[str, Any], columns: Sequence[str] = ODDS_RATIO) -> str:
 
 
 def ratio_interval(row: Mapping[str, Any], columns: Sequence[str] = ODDS_RATIO) -> str:
-    return "" if is_unbounded(row, columns) else interval(row[columns[1]], row[columns[2]])
+    _, low, high = (row[name] for name in columns)
+    return "" if is_unbounded(row, columns) else interval(low, high)
 
 
 def estimate(row: Mapping[str, Any], columns: Sequence[str] = ODDS_RATIO) -> str:
@@ -82,12 +83,17 @@ def scope(settings: Settings) -> str:
     where = cast("dict[str, tuple[str, ...]]", settings.where)
     parts = [in_words(column, conditions) for column, conditions in where.items()]
     dated = [part for column, part in zip(where, parts, strict=True) if column.casefold() == "received"]
-    subgroup = f" of {listed(settings.among, 8, 'or')}" if settings.among else ""
-    subgroup += " and".join(f" with {part}" for part in parts if part not in dated)
-    subgroup += "".join(f" {part.replace('= ', 'on ', 1)}{' and' * bool(settings.as_of)}" for part in dated)
-    received = f" received by {settings.as_of}" if settings.as_of else ""
-    kept = " (duplicates kept)" if settings.duplicates == "keep" else ""
-    return subgroup + received + kept + (f", weighted by {settings.weight_col}" if settings.weight_col else "")
+    words = f" of {listed(settings.among, 8, 'or')}" if settings.among else ""
+    words += " and".join(f" with {part}" for part in parts if part not in dated)
+    dates = [part.replace("= ", "on ", 1) for part in dated]
+    if settings.as_of:
+        dates.append(f"received by {settings.as_of}")
+    words += " and".join(f" {part}" for part in dates)
+    if settings.duplicates == "keep":
+        words += " (duplicates kept)"
+    if settings.weight_col:
+        words += f", weighted by {settings.weight_col}"
+    return words
 
 
 def adjusted_for(used: Sequence[str]) -> str:
@@ -103,17 +109,14 @@ def asked_for(settings: Settings) -> list[str]:
 
 def by_chance(counts: Mapping[str, Any]) -> str | None:
     """Follows a count of a scan's signals. The folders of release 1.0 do not say."""
-    signals, chance = counts["signals"], counts.get("chance")
+    signals = counts["signals"]
+    chance = counts.get("chance")
     if not signals or chance is None:
         return None
-    owed = "chance or a companion drug"
-    rest = "A signal that is not chance can still come from bias, such as the illness being treated or publicity."
     if signals == 1:
-        return f"It {'may well be' if chance else 'is unlikely to be'} owed to {owed}. {rest}"
+        likely = "may well be" if chance else "is unlikely to be"
+        return f"It {likely} owed to chance or a companion drug. It can also come from bias, such as publicity."
     if chance >= 0.95 * signals:
-        return f"Nearly all of them may be owed to {owed}."
+        return "Nearly all of them may be owed to chance or a companion drug."
     share = f"about {count(chance)}" if chance else "fewer than 1"
-    return (
-        f"Chance or a companion drug would alone give {share} of them; see q_value. That does not make the rest "
-        "reactions: many signals come from bias, such as the illness being treated or publicity."
-    )
+    return f"Chance or a companion drug would give {share} of them (see q_value), and bias can give many more."

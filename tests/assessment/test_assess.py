@@ -32,7 +32,7 @@ def reports(frame):
 
 @pytest.fixture(scope="module")
 def found(reports):
-    return pvsignal.assess(reports, "E", "A", KEPT, comparators="B")
+    return pvsignal.assess(reports, "E", "A", KEPT, among="B")
 
 
 @pytest.fixture(scope="module")

@@ -42,7 +42,7 @@ def test_an_assessment_has_the_scans_figures_and_decisions(scanned):
     signal = pvsignal.open_scan(scanned).signals.query("event == 'E' and drug == 'Alpha'").iloc[0]
     assert (found["estimate"]["odds_ratio"], found["scan"]["q_value"]) == (signal.odds_ratio, signal.q_value)
     assert [row["note"] for row in found["decisions"]] == ["Worth a look"] and found["comparators"] == ["B"]
-    assert found == pvsignal.assess(scanned, "E", "Alpha", comparators="B")
+    assert found == pvsignal.assess(scanned, "E", "Alpha", among="B")
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ def reports(tmp_path_factory):
     [
         ("A", ["A signal, ranked 1", "The evidence is strong", "more, which --format json lists"]),
         ("Bystander", ["A accounts for most", "With A, Bystander has 200 cases in 400 reports", "5 cases in 505"]),
-        ("Hidden", ["The model unmasked it", "Hidden is seldom reported with A"]),
+        ("Hidden", ["The model unmasked it", "seldom or never have Hidden"]),
         ("T", ["exactly the same reports as U"]),
         ("Rare", ["it has 2 cases, and a signal needs 3", "too few cases to compete"]),
         ("Lowers", ["it has 0 cases", "the odds ratio is 0.01", "its size is rough"]),
@@ -71,6 +71,6 @@ def test_the_crude_and_the_adjusted_expectation_are_told_apart():
     pair = SAMPLE, "--event", "Rhabdomyolysis", "--drug", "Gemfibrozil", "--format"
     found = json.loads(invoke("explain", *pair, "json").stdout)
     text = " ".join(invoke("explain", *pair, "table").stdout.split())
-    assert f"about {found['expected']:.1f} cases: the crude expectation" in text
-    assert f"own effect, is {found['expected_adjusted']:.1f}." in text
+    assert f"about {found['expected']:.1f} cases, and the crude ROR" in text
+    assert f"it would give {found['expected_adjusted']:.1f}," in text
     assert "Adj. expected is" in invoke("fit", SAMPLE, *pair[3:], "table").stdout

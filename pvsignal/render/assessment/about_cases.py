@@ -1,19 +1,19 @@
 """The sections that describe the cases: together, by what they say of the drug, and one by one."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from itertools import combinations
 
 from pvsignal.assessment.assess import TALLIED
 from pvsignal.assessment.features import FEWEST
 from pvsignal.render import case_words
-from pvsignal.render.assessment.blocks import Blocks, Facts, Heading, Paragraph, Table, side_by_side
-from pvsignal.render.case_words import TOPICS, age_in_words, share
+from pvsignal.render.assessment.blocks import Blocks, Facts, Heading, Paragraph, Table, side_by_side, with_share
+from pvsignal.render.case_words import NOTABLE, TOPICS, age_in_words
 from pvsignal.render.words import count, counted, figure, listed, p_value
+from pvsignal.reports.names import SEPARATOR
 
 MOST_FEATURES = 15
 MOST_EVENTS = 5
 MOST_LEVELS = 10
-NOTABLE = 0.02  # of the other reports, for a level that no case has
 MOST_CASES = 200  # in a document, besides any further fatal ones
 
 _FIELDS = {
@@ -41,40 +41,63 @@ def described(found: Facts) -> Blocks:
     if lines:
         cells = [f"{line.figure} ({line.detail})" for line in lines]
         yield Table({" ": [line.topic for line in lines], "Cases": cells, "Other reports": [e.others for e in lines]})
-    topics = [(TOPICS[topic], case_words.levels(summary, topic)) for topic in _DESCRIBED]
-    rows = [(title if row is levels[0] else "", row) for title, levels in topics for row in levels]
+    topics = {topic: case_words.levels(summary, topic, least=0) for topic in _DESCRIBED}
+    topics["events"] = found["other_events"]
+    rows = [(TOPICS[topic] if row is levels[0] else "", row) for topic, levels in topics.items() for row in levels]
     if rows:
         columns = {" ": [title for title, _ in rows], "  ": [row["level"] for _, row in rows]}
         for heading, side in zip(_BOTH, ("cases", "others"), strict=True):
-            columns[heading] = [_with_share(row[side], summary[side]) for _, row in rows]
+            columns[heading] = [with_share(row[side], summary[side]) for _, row in rows]
         yield Table(columns, _BOTH)
+    unlisted = found["unlisted"]["events"]
+    further = f" The cases have {counted(unlisted, 'further event')}." if unlisted else ""
+    yield Paragraph(
+        f"Events, indications, countries and reporters are the commonest among the cases.{further}", aside=True
+    )
     unsaid = case_words.unsaid(summary)
     if unsaid:
         yield Paragraph(f"No case gives its {listed(unsaid, joint='or')}.")
-    yield from _features(found["features"], summary["others"])
+    yield from _features(found)
 
 
-def _with_share(part: int, whole: int) -> str:
-    return f"{count(part)} ({share(part, whole)})" if part else "0"
-
-
-def _features(features: Sequence[Facts], others: int) -> Blocks:
+def _features(found: Facts) -> Blocks:
     yield Heading("What sets them apart", 2)
+    if not found["summary"]["others"]:
+        yield Paragraph("The drug has no other report to compare them with.")
+        return
+    renamed = _renamed_makers(found["cases"])
+    features = [row for row in found["features"] if not (row["feature"] == "manufacturer" and row["level"] in renamed)]
+    if len(features) < len(found["features"]):
+        yield Paragraph(
+            f"The same lots are reported under {listed(renamed)}, so these are probably one maker. The difference "
+            "between the names is left out."
+        )
     if not features:
-        yield Paragraph("No feature stands out." if others else "The drug has no other report to compare them with.")
+        yield Paragraph("No feature stands out.")
         return
     of_events = [row for row in features if row["feature"] == "events"]  # a syndrome's terms would fill the table
     rows = [row for row in features if row not in of_events[MOST_EVENTS:]][:MOST_FEATURES]
     names = [f"{_FEATURES[row['feature']]}: {row['level']}" for row in rows]
     contrasts = [f"{row['contrast']:+.1f}" for row in rows]
     yield Table({"Feature": names, **side_by_side(rows), "Contrast": contrasts}, [*_BOTH, "Contrast"])
-    more = f" These are {len(rows)} of {len(features)}; --format json has all." * (len(features) > len(rows))
+    more = f" These are {len(rows)} of {len(features)}." if len(rows) < len(features) else ""
     yield Paragraph(
         "The contrast is a shrunk odds ratio on the log2 scale, as in vigiPoint: +1 means about twice the odds among "
         "the cases, and -1 half. A feature is listed if its 99% interval lies beyond 0.5 and Fisher's test agrees. "
-        f"Shares are of the reports that say. Features can go together, as age and dose do.{more}",
+        "Shares are of the reports that say. Features can go together, as age and dose do, or a maker's name and the "
+        f"year.{more}",
         aside=True,
     )
+
+
+def _renamed_makers(cases: list[Facts]) -> list[str]:
+    """The names that share lots among the cases, as after a takeover. One shared lot could be a slip."""
+    makers: dict[str, set[str]] = defaultdict(set)
+    for case in cases:
+        if case.get("lot") and case.get("manufacturer") and SEPARATOR not in case["lot"] + case["manufacturer"]:
+            makers[case["lot"]].add(case["manufacturer"])
+    shared = Counter(pair for names in makers.values() for pair in combinations(sorted(names), 2))
+    return sorted({name for pair, lots in shared.items() if lots > 1 for name in pair})
 
 
 def exposure(found: Facts) -> Blocks:
@@ -97,8 +120,23 @@ def exposure(found: Facts) -> Blocks:
     unsaid = [_FIELDS[name].lower() for name in TALLIED if name not in said]
     if unsaid:
         words = listed([word.replace("recovered", "recovery") for word in unsaid], joint="or")
-        yield Paragraph(f"No case gives its {words}.")
+        yield Paragraph(f"No case gives its {words} in a field of its own.")
+    yield from _challenge_terms(found)
     yield from _lots(found["lots"])
+
+
+def _challenge_terms(found: Facts) -> Blocks:
+    """A source without fields for challenges can code them as events, such as 'Vaccine positive rechallenge'."""
+    reports: dict[str, list[str]] = defaultdict(list)
+    for case in found["cases"]:
+        for term in (case["events"] or "").split(SEPARATOR):
+            if "rechallenge" in term.casefold() or "dechallenge" in term.casefold():
+                reports[term].append(case["report_id"])
+    for term, ids in reports.items():
+        yield Paragraph(
+            f"The term {term} is on {counted(len(ids), 'report')}: {listed(ids, 10)}. It does not say which drug or "
+            "event is meant."
+        )
 
 
 def _shown_levels(trait: Facts) -> list[Facts]:
@@ -113,18 +151,19 @@ def _lots(lots: Facts | None) -> Blocks:
         yield Paragraph("No case gives the lot of this drug.")
         return
     different = counted(lots["with_a_case"], "lot")
-    said = f"The drug's lot is known for {counted(lots['of_cases'], 'case')}: {different} in all."
+    said = f"The lot is known for {counted(lots['of_cases'], 'case')}, from {different}."
     rows = lots["standing_out"]
     if not lots["of_others"]:
         yield Paragraph(f"{said} No other report gives one, so lots cannot be compared.")
         return
-    tested = f"Of {counted(lots['tested'], 'lot')} with {FEWEST} reports or more"
-    if not rows:
-        yield Paragraph(
-            f"{said} {tested}, none stands out." if lots["tested"] else f"{said} None has {FEWEST} reports."
-        )
+    if not lots["tested"]:
+        yield Paragraph(f"{said} None has the {FEWEST} reports that a test needs.")
         return
-    yield Paragraph(f"{said} {tested}, these have more than their share of the cases.")
+    said += f" Over all its reports, the drug has {counted(lots['tested'], 'lot')} with {FEWEST} or more."
+    if not rows:
+        yield Paragraph(f"{said} None of those stands out.")
+        return
+    yield Paragraph(f"{said} These have more than their share of the cases.")
     tests = [p_value(row["p_value"]) for row in rows]
     yield Table({"Lot": [row["level"] for row in rows], **side_by_side(rows), "Test": tests}, _BOTH)
     yield Paragraph(
@@ -143,11 +182,11 @@ def one_by_one(found: Facts) -> Blocks:
     if not patients:
         yield Paragraph("There are none.")
         return
-    ordered = sorted(patients.values(), key=_weight, reverse=True)
-    most = max(MOST_CASES, sum(_weight(reports)[0] for reports in ordered))
+    ordered = sorted(patients.values(), key=_priority, reverse=True)
+    most = max(MOST_CASES, sum(_priority(reports)[0] for reports in ordered))
     said = "Fatal cases come first, then those with a positive rechallenge, then the other serious ones."
     if len(ordered) > most:
-        said += f" These are the first {count(most)} of {count(len(ordered))}: `pvsignal cases` lists them all."
+        said += f" These are the first {count(most)} of {count(len(ordered))}. The line listing has them all."
     if not any(report.get("narrative") for report in found["cases"]):
         said += " None has a narrative."
     yield Paragraph(said)
@@ -159,9 +198,14 @@ def one_by_one(found: Facts) -> Blocks:
             yield from _report(report, f", probably the same patient as {first['report_id']}", owner)
 
 
-def _weight(reports: list[Facts]) -> tuple[bool, ...]:
-    marks = ("fatal", "yes"), ("rechallenge", "positive"), ("serious", "yes")
-    return tuple(any(word in str(report.get(column)) for report in reports) for column, word in marks)
+def _priority(reports: list[Facts]) -> tuple[bool, ...]:
+    """Whether the patient died, had a positive rechallenge, and was seriously ill."""
+
+    def says(column: str, word: str) -> bool:
+        return any(word in str(report.get(column)).casefold() for report in reports)
+
+    rechallenged = says("rechallenge", "positive") or says("events", "positive rechallenge")
+    return says("fatal", "yes"), rechallenged, says("serious", "yes")
 
 
 def _report(report: Facts, remark: str, owner: str) -> Blocks:

@@ -47,6 +47,11 @@ def part_of(part: float, whole: float) -> str:
     return f"{count(part)} of {count(whole)} ({share(part, whole)})" if whole else "none says"
 
 
+def with_share(part: int, whole: int) -> str:
+    """'17 (71%)'."""
+    return f"{count(part)} ({share(part, whole)})" if part else "0"
+
+
 def side_by_side(rows: Sequence[Facts]) -> dict[str, list[str]]:
     """Two columns, from ``cases``, ``of_cases``, ``others`` and ``of_others``."""
     return {

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pvsignal.assessment.weibull import FEWEST_FITTED
 from pvsignal.case_series.onset import UNUSUAL
+from pvsignal.judgement.doubts.known import DOUBTS
 from pvsignal.render import case_words
 from pvsignal.render.assessment.blocks import (
     PICTURE_WIDTH,
@@ -16,14 +17,16 @@ from pvsignal.render.assessment.blocks import (
     Picture,
     Table,
     part_of,
-    side_by_side,
+    with_share,
 )
 from pvsignal.render.doubt_words import doubt_sentences
-from pvsignal.render.subgroup_words import CAUTION, difference, estimate_columns, listed_levels
-from pvsignal.render.terminal.explanation import other_drugs, verdict
+from pvsignal.render.subgroup_words import CAUTION, difference, estimate_columns, is_it_a_signal, listed_levels
+from pvsignal.render.terminal.explanation import other_drugs, step_columns, verdict
 from pvsignal.render.verdicts import Row
 from pvsignal.render.words import adjusted_for, count, counted, estimate, figure, interval, listed, p_value
 from pvsignal.study.settings import Settings
+
+MOST_SIGNALS = 8  # of other drugs
 
 _COUNTS = ("Cases", "Reports")
 _COUNTED = {
@@ -44,6 +47,8 @@ def strength(found: Facts) -> Blocks:
     for one in found["analyses"]:
         if one["note"]:
             yield Paragraph(f"Not run, as {one['note']}.", f"{one['analysis'].capitalize()}.")
+        elif one["analysis"] == "among comparators":
+            yield Paragraph(_comparators(found, one), "Among comparators.")
     if any(one["odds_ratio"] for one in run):
         yield Picture(partial(_forest, {"": run}, "analysis", "The estimate under each analysis"), "A forest plot")
     measures = [
@@ -59,14 +64,31 @@ def strength(found: Facts) -> Blocks:
     ]
     if measures:
         yield Paragraph(f"{', '.join(measures)}.", "Crude measures.")
-    comparators = f" The comparators are {listed(found['comparators'], 20)}." if found["comparators"] else ""
     yield Paragraph(
-        f"Reports are the drug's own. All but the crude ratio allow for {adjusted_for(found['adjustment']['used'])}. "
-        f"Reports are left out for every drug alike. A late report came over a year after onset, "
-        "and one without both dates is not known to be prompt."
-        f"{comparators}",
+        f"Cases and reports are those of {found['drug']}. All but the crude ratio allow for "
+        f"{adjusted_for(found['adjustment']['used'])}. A signal needs more evidence than a 95% interval above 1, since "
+        "many drugs are tried at once. An analysis that leaves out reports leaves out those of other drugs too, so the "
+        "odds ratio can move though no case has gone. A late report came over a year after onset, and one without both "
+        "dates is not known to be prompt.",
         aside=True,
     )
+
+
+def _comparators(found: Facts, row: Row) -> str:
+    own = _rate(row["cases"], row["drug_reports"])
+    theirs = _rate(row["event_reports"] - row["cases"], row["reports"] - row["drug_reports"])
+    return (
+        f"The event is on {own} reports of {found['drug']}, and on {theirs} reports of "
+        f"{listed(found['comparators'], 20, 'or')} without it. The odds ratio compares only like reports, such as "
+        "those of one year and age. If one product replaced the other, few are alike, and it can be far from these "
+        "shares."
+    )
+
+
+def _rate(cases: float, reports: float) -> str:
+    """Finer than ``part_of``, which would round 2.5% and 1.5% to 3% and 1%."""
+    percent = f" ({figure(100 * cases / reports)}%)" if cases else ""
+    return f"{count(cases)} of {count(reports)}{percent}"
 
 
 def subgroups(found: Facts) -> Blocks:
@@ -82,7 +104,7 @@ def subgroups(found: Facts) -> Blocks:
     if any(row["odds_ratio"] for rows in groups.values() for row in rows):
         yield Picture(partial(_forest, groups, "level", "The estimate within subgroups"), "A forest plot")
     if groups:
-        method = "The test is Cochran's Q, without those who give no value. --age-bands sets other ages."
+        method = "The test is Cochran's Q, without those who give no value. Age bands can be wider than above."
         yield Paragraph(f"{CAUTION} {method}", aside=True)
 
 
@@ -110,10 +132,13 @@ def onset(found: Facts) -> Blocks:
         },
         ["Known"],
     )
-    yield Paragraph(f"{_tests_in_words([group['p_value'] for group in groups[1:]])} {_hazard(groups[0]['weibull'])}")
-    bands = [row for row in case_words.levels(found["summary"], "onset_days") if row["level"] != case_words.NOT_GIVEN]
-    known = {"of_cases": groups[0]["known"], "of_others": groups[1]["known"]}
-    columns = side_by_side([{**row, **known} for row in bands])
+    yield Paragraph(f"{_tests_in_words(groups[1]['p_value'], groups[2]['p_value'])} {_hazard(groups[0]['weibull'])}")
+    summary = found["summary"]
+    bands = case_words.levels(summary, "onset_days", least=0)
+    columns = {
+        "Cases": [with_share(row["cases"], summary["cases"]) for row in bands],
+        "Other reports": [with_share(row["others"], summary["others"]) for row in bands],
+    }
     yield Table({"Onset": [row["level"] for row in bands], **columns}, list(columns))
 
     def draw(path: Path) -> None:
@@ -142,15 +167,20 @@ def _test(p: float | None) -> str:
     return "too few" if p is None else p_value(p)
 
 
-def _tests_in_words(tests: Sequence[float | None]) -> str:
-    made = [p for p in tests if p is not None]
-    if len(made) < len(tests):
+def _tests_in_words(against_drug: float | None, against_event: float | None) -> str:
+    if against_drug is None or against_event is None:
         return "There are too few onsets for both tests."
-    if max(made) < UNUSUAL:
+    if max(against_drug, against_event) < UNUSUAL:
         return f"The cases' onset is unusual: it differs from that of both other groups, at p < {UNUSUAL}."
+    if against_drug < UNUSUAL:
+        return (
+            "The cases' onset differs from that of the drug's other reports, but not clearly from that of this event "
+            "with other drugs. It may be the event's usual latency, which is no reason to doubt a signal."
+        )
+    group = "the drug's other reports" if against_event < UNUSUAL else "either of the other groups"
     return (
-        f"The cases' onset differs from that of {'only one' if min(made) < UNUSUAL else 'neither'} of the other groups "
-        f"at p < {UNUSUAL}, so it is not unusual. That refutes nothing: many known reactions fail these tests too."
+        f"The cases' onset does not differ clearly from that of {group}, at p < {UNUSUAL}. That refutes nothing: many "
+        "known reactions fail these tests too."
     )
 
 
@@ -161,7 +191,7 @@ def _hazard(fit: Facts | None) -> str:
         return "The cases' shape is below 1: on the whole, the rate falls with time. A peak can hide in that."
     if fit["low"] > 1:
         return "The cases' shape is above 1: onsets gather after a delay."
-    return "The cases' shape may be 1, which means a steady rate."
+    return "The cases' shape cannot be told from 1, so it shows neither a rise nor a fall. A peak can hide in that."
 
 
 def course(found: Facts) -> Blocks:
@@ -182,7 +212,7 @@ def course(found: Facts) -> Blocks:
         )
     if found["scan"] and found["scan"]["first_seen"]:
         what = "one of its terms" if len(found["terms"]) > 1 else "it"
-        said += f" The first of your scans to list {what} was that of {found['scan']['first_seen']}."
+        said += f" The first scan to list {what} was that of {found['scan']['first_seen']}."
     yield Paragraph(said)
 
     def draw(path: Path) -> None:
@@ -196,7 +226,7 @@ def course(found: Facts) -> Blocks:
     yield Table(estimate_columns([steps[day] for day in sorted(steps)], "as_of", "As of"), _COUNTS)
     yield Paragraph(
         f"Each day is fitted on the reports received by then. The first signal is sought {unit} by {unit} before the "
-        "first of the regular days that signals. `pvsignal timeline` fits every period.",
+        "first of the regular days that signals.",
         aside=True,
     )
 
@@ -208,21 +238,42 @@ def other_explanations(found: Facts, settings: Settings) -> Blocks:
         yield Paragraph("The event could not be fitted: it has too few cases, or nothing to be compared with.")
     elif explanation["status"] != "signal":
         yield Paragraph(verdict(explanation, settings))
-    yield Heading("Companions", 2)
+    yield Paragraph(
+        "Only other drugs and the doubts below are weighed here. An infection or an earlier illness can explain a case "
+        "too: see the cases' other events, and their narratives.",
+        aside=True,
+    )
+    yield Heading("Other drugs", 2)
     yield from _companions(found)
-    for paragraph in other_drugs(explanation) if explanation else ():
-        yield Paragraph(paragraph)
+    if found["other_signals"]:
+        signals = [f"{row['drug']}, {estimate(row)}" for row in found["other_signals"][:MOST_SIGNALS]]
+        more = len(found["other_signals"]) - len(signals)
+        if more:
+            signals.append(f"and {count(more)} more")
+        yield Paragraph(f"{'; '.join(signals)}.", "The odds ratios of the event's other signals:")
+    if explanation:
+        steps = {" ".join(heading.split()): cells for heading, cells in step_columns(explanation).items()}
+        if steps:
+            yield Table(steps, list(steps)[1:])
+        yield from map(Paragraph, other_drugs(explanation))
+    yield from _doubts(found, settings)
+
+
+def _doubts(found: Facts, settings: Settings) -> Blocks:
     yield Heading("Doubts", 2)
-    if found["estimate"]["status"] != "signal":
-        yield Paragraph("Doubts are raised only about a signal, so none was checked.")
-    sentences = dict(doubt_sentences(explanation, settings)) if explanation else {}
-    for doubt, sentence in sentences.items():
-        yield Paragraph(sentence, f"Raised: {doubt}.")
     if found["estimate"]["status"] == "signal":
-        for words, state in (("Checked, and not raised", False), ("Not checked, for lack of data", None)):
-            doubts = [one["doubt"] for one in found["doubts"] if one["raised"] is state]
-            if doubts:
-                yield Paragraph(f"{', '.join(doubts)}.", f"{words}:")
+        yield Table(
+            {
+                "Doubt": [one["doubt"] for one in found["doubts"]],
+                "What it means": [DOUBTS[one["doubt"]].meaning for one in found["doubts"]],
+                "Result": [_result(one) for one in found["doubts"]],
+            }
+        )
+    else:
+        yield Paragraph("Doubts are raised only about a signal, so none was checked.")
+    if found["explanation"]:
+        for doubt, sentence in doubt_sentences(found["explanation"], settings):
+            yield Paragraph(sentence, f"Raised: {doubt}.")
     for one in found["doubts"]:
         counts = one["counts"]
         if counts and counts["of_cases"] and not one["raised"]:
@@ -231,6 +282,12 @@ def other_explanations(found: Facts, settings: Settings) -> Blocks:
                 f"{_COUNTED[one['doubt']]} {part_of(counts['cases'], counts['of_cases'])} of the cases that say. "
                 f"Other reports: {others}."
             )
+
+
+def _result(doubt: Row) -> str:
+    if doubt["raised"] is None:
+        return f"not checked: no {DOUBTS[doubt['doubt']].lacking}"
+    return "raised" if doubt["raised"] else "not raised"
 
 
 def _companions(found: Facts) -> Blocks:
@@ -245,8 +302,11 @@ def _companions(found: Facts) -> Blocks:
             "Cases": [part_of(row["cases"], summary["cases"]) for row in rows],
             "Other reports": [case_words.share(row["others"], summary["others"]) for row in rows],
             "Its own odds ratio": [estimate(row) or "no estimate" for row in rows],
-            "Signal": ["yes" if row["status"] == "signal" else "no" for row in rows],
+            "Signal": [is_it_a_signal(row) for row in rows],
         },
         ["Cases", "Other reports"],
     )
-    yield Paragraph(f"{found['drug']} is the only drug on {part_of(found['alone'], summary['cases'])} of the cases.")
+    said = f"{found['drug']} is the only drug on {part_of(found['alone'], summary['cases'])} of the cases."
+    if found["unlisted"]["drugs"]:
+        said += f" The table leaves out {counted(found['unlisted']['drugs'], 'rarer companion')}."
+    yield Paragraph(said)

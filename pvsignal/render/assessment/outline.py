@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 
+from pvsignal.render import case_words
 from pvsignal.render.assessment import about_cases, evidence
 from pvsignal.render.assessment.blocks import Blocks, Facts, Heading, Paragraph, Table
 from pvsignal.render.queue_words import q_value, remarks
+from pvsignal.render.subgroup_words import estimate_columns
 from pvsignal.render.verdicts import grade
 from pvsignal.render.words import count, counted, estimate, listed, scope
 from pvsignal.study.settings import Settings
@@ -58,6 +60,7 @@ def _in_brief(found: Facts, settings: Settings) -> Blocks:
         f"{cases} among {counted(row['drug_reports'], 'report')} of {found['drug']}. In all, the event has "
         f"{counted(row['event_reports'], 'case')} in {counted(found['reports'], 'report')}{scope(settings)}."
     )
+    yield from _origin(found)
     if len(found["terms"]) > 1:
         yield Paragraph(
             f"A case has any of {listed(found['terms'], len(found['terms']), 'or')}, and counts once. They are fitted "
@@ -71,10 +74,14 @@ def _in_brief(found: Facts, settings: Settings) -> Blocks:
         yield Paragraph("Nearly every report has this drug, so no signal can be found or ruled out.", "No comparison.")
     else:
         yield Paragraph(f"{ratio} That does not show that the drug is safe.", "Not a statistical signal.")
+    yield from _disagreement(found)
+    if found["by_term"]:
+        yield Paragraph("That is the figure of all the terms together. A scan's queue gives each term's own, as here.")
+        yield Table(estimate_columns(found["by_term"], "event", "Term alone"), ["Cases", "Reports"])
     scan = found["scan"]
     if scan and scan["changed"]:
-        flags = listed([f"--{name.replace('_', '-')}" for name in scan["changed"]])
-        yield Paragraph(f"These are the reports of the scan of {scan['date']}, but with another {flags}.")
+        changed = listed([name.replace("_", "-") for name in scan["changed"]])
+        yield Paragraph(f"These are the reports of the scan of {scan['date']}, with other settings: {changed}.")
     elif scan:
         chance = "" if scan["q_value"] is None else f" In it the pair has {q_value(scan['q_value'])}."
         yield Paragraph(f"These are the reports and settings of the scan of {scan['date']}.{chance}")
@@ -83,11 +90,35 @@ def _in_brief(found: Facts, settings: Settings) -> Blocks:
     yield Paragraph(NO_PROOF, aside=True)
 
 
+def _origin(found: Facts) -> Blocks:
+    said = [] if found["source"] == "table" else [f"The source is {found['source']}."]
+    periods = [row["level"] for row in case_words.dated(found["summary"])]
+    if periods:
+        said.append(f"The drug's reports were received in {case_words.stretch(periods[0], periods[-1])}.")
+    if said:
+        yield Paragraph(" ".join(said))
+
+
+def _disagreement(found: Facts) -> Blocks:
+    """Whoever reads no further must still learn of an analysis that gives the other answer."""
+    is_signal = found["estimate"]["status"] == "signal"
+    fitted = [one for one in found["analyses"] if one["status"] is not None]
+    others = [one for one in fitted if (one["status"] == "signal") != is_signal]
+    if others:
+        results = "; ".join(f"{one['analysis']}, {estimate(one) or 'no estimate'}" for one in others)
+        lead = f"But it is {'no' if is_signal else 'a'} signal in {len(others)} of {len(fitted)} analyses:"
+        yield Paragraph(f"{results}.", lead)
+
+
 def _decisions(found: Facts) -> Blocks:
     yield Heading("Earlier decisions")
     rows = found["decisions"]
     if not rows:
-        yield Paragraph("Not known: give a scan's folder as the input." if rows is None else "None has been recorded.")
+        yield Paragraph(
+            "Not known, as this assessment was not made from a scan's folder."
+            if rows is None
+            else "None has been recorded."
+        )
         return
     yield Table(
         {

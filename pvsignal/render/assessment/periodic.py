@@ -1,5 +1,6 @@
 """The periodic report's tables in the guideline's words, and as one workbook."""
 
+import logging
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -23,6 +24,8 @@ from pvsignal.table.signals import to_frame
 
 if TYPE_CHECKING:
     import pandas as pd
+
+log = logging.getLogger("pvsignal")
 
 _SIGNALS = pa.schema(
     {
@@ -70,7 +73,9 @@ def periodic_report(
             raise InputError(f"{os.fspath(path)} should end in .xlsx.")
         check_writable(path)
     opened = as_scan(scan)
-    inputs = [] if cases is None else list(cases) if isinstance(cases, list | tuple) else [cases]
+    inputs = []
+    if cases is not None:
+        inputs = list(cases) if isinstance(cases, list | tuple) else [cases]
     material = as_scanned(opened, Need.CASES, inputs)
     audit = material.reports.audit
     if path is not None and any(same_file(path, each.path) for each in audit.inputs):
@@ -82,6 +87,12 @@ def periodic_report(
         "Not validated": pa.Table.from_pylist(list(map(_unvalidated, facts.unvalidated)), _UNVALIDATED),
         "Notes": _notes(facts),
     }
+    product = facts.product
+    log.info(
+        "%s has %s by the interval's end, %s of them in it. Signals: %s in the table, and %s not validated.",
+        *(product.name, counted(len(product.reports), "case"), count(product.is_new.sum())),
+        *(count(len(facts.signals)), count(len(facts.unvalidated))),
+    )
     if path is not None:
         with atomic_write(path) as temporary, temporary.open("wb") as stream:
             write_sheets(sheets, stream)
@@ -101,11 +112,12 @@ def _signal(signal: Row, interval: Interval) -> Row:
 
     is_new = life.opened >= interval.first
     own = "Disproportionate reporting" if signal["is_statistical"] else "Review of the reports"
+    standing = "new" if is_new else "ongoing"
     decided = "awaiting a decision" if last["decision"] == LOGGED else last["decision"]
     cells = [
         _term(life.drug, life.terms),
         signal["detected"],
-        "closed" if life.closed else "new" if is_new else "ongoing",
+        "closed" if life.closed else standing,
         life.closed,
         "; ".join(all_of("source")) or own,
         " ".join([_key_data(signal), *(note.rstrip(".") + "." for note in all_of("note"))]),
@@ -139,11 +151,13 @@ def _unvalidated(row: Row) -> Row:
 def _notes(facts: Periodic) -> pa.Table:
     product = facts.product
     run = facts.scan.record
-    incomplete = " The reports end before the interval does." * (run.date < facts.interval.last)
-    incomplete += " No scan is as early as the interval, so its signals are unknown." * (
-        min(run.dates) > facts.interval.last
-    )
-    grouped = run.reading["options"].get("event_groups")
+    incomplete = ""
+    if run.date < str(facts.interval.last):
+        incomplete = " The reports end before the interval does."
+    if min(run.dates) > str(facts.interval.last):
+        incomplete += " No scan is as early as the interval, so its signals are unknown."
+    groups = run.reading["options"].get("event_groups")
+    grouped = f" Terms are grouped by {groups}." if groups else ""
     notes = {
         "Product": product.name,
         "Interval": f"{facts.interval.first} to {facts.interval.last}",
@@ -158,7 +172,7 @@ def _notes(facts: Periodic) -> pa.Table:
         "Dates": "A decision counts from the day on which it was made. One made after the interval, on a scan from "
         "before its end, has that scan's date.",
         "Summary tabulation": "A case counts under each of its terms, and is serious or not as a whole. Reports that "
-        "are not marked as from a study count as spontaneous." + f" Terms are grouped by {grouped}." * bool(grouped),
+        f"are not marked as from a study count as spontaneous.{grouped}",
         "Not validated": "The product's other statistical signals up to the interval's end. They are no part of the "
         "guideline's table.",
         "Made by": f"pvsignal {__version__}",

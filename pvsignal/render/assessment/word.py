@@ -118,13 +118,14 @@ def _add_table(document: Any, block: Table) -> None:
     letters = [min(max(map(len, column)), _WIDEST_CELL) + 5 for column in texts_by_column]
     widths = [Inches(PICTURE_WIDTH * each / sum(letters)) for each in letters]
     table = _empty_table(document, widths, "Light List Accent 1")
+    kept_together = len(rows) if len(rows) <= _UNBROKEN_ROWS else 3  # a long table starts with its heading and two rows
     for number, texts in enumerate(rows):
         row = _add_row(table, repeated=number == 0)
         for cell, heading, text in zip(row.cells, block.columns, texts, strict=True):
             paragraph = cell.paragraphs[0]
             paragraph.style = _CELL
             paragraph.add_run(_text(text)).bold = number == 0
-            paragraph.paragraph_format.keep_with_next = number < (len(rows) - 1 if len(rows) <= _UNBROKEN_ROWS else 2)
+            paragraph.paragraph_format.keep_with_next = number < kept_together - 1
             if heading in block.figures:
                 paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
 
@@ -141,14 +142,15 @@ def _add_row(table: Any, repeated: bool = False) -> Any:
     """python-docx has no setting for a row that stays whole, or that heads every page."""
     row = table.add_row()
     properties = row._tr.get_or_add_trPr()
-    for mark in ("w:cantSplit", "w:tblHeader")[: 1 + repeated]:
-        properties.append(OxmlElement(mark))
+    properties.append(OxmlElement("w:cantSplit"))
+    if repeated:
+        properties.append(OxmlElement("w:tblHeader"))
     return row
 
 
 def _add_conclusion(document: Any) -> None:
     document.add_heading("Assessor's conclusion", 1)
-    said = "pvsignal draws no conclusion. Record yours here, and with `pvsignal review --decision`."
+    said = "pvsignal draws no conclusion. Record yours here, and as a decision in the scan's review."
     document.add_paragraph(said, _ASIDE).paragraph_format.keep_with_next = True
     table = _empty_table(document, [Inches(1.3), Inches(PICTURE_WIDTH - 1.3)], "Table Grid")
     for number, (label, height) in enumerate(_TO_FILL_IN.items(), start=1):

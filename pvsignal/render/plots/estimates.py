@@ -24,6 +24,7 @@ _BARE_HEAD = 0.62  # without a caption
 _FOOT = 0.75
 _ESTIMATE = "Odds ratio (95% CI)"
 _KEY = "■ A signal     □ Not a signal"
+_CRUDE_KEY = "     ○ Crude, and so neither"
 
 Groups = Mapping[str, Sequence[Row]]  # rows by heading, which may be empty
 
@@ -42,7 +43,9 @@ def plot_subgroups(
 def plot_estimates(groups: Groups, label: str, path: str | os.PathLike[str], title: str, caption: str) -> None:
     """``label`` is the column that names each row."""
     rows = [row for group in groups.values() for row in group]
-    with sheet_for(path, [title, caption, _KEY, *groups, *(row[label] for row in rows)]) as sheet:
+    has_crude = any(row["status"] is None and row["odds_ratio"] for row in rows)
+    key = _KEY + _CRUDE_KEY if has_crude else _KEY
+    with sheet_for(path, [title, caption, key, *groups, *(row[label] for row in rows)]) as sheet:
         names = max([0.9, *(sheet.width(sheet.label(row[label], _NAME_ROOM, 1)) for row in rows)])
         left = MARGIN + names + 2 * _NUMBER_ROOM + _GAP
         figures = max([sheet.width(_ESTIMATE, weight="bold"), *(sheet.width(estimate(row)) for row in rows)])
@@ -74,7 +77,7 @@ def plot_estimates(groups: Groups, label: str, path: str | os.PathLike[str], tit
                 fill = BLUE if row["status"] == "signal" else "white"
                 draw_interval(axes, y, value, row["ci_low"], row["ci_high"], ink, marker, fill)
                 y += _ROW
-        sheet.text(MARGIN, head + height + _FOOT - 0.17, _KEY, color=BLUE)
+        sheet.text(MARGIN, head + height + _FOOT - 0.17, key, color=BLUE)
 
 
 def _figures(sheet: Sheet, left: float, y: float, cells: tuple[str, str, str], weight: str = "normal") -> None:

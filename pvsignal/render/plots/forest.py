@@ -21,7 +21,7 @@ from pvsignal.render.plots.sheet import (
     sheet_for,
     tick,
 )
-from pvsignal.render.verdicts import TITLES, Row, Verdicts, notes_of, verdicts_by_event
+from pvsignal.render.verdicts import TITLES, Row, Verdicts, causes_of, notes_of, verdicts_by_event
 from pvsignal.render.words import adjusted_for, asked_for, count, counted, estimate, figure, scope
 from pvsignal.study.settings import Settings
 
@@ -151,7 +151,7 @@ def _reason(sheet: Sheet, row: Row) -> str:
     """A signal's doubts; or the drugs that explain a row, as many as fit on two lines."""
     if row["status"] == "signal":
         return sheet.label(row.get("doubts") or "", _REASON_ROOM)
-    drugs = (row["explained_by"] or "").split("; ")
+    drugs = causes_of(row) or [""]
     for kept in range(len(drugs), 0, -1):
         more = f" +{len(drugs) - kept}" if kept < len(drugs) else ""
         text = sheet.label("; ".join(drugs[:kept]), _REASON_ROOM, lines=2)

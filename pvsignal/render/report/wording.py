@@ -10,15 +10,13 @@ from typing import Any
 import pyarrow as pa
 
 from pvsignal.render import case_words
+from pvsignal.render.interaction_words import ratio_columns
 from pvsignal.render.queue_words import Row, decided, has_unusual_onset, last_decision, q_value, remarks
-from pvsignal.render.verdicts import grade, notes_of
+from pvsignal.render.verdicts import causes_of, grade, notes_of
 from pvsignal.render.words import ODDS_RATIO, count, counted, figure, ratio, ratio_interval
 
 PREFIX = "say_"
-_FIGURES = (
-    *("expected", "ror", "ic025", "ic025_adjusted", "evidence", "evidence_before", "evidence_after"),
-    *("drug_only_odds_ratio", "with_drug_only_odds_ratio", "both_odds_ratio"),
-)
+_FIGURES = ("expected", "ror", "ic025", "ic025_adjusted", "evidence", "evidence_before", "evidence_after")
 
 
 def with_words(table: pa.Table, min_cases: int) -> pa.Table:
@@ -37,13 +35,16 @@ def with_words(table: pa.Table, min_cases: int) -> pa.Table:
         columns = tuple(name + when for name in ODDS_RATIO)
         add(f"ratio{when}", columns, functools.partial(ratio, columns=columns))
         add(f"interval{when}", columns, functools.partial(ratio_interval, columns=columns))
+    for group in ("drug_only", "with_drug_only", "both"):
+        columns = tuple(ratio_columns(group))
+        add(f"{group}_odds_ratio", columns, functools.partial(ratio, columns=columns))
     add("q", ("q_value",), lambda row: None if row["q_value"] is None else q_value(row["q_value"]))
     add("grade", ("status", "evidence"), lambda row: grade(row["evidence"]) if row["status"] == "signal" else None)
     add("remarks", ("explained_by", "inseparable_from", "note"), _remarks)
     add("last", ("last_decision", "last_cases", "last_by", "last_note"), _last)
     add("decided", ("decision", "cases", "decided_by", "note", "source", "action"), _decided)
     add("change", ("note", "cases_after", "new_cases"), functools.partial(change_note, min_cases=min_cases))
-    add("onset", ("status", "onset_p"), lambda row: "unusual onset" * has_unusual_onset(row))
+    add("onset", ("status", "onset_p"), lambda row: "unusual onset" if has_unusual_onset(row) else None)
     add("age", ("age",), _age)
     for name in sorted(words):
         table = table.append_column(name, words[name])
@@ -51,7 +52,7 @@ def with_words(table: pa.Table, min_cases: int) -> pa.Table:
 
 
 def _remarks(row: Row) -> str:
-    explained = row["explained_by"] and f"explained by {row['explained_by']}"
+    explained = row["explained_by"] and f"explained by {'; '.join(causes_of(dict(row)))}"
     twins = row["inseparable_from"] and f"on the same reports as {row['inseparable_from']}"
     return ". ".join(filter(None, [explained, twins, *notes_of(dict(row))]))
 

@@ -27,18 +27,21 @@ def draw_cases(console: Console, summary: Summary, settings: Settings) -> None:
     say(console, literal(caption))
     if not summary["cases"]:
         return
-    if lines := case_words.headlines(summary):
+    lines = case_words.headlines(summary)
+    if lines:
         cells: dict[str, Sequence[str | Text]] = {
             " ": [line.topic for line in lines],
             "Cases": [literal(line.figure, "bold") + literal(f" ({line.detail})") for line in lines],
         }
-        cells |= {"Others": [line.others for line in lines]} if summary["others"] else {}
+        if summary["others"]:
+            cells["Others"] = [line.others for line in lines]
         console.print("", grid(console, cells, ["Others"]))
     stated = {line.topic for line in lines}
-    topics = {title: rows for topic, title in TOPICS.items() if title not in stated and (rows := _rows(summary, topic))}
-    _draw_topics(console, summary, topics)
+    topics = {title: _rows(summary, topic) for topic, title in TOPICS.items() if title not in stated}
+    _draw_topics(console, summary, {title: rows for title, rows in topics.items() if rows})
     console.print()
-    if unsaid := case_words.unsaid(summary):
+    unsaid = case_words.unsaid(summary)
+    if unsaid:
         say(console, literal(f"No case gives its {listed(unsaid, joint='or')}."))
     say(console, literal("-o cases.xlsx lists the cases, one a row, and --plot draws this summary.", "dim"))
 
@@ -52,7 +55,9 @@ def _draw_topics(console: Console, summary: Summary, topics: dict[str, list[Leve
         for row in rows:
             shares = share(row["cases"], summary["cases"]), share(row["others"], summary["others"])
             half.append((literal(f" {row['level']}"), count(row["cases"]), *shares))
-    headings = (" ", "Cases", "%", "Others")[: 4 if summary["others"] else 3]
+    headings = [" ", "Cases", "%"]
+    if summary["others"]:
+        headings.append("Others")
     width = (min(console.width, PROSE_WIDTH) - GAP) // len(halves)
     narrow = Console(width=width, height=console.height, file=console.file)  # a dumb terminal ignores a width alone
     grids = [
@@ -79,9 +84,12 @@ def _even_periods(rows: list[Level]) -> list[Level]:
     starts = [own * case_words.period_number(row["level"]) for row in rows]
     few = (step for step in _STEPS if step >= own and len({start // step for start in starts}) <= _MOST_PERIODS)
     step = next(few, _STEPS[-1])
-    unit, joined = min(step, 12), list[Level]()
+    unit = min(step, 12)
+    joined: list[Level] = []
     for number, run in groupby(zip(starts, rows, strict=True), lambda one: one[0] // step):
-        ends = max(number * step, starts[0]), min((number + 1) * step - 1, starts[-1])
-        name, parts = case_words.stretch(*(period_name(end // unit, unit) for end in ends)), [row for _, row in run]
+        first = max(number * step, starts[0])
+        last = min((number + 1) * step - 1, starts[-1])
+        name = case_words.stretch(period_name(first // unit, unit), period_name(last // unit, unit))
+        parts = [row for _, row in run]
         joined.append({"level": name} | {side: sum(row[side] for row in parts) for side in ("cases", "others")})
     return joined

@@ -30,7 +30,7 @@ def draw_changes(console: Console, changes: pa.Table) -> None:
 def _drug(row: dict[str, Any]) -> Text:
     if row["known"]:
         return literal(f"{row['drug']} (known)", "dim")
-    return literal(row["drug"] + " (returned)" * bool(row["returned"]))
+    return literal(f"{row['drug']} (returned)" if row["returned"] else row["drug"])
 
 
 def _draw_kind(console: Console, kind: str, changes: pa.Table) -> None:
@@ -44,12 +44,15 @@ def _draw_kind(console: Console, kind: str, changes: pa.Table) -> None:
         return f"{before or '-'} {arrow} {after or '-'}"
 
     def ratios(row: dict[str, Any]) -> str:
-        return moved(*(ratio(row, [f"{name}_{when}" for name in ODDS_RATIO]) for when in ("before", "after")))
+        before = ratio(row, [f"{name}_before" for name in ODDS_RATIO])
+        after = ratio(row, [f"{name}_after" for name in ODDS_RATIO])
+        return moved(before, after)
 
     def cases(row: dict[str, Any]) -> str:
         """A pair that a scan did not list may still have had cases."""
         if row["cases_before"] is None:
-            return count(row["cases_after"]) + f" ({count(row['new_cases'])} new)" * (row["new_cases"] is not None)
+            new = "" if row["new_cases"] is None else f" ({count(row['new_cases'])} new)"
+            return count(row["cases_after"]) + new
         before = count(row["cases_before"])
         return f"was {before}" if row["cases_after"] is None else moved(before, count(row["cases_after"]))
 
@@ -60,5 +63,6 @@ def _draw_kind(console: Console, kind: str, changes: pa.Table) -> None:
         "Odds ratio": [literal(ratios(row)) for row in rows],
     }
     console.print(grid(console, columns, figures=["Cases", "Odds ratio"]))
-    if more := changes.num_rows - len(rows):
+    more = changes.num_rows - len(rows)
+    if more:
         console.print(literal(f"And {count(more)} more, with less evidence or known. The CSV has them all.", "dim"))

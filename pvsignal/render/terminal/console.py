@@ -80,10 +80,13 @@ def grid(console: Console, columns: Columns, figures: Sequence[str] = ()) -> Tab
 
 def aligned_grids(console: Console, tables: Sequence[Columns], figures: Sequence[str] = ()) -> list[Table]:
     """Grids whose columns line up one above the other. All have as many columns, with figures in the same places."""
+    if not tables:
+        return []
     cells = [{heading: [_as_text(cell) for cell in table[heading]] for heading in table} for table in tables]
-    widths = [max(_width(*column) for column in place) for place in zip(*(one.items() for one in cells), strict=True)]
+    needed = [[_width(heading, column) for heading, column in table.items()] for table in cells]
+    widths = [max(column) for column in zip(*needed, strict=True)]
     texts = [place for place, heading in enumerate(tables[0]) if heading not in figures]
-    for _ in range(sum(widths) + GAP * (len(widths) - 1) - console.width):
+    while sum(widths) + GAP * (len(widths) - 1) > console.width:
         widest = max(texts, key=widths.__getitem__, default=None)
         if widest is None or widths[widest] <= NARROWEST:
             return [_records(columns) for columns in cells]
@@ -145,7 +148,8 @@ def draw_table(console: Console, frame: "pd.DataFrame | pa.Table") -> None:
     console.print(grid(console, shown, figures))
     if not table.num_rows:
         console.print("No rows.")
-    elif hidden := table.column_names[len(shown) :]:
+    elif len(shown) < table.num_columns:
+        hidden = table.column_names[len(shown) :]
         console.print(literal(f"Also in --format csv: {', '.join(hidden)}.", "dim"))
 
 

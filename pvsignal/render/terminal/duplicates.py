@@ -12,7 +12,9 @@ from pvsignal.render.words import count, counted
 from pvsignal.reports.duplicates.traits import LEAST_SCORE
 from pvsignal.reports.names import SEPARATOR
 
-MOST_GROUPS, MOST_REPORTS, MOST_NAMES = 10, 6, 3
+MOST_GROUPS = 10
+MOST_REPORTS = 6  # of a group
+MOST_NAMES = 3  # in a cell; more are only counted
 
 
 def draw_duplicates(console: Console, table: pa.Table) -> None:
@@ -44,7 +46,8 @@ def _draw_group(console: Console, group: list[dict[str, Any]]) -> None:
         "Also has": [_traits(row, "unshared") for row in shown],
     }
     console.print(grid(console, columns, figures=["Score"]))
-    if more := len(group) - 1 - len(shown):
+    more = len(group) - 1 - len(shown)
+    if more:
         console.print(literal(f"And {count(more)} more.", "dim"))
     console.print()
 
@@ -52,7 +55,8 @@ def _draw_group(console: Console, group: list[dict[str, Any]]) -> None:
 def _traits(row: dict[str, Any], which: str) -> str:
     parts = []
     for noun in ("drug", "event"):
-        if cell := row[f"{which}_{noun}s"]:
+        cell = row[f"{which}_{noun}s"]
+        if cell:
             names = cell.split(SEPARATOR)
             parts.append(", ".join(names) if len(names) <= MOST_NAMES else counted(len(names), noun))
     return SEPARATOR.join(filter(None, [*parts, row[f"{which}_fields"]]))

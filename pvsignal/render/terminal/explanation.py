@@ -11,6 +11,7 @@ from pvsignal.render.doubt_words import doubt_sentences, not_checked, without_do
 from pvsignal.render.terminal.console import grid, literal, say
 from pvsignal.render.verdicts import BORDERLINE, STRONG, grade, is_ror_alarm, notes_of
 from pvsignal.render.words import (
+    HIGH_RATIO,
     adjusted_for,
     count,
     counted,
@@ -39,7 +40,7 @@ def draw_explanation(console: Console, found: Explanation, settings: Settings) -
     if found["status"] == "signal" and not found["doubt_figures"]:
         say(console, literal(without_doubts(1, 1, found["unchecked_doubts"])))
     draw_doubts(console, doubt_sentences(found, settings))
-    if found["doubt_figures"]:
+    if found["status"] == "signal" or found["doubt_figures"]:
         draw_unchecked(console, found["unchecked_doubts"])
     draw_merged(console, found, cases)
     two_by_two = {
@@ -50,9 +51,9 @@ def draw_explanation(console: Console, found: Explanation, settings: Settings) -
     console.print()
     console.print(grid(console, two_by_two, ["With the event", "Without it"]))
     console.print()
-    say(console, literal(" ".join(_ratios(found, settings))))
-    if any(step["kind"] != "rest" for step in found["steps"]):
-        steps = _steps(found)
+    say(console, literal(" ".join(_ratios(found))))
+    steps = step_columns(found)
+    if steps:
         console.print()
         console.print(grid(console, steps, list(steps)[1:]))
     paragraphs = (
@@ -62,8 +63,9 @@ def draw_explanation(console: Console, found: Explanation, settings: Settings) -
         _background(found),
         _margin(found, settings),
         *_similar(found),
+        _cases(found),
     )
-    for paragraph in filter(None, (*paragraphs, _cases(found))):
+    for paragraph in filter(None, paragraphs):
         console.print()
         say(console, literal(paragraph))
 
@@ -75,7 +77,7 @@ def draw_doubts(console: Console, doubts: Iterable[tuple[str, str]]) -> None:
 
 
 def draw_unchecked(console: Console, unchecked: list[str]) -> None:
-    for sentence in not_checked(unchecked):
+    for sentence in not_checked(unchecked, with_reasons=True):
         say(console, literal(sentence))
 
 
@@ -90,8 +92,9 @@ def draw_merged(console: Console, found: Explanation, cases: float) -> None:
 def first_ids(found: Explanation) -> str:
     merged = found["merged_ids"]
     ids = [f"{each} (with {listed(merged[each])})" if each in merged else each for each in found["case_ids"]]
-    more = f", and {len(ids) - IDS_SHOWN:,} more, which --format json lists" * (len(ids) > IDS_SHOWN)
-    return ", ".join(ids[:IDS_SHOWN]) + more
+    if len(ids) > IDS_SHOWN:
+        ids[IDS_SHOWN:] = [f"and {len(ids) - IDS_SHOWN:,} more, which --format json lists"]
+    return ", ".join(ids)
 
 
 def other_drugs(found: Explanation) -> list[str]:
@@ -106,17 +109,20 @@ def _movers(found: Explanation, kind: str = "co-reported") -> list[str]:
 def verdict(found: Explanation, settings: Settings) -> str:
     cases = found["table"]["cases"]
     if found["status"] == "signal":
-        hidden = " The model unmasked it: the crude ROR would have missed it." * found["unmasked"]
+        hidden = " The model unmasked it: the crude ROR would have missed it." if found["unmasked"] else ""
         return f"A signal, ranked {found['rank']} for this event.{hidden}"
     if NO_COMPARISON in notes_of(found):
         return "There is no comparison group, as nearly all reports have it: no signal can be found or ruled out."
     if found["status"] == "explained":
         causes = found["explained_by"].split("; ")
-        said = f"Not a signal: {listed(causes, 9)} account{'s' * (len(causes) == 1)} for most of its excess of cases."
-        return said + " But its comparison group may share the effect: see below." * bool(_sharing(found))
+        verb = "accounts" if len(causes) == 1 else "account"
+        said = f"Not a signal: {listed(causes, len(causes))} {verb} for most of its excess of cases."
+        if _sharing(found):
+            said += " But its comparison group may share the effect: see below."
+        return said
     if PARTLY in (found["note"] or ""):
         if (found["ci_low"] or 0) > 1:
-            return "Not a signal, but only partly explained: an excess remains, too weak for a place in the model."
+            return "Not a signal, but only partly explained: an excess remains, with too little evidence for a signal."
         return "Not a signal, but only partly explained: what the model allows for is absent from much of its excess."
     if NOT_ABOVE in notes_of(found):
         return "Not a signal: it stands above some drugs, but not clearly above all the reports that are like its own."
@@ -129,32 +135,44 @@ def verdict(found: Explanation, settings: Settings) -> str:
     if settings.method == "plain" and (found["delta_bic"] or 0) > 0:
         return "Not a signal: the plain method's path left it out, though the evidence would give it a place."
     if is_ror_alarm(found | {"cases": cases}, settings.min_cases):
-        return "Not a signal: the crude ROR flags it, but the evidence is too weak to earn a place in the model."
+        return "Not a signal: the crude ROR flags it, but there is too little evidence once all else is allowed for."
     return "Not a signal: there is too little evidence."
 
 
-def _ratios(found: Explanation, settings: Settings) -> Iterator[str]:
-    yield f"Chance alone would give about {figure(found['expected'])} cases: the crude expectation."
-    if adjusted := figure(found["expected_adjusted"]):
-        yield f"The adjusted one, by the model without this drug's own effect, is {adjusted}."
-    if found["ror"] is not None:
-        yield f"The crude ROR is {figure(found['ror'])} (95% CI {interval(found['ror_low'], found['ror_high'])})."
+def _ratios(found: Explanation) -> Iterator[str]:
+    crude = f"Chance alone would give about {figure(found['expected'])} cases"
+    if found["ror"] is None:
+        yield f"{crude}."
+    else:
+        bounds = interval(found["ror_low"], found["ror_high"])
+        yield f"{crude}, and the crude ROR is {figure(found['ror'])} (95% CI {bounds})."
+    adjusted = []
+    if figure(found["expected_adjusted"]):
+        adjusted.append(f"it would give {figure(found['expected_adjusted'])}")
+    if found["odds_ratio"] is not None:
+        adjusted.append(f"the odds ratio is {estimate(found)}")
+    if adjusted:
+        yield f"Allowing for {adjusted_for(found['adjustment']['used'])}, {', and '.join(adjusted)}."
     if found["odds_ratio"] is None:
-        yield f"It has {found['note'][found['note'].index('no odds ratio') :].split('; ')[0]}."
+        why = next(note for note in found["note"].split("; ") if "no odds ratio" in note)
+        yield f"It has {why[why.index('no odds ratio') :]}."
         return
-    yield f"Allowing for {adjusted_for(found['adjustment']['used'])}, the odds ratio is {estimate(found)}."
     if found["in_place_of"]:
         yield f"That is with {found['in_place_of']} left out, as the reports cannot tell the two effects apart."
     if "separated" in notes_of(found) or is_unbounded(found):
         yield "The data set no bound to it on one side, so its size is rough."
 
 
-def _steps(found: Explanation) -> dict[str, list[str]]:
+def step_columns(found: Explanation) -> dict[str, list[str]]:
+    """From the crude ratio to the adjusted one. Empty if no confounder or drug can be named."""
+    if all(step["kind"] == "rest" for step in found["steps"]):
+        return {}
+    largest = HIGH_RATIO if is_unbounded(found) else LARGEST_STEP
     names = {"rest": "the model's other drugs"}
     ratios = [found["ror"], *(step["odds_ratio"] for step in found["steps"])]
     columns = {
         "Allowing for": ["nothing", *(f"+ {names.get(step['kind'], step['name'])}" for step in found["steps"])],
-        "Odds\nratio": [figure(ratio) if (ratio or 0) < LARGEST_STEP else "very high" for ratio in ratios],
+        "Odds\nratio": [figure(ratio) if (ratio or 0) < largest else "very high" for ratio in ratios],
         "Shared\ncases": ["", *(count(step["cases"]) for step in found["steps"])],
         "Shared\nreports": ["", *(count(step["reports"]) for step in found["steps"])],
     }
@@ -162,7 +180,8 @@ def _steps(found: Explanation) -> dict[str, list[str]]:
 
 
 def _split(found: Explanation) -> str:
-    if not (movers := _movers(found)):
+    movers = _movers(found)
+    if not movers:
         return ""
 
     def share(counts: dict[str, float]) -> str:
@@ -182,10 +201,12 @@ def _like_reports(found: Explanation) -> str:
     like = found["like_reports"]
     if like is None or "below average" in found["doubt_figures"]:
         return ""
-    cases = counted(found["table"]["cases"], "case")
-    said = f"It has {cases}, and would have {figure(like['expected'])} if it were no different from like reports."
+    said = (
+        "A second test compares it with all other reports of like patients, whatever their drugs. At their rate it "
+        f"would have {figure(like['expected'])} cases, and it has {count(found['table']['cases'])}."
+    )
     if like["masked_by"]:
-        said += f" That allows in part for {listed(like['masked_by'])}, whose many cases would hide any other drug's."
+        said += f" That rate discounts {listed(like['masked_by'])}, whose many cases would hide any other drug's."
     return said
 
 
@@ -206,9 +227,11 @@ def _background(found: Explanation) -> str:
     movers = _movers(found, "background")
     if not movers:
         return ""
+    drug = found["drug"]
+    names = listed(movers, len(movers), "or")
     return (
-        f"{found['drug']} is seldom reported with {listed(movers, len(movers), 'or')}. Allowing for "
-        f"{'it' if len(movers) == 1 else 'them'} changes the reports that {found['drug']} is compared with."
+        f"Reports of {names} seldom or never have {drug}, so they are among those that it is compared with. They have "
+        f"a rate of this event of their own, and allowing for that changes the odds ratio of {drug}."
     )
 
 
@@ -218,22 +241,25 @@ def _margin(found: Explanation, settings: Settings) -> str:
     if evidence is None or (found["odds_ratio"] or 1) < 1:
         return ""
     if found["status"] in ("signal", "adjustment") and evidence >= 0:
-        return f"The evidence is {grade(evidence)}: {figure(evidence)} on {name}'s scale, where {STRONG} is strong."
+        return (
+            f"The evidence is {grade(evidence)}: {figure(evidence)} on {name}'s scale, where strong begins at {STRONG}."
+        )
     if found["status"] == "signal":
         return f"The plain method keeps it, though leaving it out would improve the {name} by {figure(-evidence)}."
     if evidence <= 0:
-        near = " That is a near miss." * (evidence > -BORDERLINE)
+        near = " That is a near miss." if evidence > -BORDERLINE else ""
         return f"Its evidence is {figure(-evidence)} short of a signal's, on {name}'s scale.{near}"
     barred = "the search did not take it in" if found["eligible"] else "it has too few cases to compete"
     return f"Adding it to the model would improve the {name} by {figure(evidence)}, but {barred}."
 
 
 def _similar(found: Explanation) -> Iterator[str]:
-    if twins := [one["drug"] for one in found["similar_drugs"] if one["same_reports"]]:
+    twins = [one["drug"] for one in found["similar_drugs"] if one["same_reports"]]
+    if twins:
         yield f"It is on exactly the same reports as {listed(twins)}, so the data cannot tell them apart."
-    said = found["doubt_figures"].get("stand-in", {}).get("drug")
+    in_a_doubt = found["doubt_figures"].get("stand-in", {}).get("drug")
     for one in found["similar_drugs"]:
-        if not one["same_reports"] and one["drug"] != said:
+        if not one["same_reports"] and one["drug"] != in_a_doubt:
             better = found["drug"] if one["delta_bic"] > 0 else one["drug"]
             yield (
                 f"The data can barely tell it from {one['drug']}, which is on {count(one['cases'])} of its cases: "
@@ -244,5 +270,6 @@ def _similar(found: Explanation) -> Iterator[str]:
 def _cases(found: Explanation) -> str:
     if not found["case_ids"]:
         return ""
-    first = f"without {listed(_movers(found), 3, 'or')}" if _movers(found) else "with the fewest other drugs"
+    movers = _movers(found)
+    first = f"without {listed(movers, len(movers), 'or')}" if movers else "with the fewest other drugs"
     return f"Cases to review, first the ones {first}: {first_ids(found)}."

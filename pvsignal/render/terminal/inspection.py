@@ -44,11 +44,9 @@ def draw_account(console: Console, account: Account) -> None:
     files |= {heading: [count(table[key]) for table in tables] for heading, key in rows.items()}
     console.print("", grid(console, files, list(rows)))
 
-    columns = _columns(account)
-    console.print(
-        "", grid(console, dict(zip(("Column", "Taken from", "Values"), zip(*columns, strict=True), strict=True)))
-    )
-    if notes := list(_notes(account)):
+    console.print("", grid(console, _columns(account)))
+    notes = list(_notes(account))
+    if notes:
         console.print()
     for note in notes:
         console.print(literal(note))
@@ -56,21 +54,24 @@ def draw_account(console: Console, account: Account) -> None:
 
 def _short_names(paths: list[str]) -> list[str]:
     """The fewest last parts of the paths that still tell them apart."""
-    parts, depth = [path.split("/") for path in paths], 1
+    parts = [path.split("/") for path in paths]
+    depth = 1
     while len({tuple(each[-depth:]) for each in parts}) < len(set(paths)):
         depth += 1
     return ["/".join(each[-depth:]) for each in parts]
 
 
-def _columns(account: Account) -> list[tuple[str, str, str]]:
+def _columns(account: Account) -> dict[str, list[str]]:
     taken: dict[str, dict[str, None]] = {}
     for table in account["tables"]:
         for meaning, name in table["columns"].items():
             taken.setdefault(meaning, {})[name] = None
-    return [
-        (meaning, ", ".join(taken.get(meaning, ())), _values(meaning, account))
-        for meaning in dict.fromkeys([*taken, *account["covariates"], *account["lists"]])
-    ]
+    meanings = list(dict.fromkeys([*taken, *account["covariates"], *account["lists"]]))
+    return {
+        "Column": meanings,
+        "Taken from": [", ".join(taken.get(meaning, ())) for meaning in meanings],
+        "Values": [_values(meaning, account) for meaning in meanings],
+    }
 
 
 def _values(name: str, account: Account) -> str:
@@ -103,9 +104,11 @@ def _notes(account: Account) -> Iterator[str]:
             f"--{option.replace('_', '-')} mapped {counted(mapped['names_mapped'], 'name')} and kept "
             f"{count(mapped['names_unmapped'])} as they were{commonest}."
         )
-    if unnamed := account["placeholders"]:
+    unnamed = account["placeholders"]
+    if unnamed:
         deaths = f" Fatal: {listed(unnamed['fatal'])}." if unnamed["fatal"] else ""
-        yield f"No drugs: {listed(unnamed['names'])}. Reports with no other drug: {count(unnamed['reports'])}.{deaths}"
+        names = listed(unnamed["names"])
+        yield f"Counted as no drug: {names}. Reports with no other drug: {count(unnamed['reports'])}.{deaths}"
     for fate in ("repaired", "skipped"):
         for row in account[fate][:_SHOWN]:
             yield f"{fate.capitalize()} {row['file']}, line {row['line']}: {row['reason']}."
@@ -117,5 +120,6 @@ def _notes(account: Account) -> Iterator[str]:
     for content, names in unread.items():
         if names:
             yield f"Columns not read, of the {content}: {', '.join(names)}."
-    if ignored := account["ignored"]:
-        yield f"Not read: {listed([each['file'].rpartition('/')[2] for each in ignored])}. --format json says why."
+    ignored = [each["file"].rpartition("/")[2] for each in account["ignored"]]
+    if ignored:
+        yield f"Not read: {listed(ignored)}. --format json says why."

@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING
 
 import pyarrow.compute as pc
 from rich.console import Console
+from rich.table import Table
 from rich.text import Text
 
-from pvsignal.render.doubt_words import doubt_sentences
-from pvsignal.render.interaction_words import SCALE, groups, is_separated, pair_name, ratio
+from pvsignal.render import words
+from pvsignal.render.doubt_words import doubt_sentences, not_checked
+from pvsignal.render.interaction_words import SCALE, groups, is_separated, pair_name, ratio, ratio_columns
 from pvsignal.render.terminal.console import PROSE_WIDTH, grid, literal, say
 from pvsignal.render.terminal.explanation import draw_doubts, draw_merged, draw_unchecked, first_ids
 from pvsignal.render.verdicts import BORDERLINE, Row, grade
@@ -23,23 +25,30 @@ _SEPARATED = (
     "* A group has no cases, or only cases, so the data set no bound to some of the odds ratios. Those shown are "
     "finite (Firth) estimates, and their sizes are rough."
 )
-_OTHERS = {"weak": "Too little evidence, the closest first", "explained": "Alarms of Omega that the model explains"}
+_OTHERS = {
+    "weak": "Too little evidence, the closest first",
+    "explained": "Flagged by Omega, but explained by single drugs",
+}
 
 
 def draw_interactions(console: Console, found: "Interactions", drugs: Sequence[str] = ()) -> None:
-    study, signals = found.study, found.table.filter(pc.field("status") == "signal")
+    study = found.study
+    signals = found.table.filter(pc.field("status") == "signal")
     title = counted(signals.num_rows, "interaction") if signals.num_rows else "No interaction"
     title += f" of {listed(drugs, joint='or')}" if drugs else ""
     among = f" in {counted(study.total, 'report')}{scope(study.settings)}"
     tried = f": {counted(found.tried, 'pair')} of drugs tried for {counted(found.events, 'event')}"
     say(console, Text.assemble(literal(title, "bold"), literal(among + tried)))
-    if rows := signals.slice(0, SHOWN).to_pylist():
+    rows = signals.slice(0, SHOWN).to_pylist()
+    if rows:
         console.print()
         _draw_signals(console, rows)
         _more(console, signals.num_rows)
-        draw_unchecked(console, found.unchecked)
+        for sentence in not_checked(found.unchecked):
+            say(console, literal(sentence))
     for status, heading in _OTHERS.items():
-        if (others := found.table.filter(pc.field("status") == status)).num_rows:
+        others = found.table.filter(pc.field("status") == status)
+        if others.num_rows:
             console.print("\n", literal(heading, "bold"), sep="")
             console.print(_others(console, others.slice(0, SHOWN).to_pylist()))
             _more(console, others.num_rows)
@@ -54,14 +63,18 @@ def _draw_signals(console: Console, rows: list[Row]) -> None:
     figures: dict[str, Sequence[str | Text]] = {
         "Cases": [count(row["cases"]) for row in rows],
         "OR each\nalone": [", ".join(_alone(row, drug) for drug in ("drug", "with_drug")) for row in rows],
-        "OR\nboth": [figure(row["both_odds_ratio"]) for row in rows],
-        "Extra OR\n(95% CI)": [Text(ratio(row, "extra").replace(" ", apart)) for row in rows],
+        "OR\nboth": [words.ratio(row, ratio_columns("both")) for row in rows],
+        "Extra OR\n(95% CI)": [Text(ratio(row, "extra").replace(" (", f"{apart}(")) for row in rows],
     }
-    names = {"Event": [row["event"] for row in rows], "Drugs": [pair_name(r) + "*" * is_separated(r) for r in rows]}
+    names = {"Event": [row["event"] for row in rows], "Drugs": [pair_name(row) + _star(row) for row in rows]}
     evidence = [Text("\n").join(_evidence(row)) for row in rows]
     console.print(grid(console, {**names, **figures, "Evidence,\ndoubts": evidence}, list(figures)))
     if any(map(is_separated, rows)):
         say(console, literal(_SEPARATED))
+
+
+def _star(row: Row) -> str:
+    return "*" if is_separated(row) else ""
 
 
 def _evidence(row: Row) -> Iterator[Text]:
@@ -70,13 +83,13 @@ def _evidence(row: Row) -> Iterator[Text]:
 
 
 def _alone(row: Row, drug: str) -> str:
-    return figure(row[f"{drug}_only_odds_ratio"]) if row[f"{drug}_only_cases"] else "no case"
+    return words.ratio(row, ratio_columns(f"{drug}_only")) if row[f"{drug}_only_cases"] else "no case"
 
 
-def _others(console: Console, rows: list[Row]) -> object:
+def _others(console: Console, rows: list[Row]) -> Table:
     figures = {"Cases": [count(row["cases"]) for row in rows]}
     figures["Model\nexpects"] = [figure(row["expected_adjusted"]) for row in rows]
-    figures["Extra\nOR"] = [figure(row["extra_odds_ratio"]) for row in rows]
+    figures["Extra\nOR"] = [words.ratio(row, ratio_columns("extra")) for row in rows]
     figures["Omega\nbound"] = [figure(row["omega025"]) for row in rows]
     names = {"Event": [row["event"] for row in rows], "Drugs": [pair_name(row) for row in rows]}
     figures = {title: cells for title, cells in figures.items() if any(cells)}
@@ -103,7 +116,7 @@ def draw_pair_explanation(console: Console, found: Row, settings: Settings) -> N
         "Adjusted OR (95% CI)": [ratio(found, group.ratio) if group.ratio else "1" for group in four],
     }
     console.print("", grid(console, {"Drugs": [group.name for group in four], **figures}, list(figures)))
-    paragraphs = _sizes(found, settings), _expected(found), _margin(found), _omega(found), _cases(found)
+    paragraphs = _sizes(found), _expected(found), _margin(found), _omega(found), _cases(found)
     for paragraph in filter(None, map(" ".join, paragraphs)):
         console.print()
         say(console, literal(paragraph))
@@ -132,11 +145,11 @@ def _verdict(found: Row, settings: Settings) -> str:
     if found["cases"] <= found["expected_adjusted"]:
         return "No interaction shown: they have no more cases together than the model expects."
     if (found["delta_bic"] or 0) > 0:
-        return "A near miss: the pair would pay its price, but the screen or the exact test of few cases kept it out."
+        return "A near miss: the evidence would do, but the pair failed the first screening or the test for few cases."
     return "No interaction shown: there is too little evidence, for one of so many pairs."
 
 
-def _sizes(found: Row, settings: Settings) -> Iterator[str]:
+def _sizes(found: Row) -> Iterator[str]:
     if found["extra_odds_ratio"] is None:
         return
     yield f"The extra odds ratio is {ratio(found, 'extra')}: 1 would mean that their odds ratios multiply."
@@ -151,15 +164,18 @@ def _expected(found: Row) -> Iterator[str]:
     if not found["cases"]:
         return
     yield f"Without an interaction the model expects {figure(found['expected_adjusted'])} cases with both drugs."
-    if causes := [f"{one['name']} (on {count(one['cases'])} of the cases)" for one in found["causes"]]:
+    causes = [f"{one['name']} (on {count(one['cases'])} of the cases)" for one in found["causes"]]
+    if causes:
         yield f"Besides their own effects, that allows for {listed(causes)}."
 
 
 def _margin(found: Row) -> Iterator[str]:
-    if (margin := found["delta_bic"]) is None:
+    margin = found["delta_bic"]
+    if margin is None:
         return
-    tried, gain = counted(found["pairs_tried"], "pair"), figure(round(margin + found["price"], 2))
-    left = f", which leaves {grade(margin)} evidence ({figure(margin)})" * (found["status"] == "signal")
+    tried = counted(found["pairs_tried"], "pair")
+    gain = figure(round(margin + found["price"], 2))
+    left = f", which leaves {grade(margin)} evidence ({figure(margin)})" if found["status"] == "signal" else ""
     yield f"As one of {tried} tried, it must gain {figure(found['price'])} in fit (2 log L). It gains {gain}{left}."
     if -BORDERLINE < margin <= 0:
         yield "That is a near miss."

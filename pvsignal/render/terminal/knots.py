@@ -46,7 +46,8 @@ def _drugs(rows: Rows) -> list[str]:
 
 
 def _change(before: Rows, after: Rows) -> str:
-    old, new = dict.fromkeys(_drugs(before)), dict.fromkeys(_drugs(after))
+    old = dict.fromkeys(_drugs(before))
+    new = dict.fromkeys(_drugs(after))
     entered = [f"{drug} enters" for drug in new if drug not in old]
     return "; ".join(entered + [f"{drug} leaves" for drug in old if drug not in new])
 

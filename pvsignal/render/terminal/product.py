@@ -7,9 +7,9 @@ from rich.text import Text
 
 from pvsignal.detection.detector import FitResult
 from pvsignal.render.terminal.console import aligned_grids, literal, say
-from pvsignal.render.terminal.signals import evidence, key, undoubted
+from pvsignal.render.terminal.signals import draw_doubt_count, evidence, key
 from pvsignal.render.topic_words import TOPICS, extent, folded, topics_found
-from pvsignal.render.verdicts import Row, is_ror_alarm, notes_of
+from pvsignal.render.verdicts import Row, causes_of, is_ror_alarm, notes_of
 from pvsignal.render.words import count, counted, figure, ratio, ratio_interval, scope
 from pvsignal.study.settings import Settings
 from pvsignal.table.signals import IN_PLACE, NO_COMPARISON, NOT_ABOVE, PARTLY, TOO_FEW
@@ -26,41 +26,60 @@ def draw_products(console: Console, fitted: FitResult, settings: Settings, every
     products: dict[str, list[Row]] = {}
     for row in fitted.pairs.to_pylist():
         products.setdefault(row["drug"], []).append(row)
-    for drug, rows in products.items():
-        signals, others = ([row for row in rows if (row["status"] == "signal") == kind] for kind in (True, False))
-        reports = f": on {count(rows[0]['drug_reports'])} of {counted(fitted.total, 'report')}{scope(settings)}"
-        say(console, Text.assemble(literal(drug, "bold"), literal(reports)))
-        found = counted(len(signals), "signal") if signals else "No signal"
-        if not signals and NO_COMPARISON in notes_of(rows[0]):
-            found = "There is no comparison group, so no signal can be found or ruled out"
-        own = [topic for topic in topics if topic["drug"] == drug]
-        several = any(len(topic[TERMS]) > 1 for topic in own)
-        tally = {"topics": len(own), "pooled": sum(topic["pooled"] for topic in own)}
-        grouped = f" {topics_found(tally)}." * several
-        say(console, literal(f"{found} among {counted(len(rows), 'event')}.{grouped}"))
-        others = [row for row in others if not row.get("topic")]
-        lines = _by_topic(own, rows, every_row) if own else signals
-        shown = others if every_row else others[:OTHERS_SHOWN]
-        parts = {title: part for title, part in (("Signals", lines), ("Not signals", shown)) if part}
-        tables = [_columns(part, settings.min_cases) for part in parts.values()]
-        for title, table in zip(parts, aligned_grids(console, tables, _FIGURES), strict=True):
-            console.print()
-            console.print(literal(title, "bold cyan" if title == "Signals" else "bold"))
-            console.print(table)
-            if any(map(_star, parts[title])):
-                say(console, literal("* The data set no bound on one side, so these figures are rough."))
-            if title == "Signals" and signals:
-                say(console, literal(undoubted(signals, fitted.unchecked)))
-            if title == "Signals" and several:
-                say(console, literal(TOPICS))
-        if more := len(others) - len(shown):
-            console.print(f"and {more:,} more with a lower score, which --all lists")
-        console.print()
     if not products:
         say(console, literal(f"No event has a case with it among the reports{scope(settings)}."))
         return
-    expected = "Adj. expected is the cases that the model gives the drug's reports without an effect of its own."
-    say(console, literal(f"{expected} {key(fitted.adjustment, False)}", "dim"))
+    for drug, rows in products.items():
+        reports = f": on {count(rows[0]['drug_reports'])} of {counted(fitted.total, 'report')}{scope(settings)}"
+        say(console, Text.assemble(literal(drug, "bold"), literal(reports)))
+        own = [topic for topic in topics if topic["drug"] == drug]
+        say(console, literal(_summary(rows, own)))
+        _draw_tables(console, rows, own, settings, every_row)
+        console.print()
+    signals = [row for rows in products.values() for row in _signals(rows)]
+    draw_doubt_count(console, signals, fitted.unchecked)
+    if _has_groups(topics):
+        say(console, literal(TOPICS, "dim"))
+    expected = "Adj. expected is the number of cases if the drug had no effect."
+    say(console, literal(f"{expected} {key(fitted.adjustment, resampled=False)}", "dim"))
+
+
+def _signals(rows: list[Row]) -> list[Row]:
+    return [row for row in rows if row["status"] == "signal"]
+
+
+def _has_groups(topics: list[Row]) -> bool:
+    return any(len(topic[TERMS]) > 1 for topic in topics)
+
+
+def _summary(rows: list[Row], topics: list[Row]) -> str:
+    if _signals(rows):
+        found = counted(len(_signals(rows)), "signal")
+    elif NO_COMPARISON in notes_of(rows[0]):
+        found = "There is no comparison group, so no signal can be found or ruled out"
+    else:
+        found = "No signal"
+    said = f"{found} among {counted(len(rows), 'event')}."
+    if _has_groups(topics):
+        tally = {"topics": len(topics), "pooled": sum(topic["pooled"] for topic in topics)}
+        said += f" {topics_found(tally)}."
+    return said
+
+
+def _draw_tables(console: Console, rows: list[Row], topics: list[Row], settings: Settings, every_row: bool) -> None:
+    others = [row for row in rows if row["status"] != "signal" and not row.get("topic")]
+    shown = others if every_row else others[:OTHERS_SHOWN]
+    parts = {"Signals": _by_topic(topics, rows, every_row) if topics else _signals(rows), "Not signals": shown}
+    parts = {title: part for title, part in parts.items() if part}
+    tables = [_columns(part, settings.min_cases) for part in parts.values()]
+    for title, table in zip(parts, aligned_grids(console, tables, _FIGURES), strict=True):
+        console.print()
+        console.print(literal(title, "bold cyan" if title == "Signals" else "bold"))
+        console.print(table)
+        if any(map(_star, parts[title])):
+            say(console, literal("* The data set no bound on one side, so these figures are rough."))
+    if len(shown) < len(others):
+        console.print(f"and {len(others) - len(shown):,} more with a weaker excess or none, which --all lists")
 
 
 def _by_topic(topics: list[Row], rows: list[Row], every_term: bool) -> list[Row]:
@@ -78,12 +97,12 @@ def _by_topic(topics: list[Row], rows: list[Row], every_term: bool) -> list[Row]
         shown, rest = folded(terms, lambda row: every_term or bool(row["fatal_cases"]) or is_grave(row["event"]))
         lines += [row | {"event": f"  {row['event']}"} for row in shown]
         if rest:
-            lines.append(blank | {"event": f"  and {len(rest):,} more, which --all lists"})
+            lines.append(blank | {"event": f"  and {len(rest):,} more (--all)"})
     return lines
 
 
 def _star(row: Row) -> str:
-    return "*" * ("separated" in notes_of(row))
+    return "*" if "separated" in notes_of(row) else ""
 
 
 def _expected(cases: float | None) -> str:
@@ -91,16 +110,12 @@ def _expected(cases: float | None) -> str:
 
 
 def _columns(rows: list[Row], min_cases: int) -> dict[str, list[Any]]:
-    cells = [
-        [
-            count(row["cases"]),
-            _expected(row["expected_adjusted"]),
-            ratio(row),
-            ratio_interval(row),
-        ]
-        for row in rows
-    ]
-    figures = dict(zip(_FIGURES, map(list, zip(*cells, strict=True)), strict=True))
+    figures = {
+        "Cases": [count(row["cases"]) for row in rows],
+        "Adj.\nexpected": [_expected(row["expected_adjusted"]) for row in rows],
+        "Adj.\nOR": [ratio(row) for row in rows],
+        "95% CI": [ratio_interval(row) for row in rows],
+    }
     last = "Evidence" if rows[0]["status"] in ("signal", None) else "Why not"
     return {
         "Event": [row["event"] + _star(row) for row in rows],
@@ -119,7 +134,7 @@ def _verdict(row: Row, min_cases: int) -> str | Text:
     if NO_COMPARISON in notes_of(row):
         return "no comparison group"
     if row["status"] == "explained":
-        return f"explained by {row['explained_by']}"
+        return f"explained by {'; '.join(causes_of(row))}"
     if round(row["cases"], 9) < min_cases <= (row["case_reports"] or 0):
         return f"too few cases: {count(row['case_reports'])} reports merged"
     if round(row["cases"], 9) < min_cases:

@@ -1,7 +1,10 @@
 """The queue and the decisions on a terminal."""
 
+from collections.abc import Iterator
+
 import pyarrow as pa
 from rich.console import Console
+from rich.padding import Padding
 from rich.text import Text
 
 from pvsignal.render.death_words import WITHHELD, death_line, deaths_heading, further_deaths
@@ -9,6 +12,7 @@ from pvsignal.render.queue_words import (
     NEW_CASES,
     Row,
     deaths_by_drug,
+    decided,
     gaps,
     has_unusual_onset,
     last_decision,
@@ -19,7 +23,7 @@ from pvsignal.render.queue_words import (
     topic_row,
     trust,
 )
-from pvsignal.render.terminal.console import grid, literal, say
+from pvsignal.render.terminal.console import PROSE_WIDTH, grid, literal, say
 from pvsignal.render.topic_words import TOPICS, folded
 from pvsignal.render.words import count, interval, is_unbounded, ratio
 from pvsignal.review.deaths import deaths_of
@@ -35,14 +39,17 @@ SHOWN_DEATHS = 5
 ROUGH = 100  # an odds ratio whose 95% interval spans this factor is shown with it
 
 _COUNTS = {"Cases": "cases", "New": "new_cases", "Serious": "serious_cases", "Fatal": "fatal_cases"}
+_OUTCOMES = ("Serious", "Fatal")
+_UNKNOWN = "?"
 
 
 def draw_queue(
     console: Console, scan: Scan, queue: pa.Table, unfiltered: int, most: int, drug: Filter, event: Filter
 ) -> None:
-    hidden = f" The filters hide {count(unfiltered - len(queue))} more." * (unfiltered > len(queue))
     found = f"{make_up(queue)}." if len(queue) else "nothing to review."
-    say(console, literal(f"Queue of {scan.record.date}", "bold") + literal(f": {found}{hidden}"))
+    if unfiltered > len(queue):
+        found += f" The filters hide {count(unfiltered - len(queue))} more."
+    say(console, literal(f"Queue of {scan.record.date}", "bold") + literal(f": {found}"))
     for warning in gaps(scan.record):
         say(console, literal(warning, "red"))
     for sentence in _deaths(scan, drug, event):
@@ -50,36 +57,51 @@ def draw_queue(
     topics = by_topic(scan, queue.to_pylist())
     if not topics:
         return
-    rows = [row for topic in topics[:most] for row in _lines(topic, every_term=bool(event))]
-    counts = {title: [count(row[name]) for row in rows] for title, name in _COUNTS.items()}
-    figures = {title: cells for title, cells in counts.items() if any(cells)}
-    counted_rows = [row for row in rows if row["cases"] is not None]
-    outcomes = [title for title in ("Serious", "Fatal") if title in figures]
-    unknown = [title for title in outcomes if any(row[_COUNTS[title]] is None for row in counted_rows)]
-    for title in unknown:
-        figures[title] = [
-            cell or "?" * bool(row["cases"] is not None) for cell, row in zip(figures[title], rows, strict=True)
-        ]
-    figures["Adj.\nOR"] = [ratio(row) for row in rows]
+    rows = [row for topic in topics[:most] for row in _lines(topic, every_term=bool(event), name_the_rest=bool(drug))]
     names = {name.capitalize(): [row[name] for row in rows] for name in ("drug", "event")}
-    why = [_why(row) for row in rows]
+    figures = _figures(rows)
     console.print()
-    console.print(grid(console, {**names, **figures, "Why": why}, list(figures)))
+    console.print(grid(console, {**names, **figures, "Why": [_why(row) for row in rows]}, list(figures)))
     console.print()
-    if more := len(topics[most:]):
-        say(console, literal(f"And {count(more)} more: narrow them with --drug, or save all with -o queue.xlsx."))
+    if len(topics) > most:
+        more = count(len(topics) - most)
+        say(console, literal(f"And {more} more: narrow them with --drug, or save all with -o queue.xlsx."))
     for sentence in trust(scan):
         say(console, literal(sentence))
-    key = f"{NEW_CASES} " * ("New" in figures)
-    key += "? means that none of the cases gives its outcome. " * bool(unknown)
-    key += "--dismiss clears those lost to other settings. " * bool(has_reason(queue, Reason.DISPLACED.bit).any())
-    key += "An interaction's OR is its extra one. " * any(row["drug"].endswith(INTERACTION) for row in rows)
-    several = not all(topic.is_one_term for topic in topics[:most])
-    key += f"{TOPICS} --topic lists all its terms. " * several
-    say(console, literal(f"{key}To decide, add --drug, --event{' or --topic,' * several} and --decision.", "dim"))
+    say(console, literal(" ".join(_key(queue, topics[:most], figures)), "dim"))
 
 
-def _lines(topic: Queued, every_term: bool) -> list[Row]:
+def _figures(rows: list[Row]) -> dict[str, list[str]]:
+    """A count that no row has gets no column."""
+    figures = {}
+    for title, name in _COUNTS.items():
+        if all(row[name] is None for row in rows):
+            continue
+        cells = [count(row[name]) for row in rows]
+        if title in _OUTCOMES:  # a blank would read as none
+            cells = [cell or ("" if row["cases"] is None else _UNKNOWN) for cell, row in zip(cells, rows, strict=True)]
+        figures[title] = cells
+    figures["Adj.\nOR"] = [ratio(row) for row in rows]
+    return figures
+
+
+def _key(queue: pa.Table, topics: list[Queued], figures: dict[str, list[str]]) -> Iterator[str]:
+    """Only what this table needs."""
+    if "New" in figures:
+        yield NEW_CASES
+    if any(_UNKNOWN in cells for cells in figures.values()):
+        yield f"{_UNKNOWN} means that none of the cases gives its outcome."
+    if has_reason(queue, Reason.DISPLACED.bit).any():
+        yield "--dismiss clears those lost to other settings."
+    if any(topic.drug.endswith(INTERACTION) for topic in topics):
+        yield "An interaction's OR is its extra one."
+    if all(topic.is_one_term for topic in topics):
+        yield "To decide, add --drug, --event and --decision."
+    else:
+        yield f"{TOPICS} --topic lists all its terms. To decide, add --drug, --event or --topic, and --decision."
+
+
+def _lines(topic: Queued, every_term: bool, name_the_rest: bool) -> list[Row]:
     """The topic and its terms beneath, which say only what is their own."""
     if topic.is_one_term:
         return list(topic.rows)
@@ -92,7 +114,9 @@ def _lines(topic: Queued, every_term: bool) -> list[Row]:
             own["q_value"] = None  # that of its pool is the one to go by
         lines.append(dict(row) | own | {"drug": "", "event": f"  {row['event']}"})
     if rest:
-        lines.append(dict.fromkeys(head) | {"drug": "", "event": f"  and {count(len(rest))} more"})
+        more = f"  and {count(len(rest))} more"
+        names = ", ".join(row["event"] for row in rest) if name_the_rest else None
+        lines.append(dict.fromkeys(head) | {"drug": "", "event": more, "reason": names})
     return lines
 
 
@@ -109,27 +133,32 @@ def _deaths(scan: Scan, drug: Filter, event: Filter) -> list[str]:
 
 
 def _why(row: Row) -> Text:
-    low, high = row["ci_low"], row["ci_high"]
-    details = [
-        row["last_decision"] and f"was {last_decision(row)}",
-        low and high > ROUGH * low and not is_unbounded(row) and f"rough OR: {interval(low, high)}",
-        row["q_value"] is not None and row["q_value"] >= 0.001 and q_value(row["q_value"]),
-        has_unusual_onset(row) and "unusual onset",
-        row["doubts"] and f"doubts: {row['doubts'].replace('; ', ', ')}",
-    ]
-    parts = [literal(row["reason"], "bold" * row["news"])] if row["reason"] else []
-    return literal("; ", "dim").join([*parts, *(literal(one, "dim") for one in details if one)])
+    parts = [literal(row["reason"], "bold" if row["news"] else "")] if row["reason"] else []
+    parts += [literal(detail, "dim") for detail in _details(row)]
+    return literal("; ", "dim").join(parts)
+
+
+def _details(row: Row) -> Iterator[str]:
+    if row["last_decision"]:
+        yield f"was {last_decision(row)}"
+    if row["ci_low"] and row["ci_high"] > ROUGH * row["ci_low"] and not is_unbounded(row):
+        yield f"rough OR: {interval(row['ci_low'], row['ci_high'])}"
+    if row["q_value"] is not None and row["q_value"] >= 0.001:
+        yield q_value(row["q_value"])
+    if has_unusual_onset(row):
+        yield "unusual onset"
+    if row["doubts"]:
+        yield f"doubts: {row['doubts'].replace('; ', ', ')}"
 
 
 def draw_history(console: Console, decisions: pa.Table) -> None:
-    if not (rows := decisions.to_pylist()):
+    """As sentences, since a table would leave a note only a few letters of each line."""
+    if not decisions.num_rows:
         console.print("No decision has been recorded.")
-        return
-    columns = {
-        "Date": [(row["decided_at"] or "")[:10] for row in rows],
-        **{name.capitalize(): [row[name] for row in rows] for name in ("drug", "event", "decision")},
-        "Scan": [str(row["scan_date"] or "") for row in rows],
-        "Cases": [count(row["cases"]) for row in rows],
-        "By, and why": [": ".join(filter(None, [row["decided_by"], remarks(row)])) for row in rows],
-    }
-    console.print(grid(console, columns, ["Date", "Scan", "Cases"]))
+    for row in decisions.to_pylist():
+        day = f"{row['decided_at'][:10]}  " if row["decided_at"] else ""
+        seen = f", on the scan of {row['scan_date']}" if row["scan_date"] else ""
+        pair = literal(f"{row['drug']} with {row['event']}", "bold")
+        say(console, literal(day) + pair + literal(f": {decided(row)}{seen}."))
+        if remarks(row):
+            console.print(Padding.indent(literal(remarks(row)), 2), width=min(console.width, PROSE_WIDTH))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pvsignal.render.doubt_words import without_doubts
+from pvsignal.render.doubt_words import not_checked, without_doubts
 from pvsignal.render.queue_words import scan_before
 from pvsignal.render.topic_words import topics_found
 from pvsignal.render.words import by_chance, count, counted, listed
@@ -13,7 +13,8 @@ from pvsignal.runs.record import Run
 
 
 def _watching(run: Run) -> list[str]:
-    if not (events := run.watch.events):
+    events = run.watch.events
+    if not events:
         return []
     pairs = run.counts["watched"]
     found = f"new cases in {counted(pairs, 'pair')}" if pairs else "no new case"
@@ -29,7 +30,10 @@ def _doubts(run: Run) -> list[str]:
     counts = run.counts
     if not counts["signals"]:
         return []
-    return [without_doubts(counts["signals"], counts["without_doubts"], run.unchecked_doubts)]
+    return [
+        without_doubts(counts["signals"], counts["without_doubts"], run.unchecked_doubts),
+        *not_checked(run.unchecked_doubts),
+    ]
 
 
 def scan_summary(run: Run, folder: Path) -> str:

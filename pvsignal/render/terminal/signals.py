@@ -1,17 +1,19 @@
 """The signal table on a terminal: what signals, what a pairwise ratio would have blamed, and why they differ."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.text import Text
 
-from pvsignal.render.doubt_words import without_doubts
+from pvsignal.render.doubt_words import not_checked, without_doubts
 from pvsignal.render.terminal.console import Columns, aligned_grids, literal, say
 from pvsignal.render.verdicts import (
     TITLES,
     Row,
     Verdicts,
+    causes_of,
     grade,
     is_ror_alarm,
     notes_of,
@@ -28,8 +30,18 @@ if TYPE_CHECKING:
 EXPLAINED_SHOWN = 8  # without --all
 
 _COLOURS = {"signal": "bold cyan", "explained": "yellow", "adjustment": "", "weak": ""}
-_CRUDE, _ADJUSTED, _STABILITY = "Crude\nROR", "Adj.\nOR", "Stable"
+_CRUDE = "Crude\nROR"
+_ADJUSTED = "Adj.\nOR"
+_STABILITY = "Stable"
 _FIGURES = ("Cases", _CRUDE, _ADJUSTED, "95% CI", _STABILITY)
+# What can become of an alarm of the ROR: said of one drug, and of several.
+_FATES = {
+    "signal": ("is a signal", "are signals"),
+    "explained": ("is explained away", "are explained away"),
+    PARTLY: ("is partly explained", "are partly explained"),
+    NOT_ABOVE: ("is not clearly above like reports", "are not clearly above like reports"),
+    "weak": ("has too little evidence", "have too little evidence"),
+}
 
 
 def draw_signals(
@@ -50,65 +62,64 @@ def draw_signals(
         reports = f": {counted(event['cases'], 'case')} in {counted(total, 'report')}{scope(settings)}"
         say(console, Text.assemble(literal(event["event"], "bold"), literal(reports)))
         if event["status"] == "ok":
-            _draw_event(console, verdicts.get(event["event"], Verdicts()), settings, all_drugs, unchecked)
+            _draw_event(console, verdicts.get(event["event"], Verdicts()), settings, all_drugs)
             if event["note"]:
                 say(console, literal(f"Note: {event['note']}"))
         else:
             say(console, literal(f"{event['status'].capitalize()}: {event['note']}"))
     if any(all_drugs or one.rows["signal"] or one.rows["explained"] for one in verdicts.values()):
+        signals = [row for one in verdicts.values() for row in one.rows["signal"]]
         console.print()
+        draw_doubt_count(console, signals, unchecked)
         say(console, literal(key(adjustment, "stability" in pairs.column_names), "dim"))
 
 
-def _draw_event(
-    console: Console, verdicts: Verdicts, settings: Settings, all_drugs: bool, unchecked: Sequence[str]
-) -> None:
+def _draw_event(console: Console, verdicts: Verdicts, settings: Settings, all_drugs: bool) -> None:
     say(console, literal(_summary(verdicts, settings)))
     shown = dict(verdicts.groups())
     if not all_drugs:
         shown = {"signal": verdicts.rows["signal"], "explained": verdicts.rows["explained"][:EXPLAINED_SHOWN]}
         shown = {status: rows for status, rows in shown.items() if rows}
     tables = [_columns(status, rows) for status, rows in shown.items()]
-    for (status, rows), table in zip(shown.items(), tables and aligned_grids(console, tables, _FIGURES), strict=True):
+    for (status, rows), table in zip(shown.items(), aligned_grids(console, tables, _FIGURES), strict=True):
         console.print()
         console.print(literal(TITLES[status], f"bold {_COLOURS[status]}"))
         console.print(table)
-        if more := len(verdicts.rows[status]) - len(rows):
+        more = len(verdicts.rows[status]) - len(rows)
+        if more:
             console.print(f"and {more:,} more, which --all lists")
         for footnote in _footnotes(rows):
             say(console, literal(footnote))
-        if status == "signal":
-            say(console, literal(undoubted(rows, unchecked)))
-    if not all_drugs and (others := _others(verdicts, settings.min_cases)):
+    others = [] if all_drugs else _others(verdicts, settings.min_cases)
+    if others:
         console.print()
-        for line in others:
-            say(console, literal(line))
+    for line in others:
+        say(console, literal(line))
 
 
 def _summary(verdicts: Verdicts, settings: Settings) -> str:
     """How many signals there are, and what became of the alarms that the ROR would have raised."""
     signals = len(verdicts.rows["signal"])
     found = f"{counted(signals, 'signal')}." if signals else "No signals."
-    alarms = {
-        status: sum(is_ror_alarm(row, settings.min_cases) for row in rows) for status, rows in verdicts.rows.items()
-    }
-    missed, explained = signals - alarms["signal"], alarms["explained"]
-    unsupported = alarms["weak"] + alarms["adjustment"]
-    if not any(alarms.values()):
+    alarms = Counter(
+        _fate(row) for rows in verdicts.rows.values() for row in rows if is_ror_alarm(row, settings.min_cases)
+    )
+    if not alarms:
         return f"{found} The crude ROR would flag no drug{'' if signals else ' either'}."
-    if not (missed or explained or unsupported):
+    if alarms.total() == alarms["signal"] == signals:
         return f"{found} The crude ROR would flag the same {'drug' if signals == 1 else 'drugs'}."
     fates = [
-        f"{number:,} {one if number == 1 else many}"
-        for number, one, many in (
-            (alarms["signal"], "is a signal", "are signals"),
-            (explained, "is explained away", "are explained away"),
-            (unsupported, "has too little evidence", "have too little evidence"),
-        )
-        if number
+        f"{alarms[fate]:,} {one if alarms[fate] == 1 else many}" for fate, (one, many) in _FATES.items() if alarms[fate]
     ]
-    flagged = f"The crude ROR would flag {counted(sum(alarms.values()), 'drug')}: {listed(fates)}."
-    return f"{found} {flagged}" + (f" It would miss {counted(missed, 'signal')}." if missed else "")
+    said = f"{found} The crude ROR would flag {counted(alarms.total(), 'drug')}: {listed(fates)}."
+    missed = signals - alarms["signal"]
+    return f"{said} It would miss {counted(missed, 'signal')}." if missed else said
+
+
+def _fate(row: Row) -> str:
+    if row["status"] in ("signal", "explained"):
+        return str(row["status"])
+    return next((note for note in (NOT_ABOVE, PARTLY) if note in notes_of(row)), "weak")
 
 
 def _columns(status: str, rows: list[Row]) -> Columns:
@@ -122,7 +133,7 @@ def _columns(status: str, rows: list[Row]) -> Columns:
     if "stability" in rows[0]:
         columns[_STABILITY] = ["" if row["stability"] is None else _percent(row["stability"]) for row in rows]
     if status == "explained":
-        return {**columns, "Explained by": [row["explained_by"] or "" for row in rows]}
+        return {**columns, "Explained by": ["; ".join(causes_of(row)) for row in rows]}
     return {**columns, "Evidence": [evidence(row) for row in rows]}
 
 
@@ -131,7 +142,10 @@ def _star(row: Row) -> str:
 
 
 def _percent(share: float) -> str:
-    return f"{min(max(share, 0.01), 0.99) if 0 < share < 1 else share:.0%}"
+    """Never 0% or 100% unless it is."""
+    if 0 < share < 1:
+        share = min(max(share, 0.01), 0.99)
+    return f"{share:.0%}"
 
 
 def evidence(row: Row) -> Text:
@@ -143,30 +157,41 @@ def evidence(row: Row) -> Text:
     return Text.assemble(f"{grade(gain)} ({figure(gain)})", ("".join(doubts), "yellow"))
 
 
-def undoubted(signals: list[Row], unchecked: Sequence[str]) -> str:
-    return without_doubts(len(signals), sum(not row["doubts"] for row in signals), unchecked)
+def draw_doubt_count(console: Console, signals: list[Row], unchecked: Sequence[str]) -> None:
+    """Once, beneath all the tables."""
+    if not signals:
+        return
+    undoubted = sum(not row["doubts"] for row in signals)
+    for sentence in (without_doubts(len(signals), undoubted, unchecked), *not_checked(unchecked)):
+        say(console, literal(sentence))
 
 
 def _remarks(row: Row) -> list[str]:
     remarks = [note for note in notes_of(row) if note != "separated"]
     if "separated" in notes_of(row):
-        reasons = {row["event_reports"]: "on every case", row["drug_reports"]: "reported only with this event"}
-        why = reasons.get(row["cases"], "separated") if row["cases"] else "no cases"
-        remarks.append(f"{why}, so the size of the odds ratio is rough")
+        remarks.append(f"{_why_separated(row)}, so the size of the odds ratio is rough")
     return remarks
 
 
+def _why_separated(row: Row) -> str:
+    if not row["cases"]:
+        return "no cases"
+    if row["cases"] == row["drug_reports"]:
+        return "reported only with this event"
+    return "on every case" if row["cases"] == row["event_reports"] else "the data set no bound on one side"
+
+
 def _footnotes(rows: list[Row]) -> list[str]:
-    drugs: dict[str, list[str]] = {}
+    by_remark: dict[str, list[str]] = {}
     twins = []
     for row in rows:
         for remark in _remarks(row):
-            drugs.setdefault(remark, []).append(row["drug"])
+            by_remark.setdefault(remark, []).append(row["drug"])
         if row["inseparable_from"]:
-            twins.append(tuple(sorted("; ".join([row["drug"], row["inseparable_from"]]).split("; "))))
+            twins.append(tuple(sorted([row["drug"], *row["inseparable_from"].split("; ")])))
     alike = "on exactly the same reports, so the data cannot tell them apart"
-    notes = [*((names, remark) for remark, names in drugs.items()), *((names, alike) for names in dict.fromkeys(twins))]
-    return [f"* {listed(names, len(names))}: {remark}." for names, remark in notes]
+    notes = [f"* {listed(names, len(names))}: {remark}." for remark, names in by_remark.items()]
+    return notes + [f"* {listed(names, len(names))}: {alike}." for names in dict.fromkeys(twins)]
 
 
 def _others(verdicts: Verdicts, min_cases: int) -> list[str]:
@@ -178,7 +203,7 @@ def _others(verdicts: Verdicts, min_cases: int) -> list[str]:
         ],
         "ROR alarms that are only partly explained": [row["drug"] for row in weak if PARTLY in notes_of(row)],
         "ROR alarms with too little evidence": [row["drug"] for row in weak if PARTLY not in notes_of(row)],
-        "Above some drugs, but not clearly above like reports": [
+        "Not clearly above like reports, though above some drugs": [
             row["drug"] for row in kept if NOT_ABOVE in notes_of(row)
         ],
         "Reported less often with this event": [row["drug"] for row in kept if (row["odds_ratio"] or 1) < 1],

@@ -153,7 +153,11 @@ def test_the_terminal_and_explain_say_them(reports, tmp_path):
         return " ".join(invoke(*words, "--duplicates", "keep", "--format", "table").stdout.split())
 
     shown = said("fit", path, "--event", "Cataract", "--event", "Bleeding")
-    assert "doubt: duplicates" in shown and "Signals without doubts: 0 of 1." in shown and "No doubt is raised" in shown
+    assert (
+        "doubt: duplicates" in shown
+        and "Signals without doubts: 1 of 2." in shown
+        and shown.count("without doubts") == 1
+    )
     sentences = {
         "duplicates": "Its 4 cases are probably 1 patient, and a signal needs 3.",
         "indication": "Gout is given as a reason for treatment on",

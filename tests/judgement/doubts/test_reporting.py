@@ -88,10 +88,11 @@ def test_a_check_that_lacks_its_column_is_named(columns, unchecked):
 
 def test_no_doubt_is_never_said_without_what_was_not_checked(tmp_path):
     TABLE.drop(columns="event_date").to_parquet(path := tmp_path / "reports.parquet")
-    words = "Not checked: indication (no indications) and late (no onset or receipt dates)."
+    words = "Doubts not checked, for lack of data: indication, late."
     event, drug = ["--event", "Sound"], ["--drug", "Sound"]
     assert words in said("fit", path, *event) and words in said("fit", path, *event, *drug)
-    assert words in said("explain", path, *event, *drug) and words in said("interactions", path, "--event", "AB")
+    assert "indication (no indications) and late (no onset or receipt dates)." in said("explain", path, *event, *drug)
+    assert words in said("interactions", path, "--event", "AB")
     done = invoke("scan", path, "-o", tmp_path / "scan", "--jobs", 1)
     assert words in " ".join((done.stdout + done.stderr).split()) and words in said("review", tmp_path / "scan")
 

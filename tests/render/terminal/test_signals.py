@@ -3,6 +3,7 @@ import pytest
 from pvsignal import Settings
 from pvsignal.render.terminal.signals import draw_signals
 from pvsignal.study.strata.confounders import Adjustment
+from pvsignal.table.signals import NOT_ABOVE, PARTLY
 from tests.render.support import drawn, row, table
 
 EVENT = {"event": "Rash", "cases": 300, "status": "ok", "note": None}
@@ -34,6 +35,20 @@ def text_of(*rows, **options):
 )
 def test_the_summary_accounts_for_every_alarm(rows, summary):
     assert text_of(*rows).startswith(f"Rash: 300 cases in 9,000 reports {summary}")
+
+
+def test_an_alarm_that_is_partly_explained_or_like_its_like_is_not_said_to_lack_evidence():
+    text = text_of(row("A", "weak", note=PARTLY), row("B", "adjustment", note=NOT_ABOVE))
+    assert "1 is partly explained and 1 is not clearly above like reports." in text
+    assert "too little" not in text and "adjustment" not in text
+
+
+@pytest.mark.parametrize(
+    ("causes", "said"),
+    [("age; sex; year; country; number of drugs; RV", "confounders together; RV"), ("age; RV", "age; RV")],
+)
+def test_a_row_of_confounders_does_not_bury_the_drug_that_explains(causes, said):
+    assert f"2.00–8.00 {said}" in text_of(row("C", "explained", explained_by=causes))
 
 
 def test_crude_stands_beside_adjusted_in_the_order_of_rank():

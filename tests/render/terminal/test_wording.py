@@ -33,7 +33,28 @@ def test_an_odds_ratio_without_a_bound_is_marked_for_a_product_and_in_the_queue(
     assert "E* 6" in product and "these figures are rough" in product
     assert "rough" not in shown("fit", SAMPLE, "--drug", "Warfarin", "--event", "Gastric haemorrhage", *TABLE)
     invoke("scan", separated, "--no-ingredients", "-o", tmp_path / "results")
-    assert shown("review", tmp_path / "results", *TABLE).count("rough") == 1
+    assert "A\\B E 6 > " in shown("review", tmp_path / "results", *TABLE)
+
+
+def test_an_odds_ratio_without_a_bound_is_given_no_size_over_time(separated, tmp_path):
+    pd.read_csv(separated).assign(received="2020-06-01").to_csv(tmp_path / "dated.csv", index=False)
+    assert "still 6 > " in shown("timeline", tmp_path / "dated.csv", "--event", "E", "--every", "year", *TABLE)
+
+
+def test_footers_stand_once_beneath_several_tables():
+    for names in (["--event=Rhabdomyolysis", "--event=Hepatitis"], ["--drug=Sertraline", "--drug=Warfarin"]):
+        text = shown("fit", SAMPLE, *names, *TABLE)
+        assert text.count("Doubts not checked") == text.count("not proof of harm") == 1
+
+
+def test_a_products_queue_names_the_terms_that_it_folds_and_its_history_keeps_a_note_whole(tmp_path, monkeypatch):
+    monkeypatch.setattr("pvsignal.render.topic_words.TERMS_SHOWN", 1)
+    invoke("scan", SAMPLE, "-o", tmp_path, "--jobs", 1)
+    queue = shown("review", tmp_path, "--drug", "Sertraline", *TABLE)
+    assert " more " in queue and all(term in queue for term in ("Clonus", "Hyperreflexia", "Agitation"))
+    note = "Other causes in all but two of the cases, which the reporters confirm"
+    invoke("review", tmp_path, "--drug=Sertraline", "--event=Clonus", "--decision=refuted", "--by=ann", "--note", note)
+    assert f"\n  {note}" in invoke("review", tmp_path, "--history", *TABLE).stdout
 
 
 def test_changes_give_the_new_cases_of_a_pair_that_was_not_listed_and_say_when_time_goes_back(tmp_path):
