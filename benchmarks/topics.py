@@ -56,7 +56,7 @@ def recurs(detector: Detector, findings: pd.DataFrame) -> np.ndarray:
 def splits(table: Path, share: float, seed: int) -> None:
     """Find topics in a random part of the patients, and see which recur in the rest."""
     settings = pvsignal.Settings(duplicates="keep")
-    patients = Detector(pvsignal.read_reports(table), pvsignal.Settings()).study.cohort.taken()
+    patients = Detector(pvsignal.read_reports(table), pvsignal.Settings()).study.cohort.counted_reports()
     first = np.random.default_rng(seed).random(len(patients)) < share
     scan = pvsignal.scan(patients.take(first), settings=settings)
     rest = Detector(patients.take(~first), settings)

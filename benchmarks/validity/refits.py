@@ -26,7 +26,7 @@ OUTSIDERS = 6  # of an event, which are tried in its model: those with most exce
 def stratified_reports(source: object) -> pd.DataFrame:
     """One row a patient, with ``drugs``, ``events`` and ``stratum``."""
     settings = pvsignal.Settings()
-    reports = choose_cohort(pvsignal.read_reports(source), settings).taken()
+    reports = choose_cohort(pvsignal.read_reports(source), settings).counted_reports()
     levels = confounders(reports, settings, None).levels
     lists = {name: getattr(reports, name).lists(0, len(reports)).to_pylist() for name in ("drugs", "events")}
     return pd.DataFrame(lists | {"stratum": 0 if levels is None else levels[:, 0]})

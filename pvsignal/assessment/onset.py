@@ -10,7 +10,7 @@ from pvsignal.model.jit.compiled import Floats
 
 def time_to_onset(subject: Subject) -> Row | None:
     """``cases``, ``drug_others`` and ``event_others``, of which the last two have a test. None if no case says."""
-    reports = subject.cohort.taken()
+    reports = subject.cohort.counted_reports()
     days = onset_days(reports)
     if days is None:
         return None

@@ -48,8 +48,7 @@ class Detector:
         study = prepare_study(reports, settings, cohort)
         self.study = study
         self.event_names = study.event_names
-        self.event_cases = study.event_cases
-        self.total = int(study.total) if study.whole else study.total
+        self.total = int(study.total) if study.whole_counts else study.total
         self.prior = reports.remembered("prior", study_key(settings), lambda: _ebgm_prior(study, self.counts))
 
     def __getstate__(self) -> dict[str, Any]:

@@ -92,7 +92,7 @@ class _Pair:
         self.row = self.table[self.names[drug]]
 
     def count(self, value: float) -> float:
-        return round(value) if self.study.whole else max(round(float(value), 9), 0.0)
+        return round(value) if self.study.whole_counts else max(round(float(value), 9), 0.0)
 
     def having(self, drugs: list[int]) -> NDArray[np.bool_]:
         return self.reports.drugs.listing(drugs)[self.own]

@@ -45,7 +45,7 @@ class Study:
     event_cases: Floats
     drug_reports: Floats
     total: float
-    whole: bool  # whether all counts are whole numbers
+    whole_counts: bool  # whether all counts are whole numbers
     shifts: Shifts
     adjustment: Adjustment
     margins: dict[str, Margins]  # by confounder
@@ -127,7 +127,7 @@ def prepare_study(reports: Reports, settings: Settings, cohort: Cohort | None = 
 
 
 def _counted(cohort: Cohort, settings: Settings) -> dict[str, Any]:
-    reports = cohort.taken()
+    reports = cohort.counted_reports()
     chosen = cohort.chosen
     drugs = reports.drugs
     events = reports.events
@@ -155,7 +155,8 @@ def _counted(cohort: Cohort, settings: Settings) -> dict[str, Any]:
         "event_cases": cases.sums(),
         "drug_reports": drug_reports,
         "total": total,
-        "whole": weights is None or all((each == np.rint(each)).all() for each in (weights, cohort.merged.weight)),
+        "whole_counts": weights is None
+        or all((each == np.rint(each)).all() for each in (weights, cohort.merged.weight)),
         "adjustment": allowed.adjustment,
         "margins": {name: count_margins(reports, level, weights) for name, level in allowed.each.items()},
         "isolation": allowed.isolation,

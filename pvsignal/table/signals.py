@@ -53,7 +53,7 @@ class SignalTable(NamedTuple):
 
 
 def count_array(study: Study, counts: Floats) -> pa.Array:
-    return _whole(np.rint(counts)) if study.whole else finite_or_null(counts)
+    return _whole(np.rint(counts)) if study.whole_counts else finite_or_null(counts)
 
 
 def to_frame(table: pa.Table) -> "pd.DataFrame":

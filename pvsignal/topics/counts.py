@@ -45,7 +45,7 @@ def count_outcomes(study: Study, groups: Sequence[Group]) -> list[dict[str, floa
         masks |= {name: answers == YES, f"{name} known": answers != UNKNOWN}
     counts = count_cases(reports, study.weights, groups, list(masks.values()))
     found = []
-    for own in (np.rint(counts).astype(int) if study.whole else counts).tolist():
+    for own in (np.rint(counts).astype(int) if study.whole_counts else counts).tolist():
         row = dict(zip(masks, own, strict=True))
         given = {f"{name}_cases": row[name] if row[f"{name} known"] else None for name in outcomes}
         found.append({"cases": row["cases"], **given})

@@ -100,7 +100,7 @@ def test_a_stopped_scan_resumes_with_its_interactions(table, tmp_path, monkeypat
         patch.setattr("pvsignal.runs.scan.write_results", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             scanned(table, tmp_path)
-    monkeypatch.setattr(parts.Screen, "fit", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(parts.Detector, "fit", lambda *_, **__: 1 / 0)
     assert len(scanned(table, tmp_path).interactions) == 2
 
 

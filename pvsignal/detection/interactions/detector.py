@@ -143,7 +143,7 @@ class InteractionDetector:
         return found
 
     def table(self, rows: list[Row]) -> pa.Table:
-        return in_order(pa.Table.from_pylist(rows, schema(self.study.whole)))
+        return in_order(pa.Table.from_pylist(rows, schema(self.study.whole_counts)))
 
 
 class DetectorWithInteractions(Detector):

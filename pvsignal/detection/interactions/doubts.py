@@ -58,7 +58,7 @@ class Examiner:
 
     def _counts(self, cases: ReportsByPair, row: Row) -> Row:
         facts = self.study.facts
-        as_count = round if self.study.whole else float
+        as_count = round if self.study.whole_counts else float
         counts = {name: count_outcome(answers, cases)[0] for name, answers in facts.outcomes().items()}
         counts["distinct"] = row["cases"]
         if self._patients is not None:

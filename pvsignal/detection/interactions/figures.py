@@ -58,7 +58,7 @@ def counted_rows(study: Study, regression: Regression, event: int, pairs: DrugPa
     columns |= {"omega": value, "omega025": low}
     for group, *counts in zip(GROUPS, cases.T, reports.T, strict=True):
         for name, count in zip(("cases", "reports"), counts, strict=True):
-            columns[group + name] = np.rint(count).astype(np.int64) if study.whole else count
+            columns[group + name] = np.rint(count).astype(np.int64) if study.whole_counts else count
     empty = dict.fromkeys(schema().names)
     names = study.drug_names
     return [

@@ -22,11 +22,11 @@ class Signals(ABC):
     event: Ints
     drugs: list[Ints]  # one array, or two for an interaction
     cases: Floats
-    event_cases: ReportsByEvent  # with any drug
+    event_reports: ReportsByEvent  # the events' cases, with any drug
 
     @cached_property
     def case_reports(self) -> ReportsByPair:
-        return self.reports_among(self.event_cases)
+        return self.reports_among(self.event_reports)
 
     def cases_by_level(self, tally: Tally) -> Matrix:
         """Signals x levels."""

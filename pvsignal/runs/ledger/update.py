@@ -100,7 +100,7 @@ def begin_update(
 ) -> tuple[Update, dict[str, pa.Table]]:
     """Enter the reports. The tables are those of the ledger that tell reports apart, by the names of their files."""
     earlier = Earlier.left_by(last)
-    intake = take_in(reports, detector.study.cohort.standing(), last, run)
+    intake = take_in(reports, detector.study.cohort.counted_under(), last, run)
     deaths = stored_table(last, "ledger-deaths") or DEATHS.empty_table()
     if last is not None:
         run = _continuing(last.record, run, intake)
@@ -126,7 +126,7 @@ def begin_update(
     update = Update(
         run=run,
         detector=detector,
-        cohort=detector.study.cohort.taken(),
+        cohort=detector.study.cohort.counted_reports(),
         arrived=None if run.number == 1 else arrived,
         patients=patients,
         earlier=earlier._replace(arrivals=pa.concat_tables([earlier.arrivals, untraced])),

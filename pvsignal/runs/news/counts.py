@@ -64,7 +64,9 @@ def count_pairs(
         earlier = cases if before is None else _cases_before(before, events, drugs, study.event_names, exposures.names)
         counts["new_cases"] = np.fmax(among(arrived), np.round(cases - np.asarray(earlier, float), 9))
     # Unlike Arrow's nulls, zeros that are never written to take no memory.
-    unknown = pa.array(np.zeros(len(cases), np.int64 if study.whole else np.float64), mask=np.ones(len(cases), bool))
+    unknown = pa.array(
+        np.zeros(len(cases), np.int64 if study.whole_counts else np.float64), mask=np.ones(len(cases), bool)
+    )
     return pa.table(
         {
             "event": pa.DictionaryArray.from_arrays(events, pa.array(study.event_names, pa.string())),

@@ -40,11 +40,11 @@ class Cohort(NamedTuple):
     chosen: Flags | None  # by row: whether it counts. None if all do
     merged: Merged
 
-    def taken(self) -> Reports:
+    def counted_reports(self) -> Reports:
         """A row for each case that counts."""
         return self.reports if self.chosen is None else self.reports.take(self.chosen)
 
-    def standing(self) -> Ints:
+    def counted_under(self) -> Ints:
         """By report as read: the row of the report that it is counted under, or -1 if the conditions leave it out."""
         rows = np.arange(len(self.reports))
         if self.chosen is not None:
@@ -65,7 +65,7 @@ class Cohort(NamedTuple):
 
 def select_reports(reports: Reports, settings: Settings) -> Reports:
     """The reports that ``where``, ``among`` and ``as_of`` keep; unless duplicates are kept, one for each patient."""
-    return choose_cohort(reports, settings).taken()
+    return choose_cohort(reports, settings).counted_reports()
 
 
 def selection_key(settings: Settings) -> list[object]:

@@ -8,8 +8,7 @@ from rich.console import Console
 
 import pvsignal
 from pvsignal import InputError, NoEstimateError, Settings
-from pvsignal.detection.interactions import detector as pair_screen
-from pvsignal.detection.interactions import search
+from pvsignal.detection.interactions import detector, search
 from pvsignal.render.terminal.interactions import draw_pair_explanation
 from tests.detection.interactions.drawn import draw, exposures, pairs, reports
 
@@ -65,7 +64,7 @@ def test_a_pair_loses_to_a_drug_that_the_model_lacks(seed, monkeypatch):
     given, rng = exposures(seed)
     given["C"] = np.where(given.A & given.B, rng.random(len(given)) < 0.9, rng.random(len(given)) < 0.005)
     table = reports(given, draw(given, {"C": 20}, rng))
-    monkeypatch.setattr(pair_screen, "Model", lambda regression, drugs: search.Model(regression, {}))
+    monkeypatch.setattr(detector, "Model", lambda regression, drugs: search.Model(regression, {}))
     assert pvsignal.interactions(table, "E").empty
     assert pvsignal.explain(table, "E", "A", with_drug="B")["rival"] == "C"
 

@@ -80,7 +80,7 @@ def test_a_patient_has_what_only_one_report_says(options, drug):
 
 def test_each_report_knows_which_it_is_counted_under():
     reports = pvsignal.read_reports(TABLE)
-    standing = choose_cohort(reports, Settings(among="Extra")).standing()
+    standing = choose_cohort(reports, Settings(among="Extra")).counted_under()
     ids = reports.ids.to_pylist()
     counted_under = {ids[row]: ids[under] for row, under in enumerate(standing) if under != -1}
     assert counted_under == {"x1": "x2", "x2": "x2", "x3": "x2"}
