@@ -255,7 +255,7 @@ def test_a_shift_out_of_the_hull_leaves_no_path():
         ({"l1_ratio": float("nan")}, "above 0"),
         ({"l1_ratio": 0.5, "algorithm": "forward"}, "no elastic net"),
         ({"steps": -1}, "whole number"),
-        ({"steps": 2, "algorithm": "exact"}, "takes no steps"),
+        ({"steps": 2, "algorithm": "exact"}, "takes no `steps`"),
         ({"blocks": True}, "a share"),
         ({"similarity": [[0, 1], [0, 0]]}, "symmetric"),
         ({"similarity": [[0, 2], [2, 0]]}, "from 0 to 2"),
