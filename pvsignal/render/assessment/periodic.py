@@ -152,9 +152,9 @@ def _notes(facts: Periodic) -> pa.Table:
     product = facts.product
     run = facts.scan.record
     incomplete = ""
-    if run.date < str(facts.interval.last):
+    if run.date < facts.interval.last:
         incomplete = " The reports end before the interval does."
-    if min(run.dates) > str(facts.interval.last):
+    if min(run.dates) > facts.interval.last:
         incomplete += " No scan is as early as the interval, so its signals are unknown."
     groups = run.reading["options"].get("event_groups")
     grouped = f" Terms are grouped by {groups}." if groups else ""
