@@ -202,11 +202,11 @@ def _like_reports(found: Explanation) -> str:
     if like is None or "below average" in found["doubt_figures"]:
         return ""
     said = (
-        "A second test compares it with all other reports of like patients, whatever their drugs. At their rate it "
-        f"would have {figure(like['expected'])} cases, and it has {count(found['table']['cases'])}."
+        "A second test compares it with all other reports of like patients, whatever their drugs. If cases fell on "
+        f"all of them alike, it would have {figure(like['expected'])}, and it has {count(found['table']['cases'])}."
     )
     if like["masked_by"]:
-        said += f" That rate discounts {listed(like['masked_by'])}, whose many cases would hide any other drug's."
+        said += f" That discounts {listed(like['masked_by'])}, whose many cases would hide any other drug's."
     return said
 
 

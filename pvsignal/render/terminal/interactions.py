@@ -173,10 +173,10 @@ def _margin(found: Row) -> Iterator[str]:
     margin = found["delta_bic"]
     if margin is None:
         return
-    tried = counted(found["pairs_tried"], "pair")
+    tried = "the only pair" if found["pairs_tried"] == 1 else f"one of {count(found['pairs_tried'])} pairs"
     gain = figure(round(margin + found["price"], 2))
     left = f", which leaves {grade(margin)} evidence ({figure(margin)})" if found["status"] == "signal" else ""
-    yield f"As one of {tried} tried, it must gain {figure(found['price'])} in fit (2 log L). It gains {gain}{left}."
+    yield f"As {tried} tried, it must gain {figure(found['price'])} in fit (2 log L). It gains {gain}{left}."
     if -BORDERLINE < margin <= 0:
         yield "That is a near miss."
 
