@@ -77,7 +77,8 @@ def _poolable(detector: Detector, left_out: set[str]) -> Flags:
 
 
 def _topic(figures: Row, terms: list[str], pooled: bool = False) -> Row:
-    return figures | {"topic": terms[0], "events": SEPARATOR.join(terms), TERMS: terms, "pooled": pooled}
+    names = {"topic": terms[0], "events": SEPARATOR.join(terms), TERMS: terms}
+    return figures | names | {"pooled": pooled, "odds_ratio_of": "all terms" if pooled else terms[0]}
 
 
 def _grouped(signals: list[Row], counts: Row) -> Row:

@@ -20,6 +20,7 @@ def topic_schema(counted: pa.DataType) -> pa.Schema:
             **dict.fromkeys(COUNTS[1:], counted),
             **dict.fromkeys(MEASURES, pa.float64()),
             "doubts": pa.string(),
+            "odds_ratio_of": pa.string(),  # lest a leading term's figure be read as that of all the topic's cases
             TERMS: pa.list_(pa.field("element", pa.string())),
         }
     )

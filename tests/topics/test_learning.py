@@ -40,6 +40,9 @@ def test_a_syndrome_is_learnt_from_its_company_in_any_language_and_row_order():
 
 
 def test_terms_that_only_share_a_drug_stay_apart():
+    topics = pvsignal.drug_topics(SAMPLE, "Sertraline").set_index("topic")
+    assert topics.odds_ratio_of["Serotonin syndrome"] == "Serotonin syndrome"
+    assert list(topics.odds_ratio_of[topics.pooled]) == ["all terms"]
     assert list(pvsignal.drug_topics(SAMPLE, "Clozapine").events.sort_values()) == ["Agranulocytosis", "Constipation"]
 
 
