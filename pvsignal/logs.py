@@ -14,7 +14,8 @@ def messages_but(earlier: Collection[str] = ()) -> Iterator[set[str]]:
     said: set[str] = set()
 
     def is_new(record: logging.LogRecord) -> bool:
-        said.add(message := record.getMessage())
+        message = record.getMessage()
+        said.add(message)
         return message not in earlier
 
     log.addFilter(is_new)
@@ -48,9 +49,10 @@ class HeldWarnings(logging.Filter):
         self._records: list[logging.LogRecord] = []
 
     def filter(self, record: logging.LogRecord) -> bool:
-        if hold := record.levelno == logging.WARNING and record.thread == self._thread:
-            self._records.append(record)
-        return not hold
+        if record.levelno != logging.WARNING or record.thread != self._thread:
+            return True
+        self._records.append(record)
+        return False
 
     def release(self, level: int) -> None:
         log.removeFilter(self)
@@ -60,7 +62,8 @@ class HeldWarnings(logging.Filter):
 
 @contextlib.contextmanager
 def warnings_held() -> Iterator[HeldWarnings]:
-    log.addFilter(held := HeldWarnings())
+    held = HeldWarnings()
+    log.addFilter(held)
     try:
         yield held
     finally:

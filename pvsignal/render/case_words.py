@@ -65,8 +65,9 @@ def levels(summary: Summary, topic: str, least: float = NOTABLE) -> list[Level]:
     rows = [row for row in summary.get(topic, ()) if row["cases"] or row["others"] >= least * summary["others"]]
     if topic in ("serious", "fatal"):
         rows.sort(key=lambda row: str(row["level"]).casefold() not in _YES)
-    said = any(row["cases"] and row["level"] is not None for row in rows)
-    return [{**row, "level": NOT_GIVEN if row["level"] is None else row["level"]} for row in rows] if said else []
+    if not any(row["cases"] and row["level"] is not None for row in rows):
+        return []
+    return [{**row, "level": NOT_GIVEN} if row["level"] is None else row for row in rows]
 
 
 def summary_rows(summary: Summary) -> list[Sequence[object]]:

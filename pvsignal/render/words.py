@@ -96,6 +96,17 @@ def scope(settings: Settings) -> str:
     return words
 
 
+def setting_value(value: object) -> str:
+    """As a table of the settings shows it."""
+    if isinstance(value, Mapping):
+        return "; ".join(f"{key} = {setting_value(item)}" for key, item in value.items()) or "none"
+    if isinstance(value, list):
+        return ", ".join(map(setting_value, value)) or "none"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "none" if value is None else str(value)
+
+
 def adjusted_for(used: Sequence[str]) -> str:
     """'the other drugs on the same reports, and for age and sex'."""
     return "the other drugs on the same reports" + (f", and for {listed(used, len(used))}" if used else "")

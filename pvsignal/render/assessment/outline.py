@@ -1,14 +1,12 @@
 """The sections of an assessment, in their order, and those that frame it."""
 
-from collections.abc import Mapping
-
 from pvsignal.render import case_words
 from pvsignal.render.assessment import about_cases, evidence
 from pvsignal.render.assessment.blocks import Blocks, Facts, Heading, Paragraph, Table
 from pvsignal.render.queue_words import q_value, remarks
 from pvsignal.render.subgroup_words import estimate_columns
 from pvsignal.render.verdicts import grade
-from pvsignal.render.words import count, counted, estimate, listed, scope
+from pvsignal.render.words import count, counted, estimate, listed, scope, setting_value
 from pvsignal.study.settings import Settings
 from pvsignal.table.signals import NO_COMPARISON
 
@@ -39,7 +37,7 @@ def provenance(found: Facts) -> Blocks:
     yield Paragraph(f"Made by pvsignal {found['pvsignal_version']}.")
     given = {name: value for name, value in (found["settings"] | found["reading"]).items() if value or value is False}
     yield Table(
-        {"Option": [f"--{name.replace('_', '-')}" for name in given], "Value": list(map(_value, given.values()))}
+        {"Option": [f"--{name.replace('_', '-')}" for name in given], "Value": list(map(setting_value, given.values()))}
     )
     inputs = found["inputs"]
     yield Table({"File": [each["path"] for each in inputs], "SHA-256, first 16": [e["sha256"][:16] for e in inputs]})
@@ -131,11 +129,3 @@ def _decisions(found: Facts) -> Blocks:
         },
         ["Cases"],
     )
-
-
-def _value(value: object) -> str:
-    if isinstance(value, Mapping):
-        return "; ".join(f"{name} = {_value(inner)}" for name, inner in value.items())
-    if isinstance(value, list):
-        return ", ".join(map(_value, value))
-    return ("yes" if value else "no") if isinstance(value, bool) else str(value)

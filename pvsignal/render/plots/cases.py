@@ -14,8 +14,15 @@ from pvsignal.reports.periods import period_name
 from pvsignal.study.settings import Settings
 
 _OTHERS = "#b4b4b4"
-_WIDTH, _COLUMNS, _GAP = 9.6, 3, 0.25
-_HEAD, _TILES, _TIME, _TITLE, _ROW = 0.62, 1.02, 2.45, 0.42, 0.235
+_COLUMNS = 3
+# Lengths are in inches.
+_WIDTH = 9.6
+_GAP = 0.25
+_HEAD = 0.62
+_TILES = 1.02
+_TIME = 2.45
+_TITLE = 0.42
+_ROW = 0.235
 _COLUMN = (_WIDTH - 2 * MARGIN - (_COLUMNS - 1) * _GAP) / _COLUMNS
 _NAME_ROOM = 1.45
 _ORDER = (
@@ -38,23 +45,28 @@ _FEWEST_PERIODS = 12  # the axis spans at least so many, or one period's bar wou
 def plot_cases(summary: Summary, path: str | os.PathLike[str], settings: Settings | None = None) -> None:
     title, caption = case_words.heading(summary, settings or Settings())
     lines = case_words.headlines(summary)
-    if summary["cases"] and (unsaid := case_words.unsaid(summary)):
+    unsaid = case_words.unsaid(summary)
+    if summary["cases"] and unsaid:
         caption += f" No case gives its {listed(unsaid, joint='or')}."
-    topics = {topic: rows for topic in _ORDER if (rows := case_words.levels(summary, topic))}
+    topics = {topic: case_words.levels(summary, topic) for topic in _ORDER}
+    topics = {topic: rows for topic, rows in topics.items() if rows}
     if any(line.topic == TOPICS["fatal"] for line in lines):
         del topics["fatal"]
     timed = bool(case_words.levels(summary, "received"))
-    places, bottoms = {}, [_HEAD + MARGIN + _TILES * bool(lines) + _TIME * timed] * _COLUMNS
+    time_top = MARGIN + _HEAD + (_TILES if lines else 0)
+    bars_top = time_top + (_TIME if timed else 0)
+    places = {}
+    bottoms = [bars_top] * _COLUMNS
     for topic, rows in topics.items():
         column = bottoms.index(min(bottoms))
         places[topic] = MARGIN + column * (_COLUMN + _GAP), bottoms[column]
         bottoms[column] += _TITLE + _ROW * len(rows)
     with sheet_for(path, [title, caption, *(row["level"] for rows in topics.values() for row in rows)]) as sheet:
-        sheet.resize(_WIDTH, max(bottoms) + MARGIN + 0.25 * bool(topics))
+        sheet.resize(_WIDTH, max(bottoms) + MARGIN + (0.25 if topics else 0))
         sheet.title(MARGIN, title, caption)
         _tiles(sheet, MARGIN + _HEAD, lines)
         if timed:
-            _over_time(sheet, MARGIN + _HEAD + _TILES * bool(lines), summary)
+            _over_time(sheet, time_top, summary)
         for topic, rows in topics.items():
             _bars(sheet, *places[topic], TOPICS[topic], rows, summary)
         if topics:
@@ -77,8 +89,10 @@ def _tiles(sheet: Sheet, top: float, lines: list[Headline]) -> None:
         for line, others in texts
     ]
     room = _WIDTH - 2 * MARGIN - 0.15 * len(lines)
-    scale, spare = min(1.0, room / (sum(widths) or 1)), min(0.6, max(0.0, room - sum(widths)) / (len(lines) or 1))
-    x, small = MARGIN + 0.05, {"size": 8 * scale}
+    scale = min(1.0, room / (sum(widths) or 1))
+    spare = min(0.6, max(0.0, room - sum(widths)) / (len(lines) or 1))
+    x = MARGIN + 0.05
+    small = {"size": 8 * scale}
     for (line, others), width in zip(texts, widths, strict=True):
         sheet.text(x, top + 0.1, line.topic, weight="bold", **small)
         sheet.text(x, top + 0.37, line.figure, size=14 * scale, weight="bold", color=BLUE)
@@ -90,16 +104,21 @@ def _tiles(sheet: Sheet, top: float, lines: list[Headline]) -> None:
 def _over_time(sheet: Sheet, top: float, summary: Summary) -> None:
     rows = case_words.dated(summary)
     x = np.array([period_number(row["level"]) for row in rows])
-    unit, months = {"-": ("month", 1), "Q": ("quarter", 3), "": ("year", 12)}[rows[0]["level"][4:5]]
+    months = case_words.period_months(rows[0]["level"])
+    unit = {1: "month", 3: "quarter", 12: "year"}[months]
     undated = summary["cases"] - sum(row["cases"] for row in rows)
     left_out = f" ({counted(undated, 'case')} without a date left out)" if undated else ""
     sheet.text(MARGIN, top + 0.1, f"Reports received each {unit}{left_out}", weight="bold")
     spare = max(1, (_FEWEST_PERIODS - (x[-1] - x[0])) / 2)
-    low, high = x[0] - spare, x[-1] + spare
+    low = x[0] - spare
+    high = x[-1] + spare
     left = MARGIN + 1.0
     width = sheet.figure.get_figwidth() - MARGIN - left
-    panels = [("cases", "Cases", BLUE, 0.27, 1.15), ("others", "Other\nreports", _OTHERS, 1.57, 0.6)]
-    for side, label, colour, below, height in panels if summary["others"] else [(*panels[0][:4], 1.9)]:
+    if summary["others"]:
+        panels = [("cases", "Cases", BLUE, 0.27, 1.15), ("others", "Other\nreports", _OTHERS, 1.57, 0.6)]
+    else:
+        panels = [("cases", "Cases", BLUE, 0.27, 1.9)]
+    for side, label, colour, below, height in panels:
         axes = sheet.axes(left, top + below, width, height)
         counts = [row[side] for row in rows]
         axes.bar(x, counts, 0.85, color=colour, linewidth=0)
@@ -121,9 +140,15 @@ def _over_time(sheet: Sheet, top: float, summary: Summary) -> None:
         if side == "cases" and counts.count(max(counts)) == 1 and len(rows) > 1:
             peak = rows[int(np.argmax(counts))]["level"]
             words = f"{case_words.stretch(peak, peak)}: {counted(max(counts), 'case')}"
-            place = (period_number(peak) - low) / (high - low)
-            lean = "left" if place < 0.1 else "right" if place > 0.9 else "center"
+            lean = _alignment((period_number(peak) - low) / (high - low))
             axes.text(period_number(peak), 1.03 * max(counts), words, ha=lean, va="bottom", color=INK, weight="bold")
+
+
+def _alignment(place: float) -> str:
+    """That keeps a label within the axis, at this share of its length."""
+    if place < 0.1:
+        return "left"
+    return "right" if place > 0.9 else "center"
 
 
 def _bars(sheet: Sheet, left: float, top: float, title: str, rows: list[Level], summary: Summary) -> None:
@@ -132,16 +157,19 @@ def _bars(sheet: Sheet, left: float, top: float, title: str, rows: list[Level], 
     names = min(_NAME_ROOM, max(0.9, *(sheet.width(sheet.label(row["level"], _WIDTH), 7.5) for row in rows))) + 0.06
     longest = max(row[side] / (summary[side] or 1) for row in rows for side in ("cases", "others"))
     figures = sheet.width(f"{count(max(row['cases'] for row in rows))} (100%)", 7) + 0.1
-    start, full = left + names, (_COLUMN - names - figures) / max(longest, 0.4)
+    start = left + names
+    full = (_COLUMN - names - figures) / max(longest, 0.4)
     for place, row in enumerate(rows):
         y = top + _TITLE + _ROW * place
         label = sheet.label(row["level"], _NAME_ROOM, 2, 6.5)
         if sheet.width(label, 7.5) <= _NAME_ROOM and "\n" not in label:
             sheet.text(start - 0.06, y + 0.1, label, ha="right", size=7.5)
         else:
-            for number, line in enumerate(parts := label.split("\n")):
+            parts = label.split("\n")
+            for number, line in enumerate(parts):
                 sheet.text(start - 0.06, y + 0.09 + 0.1 * (number - (len(parts) - 1) / 2), line, ha="right", size=6.5)
-        cases, others = row["cases"] / summary["cases"], row["others"] / (summary["others"] or 1)
+        cases = row["cases"] / summary["cases"]
+        others = row["others"] / (summary["others"] or 1)
         _box(sheet, start, y + 0.01, full * cases, 0.115, BLUE)
         _box(sheet, start, y + 0.135, full * others, 0.06, _OTHERS)
         words = f"{count(row['cases'])} ({share(row['cases'], summary['cases'])})" if row["cases"] else "0"
@@ -152,13 +180,15 @@ def _bars(sheet: Sheet, left: float, top: float, title: str, rows: list[Level], 
 def _key(sheet: Sheet, y: float, summary: Summary) -> None:
     x = MARGIN
     entries = [(BLUE, 0.115, f"Share of the {counted(summary['cases'], 'case')}")]
-    entries += [(_OTHERS, 0.06, f"Share of the drug's {counted(summary['others'], 'other report')}")]
-    for colour, height, words in entries[: 1 + bool(summary["others"])]:
+    if summary["others"]:
+        entries.append((_OTHERS, 0.06, f"Share of the drug's {counted(summary['others'], 'other report')}"))
+    for colour, height, words in entries:
         _box(sheet, x, y - height / 2, 0.3, height, colour)
         sheet.text(x + 0.36, y, words)
         x += sheet.width(words) + 0.7
 
 
 def _box(sheet: Sheet, left: float, top: float, width: float, height: float, colour: str) -> None:
-    (x0, y0), (x1, y1) = sheet.point(left, top + height), sheet.point(left + width, top)
+    x0, y0 = sheet.point(left, top + height)
+    x1, y1 = sheet.point(left + width, top)
     sheet.figure.add_artist(Rectangle((x0, y0), x1 - x0, y1 - y0, color=colour, lw=0))

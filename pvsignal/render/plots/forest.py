@@ -22,7 +22,7 @@ from pvsignal.render.plots.sheet import (
     tick,
 )
 from pvsignal.render.verdicts import TITLES, Row, Verdicts, causes_of, notes_of, verdicts_by_event
-from pvsignal.render.words import adjusted_for, asked_for, count, counted, estimate, figure, scope
+from pvsignal.render.words import adjusted_for, asked_for, count, counted, estimate, figure, is_unbounded, scope
 from pvsignal.study.settings import Settings
 
 if TYPE_CHECKING:
@@ -34,8 +34,13 @@ MOST_OTHER_EVENTS = 20  # of one drug, which can have thousands
 
 _COLOURS = {"signal": BLUE, "explained": VERMILION, "adjustment": INK, "weak": INK}
 AXIS = 2.6  # the width of ``odds_axes``
-_NAME_ROOM, _REASON_ROOM, _GAP = 2.2, 1.7, 0.15
-_HEAD, _FOOT, _TITLE_ROW = 0.78, 0.55, 0.27
+# Lengths are in inches.
+_NAME_ROOM = 2.2
+_REASON_ROOM = 1.7
+_GAP = 0.15
+_HEAD = 0.78
+_FOOT = 0.55
+_TITLE_ROW = 0.27
 _ADJUSTED = "■ Adjusted (95% CI)"
 _DAGGERS = {"†": "Separated: the size of the odds ratio is rough.", "‡": "On exactly the same reports as another drug."}
 _MARGINAL = 1.3  # how far the axis runs past the last mark
@@ -54,7 +59,10 @@ class _Line:
 
     @property
     def height(self) -> float:
-        return 0.09 + LINE * (max(self.label.count("\n"), self.reason.count("\n")) + 1) if self.row else _TITLE_ROW
+        if self.row is None:
+            return _TITLE_ROW
+        lines = 1 + max(self.label.count("\n"), self.reason.count("\n"))
+        return 0.09 + LINE * lines
 
 
 def plot_forest(
@@ -68,12 +76,13 @@ def plot_forest(
 
     ``by`` drug, a panel is a drug's, and has a line for each of its events.
     """
-    verdicts = _by_drug(pairs) if by == "drug" else {event: Verdicts() for event in events} | verdicts_by_event(pairs)
+    verdicts = _by_drug(pairs) if by == "drug" else _by_event(pairs, events)
     rows = [row for one in verdicts.values() for group in one.rows.values() for row in group]
     each = "event" if by == "drug" else "drug"
     settings = settings or Settings()
     allowed = adjusted_for(asked_for(settings))
-    fitted = f"{scope(settings) and ' among reports'}{scope(settings)}. Adjusted for {allowed}."
+    among = f" among reports{scope(settings)}" if scope(settings) else ""
+    fitted = f"{among}. Adjusted for {allowed}."
     names = [fitted, *verdicts, *(row[each] + (row["explained_by"] or "") for row in rows)]
     with sheet_for(path, names) as sheet:
         panels = {event: _lines(sheet, one, each) for event, one in verdicts.items()}
@@ -83,7 +92,8 @@ def plot_forest(
         crude = cases + _GAP + AXIS + _GAP + 0.65
         width = crude + _GAP + max([sheet.width(_ADJUSTED, weight="bold"), *map(sheet.width, estimates)])
         reasons = max((sheet.width(line.reason) for lines in panels.values() for line in lines), default=0)
-        columns = _Columns(cases, crude, width + _GAP, width + (_GAP + max(reasons, 0.85) if reasons else 0) + MARGIN)
+        reason_room = _GAP + max(reasons, 0.85) if reasons else 0
+        columns = _Columns(cases, crude, width + _GAP, width + reason_room + MARGIN)
         heights = [
             _HEAD + _ticks_above(lines) + sum(line.height for line in lines) + _foot(lines) for lines in panels.values()
         ]
@@ -104,6 +114,10 @@ class _Columns:
     end: float
 
 
+def _by_event(pairs: "pd.DataFrame | pa.Table", events: Sequence[str]) -> dict[str, Verdicts]:
+    return {event: Verdicts() for event in events} | verdicts_by_event(pairs)
+
+
 def _by_drug(pairs: "pd.DataFrame | pa.Table") -> dict[str, Verdicts]:
     """In the table's own order, which has the weightiest first."""
     drugs: dict[str, Verdicts] = {}
@@ -117,7 +131,8 @@ def _lines(sheet: Sheet, verdicts: Verdicts, each: str) -> list[_Line]:
     lines = []
     for status, rows in verdicts.groups():
         if each == "drug":
-            title, shown = TITLES[status], rows if status == "signal" else rows[:MOST_DRUGS]
+            title = TITLES[status]
+            shown = rows if status == "signal" else rows[:MOST_DRUGS]
             part = f"{len(shown)} with most cases"
         else:
             title = "Not signals" if status == "weak" else TITLES[status]
@@ -131,7 +146,8 @@ def _lines(sheet: Sheet, verdicts: Verdicts, each: str) -> list[_Line]:
 
 
 def _daggers(row: Row) -> str:
-    return "†" * ("separated" in notes_of(row)) + "‡" * bool(row["inseparable_from"])
+    marks = "†" if "separated" in notes_of(row) else ""
+    return f"{marks}‡" if row["inseparable_from"] else marks
 
 
 def _footnote(lines: list[_Line]) -> str:
@@ -144,7 +160,9 @@ def _ticks_above(lines: list[_Line]) -> float:
 
 
 def _foot(lines: list[_Line]) -> float:
-    return _FOOT + 0.2 * bool(_footnote(lines)) if lines else 0
+    if not lines:
+        return 0
+    return _FOOT + 0.2 if _footnote(lines) else _FOOT
 
 
 def _reason(sheet: Sheet, row: Row) -> str:
@@ -173,7 +191,7 @@ def _panel(sheet: Sheet, columns: _Columns, top: float, title: str, fitted: str,
     sheet.text(columns.crude, top - 0.12, "○ Crude ROR", weight="bold", ha="right", color=GREY)
     sheet.text(columns.crude + _GAP, top - 0.12, _ADJUSTED, weight="bold")
     top += _ticks_above(lines)
-    points = [row[key] for row in rows for key in ("ror", "odds_ratio")]
+    points = [point for row in rows for point in (row["ror"], _point(row) or row["ci_low"])]
     bounds = [row[key] for row in rows for key in ("ror_low", "ror_high", "ci_low", "ci_high")]
     axes = odds_axes(sheet, columns.cases + _GAP, top, sum(line.height for line in lines), points, bounds)
     axes.tick_params(labeltop=bool(_ticks_above(lines)))
@@ -224,16 +242,18 @@ def _figures(sheet: Sheet, columns: _Columns, y: float, label: str, row: Row) ->
     sheet.text(columns.crude + _GAP, y, estimate(row) or "no estimate")
 
 
+def _point(row: Row) -> float | None:
+    """The adjusted odds ratio, unless the reports give it no size."""
+    return None if is_unbounded(row) else row["odds_ratio"]
+
+
 def _marks(axes: Axes, y: float, row: Row, colour: str) -> None:
-    crude, adjusted = y - 0.04, y + 0.04
-    if row["ror"] and row["odds_ratio"]:
-        axes.plot([row["ror"], row["odds_ratio"]], [crude, adjusted], color=colour, linewidth=0.6, linestyle=":")
-    for level, keys, ink, marker, fill in (
-        (crude, ("ror", "ror_low", "ror_high"), GREY, "o", "white"),
-        (adjusted, ("odds_ratio", "ci_low", "ci_high"), colour, "s", colour),
-    ):
-        value, low, high = (row[key] for key in keys)
-        draw_interval(axes, level, value, low, high, ink, marker, fill)
+    above = y - 0.04
+    below = y + 0.04
+    if row["ror"] and _point(row):
+        axes.plot([row["ror"], _point(row)], [above, below], color=colour, linewidth=0.6, linestyle=":")
+    draw_interval(axes, above, row["ror"], row["ror_low"], row["ror_high"], GREY, "o", "white")
+    draw_interval(axes, below, _point(row), row["ci_low"], row["ci_high"], colour, "s", colour)
 
 
 def draw_interval(

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from pvsignal.files import to_arrow
-from pvsignal.render.interaction_words import groups, is_separated, pair_name, ratio
+from pvsignal.render.interaction_words import groups, is_separated, pair_name, ratio, ratio_columns
 from pvsignal.render.plots.forest import AXIS, draw_interval, odds_axes
 from pvsignal.render.plots.sheet import BLUE, GREY, INK, MARGIN, VERMILION, Sheet, sheet_for
 from pvsignal.render.verdicts import Row
@@ -18,8 +18,14 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 MOST_PAIRS = 12
-_NAME_ROOM, _COUNTS, _GAP, _RATIO = 2.0, 1.35, 0.15, 1.65
-_HEAD, _ROW, _FOOT = 0.78, 0.3, 0.8
+# Lengths are in inches.
+_NAME_ROOM = 2.0
+_COUNTS = 1.35
+_GAP = 0.15
+_RATIO = 1.65
+_HEAD = 0.78
+_ROW = 0.3
+_FOOT = 0.8
 
 log = logging.getLogger("pvsignal")
 
@@ -29,13 +35,17 @@ def plot_interactions(
 ) -> None:
     """One panel for each of a table's first signals, or for the one pair of an explanation."""
     settings = settings or Settings()
-    rows = [dict(found)] if isinstance(found, Mapping) else to_arrow(found).to_pylist()
-    rows = [row for row in rows if row["status"] == "signal" or isinstance(found, Mapping)]
+    if isinstance(found, Mapping):
+        rows = [dict(found)]
+    else:
+        rows = [row for row in to_arrow(found).to_pylist() if row["status"] == "signal"]
     if len(rows) > MOST_PAIRS:
         log.info("The plot shows the first %d of %s interactions.", MOST_PAIRS, f"{len(rows):,}")
-    rows, height = rows[:MOST_PAIRS], _HEAD + 4 * _ROW + _FOOT
+    rows = rows[:MOST_PAIRS]
+    height = _HEAD + 4 * _ROW + _FOOT
     allowed = adjusted_for(asked_for(settings))
-    fitted = f"{scope(settings) and ' Among reports' + scope(settings) + '.'} Adjusted for {allowed}."
+    among = f" Among reports{scope(settings)}." if scope(settings) else ""
+    fitted = f"{among} Adjusted for {allowed}."
     with sheet_for(path, [fitted, *(pair_name(row) + row["event"] for row in rows)]) as sheet:
         sheet.resize(2 * MARGIN + _NAME_ROOM + _COUNTS + AXIS + 2 * _GAP + _RATIO, max(height * len(rows), 0.5))
         if not rows:
@@ -49,18 +59,17 @@ def _panel(sheet: Sheet, top: float, row: Row, fitted: str) -> None:
     doubts = f" Doubts: {row['doubts']}." if row["doubts"] else ""
     extra = f"Extra odds ratio {ratio(row, 'extra')}." if row["extra_odds_ratio"] else "No estimate."
     sheet.title(top, f"{row['event']}: {pair_name(row)}", verdict + extra + doubts + fitted)
-    top, counts = top + _HEAD, MARGIN + _NAME_ROOM + _COUNTS
+    top = top + _HEAD
+    counts = MARGIN + _NAME_ROOM + _COUNTS
     right = counts + AXIS + 2 * _GAP
     sheet.text(MARGIN, top - 0.12, "Reports with", weight="bold")
     sheet.text(counts, top - 0.12, "Cases of reports", weight="bold", ha="right")
     sheet.text(right, top - 0.12, "■ Odds ratio (95% CI)", weight="bold")
     four = groups(row)
-    marks = [
-        [row[f"{group.ratio}_{name}"] for name in ("odds_ratio", "low", "high")] if group.ratio else [1, None, None]
-        for group in four
-    ]
+    marks = [[row[name] for name in ratio_columns(group.ratio)] if group.ratio else [1, None, None] for group in four]
     product = row["extra_odds_ratio"] and row["both_odds_ratio"] / row["extra_odds_ratio"]
-    points, bounds = [product, *(mark[0] for mark in marks)], [bound for mark in marks for bound in mark[1:]]
+    points = [product, *(mark[0] for mark in marks)]
+    bounds = [bound for mark in marks for bound in mark[1:]]
     axes = odds_axes(sheet, counts + _GAP, top, 4 * _ROW, points, bounds)
     for place, (group, (value, low, high)) in enumerate(zip(four, marks, strict=True)):
         y = (place + 0.5) * _ROW

@@ -38,8 +38,13 @@ Floats = NDArray[np.float64]
 MOST_NAMES = 120  # beside β; those of the chosen model come first
 MOST_NAMES_BELOW = 12  # beside exp(β), where all but the largest lie close together
 
-_LEFT, _AXIS, _NAME_ROOM = 0.95, 4.8, 2.6
-_BIC_HEIGHT, _RATIO_HEIGHT, _BETWEEN = 1.2, 2.4, 0.85
+# Lengths are in inches.
+_LEFT = 0.95
+_AXIS = 4.8
+_NAME_ROOM = 2.6
+_BIC_HEIGHT = 1.2
+_RATIO_HEIGHT = 2.4
+_BETWEEN = 0.85
 
 
 @dataclass
@@ -82,7 +87,8 @@ class _Knots:
     @cached_property
     def _places(self) -> Floats:
         """The knots' places, and enough between them that a curve is smooth against t and against log t."""
-        knots, positive = np.arange(len(self.t), dtype=float), self.t[self.t > 0]
+        knots = np.arange(len(self.t), dtype=float)
+        positive = self.t[self.t > 0]
         if not len(positive):
             return knots
         between = np.r_[
@@ -98,7 +104,8 @@ class _Knots:
 
     def filled_in(self, beta: Floats, start: int = 0) -> tuple[Floats, Floats]:
         """Between knots exp(β) is taken as linear in t, as in a logarithmic step."""
-        knots, places = np.arange(len(beta)), self._places[self._places >= start]
+        knots = np.arange(len(beta))
+        places = self._places[self._places >= start]
         return np.interp(places, knots, self.t), np.log(np.interp(places, knots, np.exp(np.clip(beta, -300, 300))))
 
 
@@ -115,10 +122,11 @@ def plot_path(
     A drug without a row at a knot is 0 there, and one with an empty beta has run to infinity. ``criterion``
     is the name of what the column bic holds.
     """
-    knots, beneath = _Knots.of(frame), None if exact is None else _Knots.of(exact)
+    knots = _Knots.of(frame)
+    beneath = None if exact is None else _Knots.of(exact)
     with sheet_for(path, [title, *knots.betas]) as sheet:
         named = sorted(knots.betas, key=lambda drug: not knots.is_chosen(drug))[:MOST_NAMES]
-        labels = {drug: sheet.label(drug, _NAME_ROOM, lines=2) + _fate(knots.betas[drug]) for drug in named}
+        labels = {drug: sheet.label(drug, _NAME_ROOM, lines=2) + _if_infinite(knots.betas[drug]) for drug in named}
         width = _LEFT + _AXIS + _leader(len(labels)) + max([1.1, *map(sheet.width, labels.values())]) + MARGIN
         height = max(3.0, LINE * sum(label.count("\n") + 1 for label in labels.values()))
         top = 0.75
@@ -142,25 +150,29 @@ def _leader(names: int) -> float:
     return 0.3 + 0.007 * names
 
 
-def _fate(beta: Floats) -> str:
+def _if_infinite(beta: Floats) -> str:
     return " (infinite)" if np.isnan(beta[-1]) else ""
 
 
 def _caption(knots: _Knots, beneath: _Knots | None, named: int) -> str:
     if not knots.betas:
         return "No drug enters the path."
-    parts = [f"{counted(len(knots.betas), 'drug')}{f', {named} of them named' if named < len(knots.betas) else ''}."]
+    drugs = counted(len(knots.betas), "drug")
+    parts = [f"{drugs}, {named} of them named." if named < len(knots.betas) else f"{drugs}."]
     if not all(map(knots.is_chosen, knots.betas)):
         parts.append("Thin grey: not in the model at the chosen knot.")
     if knots.bounds:
         parts.append("Shaded: the bounds.")
-    return " ".join([*parts, "Broad and pale: the exact path."] if beneath else parts)
+    if beneath:
+        parts.append("Broad and pale: the exact path.")
+    return " ".join(parts)
 
 
 def _scales(upper: Axes, middle: Axes, lower: Axes, t: Floats) -> None:
     """t falls from left to right, so that the model grows in the direction of reading."""
     positive = t[t > 0] if (t > 0).any() else np.ones(1)
-    low, high = positive.min(), positive.max() * 1.08
+    low = positive.min()
+    high = positive.max() * 1.08
     ticks = log_ticks(low, high, 9)
     for axes in (upper, middle):
         if t.min() > 0:
@@ -185,7 +197,8 @@ def _curves(axes: Axes, knots: _Knots, beneath: _Knots | None, labels: dict[str,
     lift = np.exp if odds else np.asarray
     axes.axhline(float(lift(0.0)), color=GREY, linewidth=0.5)
     styles = cycle(product(("-", "--", "-."), (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)))
-    colours, ends = {}, {}
+    colours = {}
+    ends = {}
     for drug in knots.betas:
         dashes, colours[drug] = next(styles) if knots.is_chosen(drug) else ("-", GREY)
         t, beta = knots.curve(drug)
@@ -193,7 +206,8 @@ def _curves(axes: Axes, knots: _Knots, beneath: _Knots | None, labels: dict[str,
         last = (t[finite[-1]], float(lift(beta[finite[-1]]))) if len(finite) else (t[0], float(lift(0.0)))
         axes.plot(t, lift(beta), dashes, color=colours[drug], linewidth=1.2 if knots.is_chosen(drug) else 0.5)
         if knots.bounds:
-            (along, low), (_, high) = (knots.filled_in(bound[drug]) for bound in knots.bounds)
+            along, low = knots.filled_in(knots.bounds[0][drug])
+            _, high = knots.filled_in(knots.bounds[1][drug])
             axes.fill_between(along, lift(low), lift(high), color=colours[drug], alpha=0.1, linewidth=0, zorder=0)
         if np.isnan(beta[-1]):
             axes.plot(*last, marker="x", markersize=4, color=colours[drug])
@@ -240,7 +254,8 @@ def spread(wanted: Floats, sizes: Floats) -> Floats:
 
 def _bic(axes: Axes, knots: _Knots, beneath: _Knots | None, criterion: str) -> None:
     axes.set_ylabel(f"{criterion} above\nits lowest")
-    if (chosen := knots.chosen) is None:
+    chosen = knots.chosen
+    if chosen is None:
         axes.text(0.5, 0.5, f"No knot has a {criterion}.", ha="center", transform=axes.transAxes)
         return
     lowest = np.nanmin(np.append(knots.bic, beneath.bic if beneath else []))

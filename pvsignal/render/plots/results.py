@@ -27,14 +27,14 @@ def plot(
     given are drawn: with ``all_drugs=True`` a forest plot shows the bystanders too, and a timeline the lean periods.
     A table with more events than drugs, as ``drug=`` gives, gets a panel for each drug.
     """
-    settings, columns = or_default(settings), set(getattr(result, "columns", ()))
+    settings = or_default(settings)
+    columns = set(getattr(result, "columns", ()))
     if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{os.fspath(path)} should end in .png, .svg or .pdf.")
-    if isinstance(result, Mapping) and {"event", "drug", "cases", "others"} <= result.keys():
+    keys = set(result) if isinstance(result, Mapping) else set()
+    if {"event", "drug", "cases", "others"} <= keys:
         plot_cases(result, path, settings)
-    elif {"with_drug", "neither_cases", "extra_odds_ratio", "note"} <= (
-        set(result) if isinstance(result, Mapping) else columns
-    ):
+    elif {"with_drug", "neither_cases", "extra_odds_ratio", "note"} <= keys | columns:
         plot_interactions(result, path, settings)
     elif {"knot", "t", "drug", "beta", "bic"} <= columns:
         plot_path(result, path, criterion=settings.criterion.upper())

@@ -25,8 +25,16 @@ from pvsignal.text import visible
 log = logging.getLogger("pvsignal")
 
 # From Okabe and Ito's palette for colour-blind readers. Colour is never the only thing that tells two marks apart.
-BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
-INK, GREY, FAINT, BAND = "#1a1a1a", "#666666", "#dddddd", "#f4f4f4"
+BLUE = "#0072b2"
+VERMILION = "#d55e00"
+GREEN = "#009e73"
+PURPLE = "#cc79a7"
+ORANGE = "#e69f00"
+SKY = "#56b4e9"
+INK = "#1a1a1a"
+GREY = "#666666"
+FAINT = "#dddddd"
+BAND = "#f4f4f4"
 
 SIZE = 8  # points
 LINE = 0.135  # inches from one line of text to the next
@@ -72,7 +80,8 @@ class Sheet:
         return x / width, 1 - y / height
 
     def axes(self, left: float, top: float, width: float, height: float) -> Axes:
-        (x0, y0), (x1, y1) = self.point(left, top + height), self.point(left + width, top)
+        x0, y0 = self.point(left, top + height)
+        x1, y1 = self.point(left + width, top)
         return self.figure.add_axes((x0, y0, x1 - x0, y1 - y0))
 
     def text(self, x: float, y: float, text: str, **style: Any) -> None:
@@ -101,9 +110,9 @@ class Sheet:
     def _advance(self, letter: str, weight: str) -> float:
         if (letter, weight) not in self._advances:
             font = font_manager.FontProperties(family=self._families, size=1, weight=weight)
-            between, bare = (
-                text_to_path.get_text_width_height_descent(t, font, False)[0] for t in (f"|{letter}|", "||")
-            )
+            # Measured between two bars, since a letter's own outline lacks the space around it.
+            between, _, _ = text_to_path.get_text_width_height_descent(f"|{letter}|", font, False)
+            bare, _, _ = text_to_path.get_text_width_height_descent("||", font, False)
             self._advances[letter, weight] = between - bare
         return self._advances[letter, weight]
 
@@ -118,7 +127,8 @@ class Sheet:
                 head = rest[: self._letters_within(rest, 0.55 * room, size, weight)].rstrip() + "…"
                 tail = self._letters_within(rest[::-1], room - self.width(head, size, weight), size, weight)
                 return "\n".join([*folded, head + rest[-tail:].lstrip()])
-            if fits < len(rest) and (gap := max(rest.rfind(mark, 0, fits) for mark in " /-")) > fits // 3:
+            gap = max(rest.rfind(mark, 0, fits) for mark in " /-")
+            if fits < len(rest) and gap > fits // 3:  # fold between words, unless the line would be mostly empty
                 fits = gap + 1
             folded.append(rest[:fits].rstrip())
             rest = rest[fits:].lstrip()
@@ -159,9 +169,7 @@ def _fonts_for(letters: set[str]) -> tuple[list[str], set[str]]:
         if font.style == "normal" and font.weight in range(300, 501) and "lastresort" not in font.fname.lower()
     }
     families = []
-    for family in sorted(
-        upright, key=lambda name: (name != _FONT, "Sans" not in name, "JP" not in name, len(name), name)
-    ):
+    for family in sorted(upright, key=_preference):
         try:
             font = FT2Font(upright[family])
         except (OSError, RuntimeError):  # removed or damaged since matplotlib listed it
@@ -169,9 +177,15 @@ def _fonts_for(letters: set[str]) -> tuple[list[str], set[str]]:
         covered = {letter for letter in letters if font.get_char_index(ord(letter))}
         if covered or family == _FONT:
             families.append(family)
-        if not (letters := letters - covered):
+        letters = letters - covered
+        if not letters:
             break
     return families, letters
+
+
+def _preference(family: str) -> tuple[bool, bool, bool, int, str]:
+    """matplotlib's own first, then those without serifs, then Japanese forms, for JADER. A short name is plainest."""
+    return family != _FONT, "Sans" not in family, "JP" not in family, len(family), family
 
 
 @contextmanager

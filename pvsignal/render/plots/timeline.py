@@ -1,5 +1,6 @@
 """The timeline: each drug's evidence over time, one lane a drug, in the order in which they first signalled."""
 
+import math
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -23,10 +24,15 @@ if TYPE_CHECKING:
 
 MOST_EVENTS = 40  # of one drug, which can have hundreds
 
-_NAME_ROOM, _AXIS, _RIGHT = 2.2, 4.2, 2.45
-_HEAD, _FOOT = 1.05, 0.4
+# Lengths are in inches.
+_NAME_ROOM = 2.2
+_AXIS = 4.2
+_RIGHT = 2.45
+_HEAD = 1.05
+_FOOT = 0.4
 _KNEE = 5.0  # evidence is drawn in proportion up to about here, and on a log scale beyond
 _FEW = 12  # up to this many lanes are tall enough for a labelled scale
+_MOST_TICKS = 7
 
 History = dict[str, Row]  # a drug's rows by ISO date, rising
 
@@ -86,7 +92,7 @@ def _lane_height(lanes: int) -> float:
 def _heading(sheet: Sheet, left: float, top: float, each: str) -> None:
     x = MARGIN
     for words, colour in (
-        ("Evidence (gain in BIC, log scale) at each period's end:", INK),
+        ("Evidence (on BIC's scale, logarithmic) at each period's end:", INK),
         ("━ a signal", BLUE),
         ("┅ not a signal", GREY),
         ("◆ first signal", VERMILION),
@@ -108,11 +114,11 @@ def _panel(sheet: Sheet, left: float, top: float, drugs: dict[str, tuple[str, Hi
     x = _numbers(days)
     axes = _calendar(sheet.axes(left, top, _AXIS, lane * len(drugs)), days, len(drugs) > _FEW)
     axes.set_ylim(lane * len(drugs), 0)
-    levels = [10.0**power for power in range(1, int(np.log10(max(*gains, 12))) + 1)]
-    levels = [0.0, *levels[:: -1 if len(levels) * 0.16 < lane else -2]] if len(drugs) <= _FEW else [0.0]
+    levels = _scale_marks(max(*gains, 12), lane) if len(drugs) <= _FEW else [0.0]
     ticks: list[float] = []
     for number, (label, history) in enumerate(drugs.values()):
-        middle, zero = lane * (number + 0.5), lane * (number + 0.9) + low * scale
+        middle = lane * (number + 0.5)
+        zero = lane * (number + 0.9) + low * scale
         ticks += list(zero - scale * _height(np.array(levels)))
         axes.axhline(zero, color=GREY, linewidth=0.5)
         if number % 2 == 0:
@@ -125,13 +131,24 @@ def _panel(sheet: Sheet, left: float, top: float, drugs: dict[str, tuple[str, Hi
         sheet.text(left + _AXIS + 0.25, top + middle, signals[0] if signals else "never")
         latest = history.get(days[-1])
         if latest and latest["status"] == "signal":
-            words, colour = f"{figure(latest['evidence'])}\nwith {counted(latest['cases'], 'case')}", INK
+            words = f"{figure(latest['evidence'])}\nwith {counted(latest['cases'], 'case')}"
+            colour = INK
         elif signals or not latest:
-            words, colour = "no longer\na signal", GREY
+            words = "no longer\na signal"
+            colour = GREY
         else:
-            words, colour = f"no signal\nwith {counted(latest['cases'], 'case')}", GREY
+            words = f"no signal\nwith {counted(latest['cases'], 'case')}"
+            colour = GREY
         sheet.text(left + _AXIS + _RIGHT, top + middle, words, ha="right", color=colour)
     axes.set_yticks(ticks, [tick(level) for level in levels] * len(drugs), size=6, color=GREY)
+
+
+def _scale_marks(highest: float, lane: float) -> list[float]:
+    """0, and the powers of ten from the top down: every other one, if the lane has no room for all."""
+    powers = [10.0**power for power in range(int(np.log10(highest)), 0, -1)]
+    if len(powers) * 0.16 >= lane:
+        powers = powers[::2]
+    return [0.0, *powers]
 
 
 def _gain(row: Row, foot: float) -> float | None:
@@ -154,7 +171,7 @@ def _calendar(axes: Axes, days: list[str], tall: bool) -> Axes:
     # Ticks stand at periods' ends. A calendar's tick for a year would stand at the point for the year before.
     year_ends = [day for day in days if day.endswith("12-31")]
     marked = year_ends if len(year_ends) > 2 else days
-    marked = marked[:: -(-len(marked) // 7)]
+    marked = marked[:: math.ceil(len(marked) / _MOST_TICKS)]
     axes.set_xticks(_numbers(marked), [day[:7] for day in marked])
     axes.tick_params(axis="x", labeltop=tall)
     axes.tick_params(axis="y", length=0)
@@ -166,7 +183,8 @@ def _calendar(axes: Axes, days: list[str], tall: bool) -> Axes:
 
 def _lane(axes: Axes, x: NDArray[np.float64], history: History, zero: float, scale: float, foot: float) -> None:
     places = np.searchsorted(x, _numbers(history))
-    y, signal = np.full(len(x), np.nan), np.zeros(len(x), dtype=bool)
+    y = np.full(len(x), np.nan)
+    signal = np.zeros(len(x), dtype=bool)
     y[places] = zero - scale * _height(np.array([_gain(row, foot) for row in history.values()], dtype=float))
     signal[places] = [row["status"] == "signal" for row in history.values()]
     dot = 2.2 if len(x) <= 60 else 1.0

@@ -39,7 +39,8 @@ def pairs_to_show(scan: Scan, drugs: Collection[str] | None, queue: pa.Table) ->
         own = of_drugs(others, drugs)
         events = {name for table in (of_drugs(signals, drugs), own, queue) for name in table["event"].to_pylist()}
         theirs = pc.field("event").isin(pa.array(events, pa.string()))
-        signals, others = signals.filter(theirs), others.filter(theirs & ~pc.field("drug").isin(own["drug"].unique()))
+        signals = signals.filter(theirs)
+        others = others.filter(theirs & ~pc.field("drug").isin(own["drug"].unique()))
     others, most = first_of_each(others, "event", "cases", MOST_OTHERS)
     return pa.concat_tables([signals, own, others], promote_options="permissive"), most
 

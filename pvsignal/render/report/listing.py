@@ -22,16 +22,19 @@ _SELECTING = ("as_of", "where", "among", "duplicates")
 
 def case_rows(scan: Scan, reports: Reports, pairs: pa.Table) -> pa.Table:
     """A row for each case of each pair."""
-    events, drugs = (numbers_of(pairs[kind], getattr(reports, f"{kind}s").names) for kind in ("event", "drug"))
-    by_event, by_drug = reports.events.matrix(), reports.drugs.matrix().tocsc()
-    found = [np.zeros((2, 0), np.int64)]
+    events = numbers_of(pairs["event"], reports.events.names)
+    drugs = numbers_of(pairs["drug"], reports.drugs.names)
+    by_event = reports.events.matrix()
+    by_drug = reports.drugs.matrix().tocsc()
+    found = [np.zeros((2, 0), np.int64)]  # each has the places of pairs above the rows of their cases
     for drug in np.unique(drugs[drugs >= 0]).tolist():
         rows = by_drug.indices[by_drug.indptr[drug] : by_drug.indptr[drug + 1]]
         theirs = np.flatnonzero((drugs == drug) & (events >= 0))
         cells = by_event[rows][:, events[theirs]].tocoo()
         found.append(np.array([theirs[cells.col], rows[cells.row]]))
     names = pairs["drug"].to_pylist()
-    for place in (place for place, name in enumerate(names) if name == NO_DRUG and events[place] >= 0):
+    without_drug = [place for place, name in enumerate(names) if name == NO_DRUG and events[place] >= 0]
+    for place in without_drug:
         rows = reports.events.rows(events[place])
         rows = rows[reports.drugs.sizes()[rows] == 0]
         found.append(np.array([np.full(len(rows), place), rows]))
@@ -64,16 +67,19 @@ def as_scanned(scan: Scan, source: Source) -> Reports:
         )
     options = {"ingredients": False} | scan.record.reading["options"]
     reports = source if isinstance(source, Reports) else read_reports(source, **options)
-    chosen = {name: value for name in _SELECTING if (value := scan.record.settings.get(name))}
+    stored = scan.record.settings
+    chosen = {name: stored[name] for name in _SELECTING if stored.get(name)}
     return select_reports(reports, Settings(**chosen))
 
 
 def _check_same(scan: Scan, pairs: pa.Table, cases: np.ndarray, reports: int) -> None:
     """Cases from another week's reports would not be those that the page's figures count."""
     if scan.record.settings.get("weight_col"):  # only the summaries count reports rather than weights
-        counted, total = read_table(scan, "summaries", ["event", "drug", "cases"]), reports
+        counted = read_table(scan, "summaries", ["event", "drug", "cases"])
+        total = reports
     else:
-        counted, total = pairs, scan.record.counts["reports"]
+        counted = pairs
+        total = scan.record.counts["reports"]
     expected = cases if counted is None else rows_for(pairs_of(pairs), [counted])["cases"].to_numpy()
     if reports != total or ((cases != expected) & ~np.isnan(expected)).any():
         detail = f"{reports:,} reports where it had {total:,}" if reports != total else "other cases for its signals"

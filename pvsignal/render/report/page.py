@@ -8,6 +8,7 @@ import os
 from collections import Counter
 from collections.abc import Iterable
 from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -28,7 +29,7 @@ from pvsignal.render.report.products import details, product_table, rare_events,
 from pvsignal.render.report.wording import with_words
 from pvsignal.render.topic_words import TOPICS
 from pvsignal.render.verdicts import BORDERLINE, STRONG, TITLES
-from pvsignal.render.words import count, counted, listed, scope
+from pvsignal.render.words import count, counted, listed, scope, setting_value
 from pvsignal.reports.reports import Reports
 from pvsignal.review.deaths import deaths_of
 from pvsignal.review.decisions import as_table
@@ -48,8 +49,14 @@ from pvsignal.text import FORMULA, visible
 
 _SCRIPTS = ("words.js", "table.js", "forest.js", "marks.js", "summary.js", "columns.js", "views.js", "page.js")
 _RULES = {
-    **{"titles": TITLES, "formula": FORMULA, "strong": STRONG, "borderline": BORDERLINE},
-    **{"verdicts": VERDICTS, "ofTheDay": OF_THE_DAY, "doubts": DOUBT_MEANINGS, "fewest": FEWEST_SUMMARISED},
+    "titles": TITLES,
+    "formula": FORMULA,
+    "strong": STRONG,
+    "borderline": BORDERLINE,
+    "verdicts": VERDICTS,
+    "ofTheDay": OF_THE_DAY,
+    "doubts": DOUBT_MEANINGS,
+    "fewest": FEWEST_SUMMARISED,
     "dismissed": DISMISSED,
     "reasons": [
         {"bit": reason.bit, **{name: getattr(reason.value, name) for name in ("words", "look", "unhidden")}}
@@ -92,15 +99,18 @@ def write_report(
     reports = None if cases is None else as_scanned(scan, cases)
     deaths = deaths_of(scan, drugs, latest=True)
     try:
-        decided, alerts = read_decisions(scan), []
+        decided = read_decisions(scan)
+        alerts = []
     except InputError as error:
-        decided, alerts = [], [f"No decision is shown. {error}"]
+        decided = []
+        alerts = [f"No decision is shown. {error}"]
         logging.getLogger("pvsignal").warning("%s", *alerts)
     queue = of_drugs(whole_queue(scan, decided), drugs)
     pairs, most_others = pairs_to_show(scan, drugs, queue)
     signals = of_drugs(pairs.filter(pc.field("status") == "signal"), drugs)
     scores, most_scores = scores_to_show(scan, drugs)
-    events, changes = parquet_file(scan, "events").read(), of_drugs(parquet_file(scan, "changes").read(), drugs)
+    events = parquet_file(scan, "events").read()
+    changes = of_drugs(parquet_file(scan, "changes").read(), drugs)
     facts = _facts(scan.record, events)
     if drugs:
         theirs = pa.concat_arrays([one["event"].unique().cast(pa.string()) for one in (pairs, scores, queue, changes)])
@@ -119,7 +129,8 @@ def write_report(
     tables = {"pairs": pairs, "events": events, "changes": changes, "products": products}
     shown, tables["topics"] = folded_queue(scan, queue)
     tables |= {"queue": shown.drop_columns(_NOT_SHOWN), "decisions": of_drugs(as_table(scan, decided), drugs)}
-    tables |= {"interactions": interactions[0]} if interactions else {}
+    if interactions:
+        tables["interactions"] = interactions[0]
     data = {
         **{name: packed(with_words(table, min_cases)) for name, table in tables.items()},
         **_RULES,
@@ -155,7 +166,12 @@ def write_report(
         with_cases=cases is not None,
         deaths=_deaths(deaths, scan.record),
     )
-    sources = [*(private_files(scan) if deaths else ()), *(() if reports is None else reports.audit.report_files())]
+    # The page is no more readable than the files whose reports it names.
+    sources: list[str | Path] = []
+    if deaths:
+        sources += private_files(scan)
+    if reports is not None:
+        sources += reports.audit.report_files()
     with atomic_write(path, sources) as temporary:
         temporary.write_bytes(page.encode(errors="backslashreplace"))
 
@@ -200,7 +216,7 @@ def _filled(data: dict[str, Any], **facts: object) -> str:
     style = _asset("page.css")
     script = "\n".join(['"use strict";', *map(_asset, _SCRIPTS)])
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, finalize=_literal)
-    environment.filters.update(count=count, counted=counted, setting=_setting)
+    environment.filters.update(count=count, counted=counted, setting=setting_value)
     return environment.from_string(_asset("page.html")).render(
         **facts,
         **_RULES,
@@ -219,18 +235,10 @@ def _news(changes: list[dict[str, Any]], before: str) -> str:
     known = len(changes) - kinds.total()
     parts = [f"{kinds[kind]:,} {kind}" for kind in KINDS if kinds[kind]]
     news = [f"Signals since {before}: {listed(parts)}."] if parts else []
-    since = "" if parts else f" since {before}"
-    return " ".join([*news, f"{counted(known, 'change')}{since} in pairs that are already known."] if known else news)
-
-
-def _setting(value: object) -> str:
-    if isinstance(value, dict):
-        return "; ".join(f"{key} = {_setting(item)}" for key, item in value.items()) or "none"
-    if isinstance(value, list):
-        return ", ".join(map(_setting, value)) or "none"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return "none" if value is None else str(value)
+    if known:
+        since = "" if parts else f" since {before}"
+        news.append(f"{counted(known, 'change')}{since} in pairs that are already known.")
+    return " ".join(news)
 
 
 def _literal(value: object) -> object:

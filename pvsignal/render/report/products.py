@@ -65,7 +65,8 @@ def rare_events(scan: Scan, drugs: Collection[str]) -> tuple[pa.Table | None, in
 
 def summary_rows(scan: Scan, drugs: Collection[str] | None) -> pa.Table | None:
     """summaries.parquet as the lines that the page shows."""
-    if (summaries := read_table(scan, "summaries")) is None:
+    summaries = read_table(scan, "summaries")
+    if summaries is None:
         return None
     summaries = of_drugs(summaries.filter(pc.field("cases") >= FEWEST_SUMMARISED), drugs)
     texts = dict.fromkeys(("event", "drug", "part", "level", "cases", "share", "others"), pa.string())
