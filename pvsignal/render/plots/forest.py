@@ -250,10 +250,11 @@ def _point(row: Row) -> float | None:
 def _marks(axes: Axes, y: float, row: Row, colour: str) -> None:
     above = y - 0.04
     below = y + 0.04
-    if row["ror"] and _point(row):
-        axes.plot([row["ror"], _point(row)], [above, below], color=colour, linewidth=0.6, linestyle=":")
+    point = _point(row)
+    if row["ror"] and point:
+        axes.plot([row["ror"], point], [above, below], color=colour, linewidth=0.6, linestyle=":")
     draw_interval(axes, above, row["ror"], row["ror_low"], row["ror_high"], GREY, "o", "white")
-    draw_interval(axes, below, _point(row), row["ci_low"], row["ci_high"], colour, "s", colour)
+    draw_interval(axes, below, point, row["ci_low"], row["ci_high"], colour, "s", colour)
 
 
 def draw_interval(

@@ -107,8 +107,8 @@ def _notes(account: Account) -> Iterator[str]:
     unnamed = account["placeholders"]
     if unnamed:
         deaths = f" Fatal: {listed(unnamed['fatal'])}." if unnamed["fatal"] else ""
-        names = listed(unnamed["names"])
-        yield f"Counted as no drug: {names}. Reports with no other drug: {count(unnamed['reports'])}.{deaths}"
+        placeholders = listed(unnamed["names"])
+        yield f"Counted as no drug: {placeholders}. Reports with no other drug: {count(unnamed['reports'])}.{deaths}"
     for fate in ("repaired", "skipped"):
         for row in account[fate][:_SHOWN]:
             yield f"{fate.capitalize()} {row['file']}, line {row['line']}: {row['reason']}."

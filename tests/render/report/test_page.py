@@ -181,7 +181,7 @@ def test_the_queue_the_digest_and_the_page_give_and_filter_by_doubts_and_chance(
     said = f"The scan has {len(signals)} signals ({clear} with no doubt raised). {by_chance(sample.scan.run['counts'])}"
     shown = invoke("review", sample.folder, "--format", "table", "--doubts", "duplicates").stdout
     for text in (sample.page.read_text(encoding="utf-8"), review_digest(sample.folder), shown):
-        assert said.partition("; see")[0] in " ".join(text.split())
+        assert said.partition(" (see")[0] in " ".join(text.split())
     assert "Cataract" in shown and "Rhabdomyolysis" not in shown.partition("──")[2]
     assert "probably 1 patient" in review_digest(sample.folder, event="Cataract")
     assert len(review_queue(sample.folder, doubts="none").query("status == 'signal'")) == clear
