@@ -137,7 +137,7 @@ def _guarded_file(temporary: Path) -> Iterator[Path]:
 
 
 def _discard_abandoned(target: Path) -> None:
-    """An empty one may be about to be locked, and holds nothing."""
+    """Remove what killed runs left while writing ``target``. An empty file stays: it may be about to be locked."""
     for path in target.parent.glob(f".{glob.escape(target.name[:50])}.{'?' * 12}.tmp"):
         with suppress(OSError):
             with open(path, "rb+") as file:

@@ -14,7 +14,8 @@ from pvsignal.render.topic_words import extent
 from pvsignal.render.words import ODDS_RATIO, by_chance, count, counted, figure, listed
 from pvsignal.reports.deaths import FATAL_OUTCOME
 from pvsignal.reports.names import SEPARATOR
-from pvsignal.review.reasons import FEWEST_MORE, GROWTH, GROWTH_WHILE_WATCHING, Place, Reason, reasons_in
+from pvsignal.review.facts import FEWEST_MORE, GROWTH, GROWTH_WHILE_WATCHING
+from pvsignal.review.reasons import Place, Reason, reasons_in
 from pvsignal.review.topics import Queued
 from pvsignal.runs.folder import Scan, pieces
 from pvsignal.runs.known import BY_THE_LIST

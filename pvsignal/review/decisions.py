@@ -14,8 +14,8 @@ from pvsignal.review.queue import asked_terms, whole_queue
 from pvsignal.review.reasons import Reason
 from pvsignal.runs.folder import Saved, Scan, as_scan, parquet_file
 from pvsignal.runs.interactions import drug_names
-from pvsignal.runs.known import BY_THE_LIST, EVERY_EVENT
-from pvsignal.runs.ledger.decisions import Decision, add_decisions, read_decisions
+from pvsignal.runs.known import EVERY_EVENT, as_decision
+from pvsignal.runs.ledger.decisions import Decision, add_decisions, latest_decisions, read_decisions
 from pvsignal.runs.pairs import concerning, pair_of
 from pvsignal.runs.schemas import DECISIONS, DISMISSED, LOGGED, OF_THE_DAY, REMARKS, VERDICTS
 from pvsignal.table.signals import to_frame
@@ -77,8 +77,8 @@ def record(
     for names, figures in zip(pairs, figures_of(scan, list(map(pair_of, pairs))).to_pylist(), strict=True):
         decision = draft(scan, names, figures, verdict(word), note, by, action, source)
         last = latest.get(pair_of(names))
-        if not (last and gist(last) == gist(decision)):
-            made.append(made_now(decision, last))
+        if not (last and substance(last) == substance(decision)):
+            made.append(with_time(decision, last))
     add_decisions(scan, made)
     return made
 
@@ -91,7 +91,7 @@ def dismiss(scan: Saved, *, drug: Filter = None, event: Filter = None, note: str
     opened = as_scan(scan)
     queue = narrowed_to(opened, whole_queue(opened), drug, event)
     rows = [row for row in queue.to_pylist() if row["reasons"] & Reason.DISPLACED.bit]
-    add_decisions(opened, [made_now(draft(opened, row, row, DISMISSED, note, by), None) for row in rows])
+    add_decisions(opened, [with_time(draft(opened, row, row, DISMISSED, note, by), None) for row in rows])
     return len(rows)
 
 
@@ -108,13 +108,8 @@ def history(scan: Scan, drug: Filter, event: Filter) -> pa.Table:
 
 
 def as_table(scan: Scan, made: list[Decision]) -> pa.Table:
-    labelled = {"decision": "labelled", "decided_by": BY_THE_LIST}
-    known = [row | labelled | {"note": row["reason"]} for row in parquet_file(scan, "known").read().to_pylist()]
+    known = [row | as_decision(row["reason"]) for row in parquet_file(scan, "known").read().to_pylist()]
     return pa.Table.from_pylist([*known, *made], DECISIONS)
-
-
-def latest_decisions(made: list[Decision]) -> dict[tuple[str, str], Decision]:
-    return {pair_of(row): row for row in made if row["decision"] != DISMISSED}
 
 
 def verdict(given: str) -> str:
@@ -136,7 +131,8 @@ def draft(
     source: str | None = None,
 ) -> Decision:
     """A decision on this scan, without its time."""
-    if figures["event"] is None and "scores" not in scan._lacks:  # such a scan counts every pair that has a case
+    # A pair that the scan does not list has no case, unless the scan is too old to have listed every pair.
+    if figures["event"] is None and "scores" not in scan._lacks:
         figures = {**figures, "cases": 0}
     return {
         **{name: names[name] for name in ("event", "drug")},
@@ -161,16 +157,15 @@ def _remark(kind: str, given: str | None) -> str | None:
     return text or None
 
 
-def made_now(decision: Decision, latest: Decision | None) -> Decision:
-    """Never before the decision that it replaces, though this machine's clock may be behind."""
+def with_time(decision: Decision, latest: Decision | None) -> Decision:
+    """The time is now, but never before the decision that it replaces: this machine's clock may be behind."""
     return decision | {"decided_at": max(stamp(datetime.now(UTC)), latest["decided_at"] if latest else "")}
 
 
-def gist(decision: Decision) -> tuple[object, ...]:
+def substance(decision: Decision) -> tuple[object, ...]:
     """What makes two decisions the same, apart from their times."""
-    return pair_of(decision), *(
-        decision[name] for name in ("decision", "note", *REMARKS, "decided_by", "scan", "cases")
-    )
+    compared = ("decision", "note", *REMARKS, "decided_by", "scan", "cases")
+    return pair_of(decision), *(decision[name] for name in compared)
 
 
 def stamp(moment: datetime) -> str:

@@ -36,9 +36,11 @@ _TYPES = {
 
 def figures_of(scan: Scan, wanted: Sequence[Pair]) -> pa.Table:
     """A row for each pair. What the scan does not say is null, and so are the names of a pair that it never had."""
-    theirs = (table.select([name for name in _TYPES if name in table.column_names]) for table in interactions_of(scan))
+    interactions = [
+        table.select([name for name in _TYPES if name in table.column_names]) for table in interactions_of(scan)
+    ]
     own = (pieces(scan, table, list(_TYPES)) for table in ("signals", "pairs", "scores"))
-    fitted = rows_for(wanted, chain(theirs, *own))
+    fitted = rows_for(wanted, chain(interactions, *own))
     columns = {name: fitted[name] for name in fitted.column_names}
     for table, names in (("counts", _COUNTS), ("history", ("first_seen",)), ("arrivals", ())):
         rows = rows_for(wanted, pieces(scan, table, ["event", "drug", *names]))
@@ -54,7 +56,8 @@ class Names:
     """A scan's drugs or events, as it spells them."""
 
     def __init__(self, scan: Scan, kind: str) -> None:
-        tables = ("ledger-pooled", "arrivals", "history", *(["events"] if kind == "event" else ["pairs", "counts"]))
+        current = ["events"] if kind == "event" else ["pairs", "counts"]
+        tables = ["ledger-pooled", "arrivals", "history", *current]  # the last spelling wins
         columns = (piece[kind] for table in tables for piece in pieces(scan, table, [kind]))
         self.spellings = {key_of(name): name for column in columns for name in column.unique().to_pylist()}
         self._kind = kind
@@ -78,8 +81,10 @@ class Names:
         """A drug can also be given by an earlier name, or as a salt."""
         names = [name]
         if self._kind == "drug" and self._run.reading["options"].get("ingredients"):
+            names.append(self._run.renamed.get(key_of(name), name))
             ingredients = Synonyms().ingredients(name)
-            names += [self._run.renamed.get(key_of(name), name), *ingredients * (len(ingredients) == 1)]
+            if len(ingredients) == 1:
+                names += ingredients
         for each in names:
             if key_of(each) in self.spellings:
                 return self.spellings[key_of(each)]

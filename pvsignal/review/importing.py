@@ -9,11 +9,11 @@ from pvsignal.errors import InputError, option
 from pvsignal.reading.options import SideTable
 from pvsignal.reading.read import read_side_table
 from pvsignal.reports.names import column_key, listed, quoted
-from pvsignal.review.decisions import draft, gist, latest_decisions, made_now, stamp, verdict
+from pvsignal.review.decisions import draft, stamp, substance, verdict, with_time
 from pvsignal.review.figures import Names, figures_of
 from pvsignal.runs.folder import Saved, Scan, as_scan
 from pvsignal.runs.known import BY_THE_LIST
-from pvsignal.runs.ledger.decisions import Decision, add_decisions, read_decisions
+from pvsignal.runs.ledger.decisions import Decision, add_decisions, latest_decisions, read_decisions
 from pvsignal.runs.migration import as_number, scan_on
 from pvsignal.runs.pairs import pair_of
 from pvsignal.runs.schemas import DECISIONS, DISMISSED, NUMBERS, OF_THE_DAY
@@ -39,35 +39,37 @@ def import_decisions(scan: Saved, table: SideTable, *, by: str | None = None) ->
 def import_table(scan: Scan, table: SideTable, by: str | None) -> tuple[int, int]:
     """How many rows were recorded, and how many were refused."""
     earlier = read_decisions(scan)
-    standing = latest_decisions(earlier)
-    latest = dict(standing)
-    recorded = {gist(row) for row in earlier} | {_mark(row) for row in earlier}
+    before_import = latest_decisions(earlier)
+    latest = dict(before_import)
+    substances = set(map(substance, earlier))
+    marks = set(map(_mark, earlier))
     now = stamp(datetime.now(UTC))
     added = []
     repeats = 0
     refused = 0
     for row in _drafts(scan, _rows(table), by):
         pair = pair_of(row)
-        other = standing.get(pair)
-        timed = row["decided_at"] is not None and row["decided_at"] <= now  # a fast clock must not outrank others
-        if timed:
-            is_repeat = _mark(row) in recorded
-        elif other is None or _shows(row, other):
-            is_repeat = pair in latest and gist(row) == gist(latest[pair])
+        standing = before_import.get(pair)
+        has_time = row["decided_at"] is not None and row["decided_at"] <= now  # a fast clock must not outrank others
+        if has_time:
+            is_repeat = _mark(row) in marks
+        elif standing is None or _shows(row, standing):  # the reviewer is up to date, and may go back to an old view
+            is_repeat = pair in latest and substance(row) == substance(latest[pair])
         else:
-            is_repeat = gist(row) in recorded
+            is_repeat = substance(row) in substances
         if is_repeat:
             repeats += 1
             continue
-        if other and timed and row["decided_at"] < other["decided_at"]:
-            _warn_of(other, row, "kept in the history")
-        elif other and not (_shows(row, other) or _revises(row, other)):
-            _warn_of(other, row, "not recorded")
+        if standing and has_time and row["decided_at"] < standing["decided_at"]:
+            _warn_of(standing, row, "kept in the history")
+        elif standing and not (_shows(row, standing) or _revises(row, standing)):
+            _warn_of(standing, row, "not recorded")
             refused += 1
             continue
-        if not timed:
-            row = latest[pair] = made_now(row, other)
-        recorded.add(_mark(row))
+        if not has_time:
+            row = with_time(row, standing)
+            latest[pair] = row
+        marks.add(_mark(row))
         added.append({name: value for name, value in row.items() if name not in ("last_decision", "earlier_marks")})
     add_decisions(scan, added)
     if repeats:
@@ -139,8 +141,10 @@ def _as_seen(row: dict[str, str], now: dict[str, Any], scan: Scan) -> Decision:
     except ValueError:
         raise InputError(f"One of {', '.join(NUMBERS)} is not a number. Mend it, or leave these out.") from None
     if not 0 < claimed <= len(dates):
+        # The table does not name its scan. It is of the latest, unless it shows fewer cases or deaths than that has.
         counts = [name for name in ("cases", "fatal_cases") if seen[name] is not None]
-        claimed = max(len(dates) - any(seen[name] < (now[name] or 0) * (1 - 1e-6) for name in counts), 1)
+        is_behind = any(seen[name] < (now[name] or 0) * (1 - 1e-6) for name in counts)
+        claimed = max(len(dates) - 1, 1) if is_behind else len(dates)
     day = dates[claimed - 1]
     with suppress(ValueError):  # a spreadsheet may have rewritten it
         day = min(date.fromisoformat(row.get("scan_date", "")[:10]), max(dates))
@@ -150,6 +154,7 @@ def _as_seen(row: dict[str, str], now: dict[str, Any], scan: Scan) -> Decision:
 
 
 def _mark(row: Decision) -> tuple[object, ...]:
+    """What tells a decision that has its own time, such as a mark in the report, from all others."""
     return pair_of(row), *(row[name] for name in ("decision", *_REMARKS, "decided_by", "decided_at"))
 
 
@@ -169,9 +174,11 @@ def _revises(row: Decision, latest: Decision) -> bool:
 
 
 def _warn_of(later: Decision, row: Decision, fate: str) -> None:
-    theirs, ours = (one["decision"] + (f" ({one['note']})" if one["note"] else "") for one in (later, row))
+    def worded(one: Decision) -> str:
+        return f"{one['decision']} ({one['note']})" if one["note"] else one["decision"]
+
     log.warning(
         "%s with %s: %s decided %s at %s, which the table did not know, and that stands. The table's %s is %s. "
         f"To overrule, decide on the pair itself, with {option('decision')}.",
-        *(row["drug"], row["event"], later["decided_by"], theirs, later["decided_at"], ours, fate),
+        *(row["drug"], row["event"], later["decided_by"], worded(later), later["decided_at"], worded(row), fate),
     )

@@ -1,8 +1,8 @@
 """--rule: the pairs that a team's own procedure flags, whatever the model says of them."""
 
 import logging
-import operator
 import re
+from operator import ge, gt, le, lt
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -18,8 +18,7 @@ from pvsignal.table.measures.pairwise import MEASURES
 
 _COUNTED = ("cases", "serious_cases", "fatal_cases", "new_cases")  # known for every pair with a case
 _SCORED = ("drug_reports", "event_reports", "expected", *MEASURES, "expected_adjusted", "ic025_adjusted")
-_OPERATORS = {">=": operator.ge, "≥": operator.ge, ">": operator.gt, "<=": operator.le, "≤": operator.le}
-_OPERATORS |= {"<": operator.lt}
+_OPERATORS = {">=": ge, "≥": ge, ">": gt, "<=": le, "≤": le, "<": lt}
 _CONDITION = re.compile(r"([^<>≥≤=]+)([<>]=?|[≥≤])\s*(-?\d*\.?\d+)\s*")
 
 log = logging.getLogger("pvsignal")

@@ -11,14 +11,15 @@ from numpy.typing import NDArray
 from pvsignal.errors import InputError, option
 from pvsignal.judgement.doubts.known import DOUBTS
 from pvsignal.reports.names import SEPARATOR
+from pvsignal.review.facts import Facts
 from pvsignal.review.figures import Filter, figures_of, narrowed_to
 from pvsignal.review.procedure import flagged_by, read_rules, with_scores
-from pvsignal.review.reasons import Facts, Place, Reason, bits_where, reasons_of
+from pvsignal.review.reasons import PRESSING, Place, Reason, bits_where, reasons_of
 from pvsignal.review.topics import queued_terms, topics_by_pair
 from pvsignal.runs.folder import Saved, Scan, as_scan, parquet_file, read_table
 from pvsignal.runs.interactions import drug_names
-from pvsignal.runs.known import BY_THE_LIST, Known
-from pvsignal.runs.ledger.decisions import Decision, read_decisions
+from pvsignal.runs.known import Known, as_decision
+from pvsignal.runs.ledger.decisions import Decision, latest_decisions, read_decisions
 from pvsignal.runs.pairs import Pair, key_of, pair_of, pairs_of, rows_by_pair
 from pvsignal.runs.schemas import DISMISSED, RAISES_ITS_PAIR
 from pvsignal.study.settings import as_names
@@ -30,9 +31,16 @@ if TYPE_CHECKING:
     import pandas as pd
 
 NO_DOUBT = "none"
-# Not for users: the bits of a pair's reasons, and of those that are news; and what this scan alone brought.
-# Then whether its event is watched, and what the filters go by: for a pooled term, its topic's q-value and doubts.
-INTERNAL = ["reasons", "fresh", "latest_cases", "latest_deaths", "watched", "judged_q", "judged_doubts"]
+# The queue's columns that are not for users.
+INTERNAL = [
+    "reasons",  # as bits
+    "fresh",  # those of them that are news
+    "latest_deaths",  # that this scan alone brought
+    "latest_cases",  # likewise
+    "watched",  # whether its event is
+    "judged_q",  # what the filters go by: its own or, for a pooled term, its topic's
+    "judged_doubts",  # likewise
+]
 
 _LAST = {"last_decision": "decision", "last_note": "note", "last_by": "decided_by", "last_at": "decided_at"}
 
@@ -84,47 +92,58 @@ def whole_queue(scan: Scan, decisions: list[Decision] | None = None, rule: Filte
     topics = topics_by_pair(scan)
     watched = set(map(key_of, scan.record.watch.events))
     rows = []
-    judged = []
+    judged = []  # by row: its own figures, or those of its pool
     for pair in _facts(scan, known, decisions, flagged_by(scan, rules)):
         reasons = reasons_of(pair)
-        if reasons:
-            row = _row(pair, reasons, known)
-            topic = topics.get(pair_of(row)) or pair.pooled
-            judged.append(topic if topic.get("pooled") else row)
-            row["topic"] = topic.get("topic", row["event"])
-            row["watched"] = key_of(row["event"]) in watched
-            rows.append(row | {"judged_q": judged[-1]["q_value"], "judged_doubts": judged[-1]["doubts"]})
+        if not reasons:
+            continue
+        row = _row(pair, reasons, known)
+        topic = topics.get(pair_of(row)) or pair.pooled
+        figures = topic if topic.get("pooled") else row
+        row["topic"] = topic.get("topic", row["event"])
+        row["watched"] = key_of(row["event"]) in watched
+        row["judged_q"] = figures["q_value"]
+        row["judged_doubts"] = figures["doubts"]
+        row["scan_date"] = scan.record.date
+        row["scan_number"] = scan.record.number
+        rows.append(row)
+        judged.append(figures)
+    queue = pa.Table.from_pylist(rows, _schema(scan, rows))
+    return with_scores(scan, queue.take(_order(queue, judged)), rules)
+
+
+def _schema(scan: Scan, rows: list[dict[str, Any]]) -> pa.Schema:
+    """Counts are whole numbers, unless this scan or an earlier one had weights."""
     figures = figures_of(scan, []).schema
     counts = ("cases", "new_cases", "new_fatal_cases", "last_cases", "latest_cases")
     whole = all(row[name] is None or row[name] == round(row[name]) for row in rows for name in counts)
     counted = figures.field("cases").type if whole else pa.float64()
-    kinds = {
-        **dict.fromkeys(("event", "drug", "reason"), pa.string()),
-        "new_cases": counted,
-        **{one.name: one.type for one in figures if one.name not in ("event", "drug", "new_cases")},
-        "new_fatal_cases": counted,
-        **dict.fromkeys(_LAST, pa.string()),
-        "last_cases": counted,
-        "news": pa.bool_(),
-        "topic": pa.string(),
-        "scan_date": pa.date32(),
-        "scan_number": pa.int64(),
-        **dict.fromkeys(("decision", "note"), pa.string()),
-        **dict.fromkeys(("reasons", "fresh", "latest_deaths"), pa.int64()),
-        "latest_cases": counted,
-        "watched": pa.bool_(),
-        "judged_q": pa.float64(),
-        "judged_doubts": pa.string(),
-    }
-    day = {"scan_date": scan.record.date, "scan_number": scan.record.number}
-    queue = pa.Table.from_pylist([row | day for row in rows], pa.schema(kinds))
-    return with_scores(scan, queue.take(_order(queue, judged)), rules)
+    return pa.schema(
+        {
+            **dict.fromkeys(("event", "drug", "reason"), pa.string()),
+            "new_cases": counted,
+            **{one.name: one.type for one in figures if one.name not in ("event", "drug", "new_cases")},
+            "new_fatal_cases": counted,
+            **dict.fromkeys(_LAST, pa.string()),
+            "last_cases": counted,
+            "news": pa.bool_(),
+            "topic": pa.string(),
+            "scan_date": pa.date32(),
+            "scan_number": pa.int64(),
+            **dict.fromkeys(("decision", "note"), pa.string()),
+            **dict.fromkeys(("reasons", "fresh", "latest_deaths"), pa.int64()),
+            "latest_cases": counted,
+            "watched": pa.bool_(),
+            "judged_q": pa.float64(),
+            "judged_doubts": pa.string(),
+        }
+    )
 
 
 def _facts(scan: Scan, known: Known, decisions: list[Decision], flagged: list[Pair]) -> Iterator[Facts]:
     """Of every pair that could have a reason."""
     history = rows_by_pair(parquet_file(scan, "history").read())
-    decided = {pair_of(row): row for row in decisions if row["decision"] != DISMISSED}
+    decided = latest_decisions(decisions)
     dismissed = {pair_of(row): row for row in decisions if row["decision"] == DISMISSED}
     arrived = parquet_file(scan, "arrivals").read()
     raised = pairs_of(arrived.filter(RAISES_ITS_PAIR))
@@ -139,29 +158,30 @@ def _facts(scan: Scan, known: Known, decisions: list[Decision], flagged: list[Pa
             figures |= {name: (decided.get(pair) or pooled[pair])[name] for name in ("event", "drug")}
             figures["cases"] = None if "scores" in scan._lacks else 0
         yield Facts(
-            scan.record.number,
-            figures,
-            history.get(pair, [{}])[0],
-            decided.get(pair, {}),
-            dismissed.get(pair, {}),
-            known.has(pair),
-            arrivals.get(pair, ()),
-            peaks.get(pair, ()),
-            pair in by_rule,
-            pooled.get(pair, {}),
+            scan=scan.record.number,
+            figures=figures,
+            history=history[pair][0] if pair in history else {},
+            decision=decided.get(pair, {}),
+            dismissal=dismissed.get(pair, {}),
+            known=known.has(pair),
+            arrivals=arrivals.get(pair, ()),
+            peaks=peaks.get(pair, ()),
+            flagged=pair in by_rule,
+            pooled=pooled.get(pair, {}),
         )
 
 
 def _row(pair: Facts, reasons: list[Reason], known: Known) -> dict[str, Any]:
     last = pair.decision
     if pair.known and not last:
-        last = {"decision": "labelled", "note": known.reason(pair_of(pair.figures)), "decided_by": BY_THE_LIST}
+        last = as_decision(known.reason(pair_of(pair.figures)))
+    deaths_are_known = pair.figures["fatal_cases"] is not None and pair.new_cases is not None
     fresh = sum(reason.bit for reason in reasons if reason.value.is_news(pair))
     return {
         **pair.figures,
         "reason": SEPARATOR.join(reason.value.words for reason in reasons),
         "new_cases": pair.new_cases,
-        "new_fatal_cases": pair.deaths or (None if None in (pair.figures["fatal_cases"], pair.new_cases) else 0),
+        "new_fatal_cases": pair.unseen_deaths if pair.unseen_deaths or deaths_are_known else None,
         **{name: last.get(logged) for name, logged in _LAST.items()},
         "last_cases": last.get("cases"),
         "news": fresh > 0,
@@ -187,25 +207,28 @@ def _order(queue: pa.Table, judged: Sequence[Mapping[str, Any]]) -> NDArray[np.i
     def numbers(name: str, missing: float) -> NDArray[np.float64]:
         return np.array([missing if row[name] is None else row[name] for row in judged], float)
 
-    place = np.full(len(queue), max(Place))
-    for reason in Reason:
-        place = np.where(has_reason(queue, reason.bit), np.minimum(place, reason.value.place), place)
     raised = has_reason(queue, bits_where(lambda rule: rule.place is Place.RAISED) & ~Reason.WATCHED.bit)
     grave = has_reason(queue, bits_where(lambda rule: rule.fatal) | Reason.WATCHED.bit)
-    pressing = has_reason(queue, bits_where(lambda rule: rule.fatal or rule.reopens or rule.unhidden))
-    idle = np.array([kind_of(topic) is Kind.NO_FINDING for topic in queue["topic"].to_pylist()], bool)
-    place = np.where(idle & ~pressing, np.maximum(place, Place.NO_FINDING), place)
     grave |= np.array([is_designated(event) for event in queue["event"].to_pylist()], bool)
     grave |= 2 * numbers("serious_cases", -1) >= numbers("cases", 0)
     signal = np.array([row.get("pooled") or row["status"] == "signal" for row in judged], bool)
     doubted = np.array([bool(row["doubts"]) for row in judged], bool) & ~grave
     strength = np.where(signal, numbers("ci_low", 0), numbers("new_cases", 0))
     own_cases = queue["cases"].cast(pa.float64()).fill_null(0).to_numpy()
-    order = np.lexsort((-own_cases, -strength, doubted, ~signal, ~raised, ~grave, place))
+    order = np.lexsort((-own_cases, -strength, doubted, ~signal, ~raised, ~grave, _places(queue)))  # the last key leads
 
     topics = zip(queue["drug"].take(order).to_pylist(), queue["topic"].take(order).to_pylist(), strict=True)
-    first: dict[tuple[str, str], int] = {}
-    return order[np.argsort([first.setdefault(topic, len(first)) for topic in topics], kind="stable")]
+    ranks: dict[tuple[str, str], int] = {}  # of the topics, as they first come up
+    topic_ranks = [ranks.setdefault(topic, len(ranks)) for topic in topics]
+    return order[np.argsort(topic_ranks, kind="stable")]
+
+
+def _places(queue: pa.Table) -> NDArray[np.int64]:
+    place = np.full(len(queue), max(Place))
+    for reason in Reason:
+        place = np.where(has_reason(queue, reason.bit), np.minimum(place, reason.value.place), place)
+    no_finding = np.array([kind_of(topic) is Kind.NO_FINDING for topic in queue["topic"].to_pylist()], bool)
+    return np.where(no_finding & ~has_reason(queue, PRESSING), np.maximum(place, Place.NO_FINDING), place)
 
 
 def narrowed(scan: Scan, queue: pa.Table, drug: Filter, event: Filter, max_q: float | None, doubts: Filter) -> pa.Table:
@@ -218,7 +241,8 @@ def narrowed(scan: Scan, queue: pa.Table, drug: Filter, event: Filter, max_q: fl
         if not (isinstance(max_q, int | float) and 0 <= max_q <= 1):
             raise InputError(f"{option('max_q')} is {max_q!r}; expected a number from 0 to 1, such as 0.05.")
         keep &= pc.less_equal(queue["judged_q"], max_q).fill_null(False).to_numpy()
-    if wrong := [word for word in words if word not in (*DOUBTS, NO_DOUBT)]:
+    wrong = [word for word in words if word not in (*DOUBTS, NO_DOUBT)]
+    if wrong:
         raise InputError(f"There is no doubt called {wrong[0]!r}; expected {', '.join(DOUBTS)} or {NO_DOUBT}.")
     if words:
         theirs = [(text or NO_DOUBT).split(SEPARATOR) for text in queue["judged_doubts"].to_pylist()]

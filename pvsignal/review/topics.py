@@ -6,15 +6,13 @@ from typing import Any
 
 from pvsignal.errors import InputError
 from pvsignal.review.figures import Names, figures_of
-from pvsignal.review.reasons import Reason, bits_where
+from pvsignal.review.reasons import PRESSING, Reason
 from pvsignal.runs.folder import Scan, read_table, topic_table
 from pvsignal.runs.pairs import Pair, key_of, pair_of
 from pvsignal.topics.grave import is_grave
 from pvsignal.topics.table import TERMS, terms_of
 
 Row = Mapping[str, Any]
-
-_PRESSING = bits_where(lambda rule: rule.fatal or rule.reopens or rule.unhidden)
 
 
 @dataclass(frozen=True)
@@ -62,7 +60,7 @@ def by_topic(scan: Scan, rows: Iterable[Row]) -> list[Queued]:
 
 def must_be_named(row: Row) -> bool:
     """A death, a watched term, a designated medical event or a reopened decision is never folded away."""
-    return bool(row["reasons"] & _PRESSING or row["fatal_cases"] or row["watched"] or is_grave(row["event"]))
+    return bool(row["reasons"] & PRESSING or row["fatal_cases"] or row["watched"] or is_grave(row["event"]))
 
 
 def topic_terms(scan: Scan, drug: str, topic: str) -> list[str]:

@@ -57,8 +57,8 @@ _BLOCK = 1 << 20  # bytes
 class Scan:
     """The results of one scan. Each table becomes a DataFrame when it is first used.
 
-    ``unchanged`` is true when ``scan`` found these results up to date and fitted nothing; then
-    ``changes`` are still those of the run that made them. A later scan of the folder does not alter this object.
+    ``unchanged`` is true when ``scan`` found these results up to date and fitted nothing; then ``changes`` are still
+    those of the run that made them. A later scan of the folder does not alter this object.
     """
 
     record: Run
@@ -137,7 +137,8 @@ def open_scan(folder: str | os.PathLike[str]) -> Scan:
         raise InputError(
             f"{folder} holds no finished scan; expected a folder with a {RUN}, made by `pvsignal scan -o`."
         )
-    if damaged := damaged_tables(scan):
+    damaged = damaged_tables(scan)
+    if damaged:
         raise InputError(
             f"{folder} does not match its {RUN}: {', '.join(damaged)} missing, edited or from another run. "
             "Run the scan again, or restore the whole folder."

@@ -86,6 +86,7 @@ class Exposures:
 
     @classmethod
     def following(cls, pairs: pa.Table, drugs: Sequence[str], events: Sequence[str]) -> "Exposures":
+        """With the interactions that are among these pairs."""
         pairs = pairs.filter(pc.ends_with(pairs["drug"], INTERACTION))
         names = pairs["drug"].to_pylist()
         found = drugs_of(names, drugs)
@@ -93,15 +94,17 @@ class Exposures:
         places = {two: place for place, two in enumerate(both, start=len(drugs))}
         numbered = zip(numbers_of(pairs["event"], events).tolist(), names, strict=True)
         followed = {(event, places[found[name]]) for event, name in numbered if event >= 0 and name in found}
-        return cls((*drugs, *(interaction_name(drugs[a], drugs[b]) for a, b in both), NO_DRUG), both, sorted(followed))
+        interactions = [interaction_name(drugs[a], drugs[b]) for a, b in both]
+        return cls((*drugs, *interactions, NO_DRUG), both, sorted(followed))
 
     def of(self, drugs: sparse.csr_array) -> sparse.csr_array:
         """Reports x exposures, from reports x drugs."""
-        rows = [np.flatnonzero(np.diff(drugs.indptr) == 0)]
+        rows = []  # for each exposure that is no drug, its reports
         if self.both:
             by_drug = drugs.tocsc()
             own = np.split(by_drug.indices, by_drug.indptr[1:-1])
-            rows[:0] = [np.intersect1d(own[a], own[b], assume_unique=True) for a, b in self.both]
+            rows = [np.intersect1d(own[a], own[b], assume_unique=True) for a, b in self.both]
+        rows.append(np.flatnonzero(np.diff(drugs.indptr) == 0))
         cells = np.concatenate(rows), np.repeat(np.arange(len(rows)), [len(each) for each in rows])
         further = sparse.csr_array((np.ones(len(cells[0]), drugs.dtype), cells), (drugs.shape[0], len(rows)))
         return sparse.csr_array(sparse.hstack([drugs, further], format="csr"))

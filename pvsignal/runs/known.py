@@ -45,15 +45,27 @@ class Known:
         """Only a note: a list of labelled pairs is often longer than the reports' lists of names."""
         if not self.reasons:
             return
-        present = {*map(key_of, events), EVERY_EVENT}, set(map(key_of, drugs))
-        present[1].update(key for _, key in self.reasons if any(present[1].issuperset(two) for two in splits(key)))
-        absent = [[key for key, keys in zip(pair, present, strict=True) if key not in keys] for pair in self.reasons]
-        if names := sorted({key for keys in absent for key in keys}):
+        event_keys = {*map(key_of, events), EVERY_EVENT}
+        drug_keys = set(map(key_of, drugs))
+        absent = set()
+        idle_pairs = 0
+        for event, drug in self.reasons:
+            unmatched = {event} - event_keys
+            if drug not in drug_keys and not any(map(drug_keys.issuperset, splits(drug))):
+                unmatched.add(drug)
+            absent |= unmatched
+            idle_pairs += bool(unmatched)
+        if absent:
             logging.getLogger("pvsignal").info(
                 "Known pairs that mark nothing, as no report has their drug or event: %s. Check the spelling of %s.",
-                f"{sum(map(bool, absent)):,}",
-                listed(names, 5),
+                f"{idle_pairs:,}",
+                listed(sorted(absent), 5),
             )
+
+
+def as_decision(reason: str | None) -> dict[str, str | None]:
+    """What a row of the list stands for among the decisions."""
+    return {"decision": "labelled", "note": reason, "decided_by": BY_THE_LIST}
 
 
 def read_known(source: "SideTable | None") -> Known:
@@ -63,7 +75,8 @@ def read_known(source: "SideTable | None") -> Known:
     columns = {column_key(str(name)): name for name in frame.columns}
     if not columns.keys() >= {"drug", "event"}:
         raise InputError(f"The known pairs have the columns {listed(frame.columns)}; expected 'drug' and 'event'.")
-    events, drugs = ([key_of(name) for name in frame[columns[key]].fillna("")] for key in ("event", "drug"))
+    events = map(key_of, frame[columns["event"]].fillna(""))
+    drugs = map(key_of, frame[columns["drug"]].fillna(""))
     for row, (event, drug) in enumerate(zip(events, drugs, strict=True), 1):
         if bool(event) != bool(drug):
             raise InputError(

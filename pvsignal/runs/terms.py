@@ -1,10 +1,12 @@
 """Lists of events, by name or by a pattern with ``*``: those to leave out, and those to watch."""
 
 import codecs
+import glob
 import logging
 import os
 import re
 from collections.abc import Iterable, Sequence
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import TypeAlias
 
@@ -54,11 +56,13 @@ def match_terms(terms: Sequence[str], names: Sequence[str], keyword: str | None 
     idle = []
     for term in dict.fromkeys(terms):
         key = name_key(re.sub(r'^"(.*)"$', r"\1", term))  # as a spreadsheet saves a name with a comma
-        first, *pieces = key.split("*")
-        numbers = [number for name, number in keys.items() if _fits(name, first, pieces)] if pieces else []
-        numbers += [keys[each] for each in (key, name_key(term)) if each in keys]
+        numbers = [keys[each] for each in (key, name_key(term)) if each in keys]
+        if "*" in key:
+            pattern = "*".join(map(glob.escape, key.split("*")))  # ? and [ are plain letters in a term
+            numbers += [number for name, number in keys.items() if fnmatchcase(name, pattern)]
         found.update(numbers)
-        idle += [] if numbers else [term]
+        if not numbers:
+            idle.append(term)
     if idle and keyword:
         logging.getLogger("pvsignal").log(
             logging.INFO if found else logging.WARNING,
@@ -67,14 +71,3 @@ def match_terms(terms: Sequence[str], names: Sequence[str], keyword: str | None 
             option(keyword),
         )
     return sorted(found), idle
-
-
-def _fits(name: str, first: str, pieces: list[str]) -> bool:
-    if not name.startswith(first):
-        return False
-    place = len(first)
-    for piece in pieces[:-1]:
-        if (place := name.find(piece, place)) < 0:
-            return False
-        place += len(piece)
-    return name[place:].endswith(pieces[-1])

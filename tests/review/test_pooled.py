@@ -3,7 +3,8 @@
 import pyarrow as pa
 import pytest
 
-from pvsignal.review.reasons import Facts, Reason, reasons_of
+from pvsignal.review.facts import Facts
+from pvsignal.review.reasons import Reason, reasons_of
 from pvsignal.runs.ledger.pooled import next_pooled
 from pvsignal.runs.pairs import key_of
 from pvsignal.runs.schemas import State
@@ -23,7 +24,7 @@ def after(*weeks, displaced=False):
 
 def reasons(pooled, scan, new_cases=0, decision=None, dismissal=None):
     figures = {"cases": 2 + new_cases, "new_cases": new_cases}
-    return reasons_of(Facts(scan, figures, {}, decision or {}, dismissal or {}, False, (), (), pooled=pooled))
+    return reasons_of(Facts(scan, figures, decision=decision or {}, dismissal=dismissal or {}, pooled=pooled))
 
 
 def test_a_term_that_drops_out_of_a_living_finding_still_waits():
@@ -55,5 +56,5 @@ def test_a_dismissal_covers_only_what_the_settings_took(displaced, expected):
 
 def test_a_dismissed_signal_that_came_back_and_is_then_lost_waits():
     history = {"state": State.LOST, "first_scan": 0, "since_scan": 0, "last_scan": 1}
-    pair = Facts(2, {"cases": 3, "new_cases": 0}, history, {}, {"scan": 1}, False, (), ())
+    pair = Facts(2, {"cases": 3, "new_cases": 0}, history, dismissal={"scan": 1})
     assert reasons_of(pair) == [Reason.LOST]

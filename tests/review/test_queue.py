@@ -171,7 +171,8 @@ def test_an_empty_watch_list_is_refused(folder, tmp_path):
 
 def test_the_manual_gives_every_reason():
     page = (ROOT / "docs" / "week.md").read_text(encoding="utf-8")
-    assert [reason for reason in Reason if f"| `{reason.value.words}` |" not in page] == []
+    rows = "".join(line.partition(" | ")[0] for line in page.splitlines() if line.startswith("| `"))
+    assert [reason for reason in Reason if f" `{reason.value.words}`" not in rows] == []
 
 
 def test_a_small_serious_new_signal_comes_before_large_mild_and_old_ones(folder):

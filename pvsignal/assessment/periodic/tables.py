@@ -15,12 +15,11 @@ from pvsignal.assessment.periodic.signal_lives import SignalLife, dated, lives_i
 from pvsignal.assessment.periodic.tabulation import organ_classes, tabulation
 from pvsignal.assessment.subject import Row
 from pvsignal.reports.outcomes import YES, outcomes_of
-from pvsignal.review.decisions import latest_decisions
 from pvsignal.review.queue import whole_queue
 from pvsignal.runs.folder import Scan, parquet_file, read_table
 from pvsignal.runs.interactions import drugs_of
 from pvsignal.runs.known import Known
-from pvsignal.runs.ledger.decisions import read_decisions
+from pvsignal.runs.ledger.decisions import latest_decisions, read_decisions
 from pvsignal.runs.pairs import concerning, key_of, pair_of, rows_by_pair
 from pvsignal.runs.schemas import DISMISSED
 

@@ -19,9 +19,9 @@ from pvsignal.errors import InputError
 from pvsignal.files import make_shared_folder, patiently, replace, share, write_csv
 from pvsignal.runs import migration
 from pvsignal.runs.folder import Scan, read_table
-from pvsignal.runs.pairs import key_of, pair_of
+from pvsignal.runs.pairs import Pair, key_of, pair_of
 from pvsignal.runs.record import FORMAT_VERSION
-from pvsignal.runs.schemas import DECISIONS, REMARKS
+from pvsignal.runs.schemas import DECISIONS, DISMISSED, REMARKS
 
 RECORD = "ledger-decisions"
 COPY = "decisions.csv"
@@ -42,6 +42,10 @@ def read_decisions(scan: Scan) -> list[Decision]:
         number = migration.scan_on(scan.record.dates, row["scan_date"], row["scan"])
         decisions.append(dict.fromkeys(REMARKS) | row | {"drug": drug, "scan": number})
     return sorted(decisions, key=lambda row: row["decided_at"])
+
+
+def latest_decisions(made: list[Decision]) -> dict[Pair, Decision]:
+    return {pair_of(row): row for row in made if row["decision"] != DISMISSED}
 
 
 def adopt_decisions(scan: Scan) -> list[Decision]:
@@ -68,7 +72,7 @@ def add_decisions(scan: Scan, decisions: list[Decision]) -> None:
 
 
 def _files(folder: Path) -> list[Path]:
-    """Not by a pattern, which would take a folder that may not be read for an empty one."""
+    """Not by ``glob``, which finds nothing in a folder that may not be read, and raises no error."""
     try:
         return sorted(path for path in (folder / RECORD).iterdir() if path.suffix == ".json")
     except FileNotFoundError:
@@ -109,7 +113,7 @@ def _record(folder: Path, decisions: list[Decision]) -> None:
 
 
 def _refresh_copy(folder: Path) -> None:
-    """Again and again, while others are recording too."""
+    """Repeated until no new file has come meanwhile, since others may be recording too."""
     copied = None
     while copied != _files(folder):
         copied = _files(folder)
@@ -132,7 +136,7 @@ def _as_csv(table: pa.Table) -> bytes:
 
 
 def _put(folder: Path, path: Path, content: bytes) -> None:
-    """Whole or not at all, for all who share the folder, and whoever owns the file that it replaces."""
+    """Unlike ``atomic_write``, it replaces a file of another account, and all who share the folder can read it."""
     temporary = folder / RECORD / f".{os.urandom(6).hex()}.tmp"
     try:
         with open(temporary, "wb") as file:

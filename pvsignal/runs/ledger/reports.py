@@ -48,7 +48,7 @@ class Seen:
         columns["last_scan"][row[present]] = number
         columns["fatal_since"][row[present & fatal & (self.scan("fatal_since") == NEVER)]] = number
 
-        # Each takes the identity that it has now.
+        # A row takes the identity that its report has now, and keeps its old one if the report is not in this input.
         source = len(row) + np.arange(len(self.table) + new.sum())
         source[row[row != NEVER]] = np.flatnonzero(row != NEVER)
         identities = pa.chunked_array([self.identities, *self.table["identity"].chunks]).take(source)
@@ -63,6 +63,7 @@ def opening(reports: Reports, fatal: Mask, old: Mask, known_dead: Mask) -> Seen:
 
 
 def look_up(reports: Reports, fatal: Mask, table: pa.Table, read_alike: bool) -> Seen:
+    """Unless the ids are ``read_alike``, a report that is not found is sought among those that have gone missing."""
     identities = _identities(reports, fatal)
     row = _places(identities, table["identity"].combine_chunks())
     if not read_alike:

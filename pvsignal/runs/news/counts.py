@@ -16,7 +16,7 @@ from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.outcomes import UNKNOWN, YES, outcomes_of
 from pvsignal.reports.reports import Reports
 from pvsignal.runs.interactions import Exposures, rows_with_both
-from pvsignal.runs.pairs import INTERACTION, NO_DRUG, cells_of, numbers_of, tally
+from pvsignal.runs.pairs import INTERACTION, NO_DRUG, cells_of, numbers_of, pair_codes, tally
 from pvsignal.study.cohort.selection import report_weights
 from pvsignal.table.signals import count_array, finite_or_null
 
@@ -43,13 +43,14 @@ def count_pairs(
     weights = report_weights(cohort, study.settings.weight_col)
     starts, drugs, cases = detector.counts
     events = np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))
-    further = np.array([*exposures.followed, *((event, len(exposures.names) - 1) for event in watched)], np.int32)
+    # The detector has counted the drugs. Interactions, and watched cases without a drug, are counted here.
+    further = np.array([*exposures.followed, *((event, exposures.no_drug) for event in watched)], np.int32)
     if len(further):
         exposed = np.diff(by_drug.indptr) > cohort.drugs.sizes()
-        theirs = cells_of(tally(by_event, by_drug, exposed, weights), *further.T)
-        events = np.append(events, further[theirs > 0, 0])
-        drugs = np.append(drugs, further[theirs > 0, 1])
-        cases = np.append(cases, theirs[theirs > 0])
+        further_cases = cells_of(tally(by_event, by_drug, exposed, weights), *further.T)
+        events = np.append(events, further[further_cases > 0, 0])
+        drugs = np.append(drugs, further[further_cases > 0, 1])
+        cases = np.append(cases, further_cases[further_cases > 0])
     drugs = drugs.astype(np.int32)
 
     def among(chosen: NDArray[np.bool_]) -> NDArray[np.float64]:
@@ -76,21 +77,23 @@ def count_pairs(
     )
 
 
-def _cases_before(before: pa.Table, events: NDArray, drugs: NDArray, *names: Sequence[str]) -> NDArray[np.float64]:
-    """0 for a drug's pair that the table lacks. NaN for any other, as those are counted only once they are followed."""
-    old = numbers_of(before["event"], names[0]) << 32 | numbers_of(before["drug"], names[1])
-    places = pc.index_in(events.astype(np.int64) << 32 | drugs, pa.array(old))
+def _cases_before(
+    before: pa.Table, events: NDArray, drugs: NDArray, event_names: Sequence[str], drug_names: Sequence[str]
+) -> NDArray[np.float64]:
+    """A pair that the table lacks had no case. But an interaction or NO_DRUG may have gone uncounted, and is NaN."""
+    old = pair_codes(numbers_of(before["event"], event_names), numbers_of(before["drug"], drug_names))
+    places = pc.index_in(pair_codes(events, drugs), pa.array(old))
     cases = before["cases"].cast(pa.float64()).take(places).to_numpy()
-    is_drug = np.array([not (name.endswith(INTERACTION) or name == NO_DRUG) for name in names[1]])
+    is_drug = np.array([not (name.endswith(INTERACTION) or name == NO_DRUG) for name in drug_names])
     return np.where(np.isnan(cases) & is_drug[drugs], 0, cases)
 
 
 def summarise_pairs(cohort: Reports, exposures: Exposures, pairs: pa.Table) -> pa.Table:
     """These pairs, and every interaction that is followed. ``onset_p`` is the larger p of a pair's two tests."""
-    codes = numbers_of(pairs["drug"], cohort.drugs.names) << 32 | numbers_of(pairs["event"], cohort.events.names)
+    codes = pair_codes(numbers_of(pairs["drug"], cohort.drugs.names), numbers_of(pairs["event"], cohort.events.names))
     drugs, events = np.divmod(np.unique(codes[codes >= 0]), 1 << 32)
     summaries = [_summarise(cohort, events, drugs)]
-    both = [exposures.both[place - len(cohort.drugs.names)] for _, place in exposures.followed]
+    both = [exposures.both[place - exposures.drugs] for _, place in exposures.followed]
     for (event, place), two, rows in zip(exposures.followed, both, rows_with_both(cohort.drugs, both), strict=True):
         summary = _summarise(_without(cohort.at(rows), two[1]), [event], two[:1])
         summaries.append(summary.set_column(summary.column_names.index("drug"), "drug", [[exposures.names[place]]]))

@@ -36,7 +36,8 @@ def diff(old: Results, new: Results, *, known: "SideTable | None" = None) -> "pd
 
 def changes_between(old: Results, new: Results, known: "SideTable | None") -> pa.Table:
     marks = None if known is None else read_known(known)
-    before, after = _findings(old), _findings(new)
+    before = _findings(old)
+    after = _findings(new)
     warn_if_unlike(before, after)
     return compare(before, after, marks)
 
@@ -60,7 +61,8 @@ def _from_table(source: SideTable) -> Findings:
     name = source if isinstance(source, str | os.PathLike) else "The table"
     if "evidence" not in frame and "delta_bic" in frame:  # as in a table that an earlier release saved
         frame["evidence"] = frame["delta_bic"]
-    if missing := [column for column in PAIR_COLUMNS if column not in frame.columns]:
+    missing = [column for column in PAIR_COLUMNS if column not in frame.columns]
+    if missing:
         raise InputError(f"{name} has no column {listed(missing)}; expected a scan's folder or a signal table.")
 
     def column(heading: str, kind: pa.DataType) -> pa.Array:

@@ -69,7 +69,9 @@ def fit_on_cluster(
     # named after the folder, so that what a killed scan leaves on the cluster is replaced by the next one.
     name = "pvsignal-" + hashlib.sha256(os.fsencode(f"{platform.node()} {store.home}")).hexdigest()[:16]
     plugin: Any = distributed.WorkerPlugin()
-    plugin.fingerprint, plugin.versions, plugin.detector = store.fingerprint, code_versions(), pickle.dumps(detector)
+    plugin.fingerprint = store.fingerprint
+    plugin.versions = code_versions()
+    plugin.detector = pickle.dumps(detector)
     finished: queue.SimpleQueue[distributed.Future] = queue.SimpleQueue()
     waiting: dict[distributed.Future, Part] = {}
     try:
@@ -116,9 +118,8 @@ def _detector_of(plugin: Any, fingerprint: str) -> Detector:
     if plugin.fingerprint != fingerprint:
         raise PvsignalError("is busy with another scan of a folder with the same path. Wait for it.")
     here = code_versions()
-    if differing := [
-        f"{key} {here.get(key)}, not {ours}" for key, ours in plugin.versions.items() if here.get(key) != ours
-    ]:
+    differing = [f"{key} {here.get(key)}, not {ours}" for key, ours in plugin.versions.items() if here.get(key) != ours]
+    if differing:
         raise PvsignalError(f"has {'; '.join(differing)}. Install the same versions there, and restart it.")
     with _unpacking:
         if isinstance(plugin.detector, bytes):

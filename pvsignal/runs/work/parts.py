@@ -29,9 +29,9 @@ class PartTables(NamedTuple):
 def fit_part(detector: Detector, events: Sequence[int]) -> bytes:
     """Fit a part's events. Gives its tables as Arrow streams, followed by their CRC-32."""
     fitted = detector.fit(events, scores=True)
-    fitted, interactions = (
-        detector.fit_pairs(events, fitted) if isinstance(detector, DetectorWithInteractions) else (fitted, pa.table({}))
-    )
+    interactions = pa.table({})
+    if isinstance(detector, DetectorWithInteractions):
+        fitted, interactions = detector.fit_pairs(events, fitted)
     sink = pa.BufferOutputStream()
     options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
     for table in PartTables(fitted.pairs, fitted.events, fitted.scores, interactions):
@@ -45,7 +45,8 @@ class PartStore:
     """The parts made under one fingerprint. Opening the store discards those made under any other."""
 
     def __init__(self, work: Path, fingerprint: str) -> None:
-        self.home, self.fingerprint = work.resolve(), fingerprint
+        self.home = work.resolve()
+        self.fingerprint = fingerprint
         self._folder = work / fingerprint
         make_shared_folder(self._folder)
         for other in work.iterdir():

@@ -62,11 +62,13 @@ def split(events: list[int], cases: NDArray[np.float64]) -> tuple[Part, ...]:
     total = math.ceil(costs.sum())
     budget = total / min(max(total // _PART_COST, _FEWEST_PARTS), _MOST_PARTS)
     groups: list[list[int]] = [[]]  # with nothing to fit, one empty part still gives the tables their columns
-    spent, room = 0, 1
+    spent = 0  # on the last part
+    room = 1  # the most events that it may have
     for before, (event, cost) in enumerate(zip(events, costs.tolist(), strict=True)):
         if groups[-1] and (spent + cost / 2 > budget or len(groups[-1]) >= room):
             groups.append([])
-            spent, room = 0, min(before // 2, _MOST_EVENTS)
+            spent = 0
+            room = min(before // 2, _MOST_EVENTS)
         groups[-1].append(event)
         spent += cost
     return tuple(Part(number, tuple(group)) for number, group in enumerate(groups))

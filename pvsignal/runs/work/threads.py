@@ -17,7 +17,8 @@ def fit_on_threads(
 ) -> Generator[Part, None, None]:
     """Yield each part once it is stored. After an error or Ctrl-C, the parts under way are still finished and kept."""
     # Ctrl-C while the pool starts a thread leaves that thread unknown to it, and so not waited for: none may begin yet.
-    started, stopped = threading.Event(), threading.Event()
+    started = threading.Event()
+    stopped = threading.Event()
     finished: queue.SimpleQueue[Future[Part]] = queue.SimpleQueue()
 
     def work(part: Part) -> Part:
