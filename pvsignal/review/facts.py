@@ -40,7 +40,10 @@ class Facts:
 
     @property
     def is_first_signal(self) -> bool:
-        return self.waits_as(State.SIGNAL) and self.history["first_scan"] == self.scan
+        """One that has been in the queue as a pooled term takes a new case to be new again."""
+        if not self.waits_as(State.SIGNAL) or self.history["first_scan"] != self.scan:
+            return False
+        return not self.pooled or bool(self.figures["new_cases"])
 
     @property
     def has_returned(self) -> bool:
@@ -74,6 +77,8 @@ class Facts:
         """A decision from before the pair was pooled holds only until it has a new case."""
         if self.pooled.get("state") != state or self.known or self._is_dismissed(self.pooled):
             return False
+        if state is not State.SIGNAL and self._signalled_since_pool:
+            return False
         if not self.decision:
             return True
         pooled_since = self.decision["status"] != "signal" and self.pooled["first_scan"] > self.decision["scan"]
@@ -81,14 +86,21 @@ class Facts:
 
     @property
     def is_newly_pooled(self) -> bool:
-        """Without a new case it is no news that a term moves into an older finding, or that a lost finding is back."""
+        """Without a new case it is news only in a new finding, and if it has never been pooled nor been a signal."""
         if not self.waits_pooled(State.SIGNAL):
             return False
         term_is_new = self.pooled["first_scan"] == self.scan
         finding_is_new = self.pooled["topic_scan"] == self.scan
         if self.figures["new_cases"]:
             return term_is_new or finding_is_new
-        return term_is_new and finding_is_new
+        return term_is_new and finding_is_new and not self.history
+
+    @property
+    def _signalled_since_pool(self) -> bool:
+        """From then on it waits as a signal, or as a lost one."""
+        if not self.history:
+            return False
+        return self.history["state"] == State.SIGNAL or self.history["last_scan"] > self.pooled["last_scan"]
 
     # Its deaths and watched cases
 

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import pyarrow.compute as pc
+
 from pvsignal.errors import InputError
 from pvsignal.review.figures import Names, figures_of
 from pvsignal.review.reasons import PRESSING, Reason
@@ -84,7 +86,8 @@ def queued_terms(scan: Scan, drug: str, topic: str) -> list[str]:
 
 
 def _pooled_terms(scan: Scan, drug: str, topic: str) -> list[str]:
-    """Those that are pooled under this name, or were when they last were pooled."""
+    """Those that have ever been pooled and stand under this name: that of their topic now, or else of their last."""
     pooled = read_table(scan, "ledger-pooled")
-    rows = [] if pooled is None else pooled.to_pylist()
-    return [row["event"] for row in rows if row["drug"] == drug and key_of(row["topic"]) == key_of(topic)]
+    rows = [] if pooled is None else pooled.filter(pc.field("drug") == drug).to_pylist()
+    topics = topics_by_pair(scan)
+    return [row["event"] for row in rows if key_of(topics.get(pair_of(row), row)["topic"]) == key_of(topic)]

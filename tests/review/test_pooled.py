@@ -6,7 +6,6 @@ import pytest
 from pvsignal.review.facts import Facts
 from pvsignal.review.reasons import Reason, reasons_of
 from pvsignal.runs.ledger.pooled import next_pooled
-from pvsignal.runs.pairs import key_of
 from pvsignal.runs.schemas import State
 
 COUNTS = pa.table({"event": list("ABC"), "drug": ["X"] * 3})
@@ -17,14 +16,15 @@ def after(*weeks, displaced=False):
     table = None
     for number, (pool, alone) in enumerate(weeks, start=1):
         topics = pa.table({"drug": ["X"], "topic": ["A"], "pooled": [bool(pool)], "terms": [list(pool or alone)]})
-        signals = {(key_of(term), key_of("X")) for term in alone}
-        table = next_pooled(table, topics, COUNTS, signals, number, lambda pair: displaced)
+        table = next_pooled(table, topics, COUNTS, number, lambda pair: displaced)
     return {row["event"]: row for row in table.to_pylist()}
 
 
-def reasons(pooled, scan, new_cases=0, decision=None, dismissal=None):
+def reasons(pooled, scan, new_cases=0, decision=None, dismissal=None, history=None):
     figures = {"cases": 2 + new_cases, "new_cases": new_cases}
-    return reasons_of(Facts(scan, figures, decision=decision or {}, dismissal=dismissal or {}, pooled=pooled))
+    return reasons_of(
+        Facts(scan, figures, history or {}, decision=decision or {}, dismissal=dismissal or {}, pooled=pooled)
+    )
 
 
 def test_a_term_that_drops_out_of_a_living_finding_still_waits():
@@ -33,7 +33,19 @@ def test_a_term_that_drops_out_of_a_living_finding_still_waits():
 
 def test_when_one_term_signals_alone_the_others_still_wait():
     rows = after(("ABC", ""), ("", "A"))
-    assert {term: reasons(row, 2) for term, row in rows.items()} == {term: [Reason.LOST_POOLED] for term in "BC"}
+    assert reasons(rows["B"], 2) == reasons(rows["C"], 2) == [Reason.LOST_POOLED]
+
+
+@pytest.mark.parametrize("new_cases", [0, 1])
+def test_a_move_between_a_pool_and_a_signal_of_its_own_is_news_only_with_a_new_case(new_cases):
+    signal = {"state": State.SIGNAL, "first_scan": 2, "since_scan": 2, "last_scan": 2}
+    was_pooled = after(("AB", ""), ("", "A"))["A"]
+    assert reasons(was_pooled, 2, new_cases, history=signal) == [Reason.NEW if new_cases else Reason.WAITING]
+    lost = signal | {"state": State.LOST}
+    assert reasons(was_pooled, 3, history=lost) == [Reason.LOST]
+    for first_week in (("AB", ""), ("", "C")):
+        pooled = after(first_week, ("", "A"), ("AB", ""))["A"]
+        assert reasons(pooled, 3, new_cases, history=lost) == [Reason.NEW_POOLED if new_cases else Reason.POOLED]
 
 
 @pytest.mark.parametrize(("new_cases", "reason"), [(0, Reason.POOLED), (1, Reason.NEW_POOLED)])

@@ -1,6 +1,6 @@
 """Which pairs have been in a pooled finding. Like a signal, a pair that drops out stays until someone decides."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from typing import Any
 
 import pyarrow as pa
@@ -15,14 +15,12 @@ def next_pooled(
     earlier: pa.Table | None,
     topics: pa.Table,
     counts: pa.Table,
-    signals: Collection[Pair],
     number: int,
     is_displaced: Callable[[Pair], bool],
 ) -> pa.Table:
     """The table after scan ``number``. ``earlier`` is None if no scan has pooled before.
 
-    ``is_displaced`` says whether the settings, and not the reports, took a pair out of its finding. A pair that is
-    among the ``signals`` leaves this table, since the history follows it from then on.
+    ``is_displaced`` says whether the settings, and not the reports, took a pair out of its finding.
     """
     before = {} if earlier is None else {pair_of(row): row for row in earlier.to_pylist()}
     beginning = BACKLOG if earlier is None else number
@@ -42,7 +40,7 @@ def next_pooled(
             scans = {"first_scan": first_scan, "topic_scan": topic_scan, "last_scan": number}
             rows.append(row | scans | {"state": State.SIGNAL})
 
-    current = {*map(pair_of, rows), *signals}
+    current = set(map(pair_of, rows))
     for pair, row in before.items():
         if pair in current:
             continue

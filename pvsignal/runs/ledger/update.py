@@ -46,15 +46,15 @@ class Update:
     ) -> dict[str, pa.Table]:
         """The ledger's tables of pairs, by the names of their files."""
         number = self.run.number
-        signals = set(pairs_of(new.signals))
         history = self._history(new)
         exposures = Exposures.following(history, self.cohort.drugs.names, self.cohort.events.names)
         watched = np.flatnonzero(self.patients.watched).tolist()
         counts = count_pairs(self.detector, self.cohort, exposures, watched, self.arrived, counts_before)
-        labelled = signals & known.reasons.keys()  # by name: a drug that is known with every event raises nothing
+        # Only pairs that the list names: a drug that is known with every event raises nothing.
+        labelled = set(pairs_of(new.signals)) & known.reasons.keys()
         arrived = self.patients.arrivals(self.cohort.events.names, exposures, labelled)
         arrivals = pa.concat_tables([self.earlier.arrivals, arrived])
-        pooled = next_pooled(self.earlier.pooled, topics, counts, signals, number, self._is_displaced_from_pool)
+        pooled = next_pooled(self.earlier.pooled, topics, counts, number, self._is_displaced_from_pool)
         followed = pairs_of(history) + pairs_of(self.earlier.decisions)
         # Whatever can be in the queue has a summary: a lost signal and a reopened decision too.
         queueable = (history, arrivals.filter(RAISES_ITS_PAIR), pooled, self.earlier.decisions)

@@ -20,13 +20,14 @@ from pvsignal.reports.reports import Reports
 from pvsignal.study.settings import Settings
 
 _LIBRARIES = ("numba", "numpy", "pyarrow", "scipy")
-# The columns that the counts and summaries of cases use.
+# The columns that the strata, the counts and the summaries of cases use.
 _DESCRIBING = (
     "received",
     "year",
     "quarter",
     "month",
     "source",
+    "report_type",
     "state",
     "linked_case",
     "tabulated",
