@@ -31,7 +31,8 @@ def reference() -> str:
     parts = [
         "# Commands",
         "<!-- Made by docs/make_commands.py -->",
-        f"{INPUT} Every command takes these options, and `-h` gives its main ones, with an example.",
+        f"{INPUT} A command's `-h` gives its main options, with an example.",
+        "Options that several commands share are explained [at the foot](#shared-options). Every command takes these:",
         listed(everywhere),
     ]
     for name, ctx in contexts.items():
@@ -67,9 +68,10 @@ def members(ctx: click.Context, record: type) -> list[Option]:
 def command_parts(
     ctx: click.Context, options: list[Option], shared: list[Option], groups: dict[str, list[Option]]
 ) -> list[str]:
+    flags = set(map(flag, options))
     links = []
     for title, group in groups.items():
-        lacking = [option for option in group if option not in options]
+        lacking = [option for option in group if flag(option) not in flags]
         if 2 * len(lacking) < len(group):
             link = f"the [{title.split(' that ')[0].lower()}](#{title.lower().replace(' ', '-')})"
             links.append(f"{link} (not {', '.join(map(quoted, lacking))})" if lacking else link)
