@@ -20,7 +20,8 @@ from pvsignal.reports.names import listed, name_key
 log = logging.getLogger("pvsignal")
 
 _NAME_FIELD = {"pt": 4, "hlt": 5, "hlgt": 6, "soc": 7, "primary-soc": 7}  # in mdhier.asc
-_CHILD, _NARROW = "0", "2"
+_CHILD = "0"
+_NARROW = "2"
 _WEIGHTED = re.compile(r"sum ?\( ?category term weight ?\)")
 _ALLOWED = (ast.BoolOp, ast.boolop, ast.Name, ast.Load, ast.Compare, ast.Gt, ast.GtE, ast.Constant)
 
@@ -92,8 +93,9 @@ def read_meddra(
         return *_queries(*queries, keys, level == "smq-broad"), coded
     targets: Targets = defaultdict(list)
     for row in hierarchy:
-        for key in keys[row[0]] if level != "primary-soc" or row[11] == "Y" else ():
-            targets[key].append(row[_NAME_FIELD[level]])
+        if level != "primary-soc" or row[11] == "Y":
+            for key in keys[row[0]]:
+                targets[key].append(row[_NAME_FIELD[level]])
     return targets, (), coded
 
 
@@ -149,16 +151,19 @@ def _queries(
         groups = [names[above] for above in _lineage(code, parents) if above not in left_out]
         rule = rules.get(code) if broad else None
         categories: dict[str, set[str]] = defaultdict(set)
-        for row in rows if groups else ():
-            categories[row[4].lower()] |= keys.get(row[1], set())
-            for key in keys.get(row[1], ()) if rule is None else ():
-                targets[key] += groups
+        if groups:
+            for row in rows:
+                categories[row[4].lower()] |= keys.get(row[1], set())
+                if rule is None:
+                    for key in keys.get(row[1], ()):
+                        targets[key] += groups
         if groups and rule is not None:
             weights = {row[4].lower(): int(row[5]) for row in rows if row[5].isdecimal()}
             algorithms.append(Algorithm(tuple(groups), rule, categories, weights))
     if left_out:
         log.warning("Left out, as their algorithm cannot be applied: %s.", listed(sorted(names[c] for c in left_out)))
-    if applied := sorted(names[code] for code in formulas if code not in left_out):
+    applied = sorted(names[code] for code in formulas if code not in left_out)
+    if applied:
         how = (
             "follow their algorithms"
             if broad

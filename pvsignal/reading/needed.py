@@ -20,7 +20,8 @@ _ALWAYS |= {"suspect_drugs", LINKED_CASE, TABULATED}
 
 def keep_needed(tables: list[Table], named: Collection[str], options: ReadOptions) -> None:
     """``named`` are the columns that the fit's settings name. If one is not there, all stay, for the error to list."""
-    always, asked = set(map(column_key, _ALWAYS)), set(map(column_key, named))
+    always = set(map(column_key, _ALWAYS))
+    asked = set(map(column_key, named))
     if any(option.endswith("_col") for option in options.given()):
         return
     sources = {key for field in CASE_FIELDS if column_key(field) in always | asked for key in field_keys(field)}

@@ -41,7 +41,8 @@ def name_table(mentions: Mentions, kind: str, least: int, match: str | None) -> 
     counted = COUNTED[kind]
     if not isinstance(least, int | np.integer) or least < 1:
         raise InputError(f"min_{counted} is {least!r}; expected a whole number of 1 or more.")
-    names, counts = mentions.names, mentions.counts()
+    names = mentions.names
+    counts = mentions.counts()
     matches = containing(match, names) if match else [True] * len(names)
     order = [i for i in np.argsort(-counts, kind="stable") if counts[i] >= least and matches[i]]
     if match and not any(matches):

@@ -42,10 +42,12 @@ def judge(reports: Reports, options: ReadOptions) -> None:
     from_cells = reports.audit.source == "table" and all(table.format != "parquet" for table in reports.audit.tables)
     for kind, mentions in (("drug", reports.drugs), ("event", reports.events)):
         if len(mentions.codes):
-            names, counts = pa.array(mentions.names, pa.string()), mentions.counts()
+            names = pa.array(mentions.names, pa.string())
+            counts = mentions.counts()
             for warning in _placeholder(kind, names, counts):
                 log.warning("%s", warning)
-            if warning := next(_odd_names(kind, names, counts, options, from_cells), ""):
+            warning = next(_odd_names(kind, names, counts, options, from_cells), "")
+            if warning:
                 log.warning("%s", warning)
     for warning in (*_same_names(reports), *_empty_columns(reports)):
         log.warning("%s", warning)
@@ -78,23 +80,27 @@ def _odd_names(
     total = counts.sum()
     mapping = option("drug_map" if kind == "drug" else "event_groups")
     for what, pattern in _DEBRIS.items():
-        if counts[odd := _matching(names, pattern)].sum() >= _NOTABLE * total:
+        odd = _matching(names, pattern)
+        if counts[odd].sum() >= _NOTABLE * total:
             yield (
                 f"Many {kind}s' names hold {what}, such as {_commonest(names, counts, odd)}, so one {kind} may count "
                 f"as several. Check {option(kind + '_col')} and {option('list_separator')}, or rename them with "
                 f"{mapping}."
             )
-    if options.separator(kind) != NO_SEPARATOR and (found := _joined(names, counts)):
+    joined = None if options.separator(kind) == NO_SEPARATOR else _joined(names, counts)
+    if joined:
+        mark, example = joined
         fault = (
-            f"Many {kind}s look like lists joined by {found[0]!r}, such as {quoted(found[1])}. Split them with "
-            f"{option(kind + '_separator', separator_word(found[0]))}, or keep them whole with "
+            f"Many {kind}s look like lists joined by {mark!r}, such as {quoted(example)}. Split them with "
+            f"{option(kind + '_separator', separator_word(mark))}, or keep them whole with "
             f"{option(kind + '_separator', NO_SEPARATOR)}."
         )
         # A drug's name may join ingredients. An agency's names and true lists are past splitting.
-        if from_cells and (kind == "event" or found[0] not in _IN_COMBINATIONS):
+        if from_cells and (kind == "event" or mark not in _IN_COMBINATIONS):
             raise InputError(fault)
         yield fault
-    if kind == "event" and 2 * counts[odd := _matching(names, r"\S ?[(\[].*[)\]]$")].sum() > total:
+    odd = _matching(names, r"\S ?[(\[].*[)\]]$")
+    if kind == "event" and 2 * counts[odd].sum() > total:
         stems = pc.count_distinct(pc.replace_substring_regex(names, r" ?[(\[].*$", "")).as_py()
         if stems <= 0.75 * len(names):
             yield (
@@ -112,7 +118,9 @@ def _odd_names(
 def _joined(names: pa.Array, counts: NDArray[np.int64]) -> tuple[str, str] | None:
     """A mark that many names hold, between parts that recur; and such a name. One mark may be a combination's."""
     some = np.flatnonzero(_matching(names, "|".join(map(re.escape, _MARKS))))
-    for mark in _MARKS if counts[some].sum() >= _NOTABLE * counts.sum() else ():
+    if counts[some].sum() < _NOTABLE * counts.sum():
+        return None
+    for mark in _MARKS:
         least = 1 if mark in ";|；、" else 2
         marked = some[np.asarray(pc.count_substring(names.take(some), mark)) >= least]
         # FDA joins the ingredients of a combination with backslashes, and one drug in twenty has three or more.
@@ -121,9 +129,8 @@ def _joined(names: pa.Array, counts: NDArray[np.int64]) -> tuple[str, str] | Non
         texts = names.take(marked[:: len(marked) // _SAMPLE + 1]).to_pylist()
         lists = [{name_key(part) for part in text.split(mark)} - {""} for text in texts]
         seen = Counter(part for parts in lists for part in parts)
-        alone = set(
-            pc.utf8_lower(names).filter(pc.is_in(pc.utf8_lower(names), pa.array(list(seen), pa.string()))).to_pylist()
-        )
+        lower = pc.utf8_lower(names)
+        alone = set(lower.filter(pc.is_in(lower, pa.array(list(seen), pa.string()))).to_pylist())
         likely = [
             text
             for text, parts in zip(texts, lists, strict=True)
@@ -144,7 +151,8 @@ def _empty_columns(reports: Reports) -> Iterator[str]:
     for name, keyword in _OPTIONS.items():
         if name in reports.covariates.column_names and reports.covariates[name].null_count == len(reports):
             for table in reports.audit.tables:
-                if (own := table.columns.get(name)) and (reports.audit.source == "table" or len(reports) >= 20):
+                own = table.columns.get(name)
+                if own and (reports.audit.source == "table" or len(reports) >= 20):
                     remedy = (
                         f"name another with {option(keyword)}" if "table" in reports.audit.source else "export it again"
                     )
@@ -159,12 +167,15 @@ def _note_one_product(reports: Reports) -> None:
     """An export for one product, which may go by several salts or strengths."""
     found = _on_nearly_all(reports.drugs, len(reports)) if len(reports) > 1 else None
     if found:
+        name, listing = found
         log.log(
             logging.WARNING if len(reports) >= 20 else logging.INFO,
             "%s %s reports list %s, as in an export for one product, so there is no comparison group: no "
             "signal for it can be found or ruled out. `pvsignal cases`, `events` and `duplicates` still work. For "
             "signals, add the reports of other products.",
-            *("All" if found[1] == len(reports) else f"{found[1]:,} of the", f"{len(reports):,}", quoted(found[0])),
+            "All" if listing == len(reports) else f"{listing:,} of the",
+            f"{len(reports):,}",
+            quoted(name),
         )
 
 
@@ -186,7 +197,8 @@ def _on_nearly_all(drugs: Mentions, reports: int) -> tuple[str, int] | None:
     name = drugs.names[int(np.argmax(counts))]
     family = np.arange(len(counts)) == np.argmax(counts)
     lower = pc.utf8_lower(pa.array(drugs.names, pa.string()))
-    if (stem := pc.index(lower, name.lower().split()[0]).as_py()) >= 0:
+    stem = pc.index(lower, name.lower().split()[0]).as_py()
+    if stem >= 0:
         name = drugs.names[stem]
         family |= np.asarray(pc.or_(pc.equal(lower, lower[stem]), pc.starts_with(lower, f"{name.lower()} ")))
     if counts[family].sum() < NEARLY_ALL * reports:

@@ -31,7 +31,8 @@ def pooled(sources: dict[Agency, Reports]) -> Reports:
     read = {source.name: sources[source] for source in order}
     log.warning("The inputs pool %s. A patient who is in more than one may count twice.", " and ".join(read))
     all_ids = [pc.binary_join_element_wise(name, reports.ids, ":") for name, reports in read.items()]
-    ids, sizes = pa.concat_arrays(all_ids), [len(reports) for reports in read.values()]
+    ids = pa.concat_arrays(all_ids)
+    sizes = [len(reports) for reports in read.values()]
     places = np.split(np.arange(len(ids), dtype=np.int32), np.cumsum(sizes)[:-1])
 
     def together(kind: str) -> Mentions:

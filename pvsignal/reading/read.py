@@ -102,18 +102,15 @@ def read_with(
         return source
     items = list(source) if isinstance(source, list | tuple) else [source]
     store = store or (store_beside(items) if options.use_index else Store())
-    given = {name: _as_json(value) for name, value in options.given().items()}
-    given.pop("save_drug_map", None)  # these two decide nothing of what is read
-    given.pop("no_index", None)
-    given.pop("ingredients", None)
-    if options.ingredients:  # in every stored table and scan, names are as given unless the options say so
-        given["ingredients"] = True
-    with Sources(side := Audit()) as sources:
+    given = _recorded_options(options)
+    side = Audit()  # of the drug map and the event groups
+    with Sources(side) as sources:
         drug_names = read_vocabulary("drug_map", options, sources)
         event_names = read_vocabulary("event_groups", options, sources)
 
     scope = given | {"drug_map": None, "event_groups": None}, [(each.use, each.sha256) for each in side.inputs]
     store = store.within(scope)
+    # An index holds only the columns that fits need. Whoever asks for another has the reports read again.
     left_out: list[str] = store.kept("left out", None, list) if store.index and store.keeps("left out", None) else []
     if left_out and (for_fit is None or keys_named(for_fit) & set(left_out)):
         store = replace(store, remade=_WITH_COLUMNS)
@@ -133,10 +130,20 @@ def read_with(
         path = os.path.abspath(as_meant(audit.tables[0].file))
         audit.details.stored = path, os.stat(path).st_mtime_ns
     audit.details.drug_map = drug_names.targets if drug_names else {}
-    audit.options, audit.ignored = given, side.ignored + audit.ignored
+    audit.options = given
+    audit.ignored = side.ignored + audit.ignored
     audit.inputs = sorted(side.inputs + audit.inputs, key=lambda each: bool(_FRAME.fullmatch(each.path)))
     object.__setattr__(reports, "store", store)
     return reports
+
+
+def _recorded_options(options: ReadOptions) -> dict[str, object]:
+    """The options that decide what is read, as tables and scans store them."""
+    passed_over = ("save_drug_map", "no_index", "ingredients")
+    given = {name: _as_json(value) for name, value in options.given().items() if name not in passed_over}
+    if options.ingredients:  # although it is the default: in what older releases stored, its absence means "off"
+        given["ingredients"] = True
+    return given
 
 
 def _read(
@@ -146,7 +153,8 @@ def _read(
     for_fit: Collection[str] | None,
     with_details: bool,
 ) -> Reports:
-    with Sources(audit := Audit(), progress) as sources:
+    audit = Audit()
+    with Sources(audit, progress) as sources:
         kinds = _tables(items, options, sources)
         tables = [table for chosen in kinds.values() for table in chosen]
         check_gaps(kinds, options)
@@ -156,7 +164,8 @@ def _read(
             keep_needed(tables, for_fit, options)
         note_converted(tables, options, audit)
         sources.expect(table.member for table in tables if table.member and table.text)
-        audit.source, audit.tables = " + ".join(kind.name for kind in kinds), [table.audit for table in tables]
+        audit.source = " + ".join(kind.name for kind in kinds)
+        audit.tables = [table.audit for table in tables]
         try:
             lists = [table for table in tables if isinstance(table, DeletedCases)]
             audit.clues.deleted = read_deleted(lists, options)
@@ -167,9 +176,9 @@ def _read(
                 f"The input has cells that cannot be taken as text ({quoted(error, 100)}). Save its ids and names as "
                 "UTF-8 text."
             ) from error
-        for frame in (table for table in tables if isinstance(table, Frame)):
-            if not frame.held_still():
-                raise changed(frame.label)
+        for table in tables:
+            if isinstance(table, Frame) and not table.held_still():
+                raise changed(table.label)
     pa.default_memory_pool().release_unused()
     _check(reports)
     for table in tables:
@@ -189,7 +198,8 @@ def _leave_details_stored(tables: list[Table], audit: Audit) -> None:
 
 def _each_source(tables: dict[Agency, list[Table]], options: ReadOptions, audit: Audit) -> dict[Agency, Reports]:
     """A deleted case that several sources have under one database's number is one case, and its repeats."""
-    read, removed = {}, list[tuple[str | None, str]]()
+    read = {}
+    removed: list[tuple[str | None, str]] = []
     for kind, own in tables.items():
         audit.details.prefix = f"{kind.name}:" if len(tables) > 1 else ""  # as ``pooled`` gives the ids
         read[kind] = kind.read(own, options, audit)
@@ -230,7 +240,8 @@ def _tables(items: list[SideTable], options: ReadOptions, sources: Sources) -> d
     tables: list[Table] = []
     for number, item in enumerate(items, start=1):
         if not isinstance(item, str | os.PathLike):
-            tables.append(frame := Frame(as_frame(item), f"DataFrame {number}" if len(items) > 1 else "the DataFrame"))
+            frame = Frame(as_frame(item), f"DataFrame {number}" if len(items) > 1 else "the DataFrame")
+            tables.append(frame)
             sources.audit.inputs.append(frame.fingerprint("reports"))
             continue
         members = sources.members(os.fspath(item), but=side)
@@ -289,7 +300,16 @@ def _finished(reports: Reports, drugs: Vocabulary | None, events: Vocabulary | N
         reports = replace(reports, events=with_groups(reports.events, unmapped, options.group, reports.covariates))
     if events and "indications" in reports.lists:
         reports = replace(reports, lists={**reports.lists, "indications": events.named(reports.lists["indications"])})
-    audit.reports, audit.drugs, audit.events = len(reports), len(reports.drugs.names), len(reports.events.names)
+    _count(reports)
+    return with_fatal_outcome(reports)
+
+
+def _count(reports: Reports) -> None:
+    """Enter the totals in the audit, and say so if many reports lack a drug or an event."""
+    audit = reports.audit
+    audit.reports = len(reports)
+    audit.drugs = len(reports.drugs.names)
+    audit.events = len(reports.events.names)
     audit.reports_without_drug = int(np.count_nonzero(reports.drugs.sizes() == 0))
     audit.reports_without_event = int(np.count_nonzero(reports.events.sizes() == 0))
     lacking = {"drug": audit.reports_without_drug, "event": audit.reports_without_event}
@@ -300,4 +320,3 @@ def _finished(reports: Reports, drugs: Vocabulary | None, events: Vocabulary | N
             f"{len(reports):,}",
             " and ".join(f"{count:,} have no {kind}" for kind, count in lacking.items() if count),
         )
-    return with_fatal_outcome(reports)

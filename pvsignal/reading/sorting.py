@@ -28,7 +28,11 @@ def tables_in(members: list[Member], sources: Sources, options: ReadOptions) -> 
     saved = [member for member in members if member.found and program_reader(member)]
     tables = [table for member in members if member not in saved for table in _tables_of(member, sources, options)]
     names = known_names(options)
-    if not any(len(names & {*table.keys}) > 1 or any(a.content(table) for a in known.AGENCIES) for table in tables):
+
+    def holds_reports(table: Table) -> bool:
+        return len(names & {*table.keys}) > 1 or any(agency.content(table) for agency in known.AGENCIES)
+
+    if not any(map(holds_reports, tables)):
         return tables + [table for member in saved for table in _tables_of(member, sources, options)]
     for member in saved:
         log.info("%s was not read, as it lies beside other reports. To read it, name it.", member.label)
@@ -40,8 +44,9 @@ def _tables_of(member: Member, sources: Sources, options: ReadOptions) -> list[T
     """A file's tables. One that was only found in a folder has none if it is of another kind."""
     headings = known_names(options).union(*(agency.headings for agency in known.AGENCIES))
     try:
-        if member.found and (agency := next((each for each in known.AGENCIES if each.has_note(member)), None)):
-            raise NotATableError(f"{member.label} is one of the notes that come with {agency.name}.")
+        for agency in known.AGENCIES:
+            if member.found and agency.has_note(member):
+                raise NotATableError(f"{member.label} is one of the notes that come with {agency.name}.")
         own = next(filter(None, (agency.opens(member, options) for agency in known.AGENCIES)), None)
         return own or open_tables(member, sources, headings, options.encoding)
     except NotATableError as error:
@@ -61,7 +66,8 @@ def sort_tables(
     """A table that was only found in a folder is ignored if it cannot hold reports. Any other is read, or refused."""
     files = [os.path.basename(table.member.origin.path) if table.member else "" for table in tables]
     for table, file in list(zip(tables, files, strict=True)):
-        if table.found and (made := table.converted) and made.files and made.files <= set(files) - {file}:
+        made_from = table.converted.files if table.converted else None
+        if table.found and made_from and made_from <= set(files) - {file}:
             log.info("%s was converted from files that are here too, so only those are read.", table.label)
             ignore(table, "was converted from the other files.")
             tables = [other for other in tables if other is not table]
@@ -73,14 +79,16 @@ def sort_tables(
     for table, kind in zip(tables, kinds, strict=True):
         if kind.content(table) == "other":
             ignore(table, f"is a {kind.name} table that is not needed.")
-        elif kind is PLAIN and from_faers and isinstance(table, DeletedCases):
-            chosen.setdefault(from_faers, []).append(table)
-        elif kind is PLAIN and (owner := next((a for a in known.AGENCIES if a.content(table) in a.aids), None)):
-            ignore(table, f"is a list of {owner.content(table)}, with no {owner.name} tables to apply it to.")
-        elif kind is PLAIN and table.found and (reason := _not_reports(table, options, beside_agency)):
-            ignore(table, reason)
-        else:
+        elif kind is not PLAIN:
             chosen.setdefault(kind, []).append(table)
+        elif from_faers and isinstance(table, DeletedCases):
+            chosen.setdefault(from_faers, []).append(table)
+        else:
+            reason = _why_ignored(table, options, beside_agency)
+            if reason:
+                ignore(table, reason)
+            else:
+                chosen.setdefault(PLAIN, []).append(table)
     if PLAIN in chosen:
         _check_given(chosen[PLAIN], options)
     elif chosen:
@@ -93,7 +101,9 @@ def sort_tables(
 
 def _source_of(table: Table, agencies: list[Agency], options: ReadOptions) -> Agency:
     source = next((agency for agency in agencies if not table.converted and agency.content(table)), PLAIN)
-    for meaning, name in given_columns(options).items() if source.headings else ():
+    if not source.headings:
+        return source
+    for meaning, name in given_columns(options).items():
         if meaning in ("drug", "event") and has_column(table.header, name):
             log.warning(
                 "%s is from %s, but with %s it is read as any other table. Leave that out to have its lists, roles and "
@@ -104,7 +114,13 @@ def _source_of(table: Table, agencies: list[Agency], options: ReadOptions) -> Ag
     return source
 
 
-def _not_reports(table: Table, options: ReadOptions, beside_agency: bool) -> str | None:
+def _why_ignored(table: Table, options: ReadOptions, beside_agency: bool) -> str | None:
+    """For a table of no agency's. None if it is to be read."""
+    for agency in known.AGENCIES:
+        if agency.content(table) in agency.aids:
+            return f"is a list of {agency.content(table)}, with no {agency.name} tables to apply it to."
+    if not table.found:
+        return None
     columns = columns_of(table, options)
     names = bool(columns.drug or columns.event)
     if columns.id is not None or (names and not beside_agency):

@@ -45,14 +45,17 @@ class Vocabulary:
         return build_mentions([pairs], len(mentions.starts) - 1)
 
     def _targets(self, keys: list[str]) -> Mapping[str, list[str]]:
-        if self.header and (first := name_key(self.header[0])) in keys:
-            return {**self.targets, first: [*self.targets.get(first, []), self.header[1]]}
-        return self.targets
+        if not self.header or name_key(self.header[0]) not in keys:
+            return self.targets
+        first = name_key(self.header[0])
+        return {**self.targets, first: [*self.targets.get(first, []), self.header[1]]}
 
     def mapped(self, mentions: Mentions) -> Mentions:
         """The mapped names, each once on a report."""
         keys = [name_key(name) for name in mentions.names]
-        pairs, reports, targets = Pairs.within(mentions), len(mentions.starts) - 1, self._targets(keys)
+        pairs = Pairs.within(mentions)
+        reports = len(mentions.starts) - 1
+        targets = self._targets(keys)
         parts = [targets.get(key, [name]) for key, name in zip(keys, mentions.names, strict=True)]
         pieces = [pairs.expanded(pa.array(parts, pa.list_(pa.string())))]
         for algorithm in self.algorithms:

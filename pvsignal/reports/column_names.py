@@ -92,6 +92,7 @@ def covariate_name(name: str) -> str | None:
 def candidates(header: Sequence[str], meaning: str) -> list[str]:
     """The equally good columns for a meaning."""
     for tier in TIERS[meaning]:
-        if found := [name for name in header if column_key(name) in tier]:
+        found = [name for name in header if column_key(name) in tier]
+        if found:
             return found
     return []

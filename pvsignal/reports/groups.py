@@ -29,7 +29,8 @@ def with_groups(
     ``fatal=yes`` and ``serious=yes`` may stand among the terms, and ``Fatal outcome`` means the first.
     """
     sources = [events] if unmapped.names == events.names else [events, unmapped]
-    pieces, taken = [Pairs.within(events)], {name_key(name): code for code, name in enumerate(events.names)}
+    pieces = [Pairs.within(events)]
+    taken = {name_key(name): code for code, name in enumerate(events.names)}
     for name, terms in groups.items():
         outcomes = {term: found[1] for term in terms if (found := _OUTCOME.fullmatch(name_key(term)))}
         if name_key(FATAL_OUTCOME) not in taken:
@@ -71,10 +72,12 @@ def _marked(covariates: pa.Table, outcome: str) -> NDArray[np.bool_]:
 def _cases(name: str, terms: Sequence[str], sources: list[Mentions], cases: NDArray[np.bool_]) -> NDArray[np.bool_]:
     missing = dict.fromkeys(terms)
     for source in sources:
-        keys, codes = [name_key(each) for each in source.names], []
+        keys = [name_key(each) for each in source.names]
+        codes = []
         for term in terms:
             pattern = re.compile(".*".join(map(re.escape, re.split(r"\*+", name_key(term)))))
-            if found := [code for code, key in enumerate(keys) if pattern.fullmatch(key)]:
+            found = [code for code, key in enumerate(keys) if pattern.fullmatch(key)]
+            if found:
                 codes += found
                 missing.pop(term, None)
         cases |= source.listing(codes)

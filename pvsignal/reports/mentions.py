@@ -116,19 +116,23 @@ class Mentions(Deferring):
         number = bisect_left(self.names, key, key=name_key)
         if number < len(self.names) and name_key(self.names[number]) == key:
             return number
-        for number, each in enumerate(self.names if "\\" in name else ()):  # as `pvsignal events` prints it
-            if name_key(visible(each)) == key:
-                return number
+        if "\\" in name:  # it may have a control code spelt out, as `pvsignal events` prints it
+            for number, each in enumerate(self.names):
+                if name_key(visible(each)) == key:
+                    return number
         return None
 
     def advice(self, name: str, kind: str) -> str:
         """What to try in place of a name that is not there."""
         other = "a drug" if kind == "event" else "an event"
-        if same := [each for each in self.beside if name_key(each) == name_key(name)]:
+        same = [each for each in self.beside if name_key(each) == name_key(name)]
+        if same:
             return f"{quoted(same[0])} is {other}: give it with {option(other.split()[1])}."
-        if close := nearest(name, self.names):
+        close = nearest(name, self.names)
+        if close:
             return f"Did you mean {' or '.join(map(quoted, close))}?"
-        if close := nearest(name, self.beside, 1, least=0.8):
+        close = nearest(name, self.beside, 1, least=0.8)
+        if close:
             return f"{quoted(close[0])} is {other}, and `pvsignal {kind}s` lists the {kind}s."
         if kind == "event":
             return "`pvsignal events` lists them."
@@ -217,7 +221,8 @@ class Pairs:
             names = pc.dictionary_encode(names)
         codes = names.indices
         if codes.null_count:
-            rows, codes = rows[codes.is_valid().to_numpy(zero_copy_only=False)], codes.drop_null()
+            rows = rows[codes.is_valid().to_numpy(zero_copy_only=False)]
+            codes = codes.drop_null()
         return cls(rows, codes.to_numpy(), names.dictionary.cast(pa.string()))
 
     @classmethod
@@ -254,7 +259,8 @@ def build_mentions(pieces: list[Pairs], reports: int) -> Mentions:
         pa.concat_arrays([pa.array([], pa.string()), *(p.spellings for p in pieces)]).fill_null("")
     )
     shown = [tidy(spelling) for spelling in raw.dictionary.to_pylist()]
-    ordered = sorted((key, spelling) for spelling in set(shown) if (key := name_key(spelling)))
+    keyed = ((name_key(spelling), spelling) for spelling in set(shown))
+    ordered = sorted((key, spelling) for key, spelling in keyed if key)
     number = {spelling: i for i, (_, spelling) in enumerate(ordered)}
     renumber = np.array([number.get(spelling, -1) for spelling in shown], np.int32)[raw.indices.to_numpy()]
 
@@ -282,15 +288,19 @@ def _rows(cells: NDArray[np.int64]) -> NDArray[np.int32]:
 
 def _cells(pieces: list[Pairs], renumber: NDArray[np.int32]) -> NDArray[np.int64]:
     cells = np.empty(sum(len(piece.rows) for piece in pieces), "<i8")
-    filled = first = 0
+    filled = 0
+    first = 0  # the piece's first place in ``renumber``
     while pieces:
         piece = pieces.pop(0)
-        rows, codes = piece.rows, renumber[first : first + len(piece.spellings)][piece.codes]
+        rows = piece.rows
+        codes = renumber[first : first + len(piece.spellings)][piece.codes]
         first += len(piece.spellings)
         if codes.min(initial=0) < 0:
-            rows, codes = rows[codes >= 0], codes[codes >= 0]
+            rows = rows[codes >= 0]
+            codes = codes[codes >= 0]
         part = cells[filled : filled + len(rows)]
-        _rows(part)[:], _codes(part)[:] = rows, codes
+        _rows(part)[:] = rows
+        _codes(part)[:] = codes
         filled += len(rows)
     return cells[:filled]
 
@@ -308,15 +318,18 @@ def _commonest(ordered: Sequence[tuple[str, str]], uses: Sequence[int]) -> tuple
     """Each key's commonest spelling (in a tie, one that is not all capitals), and the name of each spelling."""
     names: list[str] = []
     name_of = np.full(len(ordered), -1, np.int32)
-    last_key, best = None, (0, False)
+    last_key = None
+    best = (0, False)
     for i, (key, spelling) in enumerate(ordered):
         if not uses[i]:
             continue
         merit = (uses[i], not spelling.isupper())
         if key != last_key:
             names.append(spelling)
-            last_key, best = key, merit
+            last_key = key
+            best = merit
         elif merit > best:
-            names[-1], best = spelling, merit
+            names[-1] = spelling
+            best = merit
         name_of[i] = len(names) - 1
     return tuple(names), name_of

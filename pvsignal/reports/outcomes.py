@@ -6,7 +6,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 OUTCOMES = ("serious", "fatal")  # the graver last
-UNKNOWN, YES = -1, 1
+UNKNOWN = -1
+YES = 1
 FATAL = len(OUTCOMES)  # the gravity of a fatal report
 
 
@@ -20,7 +21,8 @@ def answers_to(name: str, covariates: pa.Table) -> NDArray[np.int8] | None:
 
 def outcomes_of(covariates: pa.Table) -> dict[str, NDArray[np.int8]]:
     """Those that the source has."""
-    return {name: answers for name in OUTCOMES if (answers := answers_to(name, covariates)) is not None}
+    found = {name: answers_to(name, covariates) for name in OUTCOMES}
+    return {name: answers for name, answers in found.items() if answers is not None}
 
 
 def gravity(covariates: pa.Table, rows: NDArray[np.int64]) -> NDArray[np.int64]:

@@ -11,11 +11,19 @@ _PERIOD = re.compile(r"(\d{4})(?:[- ]?q([1-4])|-(\d\d?)(?:-(\d\d?))?)?", re.I)
 
 def period(text: str) -> tuple[date, date] | None:
     """The first and last day of 1999, 1999Q3, 1999-07 or 1999-07-16. None for anything else."""
-    if not (found := _PERIOD.fullmatch(text.strip())):
+    found = _PERIOD.fullmatch(text.strip())
+    if not found:
         return None
     year, quarter, month, day = (None if part is None else int(part) for part in found.groups())
     assert year is not None
-    first, last = (month, month) if month is not None else (3 * quarter - 2, 3 * quarter) if quarter else (1, 12)
+    if month is not None:
+        months = range(month, month + 1)
+    elif quarter:
+        months = range(3 * quarter - 2, 3 * quarter + 1)
+    else:
+        months = range(1, 13)
+    first = months[0]
+    last = months[-1]
     try:
         if day is not None:
             return date(year, first, day), date(year, first, day)

@@ -76,11 +76,13 @@ class Reports(Deferring):
 
     def to_frame(self) -> "pd.DataFrame":
         """One row per report: ``report_id``, ``drugs`` and ``events`` (lists of names), then all else that is known."""
-        rows, lists = self._rows(0, len(self)), {"drugs": self.drugs, "events": self.terms, **self.lists}
+        rows = self._rows(0, len(self))
+        lists = {"drugs": self.drugs, "events": self.terms, **self.lists}
         frame = rows.drop_columns(list(lists)).to_pandas(date_as_object=False)
         for column, mentions in lists.items():
             position = rows.column_names.index(column)
-            names, starts = [mentions.names[code] for code in mentions.codes.tolist()], mentions.starts.tolist()
+            names = [mentions.names[code] for code in mentions.codes.tolist()]
+            starts = mentions.starts.tolist()
             frame.insert(position, column, [names[starts[i] : starts[i + 1]] for i in range(len(self))])
         return frame
 
@@ -91,7 +93,8 @@ class Reports(Deferring):
         is_open = len(candidates(self.covariates.column_names, "received")) > 1
         if "received" in self.unusable and not is_open:
             raise InputError(self.unusable["received"])
-        if left_out := [name for name in self.unusable if name != "received"]:
+        left_out = [name for name in self.unusable if name != "received"]
+        if left_out:
             log.warning("Left out, as they have no single clear value for each report: %s.", listed(left_out))
         write_converted(path, self._rows, len(self), self.audit)
 
@@ -111,9 +114,10 @@ class Reports(Deferring):
         lists = {"drugs": self.drugs.lists(start, stop), "events": self.terms.lists(start, stop)}
         covariates = {name: column[start:stop] for name, column in as_written(self.covariates).items()}
         further = {name: mentions.lists(start, stop) for name, mentions in self.lists.items()}
-        ids, details = self.ids[start:stop], self.audit.details
-        told = {NARRATIVE: details.narratives_of(ids), DRUG_DETAILS: details.records_of(ids, self.drugs)}
-        further |= {name: cells for name, cells in told.items() if cells is not None}
+        ids = self.ids[start:stop]
+        details = self.audit.details
+        detailed = {NARRATIVE: details.narratives_of(ids), DRUG_DETAILS: details.records_of(ids, self.drugs)}
+        further |= {name: cells for name, cells in detailed.items() if cells is not None}
         return pa.table({"report_id": ids, **lists, **covariates, **further})
 
     def kept(self, name: str, key: object, make: Callable[[], Value]) -> Value:

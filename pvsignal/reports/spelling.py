@@ -31,7 +31,8 @@ def search_key(text: str) -> str:
 
 def containing(text: str, names: Iterable[str]) -> list[bool]:
     """Whether each name contains the text, as it is typed or in another spelling."""
-    typed, searched = name_key(text), search_key(text)
+    typed = name_key(text)
+    searched = search_key(text)
     return [typed in name_key(name) or (len(searched.strip()) > 1 and searched in search_key(name)) for name in names]
 
 

@@ -29,10 +29,22 @@ from pvsignal.reports.mentions import Mentions, Pairs, build_mentions
 from pvsignal.reports.names import column_key, name_key
 from pvsignal.reports.reports import Reports
 
-CASE, VERSION, DRUG, ROLE, EVENT = "識別番号", "報告回数", "医薬品一般名", "医薬品の関与", "有害事象"
-SEX, AGE, QUARTER = "性別", "年齢", "報告年度四半期"
-INDICATION, START, OUTCOME, ONSET, REPORTER = "使用理由", "投与開始日", "転帰", "有害事象の発現日", "報告者の資格"
-BRAND, TYPE, RECHALLENGE = "医薬品販売名", "報告の種類", "再投与による再発の有無"
+CASE = "識別番号"
+VERSION = "報告回数"
+DRUG = "医薬品一般名"
+ROLE = "医薬品の関与"
+EVENT = "有害事象"
+SEX = "性別"
+AGE = "年齢"
+QUARTER = "報告年度四半期"
+INDICATION = "使用理由"
+START = "投与開始日"
+OUTCOME = "転帰"
+ONSET = "有害事象の発現日"
+REPORTER = "報告者の資格"
+BRAND = "医薬品販売名"
+TYPE = "報告の種類"
+RECHALLENGE = "再投与による再発の有無"
 _CASE_COLUMNS = {"report_type": TYPE, "fatal": OUTCOME, "onset_days": START, "reporter": REPORTER, "event_date": ONSET}
 
 # The middle of each band that has limits. Words such as 成人 (adult) and 高齢者 (elderly) give no age.
@@ -69,14 +81,16 @@ def read_jader(tables: list[Table], options: ReadOptions, audit: Audit) -> Repor
     for table in tables:
         table.audit.columns |= {meaning: table.keys[key] for meaning, key in _CASE_COLUMNS.items() if key in table.keys}
     versions = [_versions(part) for part in parts]
-    report, version = np.concatenate([part.report for part in parts]), np.concatenate(versions)
+    report = np.concatenate([part.report for part in parts])
+    version = np.concatenate(versions)
     latest = highest(report, len(ids), version)
     submissions = np.unique((report.astype(np.int64) << 20 | version)[version > 0])
     audit.duplicates_removed += len(submissions) - int(np.count_nonzero(latest))
 
     covariates = _covariates(list(zip(parts, versions, strict=True)), len(ids), options)
     parts = [part.keeping((own == latest[part.report]) | (own == 0)) for part, own in zip(parts, versions, strict=True)]
-    drugs, events = [part for part in parts if part.columns.drug], [part for part in parts if part.columns.event]
+    drugs = [part for part in parts if part.columns.drug]
+    events = [part for part in parts if part.columns.event]
     suspect = [
         part.keeping(role_ranks(part.data[role]) >= SUSPECT) if (role := part.columns.role) else part for part in drugs
     ]
@@ -89,10 +103,11 @@ def read_jader(tables: list[Table], options: ReadOptions, audit: Audit) -> Repor
     if options.ingredients and column_key(options.drug_col or DRUG) == DRUG:
         substances = values.by_distinct(_cells(drugs, DRUG)[1], lambda name: "\\".join(_ingredients(name)))
         audit.clues.products.append(product_rows(_cells(drugs, BRAND)[1], substances))
-    for part in drugs if audit.details.wanted else ():
-        recurred = values.by_distinct(_cells([part], RECHALLENGE)[1], _rechallenge)
-        for piece in _names(part, options):
-            audit.details.add_drugs(ids.take(part.report), piece, {"rechallenge": recurred})
+    if audit.details.wanted:
+        for part in drugs:
+            recurred = values.by_distinct(_cells([part], RECHALLENGE)[1], _rechallenge)
+            for piece in _names(part, options):
+                audit.details.add_drugs(ids.take(part.report), piece, {"rechallenge": recurred})
     if options.roles == "suspect":
         drugs = [part.suspect(audit) for part in drugs]
     terms = [piece.moved(part.report) for part in events for piece in part.names("event", NO_SEPARATOR)]
@@ -154,7 +169,8 @@ def _ingredients(name: str) -> list[str]:
 
 
 def _columns(table: Table, options: ReadOptions) -> Columns:
-    columns, content = Columns(id=table.keys[CASE]), jader_content(table)
+    columns = Columns(id=table.keys[CASE])
+    content = jader_content(table)
     if content == "drugs":
         columns.drug = [chosen_column(table.header, options.drug_col, table.label) or table.keys[DRUG]]
         columns.role = table.column(ROLE)

@@ -19,7 +19,6 @@ from pvsignal.reading.tables.ages import IMPOSSIBLE, is_lost, vaers_ages, warn_o
 from pvsignal.reading.tables.columns import Columns, chosen_column
 from pvsignal.reading.tables.joining import Part, load
 from pvsignal.reading.values.case_values import (
-    amounts,
     by_distinct,
     case_columns,
     dose_numbers,
@@ -30,7 +29,7 @@ from pvsignal.reading.values.case_values import (
     us_states,
     yes_no,
 )
-from pvsignal.reading.values.cell_values import OLDEST, SEXES, Column, as_dates, looked_up, whole_numbers
+from pvsignal.reading.values.cell_values import OLDEST, SEXES, Column, amounts, as_dates, looked_up, whole_numbers
 from pvsignal.reading.values.deaths import fatal
 from pvsignal.reading.values.row_groups import earliest
 from pvsignal.reports.audit import Audit
@@ -79,20 +78,23 @@ def read_vaers(tables: list[Table], options: ReadOptions, audit: Audit) -> Repor
     ids, parts = load([(table, _columns(table, options)) for table in tables], options, numeric_ids=True, also=also)
     for table in tables:
         for meaning, keys in (_CASE_COLUMNS | details).items():
-            if names := list(filter(None, map(table.column, keys))):
+            names = list(filter(None, map(table.column, keys)))
+            if names:
                 table.audit.columns[meaning] = ", ".join(names)
     separators = {kind: options.separator(kind) or NO_SEPARATOR for kind in ("drug", "event")}
     drugs, events = (
         build_mentions([piece.moved(part.report) for part in parts for piece in part.names(kind, separator)], len(ids))
         for kind, separator in separators.items()
     )
-    for part in parts if details else ():
-        _add_details(part, ids.take(part.report), separators["drug"], audit.details)
+    if details:
+        for part in parts:
+            _add_details(part, ids.take(part.report), separators["drug"], audit.details)
     columns = _covariates([part for part in parts if part.columns.covariates], len(ids), options, audit)
     lots = [
         Pairs.of(part.report, encoded(stated(part.data[lot]))) for part in parts if (lot := part.table.column("vaxlot"))
     ]
-    columns |= {"lot": build_mentions(lots, len(ids)).joined()} if lots else {}
+    if lots:
+        columns["lot"] = build_mentions(lots, len(ids)).joined()
     basics = {name: columns[name] for name in ("received", "age", "sex") if name in columns}
     return Reports(ids, drugs, events, pa.table(basics | case_columns(columns)), audit, lists={"suspect_drugs": drugs})
 
@@ -102,7 +104,8 @@ def _add_details(part: Part, ids: pa.Array, separator: str, details: Details) ->
         name = part.table.column(key)
         return rule(part.data[name]) if name else None
 
-    if (narratives := cells("symptomtext")) is not None:
+    narratives = cells("symptomtext")
+    if narratives is not None:
         details.add_narratives(ids, narratives)
     # The older files count the doses before this one.
     doses = cells("vaxdose", lambda before: as_text(pc.add(whole_numbers(before), 1)))
@@ -120,11 +123,13 @@ def _manufacturers(names: Column) -> Column:
 
 
 def _columns(table: Table, options: ReadOptions) -> Columns:
-    columns, content = Columns(id=table.keys["vaersid"]), vaers_content(table)
+    columns = Columns(id=table.keys["vaersid"])
+    content = vaers_content(table)
     if content == "drugs":
         columns.drug = [chosen_column(table.header, options.drug_col, table.label) or table.keys["vaxtype"]]
     elif content == "events":
-        symptoms = [table.keys[key] for n in range(1, 6) if (key := f"symptom{n}") in table.keys]
+        keys = [f"symptom{number}" for number in range(1, 6)]
+        symptoms = [table.keys[key] for key in keys if key in table.keys]
         chosen = chosen_column(table.header, options.event_col, table.label)
         columns.event = [chosen] if chosen else symptoms
     else:
@@ -154,7 +159,8 @@ def _covariates(parts: list[Part], reports: int, options: ReadOptions, audit: Au
 def _warn_of_lost(ages: Column) -> None:
     """``ages`` are those that the reports with an impossible one are left with."""
     warn_of_ages(Counter({IMPOSSIBLE: ages.null_count}), "VAERS")
-    if replaced := len(ages) - ages.null_count:
+    replaced = len(ages) - ages.null_count
+    if replaced:
         log.warning(
             "Of the ages in VAERS, %s cannot be used (%s), so CAGE_YR or another submission gives the age.",
             *(f"{replaced:,}", IMPOSSIBLE),
@@ -163,12 +169,14 @@ def _warn_of_lost(ages: Column) -> None:
 
 def _patients(part: Part, options: ReadOptions) -> pa.Table:
     def cells(key: str) -> Column:
-        return part.data[name] if (name := part.table.column(key)) else pa.nulls(len(part.data), pa.string())
+        name = part.table.column(key)
+        return part.data[name] if name else pa.nulls(len(part.data), pa.string())
 
     def ticked(key: str) -> Column:
         return looked_up(cells(key), {"y": True}, pa.bool_()).fill_null(False)
 
-    received, keys = part.columns.covariates["received"], part.table.keys
+    received = part.columns.covariates["received"]
+    keys = part.table.keys
     age, calculated = vaers_ages(cells("ageyrs"), cells("cageyr"), cells("cagemo"))
     lost = pc.or_kleene(is_lost(cells("ageyrs"), age), is_lost(cells("cageyr"), pc.coalesce(age, calculated)))
     columns = {

@@ -67,7 +67,8 @@ class Member:
             return self.origin.path if self.origin.content is None else io.BytesIO(self.origin.content)
         content = io.BytesIO()
         for chunk in self.chunks():
-            if content.write(chunk) and content.tell() > limits.IN_MEMORY_BYTES:
+            content.write(chunk)
+            if content.tell() > limits.IN_MEMORY_BYTES:
                 raise LimitError(self.label, "too big to open inside an archive", f"{limits.IN_MEMORY_BYTES:,} bytes")
         content.seek(0)
         return content
@@ -77,7 +78,9 @@ class Stream(io.RawIOBase):
     """Chunks as a file that can only be read forwards."""
 
     def __init__(self, chunks: Iterator[bytes]) -> None:
-        self._chunks, self._rest, self.consumed = chunks, memoryview(b""), 0
+        self._chunks = chunks
+        self._rest = memoryview(b"")
+        self.consumed = 0
 
     def readable(self) -> bool:
         return True
@@ -85,7 +88,8 @@ class Stream(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         self._rest = self._rest or memoryview(next(filter(None, self._chunks), b""))
         size = min(len(buffer), len(self._rest))
-        buffer[:size], self._rest = self._rest[:size], self._rest[size:]
+        buffer[:size] = self._rest[:size]
+        self._rest = self._rest[size:]
         self.consumed += size
         return size
 
@@ -121,11 +125,14 @@ class Sources:
 
     def __init__(self, audit: Audit, progress: Progress | None = None) -> None:
         self.audit = audit
-        self._progress, self._done, self._total = progress, 0, 0
+        self._progress = progress
+        self._done = 0
+        self._total = 0
         self._origins: list[Origin] = []
         self._listings: dict[str, list[str]] = {}
         self._open: dict[int, tuple[Member, zipfile.ZipFile]] = {}  # one at each depth
-        self._opening, self._counting = threading.RLock(), threading.Lock()
+        self._opening = threading.RLock()
+        self._counting = threading.Lock()
 
     def __enter__(self) -> "Sources":
         return self
@@ -169,7 +176,8 @@ class Sources:
 
     def expect(self, members: Iterable[Member]) -> None:
         """From here on, progress is the share of these files that has been read."""
-        self._done, self._total = 0, sum(member.size for member in set(members))
+        self._done = 0
+        self._total = sum(member.size for member in set(members))
 
     def archive(self, member: Member) -> zipfile.ZipFile:
         with self._opening, damage_explained(member.label, NotImplementedError):
@@ -215,7 +223,8 @@ class Sources:
 
     def _checked(self, member: Member) -> zipfile.ZipFile:
         """zipfile never yields more than the sizes that an archive declares, so they can be judged beforehand."""
-        archive, origin = self.archive(member), member.origin
+        archive = self.archive(member)
+        origin = member.origin
         origin.members += len(archive.infolist())
         if origin.members > limits.ARCHIVE_FILES:
             raise LimitError(member.label, f"{origin.members:,} files are packed in it", f"{limits.ARCHIVE_FILES:,}")
@@ -236,7 +245,8 @@ class Sources:
 
 
 def _inflated(packed: Member, opener: Callable[[Any], IO[bytes]], size: int) -> Iterator[bytes]:
-    source, expanded = Stream(packed.chunks(HEAD)), 0
+    source = Stream(packed.chunks(HEAD))
+    expanded = 0
     with opener(io.BufferedReader(source)) as stream:
         while chunk := stream.read(size):
             expanded += len(chunk)
@@ -254,7 +264,8 @@ def _listing(folder: str) -> list[str]:
     def refuse(error: OSError) -> None:
         raise InputError(f"Cannot read {error.filename}: {error.strerror}.")
 
-    found, seen = [], set()
+    found = []
+    seen = set()
     for parent, folders, files in os.walk(folder, onerror=refuse, followlinks=True):
         real = os.path.realpath(parent)
         if real in seen or (parent != folder and {"run.json", "signals.parquet"} <= set(files)):

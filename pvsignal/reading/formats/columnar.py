@@ -32,7 +32,8 @@ class Parquet(Table):
         with damage_explained(member.label, pa.ArrowException):
             self._content = member.whole()
             with opened(self._content) as stream, pq.ParquetFile(stream) as file:
-                self._metadata, self._names = file.metadata, file.schema_arrow.names
+                self._metadata = file.metadata
+                self._names = file.schema_arrow.names
             self.converted = converted_from(self._metadata.metadata, member.label)
             _check_size(self._metadata, member)
         pairs = (unquote(folder).partition("=") for folder in member.folders if re.match(r"\w[^=]*=", folder))
@@ -127,7 +128,8 @@ class _Hashing:
     closed = False
 
     def __init__(self) -> None:
-        self.digest, self.size = hashlib.sha256(), 0
+        self.digest = hashlib.sha256()
+        self.size = 0
 
     def write(self, data: bytes) -> None:
         self.digest.update(data)

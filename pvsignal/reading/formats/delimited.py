@@ -15,6 +15,7 @@ from pvsignal.reading.formats.headers import Dialect
 from pvsignal.reading.formats.table import Batch, Table, text_batch
 
 _LINES_IN_ROW = 1_000
+_LINE_END = re.compile(rb"\r\n|\r|\n")
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 
 
@@ -48,8 +49,9 @@ def body_blocks(text: Text, skip: int) -> Iterator[bytes]:
     for block in text.blocks():
         start = 0
         while skip and start < len(block):
-            end = re.compile(rb"\r\n|\r|\n|\Z").search(block, start)
-            start, skip = end.end() if end else len(block), skip - 1
+            end = _LINE_END.search(block, start)
+            start = end.end() if end else len(block)
+            skip -= 1
         if start < len(block):
             yield block[start:]
 
@@ -64,8 +66,10 @@ class Delimited(Table):
     def __init__(self, text: Text, dialect: Dialect) -> None:
         super().__init__(text.member.label, "tsv" if dialect.separator == "\t" else "csv", dialect.header, text.member)
         self.text: Text = text
-        self.dialect, self.audit.separator = dialect, dialect.separator
-        self._named = max(i for i, name in enumerate(["", *self.header]) if i == 0 or name.strip())
+        self.dialect = dialect
+        self.audit.separator = dialect.separator
+        # The number of columns up to the last that has a name.
+        self._named = max((place for place, name in enumerate(self.header, start=1) if name.strip()), default=0)
 
     def _batches(self, columns: list[str]) -> Iterator[Batch]:
         csv.field_size_limit(max(csv.field_size_limit(), 2 * limits.RECORD_BYTES))
@@ -81,7 +85,8 @@ class Delimited(Table):
             lines = held + _LINE.findall(block.decode())
             batch, used = self._line_by_line(lines, line, columns, last=False)
             yield batch
-            held, line = lines[used:], line + used
+            held = lines[used:]
+            line += used
             if sum(map(len, held)) > limits.RECORD_BYTES:
                 raise limits.LimitError(
                     self.label, f"the row at line {line} never ends", f"{limits.RECORD_BYTES:,} bytes"
@@ -89,6 +94,7 @@ class Delimited(Table):
         yield self._line_by_line(held, line, columns, last=True)[0]
 
     def _sound(self, block: bytes, wanted: list[int]) -> pa.Table | None:
+        """The block as Arrow parses it, or None if some line may not be one sound row."""
         separator = self.dialect.separator
         if not block.endswith(b"\n") or (b"\r" in block and block.count(b"\r") != block.count(b"\r\n")):
             return None
@@ -106,18 +112,22 @@ class Delimited(Table):
 
     def _line_by_line(self, lines: list[str], first: int, columns: list[str], last: bool) -> tuple[Batch, int]:
         """The rows in these lines, and how many of the lines they take."""
-        wanted, width = [self.position[name] for name in columns], len(self.header)
+        wanted = [self.position[name] for name in columns]
+        width = len(self.header)
         rows: list[list[str | None]] = []
-        numbers, at = [], 0
+        numbers = []
+        at = 0
         while at < len(lines):
-            line, taken = lines[at], 1
+            line = lines[at]
+            taken = 1
             cells: list[str] | None = line.rstrip("\r\n").split(self.dialect.separator)
             if '"' in line:
                 cells, taken = self._quoted(lines, at)
                 if cells is None and taken > len(lines) - at and not last:
                     break
                 if cells is None:
-                    cells, taken = self._one_line(line), 1
+                    cells = self._one_line(line)
+                    taken = 1
             if cells is None or len(cells) != width:
                 cells = self._mended(cells, line, first + at)
             if cells is not None:
@@ -129,7 +139,8 @@ class Delimited(Table):
 
     def _quoted(self, lines: list[str], at: int) -> tuple[list[str] | None, int]:
         """A well-quoted row and its number of lines; else None, with a number past the end if the lines ran out."""
-        separator, width = self.dialect.separator, len(self.header)
+        separator = self.dialect.separator
+        width = len(self.header)
         stop = min(len(lines), at + _LINES_IN_ROW)
         reader = csv.reader(
             map(lines.__getitem__, range(at, stop)), delimiter=separator, skipinitialspace=separator != " ", strict=True
@@ -137,12 +148,15 @@ class Delimited(Table):
         try:
             cells = next(reader)
         except csv.Error as error:
-            return None, reader.line_num + ("end of data" in str(error) and stop == len(lines))
+            ran_out = "end of data" in str(error) and stop == len(lines)
+            return None, reader.line_num + 1 if ran_out else reader.line_num
         taken = reader.line_num
         # Two stray quotes would make one cell of all the rows between them.
         swallows = taken > 1 and all(line.count(separator) == width - 1 for line in lines[at : at + taken])
         misfit = len(cells) < self._named or any(cells[width:])
-        return (None, 1) if swallows or (misfit and (taken > 1 or '\\"' in lines[at])) else (cells, taken)
+        if swallows or (misfit and (taken > 1 or '\\"' in lines[at])):
+            return None, 1
+        return cells, taken
 
     def _one_line(self, line: str) -> list[str] | None:
         """A line with quotes that CSV does not allow: R's backslashes, or text after the closing one."""

@@ -41,18 +41,17 @@ def open_tables(
         return open_workbook(member, sources.archive(member), known)
     if head.startswith(b"\xd0\xcf\x11\xe0") and (member.name.lower().endswith(".xls") or _OLD_WORKBOOK in head):
         return open_workbook(member, None, known)
-    if reader := program_reader(member):
+    reader = program_reader(member)
+    if reader:
         tables = reader(member, encoding)
         for table in tables:
             table.found |= len(tables) > 1
         return tables
-    if other := next((kind for magic, kind in _OTHERS.items() if re.match(magic, head)), None):
+    other = next((kind for magic, kind in _OTHERS.items() if re.match(magic, head)), None)
+    if other:
         raise _refusal(member, f"is {other}")
     text = Text(member, encoding, usual)
-    if (
-        not text.is_wide
-        and len(re.findall(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]", head[:4000])) > 8 + len(head[:4000]) // 20
-    ):
+    if not text.is_wide and _looks_binary(head[:4000]):
         raise _refusal(member, "is not text")
     start = text.start()
     if not start.strip():
@@ -63,6 +62,11 @@ def open_tables(
     if member.name.lower().endswith((".parquet", ".xlsx", ".zip")) and len(dialect.header) < 2:
         raise _refusal(member, "is not what its name says")
     return [Delimited(text, dialect)]
+
+
+def _looks_binary(start: bytes) -> bool:
+    """Text can have a few stray control codes."""
+    return len(re.findall(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]", start)) > 8 + len(start) // 20
 
 
 def program_reader(member: Member) -> Callable[[Member, str | None], list[Table]] | None:

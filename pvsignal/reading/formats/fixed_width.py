@@ -21,7 +21,8 @@ class FixedWidth(Table):
         self._places = {name: (end - widths[name], end) for name, end in ends.items()}
 
     def _batches(self, columns: list[str]) -> Iterator[Batch]:
-        number, shortest = 1, None
+        number = 1
+        shortest = None
         for block in self.text.blocks():
             lines = pa.array(block.splitlines(), pa.binary()).cast(pa.string())
             sizes = pc.utf8_length(lines)

@@ -40,15 +40,19 @@ def sniff(start: str, known: Collection[str]) -> Dialect:
     """Choose the separator that gives the best-known header, and then the steadiest rows."""
     lines = _LINE_END.split(start, _LOOKED_AT)[:_LOOKED_AT]
     separators = SEPARATORS
-    if (declared := _SEP_LINE.fullmatch(lines[0])) and declared[1].isascii() and declared[1] not in '"\0':
-        separators, lines[0] = declared[1], ""
+    declared = _SEP_LINE.fullmatch(lines[0])
+    if declared and declared[1].isascii() and declared[1] not in '"\0':
+        separators = declared[1]
+        lines[0] = ""
     choices = []
     for separator in separators:
-        if separator != separators[0] and not any((separator if separator != " " else '" "') in line for line in lines):
+        sign = '" "' if separator == " " else separator  # a space separates only between quoted cells
+        if separator != separators[0] and not any(sign in line for line in lines):
             continue
         rows = [_cells(line, separator) for line in lines]
         at, count = header_row(rows, known)
-        header, body = rows[at], [row for row in rows[at + 1 :] if any(row)]
+        header = rows[at]
+        body = [row for row in rows[at + 1 :] if any(row)]
         quoted = lines[at].startswith('"') and lines[at].count('"') >= 2 * len(header)
         if separator == " " and len(separators) > 1 and not (quoted and count >= 2):
             continue
@@ -63,7 +67,9 @@ def sniff(start: str, known: Collection[str]) -> Dialect:
 def _count_known(keys: set[str], known: Collection[str]) -> int:
     """A name such as ``symptom1`` counts only beside one without a number, since data can look like that too."""
     plain = sum(key in known for key in keys)
-    return plain and plain + sum(key not in known and key.rstrip("0123456789") in known for key in keys)
+    if not plain:
+        return 0
+    return plain + sum(key not in known and key.rstrip("0123456789") in known for key in keys)
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -79,11 +85,8 @@ def _commonest(values: Sequence[int]) -> int:
 
 def _lacks_row_name(header: list[str], body: list[list[str]], quoted: bool) -> bool:
     """R's write.table numbers the rows in a column that has no place in the header."""
-    if (
-        not body
-        or _commonest([len(row) for row in body]) != len(header) + 1
-        or any(len(r) == len(header) for r in body)
-    ):
+    widths = [len(row) for row in body]
+    if _commonest(widths) != len(header) + 1 or len(header) in widths:
         return False
     names = [row[0] for row in body if len(row) > len(header)]
     counts_rows = names == [str(i + 1) for i in range(len(names))]

@@ -25,7 +25,8 @@ class Origin:
     """One file on disk, or the whole content of a pipe, which can be read only once."""
 
     def __init__(self, path: str, use: str) -> None:
-        self.path, self.use = path, use
+        self.path = path
+        self.use = use
         self.label = "standard input" if path == STDIN else path
         self.content: bytes | None = None
         self.expanded = self.members = 0  # over all the archives in it

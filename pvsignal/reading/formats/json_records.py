@@ -65,7 +65,8 @@ class Records(Table):
                 self.audit.skip(number, "it is not a whole JSON object")
 
     def _batches(self, columns: list[str]) -> Iterator[Batch]:
-        pieces, self._pieces = self._pieces, []
+        pieces = self._pieces
+        self._pieces = []
         keys = {name: self._keys[self.position[name]] for name in columns}
         data = {
             name: _joined([own.get(key, pa.nulls(len(lines), pa.string())) for lines, own in pieces])
@@ -101,7 +102,8 @@ class Records(Table):
     def _items(self) -> Iterator[Any]:
         import ijson
 
-        depth, since_item = _Depth(self.label), 0
+        depth = _Depth(self.label)
+        since_item = 0
 
         def checked() -> Iterator[bytes]:
             nonlocal since_item
@@ -129,7 +131,10 @@ class _Depth:
     """Follows the nesting through the chunks of a document, ahead of the parser."""
 
     def __init__(self, label: str) -> None:
-        self._label, self._depth, self._quotes, self._escape = label, 0, 0, b""
+        self._label = label
+        self._depth = 0
+        self._quotes = 0
+        self._escape = b""
 
     def check(self, chunk: bytes) -> None:
         plain = (self._escape + chunk).replace(b"\\\\", b"")
@@ -146,10 +151,11 @@ class _Depth:
 
 def _is_by_line(start: str) -> bool:
     """Whether one of the first lines is a record by itself. (The very first may be the damaged one.)"""
-    for line in re.split(r"[\r\n]+", start, maxsplit=3)[:3] if start.startswith("{") else []:
-        with suppress(ValueError, RecursionError):
-            if line.startswith("{"):
-                return not isinstance(json.loads(line, strict=False).get("results"), list)
+    if start.startswith("{"):
+        for line in re.split(r"[\r\n]+", start, maxsplit=3)[:3]:
+            with suppress(ValueError, RecursionError):
+                if line.startswith("{"):
+                    return not isinstance(json.loads(line, strict=False).get("results"), list)
     return bool(re.match(r'\{\s*"(?!meta"|results")[^\n]*\Z', start)) and '"results"' not in start
 
 

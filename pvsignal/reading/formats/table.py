@@ -55,7 +55,8 @@ class Table:
     is_cut_short = False  # by its own account
 
     def __init__(self, label: str, format: str, header: Sequence[str], member: Member | None = None) -> None:
-        self.label, self.member = label, member
+        self.label = label
+        self.member = member
         self.found = member is not None and member.found
         self.audit = TableAudit(label, format)
         self._name_columns(header)
@@ -94,7 +95,8 @@ class Table:
 
     def batches(self, columns: Sequence[str]) -> Iterator[Batch]:
         """The named columns, once."""
-        columns, skipped = list(dict.fromkeys(columns)), self.audit.rows_skipped
+        columns = list(dict.fromkeys(columns))
+        skipped = self.audit.rows_skipped
         wanted = set(columns)
         self.audit.columns_not_read = [name for name in self.header if name.strip() and name not in wanted]
         for batch in self._batches(columns):
@@ -112,7 +114,8 @@ class Table:
         if not batches:
             return Batch(pa.table({name: pa.array([], pa.string()) for name in columns}), range(0))
         data = pa.concat_tables(batch.data for batch in batches)
-        first, last = batches[0].lines, batches[-1].lines
+        first = batches[0].lines
+        last = batches[-1].lines
         if all(isinstance(batch.lines, range) for batch in batches) and last[-1] - first[0] < len(data):
             return Batch(data, range(first[0], last[-1] + 1))
         return Batch(data, np.concatenate([np.asarray(batch.lines, np.int64) for batch in batches]))
@@ -122,7 +125,8 @@ class Table:
 
     def settle(self, strict: bool) -> None:
         """After reading: name the skipped rows, or raise if there are too many."""
-        audit, text = self.audit, self.text
+        audit = self.audit
+        text = self.text
         if text and text.example:
             log.warning(
                 f"%s is not UTF-8 and was read as %s (%r). If names look wrong, give {option('encoding')}.",

@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 log = logging.getLogger("pvsignal")
 
 # pvsignal saves these beside a table. They are about it, and no tables of their own.
-SUMMARY_SHEET, SETTINGS_SHEET = "pvsignal summary", "pvsignal settings"
+SUMMARY_SHEET = "pvsignal summary"
+SETTINGS_SHEET = "pvsignal settings"
 
 _CELL = re.compile(rb"<(?:\w+:)?c\s[^>]*?\br\s*=\s*[\"']([A-Za-z]{1,7})(\d{1,12})[\"'][^>]*(?<!/)>")
 _FAR_OUT = re.compile(rb"""s=["']\d+["']([^<>]{0,80}>(?:<f[^v]{0,200})?<(?:\w+:)?v>-?(?:\d{10}|[\d.]+[eE]\+?\d))""")
@@ -36,7 +37,8 @@ _POWER_BI_NOTE = re.compile(r"Applied filters:|No filters applied|(Exported data
 class Sheet(Table):
     def __init__(self, member: Member, label: str, rows: list[list[str]], known: Collection[str]) -> None:
         for row in (*rows[:3], *rows[3:][-5:]):
-            if (note := _POWER_BI_NOTE.match(row[0])) and not any(row[1:]):
+            note = _POWER_BI_NOTE.match(row[0])
+            if note and not any(row[1:]):
                 row[0] = ""
                 self.is_cut_short |= bool(note[1])
         self._first = header_row(rows, known)[0] + 1
@@ -67,7 +69,8 @@ def open_workbook(member: Member, archive: zipfile.ZipFile | None, known: Collec
         shown = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
         load = functools.partial(book.get_sheet_by_name, load_merged_cells=True)
         filled = {name: rows for name in shown if (rows := _rows(load(name), member.label))}
-    if hidden := [sheet.name for sheet in sheets if sheet.name not in shown]:
+    hidden = [sheet.name for sheet in sheets if sheet.name not in shown]
+    if hidden:
         log.info("%s has hidden sheets, which were not read: %s. Unhide any that count.", member.label, listed(hidden))
     if not filled:
         raise NotATableError(f"{member.label} is an empty workbook; expected a table with a header.")
@@ -81,11 +84,13 @@ def open_workbook(member: Member, archive: zipfile.ZipFile | None, known: Collec
 def _rows(sheet: "CalamineSheet", label: str) -> list[list[str]]:
     """The cells as text, or no rows for an empty sheet. A cell that is merged downwards holds for each of its rows."""
     rows = [[cell_text(cell) or "" for cell in row] for row in sheet.to_python(skip_empty_area=False)]
-    used, covered = [any(row) for row in rows], 0
+    used = [any(row) for row in rows]
+    covered = 0
     for (top, column), (bottom, _) in sheet.merged_cell_ranges:
         if top < len(rows) and column < len(rows[top]):
             below = range(top + 1, min(bottom + 1, len(rows)))
-            if (covered := covered + len(below)) > len(rows) * len(rows[top]):
+            covered = covered + len(below)
+            if covered > len(rows) * len(rows[top]):
                 raise InputError(f"{label} is damaged: its merged cells overlap. Export it again.")
             for row in below:
                 if used[row]:
@@ -134,7 +139,8 @@ def _check_text(label: str, archive: zipfile.ZipFile) -> None:
     names = archive.namelist()
     stored = [name for name in names if name.lower().endswith("sharedstrings.xml")]
     ends = [at + end.end() for name in stored for at, found in _matches(archive, name, _TEXT_END) for end in found]
-    sizes, total = [end - start for start, end in pairwise([0, *ends])], 0
+    sizes = [end - start for start, end in pairwise([0, *ends])]
+    total = 0
     for name in names:
         for _, uses in _matches(archive, name, _TEXT_USE):
             total += sum(sizes[number] for use in uses if (number := int(use[1])) < len(sizes))
@@ -146,7 +152,8 @@ def _matches(
     archive: zipfile.ZipFile, name: str, pattern: re.Pattern[bytes]
 ) -> Iterator[tuple[int, list[re.Match[bytes]]]]:
     """The matches in a part of the workbook, a chunk at a time, with the chunk's offset."""
-    at, rest = 0, b""
+    at = 0
+    rest = b""
     with archive.open(name) as part:
         while chunk := part.read(CHUNK):
             text = rest + chunk

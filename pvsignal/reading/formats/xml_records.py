@@ -69,7 +69,8 @@ class Document(Table):
             written += etree.tostring(holder, encoding="utf-8")
             if len(written) > _FLATTENED:
                 yield lines, *self._names_and_texts(written, wanted)
-                lines, written = [], bytearray()
+                lines = []
+                written = bytearray()
         yield lines, *self._names_and_texts(written, wanted)
 
     def _names_and_texts(self, written: bytearray, wanted: Sequence[str]) -> tuple[pa.DictionaryArray, pa.Array]:
@@ -90,8 +91,9 @@ class Document(Table):
         names = pc.extract_regex(tags.dictionary, r"<(?P<name>[^\s/>]*)").field("name")
         is_wanted = np.asarray(pc.is_in(names, pa.array(wanted)))[tags.indices.to_numpy()]
         texts = pieces.take(starts[is_wanted] + 1)
-        for escaped in ("&lt;", "&gt;", "&#13;", "&amp;") if pc.any(pc.match_substring(texts, "&")).as_py() else ():
-            texts = pc.replace_substring(texts, escaped, html.unescape(escaped))
+        if pc.any(pc.match_substring(texts, "&")).as_py():
+            for escaped in ("&lt;", "&gt;", "&#13;", "&amp;"):
+                texts = pc.replace_substring(texts, escaped, html.unescape(escaped))
         return pa.DictionaryArray.from_arrays(tags.indices.filter(is_wanted), names), texts
 
     def _holders(self) -> Iterator[Element]:
@@ -152,7 +154,8 @@ class Document(Table):
         prolog = re.match(_PROLOG.replace(r"\ufeff", "").encode(), block)
         if not prolog or not prolog[1]:
             return block
-        if defined := re.search(rb"<!(?:ENTITY|ATTLIST)[\s%]+([\w.:-]*)", prolog[1]):
+        defined = re.search(rb"<!(?:ENTITY|ATTLIST)[\s%]+([\w.:-]*)", prolog[1])
+        if defined:
             raise self._undefined(defined[1].decode())
         return block.replace(prolog[1], b"\n" * prolog[1].count(b"\n"), 1)
 
@@ -162,8 +165,9 @@ class Document(Table):
     def _holder(self, root: Element, children: list[Element]) -> Element:
         holder = root.makeelement("holder")
         holder.extend(children)
-        for element in holder.iterdescendants("*") if any("}" in child.tag for child in children) else ():
-            element.tag = element.tag.rpartition("}")[2]
+        if any("}" in child.tag for child in children):
+            for element in holder.iterdescendants("*"):
+                element.tag = element.tag.rpartition("}")[2]
         for other in holder.xpath(f"*[not(self::{self._record})]"):
             if other.find(f".//{self._record}") is not None:
                 raise InputError(
@@ -175,7 +179,8 @@ class Document(Table):
 
     def _check_entities(self, errors: Any) -> None:
         for error in errors:
-            if found := re.match(r"Entity '(.*)' not defined", error.message):
+            found = re.match(r"Entity '(.*)' not defined", error.message)
+            if found:
                 raise self._undefined(found[1])
 
     def _too_deep(self) -> LimitError:

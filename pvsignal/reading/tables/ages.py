@@ -11,24 +11,27 @@ from pvsignal.errors import InputError, option
 from pvsignal.reading.formats.table import as_text, encoded, one_array
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.joining import Part
-from pvsignal.reading.values.case_values import amounts
-from pvsignal.reading.values.cell_values import OLDEST, YEARS_IN, Column, as_figures, looked_up, years
+from pvsignal.reading.values.cell_values import OLDEST, YEARS_IN, Column, amounts, as_figures, looked_up, years
 from pvsignal.reports.names import column_key, listed, quoted
 
 log = logging.getLogger("pvsignal")
 
 _IN_HEADING = re.compile(r".*(day|week|month|mth)s?")
-NO_UNIT, IMPOSSIBLE = "with no unit", f"not from 0 to {OLDEST} years"
+NO_UNIT = "with no unit"
+IMPOSSIBLE = f"not from 0 to {OLDEST} years"
 
 
 def lost_ages(ages: Column, units: Column, values: Column) -> Counter[str]:
     """The ages that are given but have none of the ``values`` in years, by the reason."""
     units = pc.utf8_trim_whitespace(as_text(units.filter(is_lost(ages, values)))).fill_null("")
     known = looked_up(units, YEARS_IN, pa.float64()).is_valid()
-    return Counter(
-        IMPOSSIBLE if is_known else f"in a unit that is not known ({quoted(unit)})" if unit else NO_UNIT
-        for unit, is_known in zip(units.to_pylist(), known.to_pylist(), strict=True)
-    )
+
+    def reason(unit: str, is_known: bool) -> str:
+        if is_known:
+            return IMPOSSIBLE
+        return f"in a unit that is not known ({quoted(unit)})" if unit else NO_UNIT
+
+    return Counter(map(reason, units.to_pylist(), known.to_pylist()))
 
 
 def warn_of_ages(lost: Counter[str], where: str) -> None:
@@ -58,16 +61,19 @@ def vaers_ages(stated: Column | None, whole_years: Column, fraction: Column | No
 
 def in_years(part: Part, name: str, options: ReadOptions) -> Column:
     """A user's own column, with its unit in another or in the heading. It stays as it is if it has neither."""
-    ages, unit = part.data[name], part.columns.covariates.get("age_unit")
+    ages = part.data[name]
+    unit = part.columns.covariates.get("age_unit")
     if pa.types.is_duration(ages.type):
         return ages
     if "vaersid" in part.table.keys and not options.age_col:
-        cells = [part.data[own] if (own := part.table.column(key)) else None for key in ("ageyrs", "cageyr", "cagemo")]
+        headings = map(part.table.column, ("ageyrs", "cageyr", "cagemo"))
+        cells = [part.data[heading] if heading else None for heading in headings]
         if cells[1] is not None:
             return pa.chunked_array([one_array(pc.coalesce(*vaers_ages(*cells)))])
+    found = _IN_HEADING.fullmatch(column_key(name))
     if unit is not None:
         units = part.data[unit]
-    elif found := _IN_HEADING.fullmatch(column_key(name)):
+    elif found:
         units = pa.repeat(found[1], len(ages))
     else:
         return ages
@@ -75,13 +81,14 @@ def in_years(part: Part, name: str, options: ReadOptions) -> Column:
     values = years(ages, units)
     if unit is None and found and found[1] == "day":
         # Whole years that were turned into days must not come back a little short.
-        given, whole = amounts(ages, float("inf")), pc.round(values)
-        was_whole = pc.or_(
-            pc.equal(given, pc.multiply(whole, 365)), pc.less(pc.abs(pc.subtract(given, pc.multiply(whole, 365.25))), 1)
-        )
-        values = pc.if_else(was_whole, whole, values)
+        given = amounts(ages, float("inf"))
+        whole = pc.round(values)
+        in_plain_years = pc.equal(given, pc.multiply(whole, 365))
+        in_mean_years = pc.less(pc.abs(pc.subtract(given, pc.multiply(whole, 365.25))), 1)
+        values = pc.if_else(pc.or_(in_plain_years, in_mean_years), whole, values)
     lost = is_lost(part.data[name], values)
-    if count := pc.sum(lost).as_py():
+    count = pc.sum(lost).as_py()
+    if count:
         own = encoded(units).filter(lost)
         unknown = pc.unique(as_text(own).filter(looked_up(own, YEARS_IN, pa.float64()).is_null()).fill_null(""))
         fault = (

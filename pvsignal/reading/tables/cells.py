@@ -42,7 +42,8 @@ def _listed_names(column: pa.ChunkedArray, rows: NDArray[np.int32], where: str) 
     """From a column of lists. Their items are never split further."""
     if pa.types.is_nested(column.type.value_type):
         raise _not_names(where)
-    pieces, start = [], 0
+    pieces = []
+    start = 0
     for chunk in column.chunks:
         sizes = pc.list_value_length(chunk).fill_null(0).to_numpy()
         pieces.append(Pairs.of(np.repeat(rows[start : start + len(chunk)], sizes), encoded(chunk.flatten())))
@@ -78,9 +79,10 @@ def column_names(
     used = sum(map(partial(_cells_with, texts), separators))
     if kind == "event" and not used and not separator:
         _check_terms_are_apart(texts, where)
-    for mark in _UNASKED if kind and not (separator and used) else ():
-        if _cells_with(texts, mark) > used * (10 if mark == " " else 1):
-            _question_lists(cells, mark, where, one_row_each, kind or "")
+    if kind and not (separator and used):
+        for mark in _UNASKED:
+            if _cells_with(texts, mark) > used * (10 if mark == " " else 1):
+                _question_lists(cells, mark, where, one_row_each, kind or "")
     if not used:
         return [cells]
     for other in separators[1:]:

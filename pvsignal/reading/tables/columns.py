@@ -92,20 +92,23 @@ def _numbered(header: Sequence[str], stems: Sequence[frozenset[str]]) -> list[st
     """A family such as ``drug1``, ``drug2`` ..."""
     matches = {name: _NUMBERED.fullmatch(column_key(name)) for name in header}
     for tier in stems:
-        if found := [name for name, match in matches.items() if match and match[1] in tier]:
+        found = [name for name, match in matches.items() if match and match[1] in tier]
+        if found:
             return found
     return []
 
 
 def recognise(header: Sequence[str], options: ReadOptions, where: str) -> Columns:
     """Give each column its meaning. A column named by the user wins where the table has it."""
-    columns, chosen = Columns(), _given(header, options, where)
+    columns = Columns()
+    chosen = _given(header, options, where)
     free = [name for name in header if not any(name in names for names in chosen.values())]
     for meaning in TIERS:
         if not chosen.get(meaning) and not (meaning == "id" and options.id_col == NO_COLUMN):
             chosen[meaning] = _usual(free, meaning, columns, header, where)
     columns.id, columns.role = (next(iter(chosen.get(meaning, ())), None) for meaning in ("id", "role"))
-    columns.drug, columns.event = chosen["drug"], chosen["event"]
+    columns.drug = chosen["drug"]
+    columns.event = chosen["event"]
     columns.covariates = {each: chosen[each][0] for each in ("received", "age", "sex") if chosen[each]}
     columns.role = columns.role if columns.drug else None
     taken = {*columns.used(), *chosen["age_unit"]}

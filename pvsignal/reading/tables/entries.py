@@ -13,7 +13,10 @@ from pvsignal.reading.values.wording import is_missing
 from pvsignal.reports.ingredients.products import is_placeholder
 from pvsignal.reports.names import name_key
 
-SUSPECT, CONCOMITANT, EVENT, INDICATION = "suspect", "concomitant", "event", "indication"
+SUSPECT = "suspect"
+CONCOMITANT = "concomitant"
+EVENT = "event"
+INDICATION = "indication"
 BRAND = "brand"  # a product's name, a tab, and its ingredients
 UNCLEAR = "unclear"  # text that a rule could not make out
 
@@ -77,7 +80,8 @@ def eu_drugs(cell: str) -> Iterator[Entry]:
         brand, bracket = _last_bracket(item[: found.start()], "[]")
         substances = _substances(bracket)
         yield from brand_of(brand, substances)
-        if named := in_role(found[1], substances or [brand]):
+        named = in_role(found[1], substances or [brand])
+        if named:
             yield from named
             yield from ((INDICATION, term) for term in between_commas(found[2]))
 

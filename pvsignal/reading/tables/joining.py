@@ -48,7 +48,8 @@ class Part:
 
     def names(self, kind: str, separator: str | None, one_row_each: bool = False) -> list[Pairs]:
         """The drugs or the events, by row of ``data``."""
-        rows, names = np.arange(len(self.report), dtype=np.int32), getattr(self.columns, kind)
+        rows = np.arange(len(self.report), dtype=np.int32)
+        names = getattr(self.columns, kind)
         return [
             piece
             for name in names
@@ -80,7 +81,9 @@ def load(
     batches = side_by_side(
         lambda each: each[0].read([*each[1].used(), *filter(None, map(each[0].column, also))]), tables
     )
-    loaded, ids, rows = [], [], 0
+    loaded = []
+    ids = []
+    rows = 0
     for (table, columns), batch in zip(tables, batches, strict=True):
         table.audit.columns |= columns.described()
         kinds = [kind for kind, names in (("drugs", columns.drug), ("events", columns.event)) if names]
@@ -145,7 +148,8 @@ def _filled(data: pa.Table) -> NDArray[np.bool_]:
 
 def _with_ids(table: Table, name: str, batch: Batch) -> tuple[pa.Table, pa.ChunkedArray]:
     """Drop the rows without an id: blank ones, the header over again, and those that must be reported as skipped."""
-    where, data = table.where(name), batch.data
+    where = table.where(name)
+    data = batch.data
     ids = clean_ids(data[name], where)
     unusable = ids.is_null()
     if pa.types.is_string(ids.type):

@@ -61,7 +61,8 @@ def read_plain(tables: list[Table], options: ReadOptions, audit: Audit) -> Repor
         log.warning("%s Until then, only `events` and `cases` can be used.", unusable["drugs"])
     parts = [unprinted(unlisted(_without_na(part), options), options, audit) for part in parts]
     names = _names(parts, ids, options, audit)
-    drugs, events = names.pop("drugs"), names.pop("events")
+    drugs = names.pop("drugs")
+    events = names.pop("events")
     # A list takes the name of the column that it was read from.
     keys = set(map(column_key, names))
     covariates = covariates.rename_columns([n + AS_WRITTEN * (column_key(n) in keys) for n in covariates.column_names])
@@ -127,7 +128,9 @@ def _recognised(tables: list[Table], options: ReadOptions, audit: Audit) -> list
     if not all(column_key(columns.id or "") in ("primaryid", "isr") for _, columns in found):
         for _, columns in found:
             if columns.case and not options.id_col:  # the tables can meet only on the case
-                columns.id, columns.version, columns.case = columns.case, columns.version or columns.id, None
+                columns.version = columns.version or columns.id
+                columns.id = columns.case
+                columns.case = None
     for kind in ("drug", "event"):
         if not any(getattr(columns, kind) for _, columns in found):
             for _, columns in found:
@@ -154,9 +157,10 @@ def _find_common_id(tables: list[tuple[Table, Columns]], options: ReadOptions) -
 def columns_of(table: Table, options: ReadOptions) -> Columns:
     """A converted table's own columns are known, whatever its covariates are called."""
     own = {"id_col": "report_id", "drug_col": "drugs", "event_col": "events", "date_col": "received"}
-    for keyword, name in own.items() if table.converted else ():
-        if name in table.header and getattr(options, keyword) is None:
-            options = replace(options, **{keyword: name})  # type: ignore[arg-type]
+    if table.converted:
+        for keyword, name in own.items():
+            if name in table.header and getattr(options, keyword) is None:
+                options = replace(options, **{keyword: name})  # type: ignore[arg-type]
     columns = recognise(table.header, options, table.label)
     add_further(columns, table.keys, options)
     if table.converted and not options.role_col and column_key(columns.role or "") != "role":

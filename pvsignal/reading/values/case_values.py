@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from pvsignal.reading.formats.table import as_text, encoded
 from pvsignal.reading.formats.time_zones import local_days
-from pvsignal.reading.values.cell_values import YEARS_IN, Column, looked_up, numbers, whole_numbers
+from pvsignal.reading.values.cell_values import YEARS_IN, Column, amounts, looked_up, whole_numbers
 from pvsignal.reading.values.dates import whole_dates
 from pvsignal.reading.values.row_groups import best_rows, taken
 from pvsignal.reports.case_fields import CASE_FIELDS
@@ -64,9 +64,8 @@ _REPORT_TYPES = {
 
 def case_columns(columns: Mapping[str, Column | None]) -> dict[str, Column]:
     """The case fields that were given, in their order and of their types. A death is serious."""
-    fields = {
-        name: values.cast(kind) for name, kind in CASE_FIELDS.items() if (values := columns.get(name)) is not None
-    }
+    given = {name: values for name, values in columns.items() if values is not None}
+    fields = {name: given[name].cast(kind) for name, kind in CASE_FIELDS.items() if name in given}
     if "serious" in fields and "fatal" in fields:
         fields["serious"] = serious_if_fatal(fields["serious"], fields["fatal"])
     return fields
@@ -91,15 +90,6 @@ def stated(column: Column) -> Column:
     """Trimmed text; null for an empty cell or a placeholder such as UNKNOWN."""
     texts = pc.utf8_trim_whitespace(as_text(column))
     return pc.if_else(pc.match_substring_regex(texts, NOTHING), None, texts)
-
-
-def amounts(column: Column, most: float) -> pa.Array:
-    """Numbers from 0 to ``most``."""
-    cells = encoded(column)
-    values = numbers(pc.replace_substring(pc.utf8_trim_whitespace(cells.dictionary), ",", "."))
-    return pc.if_else(pc.and_(pc.greater_equal(values, 0), pc.less_equal(values, most)), values, None).take(
-        cells.indices
-    )
 
 
 def kilograms(weights: Column, units: Column | None = None) -> pa.Array:
@@ -192,17 +182,15 @@ def with_age_groups(ages: Column, groups: Column) -> dict[str, Column]:
 
 def days_in(intervals: Column, units: Column) -> pa.Array:
     """Null without a known unit."""
-    return pc.round(
-        pc.multiply(amounts(intervals, 1e9), pc.multiply(looked_up(units, YEARS_IN, pa.float64()), 365.25)), 6
-    )
+    days_in_unit = pc.multiply(looked_up(units, YEARS_IN, pa.float64()), 365.25)
+    return pc.round(pc.multiply(amounts(intervals, 1e9), days_in_unit), 6)
 
 
 def reported_days(column: Column, where: str, order: str | None) -> pa.Array:
     """Reporters mistype their dates, so one that is no whole date is unknown and never an error."""
     cells = encoded(column)
-    return pa.array(whole_dates(cells.dictionary.fill_null("").to_pylist(), where, order), pa.date32()).take(
-        cells.indices
-    )
+    days = whole_dates(cells.dictionary.fill_null("").to_pylist(), where, order)
+    return pa.array(days, pa.date32()).take(cells.indices)
 
 
 def day_marks(column: Column) -> NDArray[np.int32]:
@@ -219,7 +207,9 @@ def day_marks(column: Column) -> NDArray[np.int32]:
     number = whole_numbers(digits).fill_null(0).to_numpy()
     whole = number > 999_999
     number = np.where(whole, number, np.where(number > 9_999, 100 * number + 1, 10_000 * number + 101))
-    year, month, day = number // 10_000, number // 100 % 100, number % 100
+    year = number // 10_000
+    month = number // 100 % 100
+    day = number % 100
     months = (12 * (year.clip(0, 9999) - 1970) + month - 1).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (day - 1)
     valid = (year >= 1900) & (year < 2100) & (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == months)

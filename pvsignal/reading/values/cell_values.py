@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections import Counter
 from collections.abc import Mapping
 from datetime import timedelta
 from typing import TypeAlias
@@ -22,9 +23,8 @@ log = logging.getLogger("pvsignal")
 
 OLDEST = 150
 _MISSING = pa.array(["", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "\\n", "."])
-_UNKNOWN = pa.array(
-    ["none", "unknown", "unk", "u", "?", "-", "‒", "–", "missing", "not specified", "不明"]
-)  # in a date or number
+# These mean "missing" only in a date or a number.
+_UNKNOWN = pa.array(["none", "unknown", "unk", "u", "?", "-", "‒", "–", "missing", "not specified", "不明"])
 _UNITS = (
     (10, "dec decade decades 800 10.a"),
     (1, "yr y yrs year years yo 801 a jahr jahre an ans año años anno anni ano anos jaar 歳"),
@@ -61,16 +61,26 @@ def numbers(texts: Column) -> Column:
     return pc.if_else(pc.match_substring_regex(texts, _NUMBER), pc.utf8_ltrim(texts, "+"), None).cast(pa.float64())
 
 
+def amounts(column: Column, most: float) -> pa.Array:
+    """Numbers from 0 to ``most``, with a decimal point or comma; null for anything else."""
+    cells = encoded(column)
+    values = numbers(pc.replace_substring(pc.utf8_trim_whitespace(cells.dictionary), ",", "."))
+    return _up_to(values, most).take(cells.indices)
+
+
+def _up_to(values: Column, most: float) -> Column:
+    return pc.if_else(pc.and_(pc.greater_equal(values, 0), pc.less_equal(values, most)), values, None)
+
+
 def whole_numbers(column: Column) -> pa.Array:
     """An agency's ids and counters, also as a spreadsheet saves them (123.0); null for anything else."""
     column = one_array(column)
     if pa.types.is_floating(column.type):
         column = pc.if_else(pc.less(pc.abs(column), 1e17), column, None).cast(pa.int64(), safe=False)
     texts = as_text(column)
-    if (
-        not pc.all(pc.ascii_is_decimal(texts), min_count=0).as_py()
-        or (pc.max(pc.binary_length(texts)).as_py() or 0) > 17
-    ):
+    all_digits = pc.all(pc.ascii_is_decimal(texts), min_count=0).as_py()
+    longest = pc.max(pc.binary_length(texts)).as_py() or 0
+    if not all_digits or longest > 17:
         texts = pc.extract_regex(spelt_out(texts), r"^[\s\x{feff}]*(?P<digits>\d{1,17})(?:[.,]0+)?\s*$").flatten()[0]
     return texts.cast(pa.int64())
 
@@ -83,9 +93,8 @@ def agency_dates(column: Column) -> pa.Array:
 
 def years(ages: Column, units: Column) -> pa.Array:
     """An agency's ages in years; null without a known unit, or where no one is that old."""
-    cells = encoded(ages)
-    amounts = numbers(pc.replace_substring(pc.utf8_trim_whitespace(cells.dictionary), ",", ".")).take(cells.indices)
-    return _possible(pc.round(pc.multiply(amounts, looked_up(units, YEARS_IN, pa.float64())), 9))
+    in_years = pc.multiply(amounts(ages, float("inf")), looked_up(units, YEARS_IN, pa.float64()))
+    return _up_to(pc.round(in_years, 9), OLDEST)
 
 
 def as_dates(column: Column, where: str, options: ReadOptions, usual: str | None = None) -> Column:
@@ -95,9 +104,9 @@ def as_dates(column: Column, where: str, options: ReadOptions, usual: str | None
     days = pc.dictionary_encode(pc.replace_substring_regex(texts, r"[T ]\d\d:\d\d:\d\d.*$", ""))
     parsed = pa.array(parse_dates(days.dictionary.to_pylist(), where, options.date_order, usual), pa.date32())
     parsed = parsed.take(days.indices)
-    expected = "a date such as 2021-03-31" + (
-        f" or in {option('date_order', options.date_order)}" if options.date_order else ""
-    )
+    expected = "a date such as 2021-03-31"
+    if options.date_order:
+        expected += f" or in {option('date_order', options.date_order)}"
     return _mostly(cells, texts, parsed, where, expected, options)
 
 
@@ -106,12 +115,12 @@ def as_age(column: Column, where: str, options: ReadOptions) -> Column:
     if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
         ages = column.cast(pa.float64(), safe=False)
         if not pc.any(pc.or_(pc.less(ages, 0), pc.greater(ages, OLDEST))).as_py():
-            return _possible(ages)
+            return _up_to(ages, OLDEST)
     cells, texts = _distinct(column, _UNKNOWN)
     ages = pa.array([years_in(text or "") for text in texts.to_pylist()], pa.float64())
     if 2 * ages.null_count > len(ages) + texts.null_count:
         return as_values(column, where)
-    return _mostly(cells, texts, _possible(ages), where, f"an age of 0 to {OLDEST} years", options)
+    return _mostly(cells, texts, _up_to(ages, OLDEST), where, f"an age of 0 to {OLDEST} years", options)
 
 
 def as_values(column: Column, where: str) -> Column:
@@ -121,7 +130,8 @@ def as_values(column: Column, where: str) -> Column:
     if pa.types.is_float64(column.type):
         return _whole(pc.if_else(pc.is_nan(column), None, column))
     cells, texts = _distinct(column)
-    if texts.null_count < len(texts) and (parsed := _all_numbers(texts, where)) is not None:
+    parsed = _all_numbers(texts, where) if texts.null_count < len(texts) else None
+    if parsed is not None:
         return _whole(parsed).take(cells.indices)
     if len(texts) <= _MOST_LEVELS:
         texts = _commonest(texts, tally(cells.indices.drop_null().to_numpy(), len(texts)).tolist())
@@ -140,7 +150,8 @@ def one_word_for_each_sex(column: Column) -> Column:
     """'F' and 'female' in one column, as when files from two places are pooled, become 'F'."""
     if not pa.types.is_string(column.type):
         return column
-    meant = [SEXES[key] for text in pc.unique(column).to_pylist() if (key := name_key(text or "")) in SEXES]
+    keys = [name_key(text or "") for text in pc.unique(column).to_pylist()]
+    meant = [SEXES[key] for key in keys if key in SEXES]
     return column if len(meant) == len(set(meant)) else pc.coalesce(looked_up(column, SEXES, pa.string()), column)
 
 
@@ -158,7 +169,8 @@ def _mostly(
 ) -> pa.Array:
     """The parsed cells. A few that could not be parsed are missing, with a warning; more are an error."""
     bad = pc.and_(texts.is_valid(), parsed.is_null())
-    if count := pc.sum(bad.take(cells.indices)).as_py():
+    count = pc.sum(bad.take(cells.indices)).as_py()
+    if count:
         example = quoted(pc.min(texts.filter(bad)).as_py())
         fault = f"{where} has {example}, and {count:,} such cells in all; expected {expected}."
         if options.strict or count > max(1, TOLERATED * len(cells)) or parsed.null_count == len(parsed):
@@ -167,23 +179,23 @@ def _mostly(
     return parsed.take(cells.indices)
 
 
-def _possible(ages: Column) -> Column:
-    return pc.if_else(pc.and_(pc.greater_equal(ages, 0), pc.less_equal(ages, OLDEST)), ages, None)
-
-
 def years_in(text: str, usual: str = "yr") -> float | None:
     """'6 months' as 0.5, and '< 1' as the middle of the first year. A bare number is in the ``usual`` unit."""
     key = name_key(text)
-    if decades := _DECEMBER.fullmatch(key):
+    decades = _DECEMBER.fullmatch(key)
+    if decades:
         return 10.0 * int(decades[1] or decades[2])
     if re.fullmatch(r"[34]\d,?\d{3}", key) and YEARS_IN.get(usual) == 1:
         day = EXCEL_ZERO + timedelta(int(key.replace(",", "")))
         return 10.0 * day.day if day.month == 12 else None
     found = re.fullmatch(r"(<(?= ?1\b))? ?([-+]?[0-9]*[.,]?[0-9]+(?:e[-+]?[0-9]{1,2})?) ?([^\d\s-][^\d]*)?", key)
-    unit = YEARS_IN.get(found[3] or usual) if found else None
-    if not found or not unit:
+    if not found:
         return None
-    return float(found[2].replace(",", ".")) * unit / (2 if found[1] else 1)
+    below, number, unit = found.groups()
+    scale = YEARS_IN.get(unit or usual)
+    if not scale:
+        return None
+    return float(number.replace(",", ".")) * scale / (2 if below else 1)
 
 
 def _all_numbers(texts: pa.Array, where: str) -> pa.Array | None:
@@ -195,7 +207,8 @@ def _all_numbers(texts: pa.Array, where: str) -> pa.Array | None:
         return None  # codes, which numbers would not keep apart
     if all_match(_NUMBER):
         return numbers(texts)
-    with_point, with_comma = all_match(f"{_NUMBER}|{_POINTED}"), all_match(_COMMAED)
+    with_point = all_match(f"{_NUMBER}|{_POINTED}")
+    with_comma = all_match(_COMMAED)
     if with_point and with_comma:
         example = quoted(pc.min(texts.filter(pc.match_substring(texts, ","))).as_py())
         raise InputError(f"{where} is ambiguous: the comma in {example} may mark decimals or thousands. Use a point.")
@@ -211,9 +224,9 @@ def _whole(values: Column) -> Column:
 
 def _commonest(texts: pa.Array, uses: list[int]) -> pa.Array:
     spellings = [None if text is None else tidy(text) for text in texts.to_pylist()]
-    used: dict[str, int] = {}
+    used: Counter[str] = Counter()
     for spelling, count in zip(spellings, uses, strict=True):
         if spelling is not None:
-            used[spelling] = used.get(spelling, 0) + count
+            used[spelling] += count
     best = {name_key(spelling): spelling for spelling in sorted(used, key=lambda each: (used[each], each))}
     return pa.array([None if each is None else best[name_key(each)] for each in spellings], pa.string())

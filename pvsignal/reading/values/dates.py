@@ -35,8 +35,9 @@ def period_end(year: int, month: int | None = None, day: int | None = None) -> d
     month = 12 if month is None else month
     if year not in _YEARS or not 1 <= month <= 12:
         return None
-    last = calendar.monthrange(year, month)[1]
-    return date(year, month, last) if day is None else date(year, month, day) if 1 <= day <= last else None
+    _, last = calendar.monthrange(year, month)
+    day = last if day is None else day
+    return date(year, month, day) if 1 <= day <= last else None
 
 
 def whole_dates(texts: Sequence[str], where: str, order: str | None) -> list[date | None]:
@@ -46,9 +47,11 @@ def whole_dates(texts: Sequence[str], where: str, order: str | None) -> list[dat
 
 
 def _names_a_day(text: str) -> bool:
-    if found := _COMPACT.fullmatch(text):
+    found = _COMPACT.fullmatch(text)
+    if found:
         return bool(found[3])
-    return bool(_SERIAL.fullmatch(text)) or len(re.findall(r"\d+", text)) + bool(re.search("[a-z]{3}", text)) >= 3
+    numbers_needed = 2 if re.search("[a-z]{3}", text) else 3  # a month may be in letters
+    return bool(_SERIAL.fullmatch(text)) or len(re.findall(r"\d+", text)) >= numbers_needed
 
 
 def parse_dates(texts: Sequence[str], where: str, order: str | None, usual: str | None = None) -> list[date | None]:
@@ -85,9 +88,11 @@ def _in_order(text: str, order: str) -> date | None:
 
 
 def _evident(text: str, order: str | None) -> date | None:
-    if found := _COMPACT.fullmatch(text):
+    found = _COMPACT.fullmatch(text)
+    if found:
         return period_end(*(int(part) for part in found.groups() if part))
-    if found := _QUARTER.fullmatch(text):
+    found = _QUARTER.fullmatch(text)
+    if found:
         return period_end(int(found[1] or found[4]), 3 * int(found[2] or found[3]))
     numbers = re.findall(r"\d+", text)
     words = [word for word in re.findall(r"[^\W\d]+", text) if word not in ("st", "nd", "rd", "th", "de", "of", "er")]
@@ -99,7 +104,8 @@ def _evident(text: str, order: str | None) -> date | None:
     if month is None or len(words) > 1:
         return None
     if len(numbers) == 2:
-        day, year = reversed(numbers) if len(numbers[0]) == 4 or (order == "ymd" and len(numbers[1]) < 4) else numbers
+        year_first = len(numbers[0]) == 4 or (order == "ymd" and len(numbers[1]) < 4)
+        day, year = reversed(numbers) if year_first else numbers
         return period_end(_year(year), month, int(day))
     return period_end(int(numbers[0]), month) if len(numbers) == 1 else None
 
@@ -116,7 +122,8 @@ def _order(texts: list[str], where: str, usual: str | None) -> str:
     }
     best = max(orders, key=lambda order: (len(fits[order]), order == usual))
     for other in orders:
-        only_best, only_other = sorted(fits[best] - fits[other]), sorted(fits[other] - fits[best])
+        only_best = sorted(fits[best] - fits[other])
+        only_other = sorted(fits[other] - fits[best])
         if only_other and other != "ymd" and best != "ymd" and len(only_other) * 100 > len(only_best):
             raise InputError(
                 f"{where} mixes day-first and month-first dates ({quoted(only_best[0])}, {quoted(only_other[0])}). "

@@ -81,7 +81,8 @@ def number_ids(columns: list[pa.ChunkedArray], joined: bool) -> tuple[pa.Array, 
             report = np.arange(len(ids), dtype=np.int32)
         else:
             cells = pc.dictionary_encode(ids)
-            ids, report = cells.dictionary, cells.indices.to_numpy()
+            ids = cells.dictionary
+            report = cells.indices.to_numpy()
             if joined:
                 ids, same = _merged(ids, texts)
                 report = same[report]
@@ -90,7 +91,8 @@ def number_ids(columns: list[pa.ChunkedArray], joined: bool) -> tuple[pa.Array, 
             ).to_numpy()
             place = np.empty(len(order), np.int32)
             place[order] = np.arange(len(order))
-            ids, report = ids.take(order), place[report]
+            ids = ids.take(order)
+            report = place[report]
     return ids, np.split(report, np.cumsum([len(column) for column in columns])[:-1])
 
 
@@ -102,7 +104,8 @@ def _merged(spellings: pa.Array, columns: list[pa.ChunkedArray]) -> tuple[pa.Arr
         return spellings, same
     for column in columns:
         own = pc.unique(column)
-        if merged := len(own) - len(pc.unique(as_numbers(own))):
+        merged = len(own) - len(pc.unique(as_numbers(own)))
+        if merged:
             log.warning("%s ids differ from others in their table only by zeros, and were joined with them.", merged)
     some = np.empty(len(numbers.dictionary), np.int64)
     some[same] = np.arange(len(same))

@@ -32,7 +32,8 @@ def is_suspect(roles: pa.Array | pa.ChunkedArray, where: str) -> NDArray[np.bool
     """It speaks up about roles that it does not know."""
     cells = encoded(roles)
     keys = {name_key(role or "").removesuffix(".0") for role in cells.dictionary.to_pylist()} - {""}
-    if unknown := sorted(keys - set(RANKS)):
+    unknown = sorted(keys - set(RANKS))
+    if unknown:
         fault = (
             f"{where} has the roles {listed(unknown, 5)}; expected suspect, interacting or concomitant (PS, SS, I, C)."
         )

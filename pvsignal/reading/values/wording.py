@@ -45,9 +45,11 @@ def age_of(text: str, unit: str, usual: str | None) -> float | None:
 def middle_of(band: str) -> float | None:
     """'12-17 Years' runs up to the 18th birthday. A band with no upper end is taken as ten years wide."""
     key = name_key(band)
-    if above := _ABOVE.fullmatch(key):
+    above = _ABOVE.fullmatch(key)
+    if above:
         return int(above[1]) + 5
-    if (span := _SPAN.fullmatch(key)) and {span[2] or span[4], span[4]} <= set(YEARS_IN):
+    span = _SPAN.fullmatch(key)
+    if span and {span[2] or span[4], span[4]} <= set(YEARS_IN):
         return round((int(span[1]) * YEARS_IN[span[2] or span[4]] + (int(span[3]) + 1) * YEARS_IN[span[4]]) / 2, 9)
     if key:
         raise MisfitError

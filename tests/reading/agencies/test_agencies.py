@@ -169,7 +169,7 @@ def test_two_databases_are_pooled_but_never_counted_twice(tmp_path, caplog):
     assert list(contents(tmp_path)) == ["FAERS:1", "FAERS:900110", "VAERS:900110", "VAERS:900111"]
     assert values(tmp_path, "source") == ["FAERS", "FAERS", "VAERS", "VAERS"]
     assert values(tmp_path, "age") == [None, None, 40, None]
-    assert "`adjust='source'`" in caplog.text
+    assert "The inputs pool FAERS and VAERS" in caplog.text
     write(tmp_path / "api.json", json.dumps(RECORDS))
     with pytest.raises(InputError, match="would count twice"):
         read_reports(tmp_path)

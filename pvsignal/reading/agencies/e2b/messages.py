@@ -65,7 +65,8 @@ def _read_exports(tables: list[Table], options: ReadOptions, audit: Audit) -> Re
 
 def _read_quarters(tables: list[Table], options: ReadOptions, audit: Audit) -> Reports:
     reports = without_deleted(_read(tables, options, audit))
-    if old := pc.sum(pc.match_substring_regex(reports.ids, r"^\d+-[\dXx]$")).as_py():
+    old = pc.sum(pc.match_substring_regex(reports.ids, r"^\d+-[\dXx]$")).as_py()
+    if old:
         log.warning(
             "%s reports are from before 2012Q4, when FDA's SGML gave no case number, so each follow-up counts as "
             "another report. The ASCII files of those quarters join them.",

@@ -171,7 +171,8 @@ def _day(moment: str) -> str:
 
 def _seconds(moment: str) -> str:
     """Since the year 1, in universal time."""
-    if found := _MOMENT.fullmatch(moment):
+    found = _MOMENT.fullmatch(moment)
+    if found:
         with suppress(ValueError):
             time = datetime.strptime(found[1].ljust(14, "0") + (found[2] or "+0000"), "%Y%m%d%H%M%S%z")
             return str(int(time.timestamp()) + 62_135_596_800)

@@ -46,7 +46,8 @@ def read_deleted(lists: Iterable[DeletedCases], options: ReadOptions) -> Numbers
 
 
 def without_deleted(reports: Reports) -> Reports:
-    numbers, clues = whole_numbers(reports.ids), reports.audit.clues
+    numbers = whole_numbers(reports.ids)
+    clues = reports.audit.clues
     listed = pc.is_in(numbers, pa.array(clues.deleted, pa.int64()))
     clues.removed += map(str, numbers.filter(listed).to_pylist())
     return reports.only(~np.asarray(listed)) if listed.true_count else reports

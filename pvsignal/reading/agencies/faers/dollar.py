@@ -47,7 +47,8 @@ class Dollar(Table):
     def __init__(self, text: Text, dialect: Dialect) -> None:
         super().__init__(text.member.label, "faers ascii", dialect.header, text.member)
         self.text: Text = text
-        self.audit.separator, self._skip = "$", dialect.skip
+        self.audit.separator = "$"
+        self._skip = dialect.skip
         shapes = {i: _SHAPES.get(column_key(name)) for i, name in enumerate(self.header)}
         self._shapes = {i: re.compile(rb" *(?:%s) *" % shape, re.I) for i, shape in shapes.items() if shape}
         self._free = [i for i, shape in shapes.items() if not shape]
@@ -106,7 +107,8 @@ class Dollar(Table):
         return table.select(range(len(self._wanted)))
 
     def _mended(self, columns: list[str]) -> Batch:
-        rows, self._rows = self._rows, []
+        rows = self._rows
+        self._rows = []
         data = {
             name: pa.array([fields[i] for _, fields in rows], pa.binary()).cast(pa.string())
             for name, i in zip(columns, self._wanted, strict=True)
@@ -137,7 +139,8 @@ class Dollar(Table):
         """The held lines are one row that line breaks have cut, or else each stands alone."""
         if not self._held:
             return
-        held, self._held = self._held, []
+        held = self._held
+        self._held = []
         joined = b" ".join(part for _, part in held).split(b"$")
         if len(held) > 1 and len(joined) == self._width and self._fits(joined):
             self._keep(held[0][0], joined, "a line break inside the row")
@@ -150,7 +153,8 @@ class Dollar(Table):
                 self.audit.skip(number, f"{len(fields)} fields where the header has {self._named}")
 
     def _too_long(self, number: int, fields: Fields) -> None:
-        if rows := self._several(fields):
+        rows = self._several(fields)
+        if rows:
             for row in rows:
                 self._keep(number, row, "several rows on one line")
             return
@@ -179,7 +183,8 @@ class Dollar(Table):
         """The ways to take one row off the front. The next one's id may be stuck to its last field."""
         named = self._named
         cuts = [(fields[:cut], fields[cut:]) for cut in (named, named + 1)]
-        if len(fields) >= named and (stuck := re.fullmatch(rb"(|.*\D)(\d+)", fields[named - 1])):
+        stuck = re.fullmatch(rb"(|.*\D)(\d+)", fields[named - 1]) if len(fields) >= named else None
+        if stuck:
             cuts.insert(self._width > named, ([*fields[: named - 1], stuck[1]], [stuck[2], *fields[named:]]))
         for row, rest in cuts:
             alike = len(rest) >= named and abs(len(rest[0]) - len(row[0])) <= 2

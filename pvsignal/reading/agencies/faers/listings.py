@@ -70,7 +70,8 @@ def found(known: Numbers, keys: Numbers) -> Numbers:
 def numbered(table: Table, id_column: str, others: list[str | None]) -> Iterator[tuple[pa.Table, Numbers]]:
     """The rows that have a number for an id, with that number."""
     for batch in table.batches([id_column, *filter(None, others)]):
-        data, numbers = batch.data, whole_numbers(batch.data[id_column])
+        data = batch.data
+        numbers = whole_numbers(batch.data[id_column])
         if numbers.null_count:
             bad = np.flatnonzero(numbers.is_null().to_numpy(zero_copy_only=False))
             cells = zip(*(as_text(column).to_pylist() for column in data.take(bad).columns), strict=True)
@@ -79,7 +80,8 @@ def numbered(table: Table, id_column: str, others: list[str | None]) -> Iterator
                     table.audit.rows -= 1  # the header over again, where files were strung together, or a blank row
                 else:
                     table.audit.skip(batch.lines[int(row)], f"its {id_column} is {quoted(text or '')}, not a number")
-            data, numbers = data.filter(numbers.is_valid()), numbers.drop_null()
+            data = data.filter(numbers.is_valid())
+            numbers = numbers.drop_null()
         yield data, numbers.to_numpy()
 
 
@@ -99,7 +101,8 @@ class _Names:
     """Gathers a listing, a batch at a time."""
 
     def __init__(self, table: Table) -> None:
-        self._table, self._runs = table, 0
+        self._table = table
+        self._runs = 0
         self._keys: list[Numbers] = []
         self._cases: list[Numbers] = []
         self._rows: list[NDArray[np.int32]] = []
@@ -149,7 +152,10 @@ def read_drugs(table: Table, options: ReadOptions, with_details: bool) -> Drugs:
     told = {name: table.column(key) for name, (key, _) in _DETAILS.items() if with_details and table.column(key)}
     columns |= told
     details = []
-    names, roles, numbers, products = _Names(table), [], [], []
+    names = _Names(table)
+    roles = []
+    numbers = []
+    products = []
     for data, key in keyed(table, columns):
         cells = _text(data["drug"])
         if columns.get("drug_if_empty"):
@@ -163,8 +169,10 @@ def read_drugs(table: Table, options: ReadOptions, with_details: bool) -> Drugs:
             is_suspect(data["role"], table.label)  # which speaks up about roles that it does not know
         roles.append(role_ranks(data["role"]))
         numbers.append(_numbers(data["drug_number"].filter(roles[-1] >= SUSPECT)))
-    listing, role = _with_names(names.listing(), table, options), np.concatenate(roles)
-    given, suspected = role != NOT_GIVEN, role >= SUSPECT
+    listing = _with_names(names.listing(), table, options)
+    role = np.concatenate(roles)
+    given = role != NOT_GIVEN
+    suspected = role >= SUSPECT
     pairs = listing.pairs.where(suspected)
     suspect = replace(listing, pairs=ingredients(pairs, options))
     return Drugs(
@@ -187,7 +195,8 @@ def _details(data: pa.Table, key: Numbers, drugs: Column) -> pa.Table:
 
 def read_outcomes(table: Table) -> tuple[Numbers, NDArray[np.bool_]]:
     """The keys of the rows that have an outcome, all of which are serious, and which of them are deaths."""
-    keys, deaths = [], []
+    keys = []
+    deaths = []
     for data, key in keyed(table, {"serious": table.column("outccod", "outccode")}):
         answers = fatal(outcomes=[data["serious"]])
         assert answers is not None
@@ -199,7 +208,8 @@ def read_outcomes(table: Table) -> tuple[Numbers, NDArray[np.bool_]]:
 
 def read_sources(table: Table) -> tuple[Numbers, NDArray[np.bool_]]:
     """The keys of the rows that give a report's source, and which of them are studies."""
-    keys, studies = [], []
+    keys = []
+    studies = []
     for data, key in keyed(table, {"report_type": table.column("rpsrcod")}):
         types = report_types(data["report_type"])
         keys.append(key[np.asarray(types.is_valid())])
@@ -218,12 +228,14 @@ def read_starts(table: Table) -> tuple[Numbers, Numbers, NDArray[np.int32]]:
 
 def first_doses(drugs: Drugs, starts: tuple[Numbers, Numbers, NDArray[np.int32]]) -> tuple[Numbers, NDArray[np.int32]]:
     """Reports' keys, and when the primary suspect drug was first taken; if that is not given, any suspect drug."""
-    (rows, numbers, roles), (own_keys, own_numbers, marks) = drugs.doses, starts
+    rows, numbers, roles = drugs.doses
+    own_keys, own_numbers, marks = starts
     keys, report = number_keys(drugs.listing.keys)
     if not len(rows):
         return keys, np.full(len(keys), NO_DAY, np.int32)
     own = found(keys, own_keys)
-    doses, courses = report[rows].astype(np.int64) << 32 | numbers, own << 32 | own_numbers
+    doses = report[rows].astype(np.int64) << 32 | numbers
+    courses = own << 32 | own_numbers
     order = np.argsort(doses, kind="stable")
     dose = order[np.minimum(np.searchsorted(doses[order], courses), len(doses) - 1)]
     suspect = doses[dose] == courses

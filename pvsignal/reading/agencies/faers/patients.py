@@ -141,7 +141,8 @@ def read_quarter(number: int, tables: list[Table], options: ReadOptions, alone: 
     if outcomes:
         serious, died = np.zeros((2, len(keys)), bool)
         for rows, deaths in outcomes:
-            serious[rows], died[rows[deaths]] = True, True
+            serious[rows] = True
+            died[rows[deaths]] = True
         for name, truth in (("serious", serious), ("fatal", died)):
             versions = versions.append_column(name, pa.array(truth[report], mask=~(serious[report] | complete)))
     if held["sources"]:
@@ -169,7 +170,8 @@ def _versions(table: Table, number: int, options: ReadOptions) -> tuple[pa.Table
     columns["received"] = chosen or columns["received"]
     batches, keys = zip(*keyed(table, columns), strict=True)
     data = pa.concat_tables(batches[1:] or batches)
-    received, updated = agency_dates(data["received"]), agency_dates(data["updated"])
+    received = agency_dates(data["received"])
+    updated = agency_dates(data["updated"])
     arrays = {
         "key": np.concatenate(keys),
         "case": whole_numbers(data["case"]),

@@ -25,9 +25,10 @@ def by_quarter(tables: list[Table]) -> dict[int, list[Table]]:
     for table in tables:
         quarters.setdefault(quarter_of(table), []).append(table)
     whole = {number: held for number, held in quarters.items() if any(t.audit.content in TABLE_NAMES for t in held)}
-    for number in quarters.keys() - whole.keys() if whole else ():
-        for table in quarters[number]:
-            log.warning("%s is not read: its quarter's DEMO, DRUG and REAC tables are not here.", table.label)
+    if whole:
+        for number in quarters.keys() - whole.keys():
+            for table in quarters[number]:
+                log.warning("%s is not read: its quarter's DEMO, DRUG and REAC tables are not here.", table.label)
     return whole or quarters
 
 

@@ -53,7 +53,8 @@ def faers_content(table: Table) -> str | None:
         return "deleted cases"
     if not table.column("primaryid", "isr"):
         return None
-    drug, event = candidates(table.header, "drug"), candidates(table.header, "event")
+    drug = candidates(table.header, "drug")
+    event = candidates(table.header, "event")
     if drug and event:
         return None
     if table.column("drugname", "prodai"):
@@ -82,7 +83,8 @@ def read_faers(tables: list[Table], options: ReadOptions, audit: Audit) -> Repor
         table.audit.content = faers_content(table) or ""
     held = by_quarter(tables)
     check_quarters(held)
-    alone, with_details = len(held) == 1, audit.details.wanted
+    alone = len(held) == 1
+    with_details = audit.details.wanted
     quarters = side_by_side(lambda each: read_quarter(each, held[each], options, alone, with_details), sorted(held))
     for table in tables:
         if table.audit.content not in _DETAILS:

@@ -103,10 +103,12 @@ def _without_stand_ins(versions: pa.Table) -> pa.Table:
 
 def _ranks(versions: pa.Table) -> list[NDArray[np.integer]]:
     """What makes a version later: the new system, its number, its date, its id, its quarter. The rest breaks ties."""
-    key, number = versions["key"].to_numpy(), versions["version"].fill_null(-1).to_numpy().copy()
+    key = versions["key"].to_numpy()
+    number = versions["version"].fill_null(-1).to_numpy().copy()
     # Where no number is given, it is what follows the case id in the report's id.
     unnumbered = np.flatnonzero((number < 0) & (key % 2 == 1))
-    ids, cases = key[unnumbered] // 2, versions["case"].take(unnumbered).fill_null(0).to_numpy()
+    ids = key[unnumbered] // 2
+    cases = versions["case"].take(unnumbered).fill_null(0).to_numpy()
     for scale in (10, 100, 1000):
         fits = ids // scale == cases
         number[unnumbered[fits]] = ids[fits] % scale

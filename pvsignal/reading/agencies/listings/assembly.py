@@ -94,12 +94,15 @@ def _current(tables: list[Rows], reports: list[NDArray[np.int32]], size: int) ->
 
 
 def _field(name: str, tables: list[Rows], reports: list[NDArray[np.int32]], size: int) -> pa.Array:
-    chunks, owners = [], []
+    chunks = []
+    owners = []
     for rows, report in zip(tables, reports, strict=True):
-        if (values := rows.fields.get(name)) is not None:
+        values = rows.fields.get(name)
+        if values is not None:
             chunks.append(one_array(values.filter(report >= 0)))
             owners.append(report[report >= 0])
-    values, report = pa.concat_arrays(chunks), np.concatenate(owners)
+    values = pa.concat_arrays(chunks)
+    report = np.concatenate(owners)
     if not len(values):
         return pa.nulls(size, values.type)
     return earliest(report, size, values) if name == "received" else field_of_each(name, report, size, values)

@@ -61,7 +61,8 @@ class _Products(Download):
 
     def records(self) -> Iterator[tuple[int, Record]]:
         for number, record in super().records():
-            patient, products = record.get("consumer") or record.get("patient"), record.get("products")
+            patient = record.get("consumer") or record.get("patient")
+            products = record.get("products")
             for product in products if isinstance(products, list) and products else [{}]:
                 parts = (part for part in (record, patient, product) if isinstance(part, dict))
                 said = {key: _as_cell(value) for part in parts for key, value in part.items()}
@@ -97,7 +98,8 @@ def _read(tables: list[Table], options: ReadOptions, audit: Audit) -> Reports:
             )
     read = [Cells(table, "drugs and events", _LAYOUT, options, id_form=r"[\w-]*\d[\w-]*") for table in tables]
     names = (pc.utf8_lower(pc.utf8_trim_whitespace(as_text(cells.data["drug"]))) for cells in read)
-    if withheld := sum(pc.sum(pc.is_in(each, pa.array(_WITHHELD))).as_py() or 0 for each in names):
+    withheld = sum(pc.sum(pc.is_in(each, pa.array(_WITHHELD))).as_py() or 0 for each in names)
+    if withheld:
         log.info("FDA withholds the product in %s rows. Their reports count without it.", f"{withheld:,}")
     warn_if_incomplete(tables)
     return assemble(list(map(_rows, read)), options, audit)

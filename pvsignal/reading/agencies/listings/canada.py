@@ -50,7 +50,8 @@ class Extract(Delimited):
     def __init__(self, text: Text, content: str, places: dict[str, int], width: int) -> None:
         names = {place: meaning for meaning, place in places.items()}
         super().__init__(text, Dialect("$", [names.get(i, f"field {i}") for i in range(1, width + 1)], 0, False))
-        self.audit.content, self.layout = content, {meaning: meaning.replace("_", "") for meaning in places}
+        self.audit.content = content
+        self.layout = {meaning: meaning.replace("_", "") for meaning in places}
 
     # A name's own quotation marks may be left as they are, so only "$" is sure to part two fields.
     def _sound(self, block: bytes, wanted: list[int]) -> pa.Table | None:
@@ -89,13 +90,15 @@ def _read(tables: list[Table], options: ReadOptions, audit: Audit) -> Reports:
         content: Cells(table, content, table.layout, options)
         for content, table in one_of_each(tables, Extract, "Canada Vigilance", _NEEDED).items()
     }
-    drugs, events = read["drugs"], read["events"]
+    drugs = read["drugs"]
+    events = read["events"]
     rows = [
         _reports(read["reports"]),
         Rows(drugs.ids, drugs.names("role product drug", _drug_rule(read["ingredients"]), "Suspect or Concomitant")),
         Rows(events.ids, events.names("event", partial(_term, EVENT), "a preferred term")),
     ]
-    if reasons := read.get("indications"):
+    reasons = read.get("indications")
+    if reasons:
         rows.append(Rows(reasons.ids, reasons.names("indication", partial(_term, INDICATION), "a preferred term")))
     reports = assemble(rows, options, audit)
     if "links" not in read:

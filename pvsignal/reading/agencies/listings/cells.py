@@ -60,13 +60,16 @@ class Cells:
         id_form: str = r"\d+",
         mend: Callable[[pa.Table], pa.Table] = lambda data: data,
     ) -> None:
-        self.table, self.options, self.columns = table, options, columns_in(table, layout)
+        self.table = table
+        self.options = options
+        self.columns = columns_in(table, layout)
         if "received" in layout and options.date_col:
             self.columns["received"] = chosen_column(table.header, options.date_col, table.label) or ""
         for name in self.columns.values():
             if f"{name} " in table.header:
                 raise InputError(f"{table.label} has two columns named {quoted(name)}. Remove one.")
-        table.audit.content, table.audit.columns = content, dict(self.columns)
+        table.audit.content = content
+        table.audit.columns = dict(self.columns)
         batch = table.read(list(self.columns.values()))
         data = mend(pa.table({meaning: batch.data[name] for meaning, name in self.columns.items()}))
         self.data = self._with_ids(data, np.asarray(batch.lines), id_form)
@@ -114,10 +117,12 @@ class Cells:
 
     def values(self, meanings: str, rule: Callable[..., Any], kind: pa.DataType, form: str = "") -> pa.Array | None:
         """``rule`` takes a row's cells, and may raise ``MisfitError``. The first of the columns must be there."""
-        if (first := meanings.split()[0]) not in self.columns:
+        first = meanings.split()[0]
+        if first not in self.columns:
             return None
         distinct, rows = self._distinct(meanings)
-        values, misfits = [], {}
+        values = []
+        misfits = {}
         for number, cells in enumerate(distinct):
             try:
                 values.append(rule(*map(str.strip, cells)))
@@ -130,7 +135,8 @@ class Cells:
     def ages(self) -> pa.Array | None:
         """A bare number is years, unless the table has a column for the unit."""
         rule = partial(age_of, usual=None if "age_unit" in self.columns else "yr")
-        if (ages := self.values("age age_unit", rule, pa.float64(), "an age such as 54 or 6 months")) is None:
+        ages = self.values("age age_unit", rule, pa.float64(), "an age such as 54 or 6 months")
+        if ages is None:
             return None
         lost = {NO_UNIT: pc.is_nan(ages), IMPOSSIBLE: pc.or_(pc.less(ages, 0), pc.greater(ages, OLDEST))}
         warn_of_ages(Counter({why: rows.true_count for why, rows in lost.items()}), self.table.label)
@@ -174,7 +180,8 @@ class Cells:
 
     def names(self, meanings: str, rule: Callable[..., Iterable[tuple[str, str]]], form: str = "") -> Names:
         """``rule`` takes a row's cells, and gives each name in them with its kind."""
-        if (first := meanings.split()[0]) not in self.columns:
+        first = meanings.split()[0]
+        if first not in self.columns:
             return []
         distinct, rows = self._distinct(meanings)
         found: dict[str, list[list[str]]] = defaultdict(lambda: [[] for _ in distinct])

@@ -80,8 +80,9 @@ def _rows(cells: Cells) -> Rows:
     names = cells.names("drug", eu_drugs, _DRUG_FORM) + cells.names("concomitant", eu_drugs, _DRUG_FORM)
     names += cells.names("event", eu_reactions, "reactions such as 'Rash (2d - Recovered/Resolved - )'")
     outcomes = cells.values("event", eu_outcomes, pa.string())
+    received = cells.dates("received", "dmy")
     fields = {
-        "received": (received := cells.dates("received", "dmy")),
+        "received": received,
         "age": cells.values("age", middle_of, pa.float64(), "a band such as 18-64 Years"),
         "sex": cells.sexes(),
         "age_band": cells.text("age"),

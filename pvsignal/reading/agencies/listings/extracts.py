@@ -26,7 +26,8 @@ def one_of_each(tables: list[Table], kind: type[Own], source: str, needed: Mappi
     found: dict[str, Own] = {}
     for table in tables:
         assert isinstance(table, kind)
-        if (first := found.setdefault(table.audit.content, table)) is not table:
+        first = found.setdefault(table.audit.content, table)
+        if first is not table:
             raise InputError(
                 f"{first.label} and {table.label} are the same table of {source}. Each extract is the whole "
                 "database, so give only the latest."

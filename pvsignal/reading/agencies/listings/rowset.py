@@ -24,7 +24,9 @@ class Rowset(Document):
         self._name_columns([html.unescape(each["columnHeading"][1:-1]) for each in columns])
 
     def _batches(self, columns: list[str]) -> Iterator[Batch]:
-        tags, elements, first = [self._tags[self.position[name]] for name in columns], self.elements(), 1
+        tags = [self._tags[self.position[name]] for name in columns]
+        elements = self.elements()
+        first = 1
         while rows := [[row.findtext(tag, "") for tag in tags] for row in islice(elements, AT_ONCE)]:
             yield text_batch(columns, rows, range(first, first + len(rows)))
             first += len(rows)

@@ -23,8 +23,8 @@ from pvsignal.reading.formats.table import Table, as_text, encoded
 from pvsignal.reading.meddra import warn_of_codes
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.entries import EVENT, INDICATION, UNCLEAR, in_role
-from pvsignal.reading.values.case_values import amounts, challenges
-from pvsignal.reading.values.cell_values import E2B_SEXES, OLDEST, Column, whole_numbers
+from pvsignal.reading.values.case_values import challenges
+from pvsignal.reading.values.cell_values import E2B_SEXES, OLDEST, Column, amounts, whole_numbers
 from pvsignal.reading.values.deaths import VIGIBASE_FATAL
 from pvsignal.reading.values.wording import MisfitError, middle_of
 from pvsignal.reports.audit import Audit
@@ -62,14 +62,17 @@ _AGES = {str(code): band for code, band in enumerate(_BANDS.split("|"), start=1)
 def _opens(member: Member, options: ReadOptions) -> list[Table] | None:
     name, _, ending = member.name.lower().partition(".")
     if re.fullmatch(rf"({_CODE_LISTS})_lx\.(txt|csv)", member.name.lower()):
-        (unused := Table(member.label, "VigiBase", [], member)).audit.content = "other"
+        unused = Table(member.label, "VigiBase", [], member)
+        unused.audit.content = "other"
         return [unused]
     if name not in _FILES or ending not in ("txt", "csv"):
         return None
-    text, (content, widths) = Text(member, options.encoding, WINDOWS), _FILES[name]
+    text = Text(member, options.encoding, WINDOWS)
+    content, widths = _FILES[name]
     first = next(filter(str.strip, text.start().splitlines()), "")
     table: Table
-    if found := re.match(r'"?\d+(?:\.0)?"?([,;\t])', first):
+    found = re.match(r'"?\d+(?:\.0)?"?([,;\t])', first)
+    if found:
         fields = len(re.sub(r'"[^"]*"', "", first).split(found[1]))
         names = [name for place, name in enumerate(widths) if place < fields or name != "outcome"]
         table = Delimited(text, Dialect(found[1], [*names, *[""] * (fields - len(names))], 0, False))
@@ -77,7 +80,8 @@ def _opens(member: Member, options: ReadOptions) -> list[Table] | None:
         table = FixedWidth(text, widths)
     else:
         return None
-    table.audit.content, table.audit.format = content, "VigiBase"
+    table.audit.content = content
+    table.audit.format = "VigiBase"
     return [table]
 
 
@@ -96,7 +100,8 @@ def _read(tables: list[Table], options: ReadOptions, audit: Audit) -> Reports:
         )
         for content, table in found.items()
     }
-    drugs, events = read["drugs"], read["events"]
+    drugs = read["drugs"]
+    events = read["events"]
     rows = [
         _reports(read["reports"]),
         Rows(drugs.ids, drugs.names("drug role", partial(_drug, names), "a drug record number and a role of 1 to 4")),
@@ -107,9 +112,11 @@ def _read(tables: list[Table], options: ReadOptions, audit: Audit) -> Reports:
     rows += _further(read)
     reports = assemble(rows, options, audit)
     warn_of_codes(reports.events, options)
-    if follow_ups := read.get("follow-ups"):
+    follow_ups = read.get("follow-ups")
+    if follow_ups:
         reports = _without_replaced(reports, follow_ups)
-    if marks := read.get("duplicates"):
+    marks = read.get("duplicates")
+    if marks:
         originals = as_text(marks.ids).combine_chunks()
         repeats = pa.chunked_array(_numbers(marks, "duplicate")).combine_chunks()
         reports = flag_duplicates(reports, "VigiBase", originals, repeats)
@@ -170,7 +177,8 @@ def _outcomes(events: Cells) -> dict[str, Column | None]:
 def _add_challenges(links: Cells, drugs: Cells, names: dict[str, str], audit: Audit) -> None:
     """A result counts only if the drug was stopped or reduced (1 or 2), or was taken again (1)."""
     places = pc.index_in(as_text(links.ids), _numbers(drugs, "row"))
-    data, places = links.data.filter(places.is_valid()), places.drop_null()
+    data = links.data.filter(places.is_valid())
+    places = places.drop_null()
 
     def results(action: str, codes: list[str], result: str) -> Column:
         return pc.if_else(pc.is_in(data[action], pa.array(codes)), challenges(data[result]), None)
@@ -186,15 +194,19 @@ def _add_challenges(links: Cells, drugs: Cells, names: dict[str, str], audit: Au
 
 def _further(read: dict[str, Cells]) -> Iterator[Rows]:
     """What the tables that may be left out say."""
-    if cells := read.get("outcomes"):
+    cells = read.get("outcomes")
+    if cells:
         serious = cells.values("serious", _coded({"Y": "yes", "N": "no"}), pa.string(), "Y or N")
         yield Rows(cells.ids, [], {"serious": serious, **cells.outcomes("criterion", judged="serious", codes="1")})
-    if cells := read.get("reporters"):
+    cells = read.get("reporters")
+    if cells:
         yield Rows(cells.ids, [], {"reporter": cells.reporters()})
-    if cells := read.get("indications"):
+    cells = read.get("indications")
+    if cells:
         ids = _reports_of(cells, read["drugs"])
         yield Rows(ids, cells.names("indication", lambda text: [(INDICATION, text)]))
-    if cells := read.get("onsets"):
+    cells = read.get("onsets")
+    if cells:
         ids = _reports_of(cells, read["drugs"], suspect_only=True)
         least, most = (amounts(cells.data[name], 365.25 * OLDEST) for name in ("least", "most"))
         days = pc.round(pc.divide(pc.add(least, most), 2))
@@ -216,7 +228,8 @@ def _numbers(cells: Cells, meaning: str) -> pa.Array:
 
 
 def _without_replaced(reports: Reports, follow_ups: Cells) -> Reports:
-    new, old = as_text(follow_ups.ids).combine_chunks(), _numbers(follow_ups, "replaced")
+    new = as_text(follow_ups.ids).combine_chunks()
+    old = _numbers(follow_ups, "replaced")
     old = old.filter(pc.and_(pc.not_equal(old, new), pc.is_in(new, reports.ids)))
     replaced = pc.is_in(reports.ids, old).to_numpy(zero_copy_only=False)
     if not replaced.any():

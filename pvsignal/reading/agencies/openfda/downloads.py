@@ -83,7 +83,8 @@ def open_openfda(member: Member, options: ReadOptions) -> list[Table] | None:
         return None
     text = Replies(member, options.encoding)
     start = text.start().strip()
-    if remark := _lone_error(start):
+    remark = _lone_error(start)
+    if remark:
         if remark.get("code") == _NO_MATCHES:
             raise NotATableError(f"{member.label} holds no reports, but {_error(remark)}.")
         raise InputError(f"{member.label} holds {_error(remark)}, not reports. Download it again.")
@@ -128,13 +129,15 @@ def _check_parts(tables: list[Table]) -> bool:
     """Whether a part is missing. Each quarter numbers its own, and several quarters may share a folder."""
     quarters: dict[tuple[str, int], Counter[int]] = defaultdict(Counter)
     for table in tables:
-        if found := _PART.search(table.label):
+        found = _PART.search(table.label)
+        if found:
             folder = os.path.dirname(table.label[: found.start() + 1])
             quarter = re.search(r"(?i)^.*\d{4}[-_ ]?q[1-4]", folder)
             quarters[quarter[0] if quarter else "", int(found[2])][int(found[1])] += 1
     lacking = False
     for (folder, parts), present in sorted(quarters.items()):
-        if missing := [str(part) for part in range(1, parts + 1) if present[part] < max(present.values())]:
+        missing = [str(part) for part in range(1, parts + 1) if present[part] < max(present.values())]
+        if missing:
             lacking = True
             log.warning(
                 "Of openFDA's download%s, %s %s of %s %s missing, so the counts are too low. Add %s.",
@@ -152,7 +155,9 @@ def _check_pages(pages: set[Page]) -> None:
             queries.append([])
         queries[-1].append(page)
     for query in queries:
-        reached, gaps, total = 0, [], query[0].total
+        reached = 0
+        gaps = []
+        total = query[0].total
         for page in sorted(query):
             gaps += [f"{reached + 1:,} to {page.skip:,}"] if page.skip > reached else []
             reached = max(reached, page.skip + page.limit)

@@ -78,7 +78,9 @@ def runs_of(records: Iterable[tuple[int, Record]]) -> Iterator[Run]:
         add(REPORT, record)
         if len(names) > _AT_ONCE:
             yield run()
-            numbers, names, texts = [], [], []
+            numbers = []
+            names = []
+            texts = []
     yield run()
 
 

@@ -16,7 +16,7 @@ from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.ages import lost_ages, warn_of_ages
 from pvsignal.reading.tables.brands import is_unstated, product_rows
 from pvsignal.reading.values import case_values as values
-from pvsignal.reading.values.cell_values import E2B_SEXES, Column, agency_dates, looked_up, years
+from pvsignal.reading.values.cell_values import E2B_SEXES, Column, agency_dates, amounts, looked_up, years
 from pvsignal.reading.values.deaths import E2B_FATAL, fatal
 from pvsignal.reading.values.ids import number_ids
 from pvsignal.reading.values.roles import NOT_GIVEN, SUSPECT, is_suspect, role_ranks
@@ -77,14 +77,15 @@ def read_records(files: Iterable[tuple[Table, Iterable[Run]]], options: ReadOpti
     ids, [report] = number_ids([rows["safetyreportid"]], joined=False)
     sizes = pc.add(*(pc.list_value_length(rows[name]) for name in ("medicinalproduct", event_field))).to_numpy()
     nullifies = _is(rows["casenullification"], "1")
-    version = values.amounts(rows["safetyreportversion"], np.inf)
+    version = amounts(rows["safetyreportversion"], np.inf)
     version = pc.coalesce(version, np.where(nullifies, np.inf, 0)).to_numpy()  # a nullification may have no number
     updated = day_numbers(agency_dates(rows["receiptdate"]), 0)
     last = best_rows(
         report, len(ids), np.unique(version, return_inverse=True)[1], updated, nullifies.astype(np.int8), sizes
     )
     void = np.bincount(report[nullifies], minlength=len(ids)) > 0
-    if len(resent := ids.filter(void & ~nullifies[last])):
+    resent = ids.filter(void & ~nullifies[last])
+    if len(resent):
         log.warning(
             "Cases that are nullified are left out, though a later version is here for %s of them (%s). If one is "
             "valid again, give it a new id, as E2B asks, or remove its nullification.",
@@ -106,7 +107,8 @@ def read_records(files: Iterable[tuple[Table, Iterable[Run]]], options: ReadOpti
         names = pc.if_else(is_unstated(substances, options.ingredients), products, substances)
         audit.clues.products += [product_rows(products, substances)] if options.ingredients else []
     rank = role_ranks(roles)
-    given, suspect = rank != NOT_GIVEN, rank >= SUSPECT
+    given = rank != NOT_GIVEN
+    suspect = rank >= SUSPECT
     audit.not_administered_removed += int(np.count_nonzero(~given))
     if options.roles == "suspect":
         audit.concomitant_removed += int(np.count_nonzero(given & ~is_suspect(roles, "drugcharacterization")))
@@ -155,7 +157,8 @@ def _taken(columns: dict[str, Column], rows: NDArray[np.int64]) -> pa.Table:
 
 def _ages(rows: pa.Table, began: NDArray[np.int32]) -> pa.Array:
     """A company may give a date of birth instead."""
-    ages, units = rows["patientonsetage"], rows["patientonsetageunit"]
+    ages = rows["patientonsetage"]
+    units = rows["patientonsetageunit"]
     stated = years(ages, units)
     warn_of_ages(lost_ages(ages, units, stated), "the safety reports")
     days = values.days_between(values.day_marks(rows["patientbirthdate"]), began)

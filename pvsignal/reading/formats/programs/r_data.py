@@ -16,7 +16,8 @@ from pvsignal.reading.formats.table import OBJECTS, NotATableError, Table, as_te
 from pvsignal.reports.names import quoted
 
 MAGIC = rb"RDX[23]\n|X\n\0\0\0[\2\3]"
-_DRUGS, _EVENTS = ("x", "drug", "drugs"), ("y", "event", "events", "ae")
+_DRUGS = ("x", "drug", "drugs")
+_EVENTS = ("y", "event", "events", "ae")
 _LATIN1 = 1 << 2  # among a string's flags
 _SECONDS_IN = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
 # What the parser raises on bytes that are not what they should be.
@@ -28,7 +29,9 @@ class Value:
 
     def __init__(self, parsed: Any, encoding: str) -> None:
         parsed = parsed.referenced_object or parsed
-        self._parsed, self._encoding, self.kind = parsed, encoding, parsed.info.type.name
+        self._parsed = parsed
+        self._encoding = encoding
+        self.kind = parsed.info.type.name
         self.attributes = dict(Value(parsed.attributes, encoding).pairs()) if parsed.attributes else {}
         self.classes = self.texts("class")
 
@@ -57,7 +60,8 @@ class Value:
 
     def _labelled(self) -> pa.Array:
         """What the package haven makes of SPSS's, Stata's or SAS's codes. A code with no label stays."""
-        labels, codes = self.attributes["labels"], as_text(self._plain())
+        labels = self.attributes["labels"]
+        codes = as_text(self._plain())
         named = pa.array(labels.texts("names")).take(pc.index_in(codes, as_text(labels.column())))
         return pc.coalesce(named, codes)
 
@@ -76,7 +80,8 @@ class Value:
             return pa.nulls(1, OBJECTS)
         numbers = np.ma.getdata(values).astype(values.dtype.newbyteorder("="))
         if "integer64" in self.classes:
-            return pa.array(whole := numbers.view(np.int64), mask=whole == np.iinfo(np.int64).min)
+            whole = numbers.view(np.int64)
+            return pa.array(whole, mask=whole == np.iinfo(np.int64).min)
         column = pa.array(numbers, mask=np.ma.getmaskarray(values) | ~np.isfinite(numbers))
         if "factor" in self.classes:
             return self.attributes["levels"].column().take(pc.subtract(column, 1))
@@ -92,7 +97,8 @@ class Value:
     def shape(self) -> list[int]:
         """A matrix's, whether plain or of the package Matrix; empty for anything else."""
         dim = self.attributes.get("Dim" if self.kind == "S4" else "dim")
-        return sizes if dim and len(sizes := dim.column().to_pylist()) == 2 else []
+        sizes = dim.column().to_pylist() if dim else []
+        return sizes if len(sizes) == 2 else []
 
 
 def _times(seconds: pa.Array, zone: str) -> pa.Array:
@@ -105,7 +111,8 @@ def _times(seconds: pa.Array, zone: str) -> pa.Array:
 
 
 def open_r(member: Member, encoding: str | None) -> list[Table]:
-    rdata, workspace = library("rdata", "r", member), member.head.startswith(b"RDX")
+    rdata = library("rdata", "r", member)
+    workspace = member.head.startswith(b"RDX")
     with damage_explained(member.label, *_FAULTS), opened(member.whole()) as stream:
         with warnings.catch_warnings(action="ignore"):
             parsed = rdata.parser.parse_data(stream.read())
@@ -153,19 +160,22 @@ def _design(objects: dict[str, Value], label: str) -> dict[str, pa.Table]:
     if x is None or y is None:
         return {}
     events = {"events": _listed(y, "event", label)} if y.shape() else {"Y": y.column()}
-    if (length := len(*events.values())) != x.shape()[0]:
+    length = len(*events.values())
+    if length != x.shape()[0]:
         raise InputError(f"{label} has drugs for {x.shape()[0]:,} reports and events for {length:,}; expected as many.")
     return {"X": pa.table({"drugs": _listed(x, "drug", label), **events})}
 
 
 def _listed(matrix: Value, kind: str, label: str) -> pa.Array:
     """For each row, the names of the columns in which it has a 1."""
-    (rows, width), slots = matrix.shape(), matrix.attributes
+    rows, width = matrix.shape()
+    slots = matrix.attributes
     if matrix.kind == "S4" and not matrix.classes[0].endswith(("gCMatrix", "gTMatrix", "geMatrix")):
         raise InputError(f'{label} has a {matrix.classes[0]}; expected a dgCMatrix. Save as(X, "CsparseMatrix").')
     stored = slots.get("x") if matrix.kind == "S4" else matrix
     values = stored.column().cast(pa.float64()).fill_null(0).to_numpy() if stored else np.ones(len(slots["i"].column()))
-    if len(odd := values[(values != 0) & (values != 1)]):
+    odd = values[(values != 0) & (values != 1)]
+    if len(odd):
         raise InputError(f"{label} has {odd[0]:g} in its matrix of {kind}s; expected only 0 and 1.")
     ones = np.flatnonzero(values)
     if "i" not in slots:

@@ -17,7 +17,8 @@ _RECORD = 80
 
 
 def open_sas(member: Member, encoding: str | None) -> list[Table]:
-    readstat, transport = library("pyreadstat", "sas", member), member.head.startswith(b"HEADER")
+    readstat = library("pyreadstat", "sas", member)
+    transport = member.head.startswith(b"HEADER")
     if transport:
         _check_transport(member)
 
@@ -41,9 +42,12 @@ def open_sas(member: Member, encoding: str | None) -> list[Table]:
 
 def _check_transport(member: Member) -> None:
     """The format has no count of rows, and may hold data sets after the first, which the library would misread."""
-    size, members, rest = 0, 0, b""
+    size = 0
+    members = 0
+    rest = b""
     for chunk in member.chunks():
-        size, members = size + len(chunk), members + (rest + chunk).count(b"HEADER RECORD*******MEMB")
+        size = size + len(chunk)
+        members = members + (rest + chunk).count(b"HEADER RECORD*******MEMB")
         rest = chunk[-23:]
     if size % _RECORD:
         raise InputError(f"{member.label} ends in the middle of a record: it is cut off. Download or export it again.")

@@ -20,12 +20,15 @@ _TABLES = "select name from sqlite_master where type = 'table' and name not glob
 class DatabaseTable(Table):
     def __init__(self, member: Member, label: str, name: str, header: list[str]) -> None:
         super().__init__(label, "sqlite", header, member)
-        self._member, self._name, self._columns = member, name, header
+        self._member = member
+        self._name = name
+        self._columns = header
 
     def _batches(self, columns: list[str]) -> Iterator[Batch]:
         wanted = ", ".join(_identifier(self._columns[self.position[name]]) for name in columns)
         with _connected(self._member) as database:
-            cursor, first = database.execute(f"select {wanted} from {_identifier(self._name)}"), 1
+            cursor = database.execute(f"select {wanted} from {_identifier(self._name)}")
+            first = 1
             while rows := cursor.fetchmany(_AT_ONCE):
                 cells = [pa.array(map(_text, values), pa.string()) for values in zip(*rows, strict=True)]
                 yield Batch(pa.table(cells, names=columns), range(first, first + len(rows)))

@@ -17,7 +17,6 @@ from pvsignal.reading.tables.own.agency_lists import EU_REACTIONS
 from pvsignal.reading.values.case_values import (
     HEAVIEST,
     TRUTH,
-    amounts,
     by_distinct,
     countries,
     days_in,
@@ -32,7 +31,7 @@ from pvsignal.reading.values.case_values import (
     us_states,
     yes_no,
 )
-from pvsignal.reading.values.cell_values import OLDEST, Column, as_figures, looked_up, years_in
+from pvsignal.reading.values.cell_values import OLDEST, Column, amounts, as_figures, looked_up, years_in
 from pvsignal.reading.values.deaths import E2B_FATAL, fatal
 from pvsignal.reports.case_fields import AS_WRITTEN, CASE_FIELDS
 from pvsignal.reports.column_names import element_key
@@ -78,7 +77,8 @@ def with_case_fields(
     parts: list[Part], reports: int, covariates: pa.Table, unusable: dict[str, str], options: ReadOptions
 ) -> pa.Table:
     """The covariates, then the case fields. A column of a field's name that is not the field gets a mark."""
-    columns, fields = {name: covariates[name] for name in covariates.column_names}, {}
+    columns = {name: covariates[name] for name in covariates.column_names}
+    fields = {}
     deaths = _field("fatal", parts, reports, options)
     for field in CASE_FIELDS:
         is_converted = field in columns and all(part.table.converted for part in parts)
@@ -155,9 +155,12 @@ def _of_part(field: str, part: Part, options: ReadOptions) -> Column | None:
 
 def _deaths(part: Part) -> Column | None:
     """A column of outcomes counts only if it has a death somewhere, since 'outcome' may mean anything."""
-    boxes, outcomes, dates = [], [], []
+    boxes = []
+    outcomes = []
+    dates = []
     for name in dict.fromkeys([*part.columns.covariates.values(), *part.columns.event]):
-        key, is_event = element_key(name), name in part.columns.event
+        key = element_key(name)
+        is_event = name in part.columns.event
         cells = _flat(part.data[name]) if tells_of_death(key) or key in ("patientreaction", "reactions") else None
         if cells is None:
             continue
@@ -200,7 +203,8 @@ def _by_criteria(part: Part, keys: dict[str, str]) -> pa.Array | None:
 
 
 def _values(field: str, part: Part, name: str, options: ReadOptions) -> Column | None:
-    column, key = part.data[name], element_key(name)
+    column = part.data[name]
+    key = element_key(name)
     if pa.types.is_nested(column.type):
         return None
     values: Column | None = None

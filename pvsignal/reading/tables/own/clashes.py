@@ -46,7 +46,8 @@ def check_overlap(parts: list[Part], ids: pa.Array) -> None:
 
 
 def _check_clashes(one: Part, other: Part, shared: NDArray[np.int32], ids: pa.Array) -> None:
-    first, second = _contents(one, shared), _contents(other, shared)
+    first = _contents(one, shared)
+    second = _contents(other, shared)
     clashes = []
     for report in shared.tolist():
         differs = {

@@ -47,7 +47,8 @@ def counts_of(parts: list[Part], reports: int, options: ReadOptions) -> tuple[ND
     counts = np.zeros(reports, np.int64)
     for part, name in zip(parts, names, strict=True):
         counts[part.report] = _counts(part, name)
-    if not 0 < (total := sum(counts.tolist())) <= limits.COUNTED_REPORTS:
+    total = sum(counts.tolist())
+    if not 0 < total <= limits.COUNTED_REPORTS:
         raise InputError(
             f"{parts[0].where(names[0])} adds up to {total:,} reports; expected 1 to {limits.COUNTED_REPORTS:,}. "
             f"For more, give {option('count_col', NO_COLUMN)} and {option('weight_col', names[0])}."
@@ -69,7 +70,8 @@ def repeated(reports: Reports, counts: NDArray[np.int64], names: list[str]) -> R
         lists = pa.LargeListArray.from_arrays(mentions.starts, mentions.codes).take(source)
         return Mentions(mentions.names, lists.offsets.to_numpy().copy(), lists.values.to_numpy().copy()).in_use()
 
-    ones, own = pa.repeat(1, len(source)), reports.covariates
+    ones = pa.repeat(1, len(source))
+    own = reports.covariates
     columns = {name: own[name].take(source) for name in own.column_names} | dict.fromkeys(names, ones)
     columns[TABULATED] = pa.repeat("yes", len(source))
     return replace(
@@ -141,7 +143,8 @@ def _numbers(part: Part, name: str) -> pa.Array:
 def _counts(part: Part, name: str) -> NDArray[np.int64]:
     if pa.types.is_nested(part.data[name].type):
         raise InputError(f"{part.where(name)} holds lists or objects; expected a whole number of reports in each row.")
-    numbers, texts = _numbers(part, name), as_text(part.data[name])
+    numbers = _numbers(part, name)
+    texts = as_text(part.data[name])
     unclear = pc.or_(numbers.is_null(), pc.match_substring_regex(texts, r"^\s*[1-9]\d{0,2}\.000\s*$").fill_null(True))
     if pc.any(unclear).as_py():
         raise InputError(
@@ -165,7 +168,8 @@ def _question_rows(part: Part, options: ReadOptions) -> None:
     log.info(
         f"%s has no id column, so each row is one report. If it has one, give {option('id_col')}.", part.table.label
     )
-    if options.count_col != NO_COLUMN and (name := _unnamed_count(part)):
+    name = None if options.count_col == NO_COLUMN else _unnamed_count(part)
+    if name:
         raise InputError(
             f"{part.table.label} has each pair of a drug and an event only once, as a table of counts would. If "
             f"{quoted(name)} or another column is the number of reports, name it with {option('count_col')}; if not, "
@@ -193,7 +197,8 @@ def _groups_rows(part: Part, name: str) -> bool:
     if pa.types.is_nested(part.data[name].type):
         return False
     cells = encoded(part.data[name])
-    codes, distinct = cells.indices.fill_null(-1).to_numpy(), len(cells.dictionary)
+    codes = cells.indices.fill_null(-1).to_numpy()
+    distinct = len(cells.dictionary)
     if not max(2, len(codes) // 30) < distinct < len(codes):
         return False
     coded = pc.all(pc.match_substring_regex(cells.dictionary, r"^[\w-]*\d{5}[\w-]*$")).as_py()

@@ -41,9 +41,12 @@ def _last_resort(keys: dict[str, str], kind: str) -> str | None:
 def _add_names(columns: Columns, keys: dict[str, str], options: ReadOptions) -> None:
     if columns.id is None and options.id_col is None:
         columns.id = _first(keys, *FURTHER["id"])
-    if not columns.event and not options.event_col and (name := _last_resort(keys, "event")):
-        columns.event = [name]
-    suspect, every = _fitting(keys, SUSPECT)[:1], _first(keys, *FURTHER["all_drugs"])
+    if not columns.event and not options.event_col:
+        name = _last_resort(keys, "event")
+        if name:
+            columns.event = [name]
+    suspect = _fitting(keys, SUSPECT)[:1]
+    every = _first(keys, *FURTHER["all_drugs"])
     if not options.drug_col and (not columns.drug or SUSPECT.fullmatch(column_key(columns.drug[0]))):
         suspect = columns.drug[:1] or suspect
         named = _last_resort(keys, "drug") or (
@@ -62,7 +65,8 @@ def _add_names(columns: Columns, keys: dict[str, str], options: ReadOptions) -> 
         columns.role = columns.role or _first(keys, *FURTHER["role"])
     if columns.drug and suspect:
         columns.lists["suspect_drugs"] = suspect[0]
-    if (name := _first(keys, *FURTHER["indications"])) and name not in plain:
+    name = _first(keys, *FURTHER["indications"])
+    if name and name not in plain:
         columns.lists["indications"] = name
     if column_key(UNNAMED) in keys:
         columns.lists[UNNAMED] = keys[column_key(UNNAMED)]
@@ -70,14 +74,17 @@ def _add_names(columns: Columns, keys: dict[str, str], options: ReadOptions) -> 
 
 def _add_patient(columns: Columns, keys: dict[str, str]) -> None:
     for meaning in ("received", "age", "sex"):
-        if meaning not in {*columns.covariates, *columns.doubts} and (name := _first(keys, *FURTHER[meaning])):
+        name = _first(keys, *FURTHER[meaning])
+        if name and meaning not in {*columns.covariates, *columns.doubts}:
             columns.covariates[meaning] = name
     age = element_key(columns.covariates.get("age", ""))
-    for unit in _fitting(keys, _AGE_UNIT) if age and not _SAYS_UNIT.fullmatch(age) else ():
-        stem = _AGE_UNIT.sub(r"\1", column_key(unit))
-        if stem == age or (stem not in keys and re.fullmatch("(patient)?(onset)?age", stem)):
-            columns.covariates["age_unit"] = unit
-    if age and not _SAYS_UNIT.fullmatch(age) and (named := _first(keys, f"{age}unit", f"{age}units")):
+    if age and not _SAYS_UNIT.fullmatch(age):
+        for unit in _fitting(keys, _AGE_UNIT):
+            stem = _AGE_UNIT.sub(r"\1", column_key(unit))
+            if stem == age or (stem not in keys and re.fullmatch("(patient)?(onset)?age", stem)):
+                columns.covariates["age_unit"] = unit
+    named = _first(keys, f"{age}unit", f"{age}units")
+    if age and named and not _SAYS_UNIT.fullmatch(age):
         columns.covariates["age_unit"] = named
 
 

@@ -53,7 +53,8 @@ def with_indicators(part: Part, options: ReadOptions) -> Part:
         names: list[str] = getattr(part.columns, kind)
         ticked = {name: np.flatnonzero(rows) for name in names if (rows := ticks(part.data[name])) is not None}
         filled = any(len(rows) for rows in ticked.values())
-        guessed, pattern = kind in part.columns.guessed, "*" in (getattr(options, f"{kind}_col") or "")
+        guessed = kind in part.columns.guessed
+        pattern = "*" in (getattr(options, f"{kind}_col") or "")
         if guessed and not filled:
             raise InputError(missing_column(part.table, kind))
         if not filled or not (guessed or pattern or len(ticked) == len(names)):
@@ -63,7 +64,8 @@ def with_indicators(part: Part, options: ReadOptions) -> Part:
             "%s has a column of yes and no for each %s: %s.",
             *(part.table.label, kind, listed(ticked, 3)),
         )
-        if others := [name for name in names if name not in ticked]:
+        others = [name for name in names if name not in ticked]
+        if others:
             log.warning("These hold other values than yes and no, and are not read as %ss: %s.", kind, listed(others))
         columns: Columns = replace(part.columns, **{kind: [first]})  # type: ignore[arg-type]
         columns.covariates = {new: own for new, own in columns.covariates.items() if own not in ticked}

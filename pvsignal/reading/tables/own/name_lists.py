@@ -28,12 +28,15 @@ _FDA_COLUMNS = {"prodai", "activesubstancename", "patientdrug"}
 
 def with_true_lists(part: Part) -> Part:
     """A column called suspect or concomitant drugs may hold a tick or a number instead of names."""
-    own, lists = part.columns, dict(part.columns.lists)
+    own = part.columns
+    lists = dict(part.columns.lists)
     drugs = [name for name in own.drug if name == own.drug[0] or name not in own.further or _has_names(part, name)]
     lists = {kind: name for kind, name in lists.items() if name in drugs or _has_names(part, name)}
     marks = own.lists.get("suspect_drugs")
-    if marks and "suspect_drugs" not in lists and not own.role and (rows := ticks(part.data[marks])) is not None:
-        part, own = part.having("\0roles", pc.if_else(rows, "S", "C")), replace(own, role="\0roles")
+    rows = ticks(part.data[marks]) if marks and "suspect_drugs" not in lists and not own.role else None
+    if rows is not None:
+        part = part.having("\0roles", pc.if_else(rows, "S", "C"))
+        own = replace(own, role="\0roles")
     return replace(part, columns=replace(own, drug=drugs, lists=lists))
 
 
@@ -69,10 +72,8 @@ def listed_in(part: Part, kind: str, options: ReadOptions) -> list[Pairs]:
     name = part.columns.lists.get(kind)
     if name is None:
         return []
-    rows, separator = (
-        np.arange(len(part.report), dtype=np.int32),
-        options.separator(kind.replace("suspect_drugs", "drug")),
-    )
+    rows = np.arange(len(part.report), dtype=np.int32)
+    separator = options.separator(kind.replace("suspect_drugs", "drug"))
     pieces = column_names(part.data[name], rows, part.where(name), separator, one_row_each=False)
     if kind == "indications" and not part.table.converted:
         return [replace(piece, spellings=stated(piece.spellings)) for piece in pieces]
@@ -94,7 +95,8 @@ def suspect_drugs(part: Part, drugs: list[Pairs], options: ReadOptions) -> list[
 
 def _by_role(part: Part, role: str, drugs: list[Pairs]) -> list[Pairs]:
     """A row has one role for all its drugs, or a list of roles in the order of its list of drugs."""
-    column, where = part.data[role], f"{part.table.label}" if role.startswith("\0") else part.where(role)
+    column = part.data[role]
+    where = f"{part.table.label}" if role.startswith("\0") else part.where(role)
     if pa.types.is_nested(column.type.value_type if is_list(column.type) else column.type):
         raise InputError(
             f"{where} holds objects; expected a role for each drug. Name another with {option('role_col')}."
@@ -109,7 +111,8 @@ def _by_role(part: Part, role: str, drugs: list[Pairs]) -> list[Pairs]:
     suspect = np.append(is_suspect(as_text(pc.list_flatten(column)), where), True)
     row = np.concatenate([np.empty(0, np.int32), *(piece.rows for piece in drugs)])
     counts = np.bincount(row, minlength=len(sizes))
-    if unmatched := np.count_nonzero((sizes != counts) & (sizes > 1) & (counts > 0)):
+    unmatched = np.count_nonzero((sizes != counts) & (sizes > 1) & (counts > 0))
+    if unmatched:
         log.warning("%s lists more or fewer roles than drugs in %s rows. All those count as suspect.", where, unmatched)
     place = np.where(sizes[row] == counts[row], _places(row, counts), 0) + (np.cumsum(sizes) - sizes)[row]
     keep = suspect[np.where((sizes[row] == counts[row]) | (sizes[row] == 1), place, -1)]
@@ -119,7 +122,8 @@ def _by_role(part: Part, role: str, drugs: list[Pairs]) -> list[Pairs]:
 
 def _places(row: NDArray[np.integer], counts: NDArray[np.integer]) -> NDArray[np.int64]:
     """Each entry's place among those of its row."""
-    places, order = np.empty(len(row), np.int64), np.argsort(row, kind="stable")
+    places = np.empty(len(row), np.int64)
+    order = np.argsort(row, kind="stable")
     places[order] = np.arange(len(row)) - (np.cumsum(counts) - counts)[row[order]]
     return places
 

@@ -58,7 +58,8 @@ _KEYS = {
 
 def unprinted(part: Part, options: ReadOptions, audit: Audit) -> Part:
     """The part with true lists in place of printed ones."""
-    own, lists = part.columns, part.columns.lists
+    own = part.columns
+    lists = part.columns.lists
     kinds = {name: kind.replace("suspect_drugs", "drug") for kind, name in lists.items()}
     kinds |= dict.fromkeys(own.drug, "drug") | dict.fromkeys(own.event, "event")
     for name, kind in (kinds | ({own.role: "role"} if own.role else {})).items():
@@ -135,7 +136,10 @@ def parse(text: str) -> tuple[list[Item], bool]:
     items: list[Item] = []
     record: dict[str, str] = {}
     tokens = list(_tokens(text))
-    depth, record_depth, key, whole = 0, 0, "", True
+    depth = 0
+    record_depth = 0
+    key = ""
+    whole = True
     for (kind, value), (following, _) in zip(tokens, [*tokens[1:], ("", "")], strict=False):
         if kind == "open":
             depth += 1
@@ -148,7 +152,8 @@ def parse(text: str) -> tuple[list[Item], bool]:
             key = column_key(value)
             if not record_depth:
                 record_depth = depth
-                items.append(record := {})
+                record = {}
+                items.append(record)
         elif kind == "value" and record_depth:
             record[key] = record.get(key) or value
         elif kind == "value":

@@ -32,7 +32,8 @@ def check_rivals(part: Part, options: ReadOptions) -> None:
         if not chosen or getattr(options, f"{kind}_col"):
             continue
         for name in (name for name in others if name not in chosen and _could_hold(name, kind)):
-            if reason := _better(part, name, chosen):
+            reason = _better(part, name, chosen)
+            if reason:
                 both = CONCOMITANT.fullmatch(column_key(name)) or column_key(name) in FURTHER["all_drugs"]
                 choice = ",".join([*chosen, name]) if both else name
                 raise InputError(
@@ -56,7 +57,8 @@ def _check_side_by_side(part: Part, options: ReadOptions) -> None:
     """An empty column with no heading parts two tables on one sheet, such as reports and a list of terms."""
     if options.event_col or options.drug_col or not (part.columns.drug and part.columns.event):
         return
-    drug, event = part.columns.drug[0], part.columns.event[0]
+    drug = part.columns.drug[0]
+    event = part.columns.event[0]
     left, right = sorted(part.table.header.index(name) for name in (drug, event))
     if any(re.fullmatch(r"(unnamed\d+)?", column_key(name)) for name in part.table.header[left:right]):
         raise InputError(
@@ -75,7 +77,8 @@ def warn_of_strangers(parts: list[Part], reports: int) -> None:
             known = np.zeros(reports, bool)
             for other in named:
                 known[other.report] = True
-            if strangers := np.count_nonzero(~known[part.report]):
+            strangers = np.count_nonzero(~known[part.report])
+            if strangers:
                 log.warning(
                     "%s was joined to the reports by its %s, and adds %s reports with no drug or event. If its rows "
                     f"are not reports, leave that table out or give {option('complete_only', True)}.",
@@ -91,7 +94,8 @@ def _could_hold(name: str, kind: str) -> bool:
 
 
 def _better(part: Part, name: str, chosen: list[str]) -> str | None:
-    column, key = part.data[name], column_key(name)
+    column = part.data[name]
+    key = column_key(name)
     if not (is_list(column.type) or is_text(column.type)) or ticks(column) is not None:
         return None
     filled, distinct = _extent(column)
@@ -109,7 +113,8 @@ def _extent(column: pa.ChunkedArray) -> tuple[int, int]:
     """How many rows are filled, and with how many different values."""
     filled = None
     if is_list(column.type):
-        filled, column = pc.sum(pc.greater(pc.list_value_length(column), 0)).as_py() or 0, pc.list_flatten(column)
+        filled = pc.sum(pc.greater(pc.list_value_length(column), 0)).as_py() or 0
+        column = pc.list_flatten(column)
     if pa.types.is_nested(column.type):
         return 0, 0
     cells = encoded(column)

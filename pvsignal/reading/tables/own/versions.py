@@ -30,7 +30,8 @@ def without_nullified(ids: pa.Array, parts: list[Part], audit: Audit) -> tuple[p
         void[part.report[_numbers(part, part.columns.nullification) == 1]] = True
     if not void.any():
         return ids, parts
-    audit.clues.removed += (nullified := ids.filter(void).to_pylist())
+    nullified = ids.filter(void).to_pylist()
+    audit.clues.removed += nullified
     log.warning("Cases that are nullified are left out: %s (%s).", f"{len(nullified):,}", listed(nullified, 5))
     return ids.filter(~void), _only(parts, np.flatnonzero(~void), len(ids))
 
@@ -49,7 +50,8 @@ def latest_versions(
     if not any(part.columns.version or part.columns.case for part in parts):
         return ids, parts
     numbers = [_numbers(part, part.columns.version) for part in parts]
-    report, version = np.concatenate([part.report for part in parts]), np.concatenate(numbers)
+    report = np.concatenate([part.report for part in parts])
+    version = np.concatenate(numbers)
     latest = highest(report, len(ids), version)
     old = (version >= 0) & (version < latest[report])
     removed = np.unique(np.column_stack([report[old], version[old]]), axis=0).shape[0]
@@ -60,7 +62,8 @@ def latest_versions(
         removed += len(ids) - len(kept)
         own_ids = options.id_col and not _is_case(options.id_col, parts)
         kept = np.sort(kept) if own_ids else kept
-        ids, parts = ids.take(kept) if own_ids else cases, _only(parts, kept, len(ids))
+        parts = _only(parts, kept, len(ids))
+        ids = ids.take(kept) if own_ids else cases
     if removed:
         log.info("Only the latest version of each case counts; earlier versions left out: %s.", f"{removed:,}")
     audit.duplicates_removed += removed
@@ -79,7 +82,7 @@ def _numbers(part: Part, name: str | None) -> NDArray[np.int64]:
 
 def _cases(ids: pa.Array, parts: list[Part]) -> pa.Array:
     """Each report's case. One that has none stands alone."""
-    holders = [(part, name) for part in parts if (name := part.columns.case)]
+    holders = [(part, part.columns.case) for part in parts if part.columns.case]
     cells = [clean_ids(part.data[name], part.where(name)).cast(pa.string()) for part, name in holders]
     stacked = pa.concat_arrays([each.combine_chunks() for each in cells])
     stacked = pc.if_else(pc.equal(stacked, "NA"), None, stacked)
@@ -102,7 +105,8 @@ def with_fallbacks(part: Part, options: ReadOptions, audit: Audit) -> Part:
     ):
         not_given = pc.is_in(as_text(part.data[role]), pa.array(["DN", "4", "4.0"])).fill_null(False)
         audit.not_administered_removed += pc.sum(not_given).as_py() or 0
-        for name in part.columns.drug if pc.any(not_given).as_py() else ():
-            if not pa.types.is_nested(part.data[name].type):
-                part = part.having(name, pc.if_else(not_given, None, as_text(part.data[name])))
+        if pc.any(not_given).as_py():
+            for name in part.columns.drug:
+                if not pa.types.is_nested(part.data[name].type):
+                    part = part.having(name, pc.if_else(not_given, None, as_text(part.data[name])))
     return part
