@@ -56,7 +56,7 @@ def test_an_approximate_path_is_plotted_over_the_exact_path(tmp_path):
 @pytest.mark.parametrize(
     ("options", "status", "message"),
     [
-        (("--algorithm", "exact", "--steps", 3), 2, "takes no steps"),
+        (("--algorithm", "exact", "--steps", 3), 2, "takes no --steps"),
         (("--l1-ratio", 1.5), 2, "at most 1"),
         (("--event", "Nausea"), 2, "takes it once"),
         (("--similarity", "missing.csv"), 1, "missing.csv"),

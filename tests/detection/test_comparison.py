@@ -92,7 +92,7 @@ def test_a_drug_that_the_model_needs_but_that_is_average_says_so(tmp_path):
     assert pd.isna(pvsignal.scan(frame, jobs=1).pairs.set_index(["event", "drug"]).q_value["E", "Mean"])
     text = said(tmp_path, frame, "explain", "--event", "E", "--drug", "Mean")
     assert "not clearly above all the reports that are like its own" in text
-    assert f"It has 86 cases, and would have {2000 * 895 / 22_300:.1f}" in text
+    assert f"it would have {2000 * 895 / 22_300:.1f}, and it has 86" in text
 
 
 def test_a_masked_signal_names_the_culprit_and_compares_like_with_like(tmp_path):

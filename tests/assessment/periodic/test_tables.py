@@ -52,8 +52,10 @@ def test_a_signal_is_new_then_ongoing_then_closed_and_then_gone(history, period,
 
 
 def test_a_period_before_the_first_scan_says_that_its_signals_are_unknown(history, caplog):
+    caplog.set_level("INFO", "pvsignal")
     notes = periodic_report(history, "A", "2019Q1")["Notes"].set_index("Item")["Note"]
     assert "its signals are unknown" in notes["Scan"] and "knows no signal" in caplog.text
+    assert f"has {notes['Cases'].split()[0]} case" in caplog.text and "Signals: 0 in the table" in caplog.text
 
 
 def test_a_closing_after_the_data_lock_is_in_the_report_of_its_own_day_too(history):

@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -153,11 +154,9 @@ def test_the_terminal_and_explain_say_them(reports, tmp_path):
         return " ".join(invoke(*words, "--duplicates", "keep", "--format", "table").stdout.split())
 
     shown = said("fit", path, "--event", "Cataract", "--event", "Bleeding")
-    assert (
-        "doubt: duplicates" in shown
-        and "Signals without doubts: 1 of 2." in shown
-        and shown.count("without doubts") == 1
-    )
+    signals = sum(map(int, re.findall(r"(\d+) signals?\. The crude", shown)))
+    assert shown.count("doubt: ") == 1 and "doubt: duplicates" in shown
+    assert f"Signals without doubts: {signals - 1} of {signals}." in shown
     sentences = {
         "duplicates": "Its 4 cases are probably 1 patient, and a signal needs 3.",
         "indication": "Gout is given as a reason for treatment on",
