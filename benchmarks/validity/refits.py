@@ -75,7 +75,15 @@ class Event:
         for _ in range(2000):
             allowance = (background + excess.clip(upper=allowance).sum()) / 8
         offsets = beta - (beta * allowance / excess).clip(lower=np.log(2))
-        return offsets[offsets > 0]
+        offsets = offsets[offsets > 0]
+        for _ in range(50):
+            before = offsets.copy()
+            for drug in offsets.index:
+                own = self.fit([drug], offsets.drop(drug))[0].params[drug]
+                offsets[drug] = min(offsets[drug], max(own, 0))
+            if np.allclose(offsets, before, 0, 1e-3):
+                break
+        return offsets
 
     def standing(self, drug: str, offsets: pd.Series) -> float:
         offsets = offsets.drop(drug, errors="ignore")

@@ -33,6 +33,15 @@ def faults(source, events, change=lambda rows: rows):
     return [line for event in events for line in refits.faults(reports, event, rows[rows.event == event], price)]
 
 
+@pytest.mark.parametrize("cases_alone", [0, 1])
+def test_one_drug_without_cases_makes_no_signals_of_all_the_others(cases_alone):
+    groups = {"A;B": (20, 20), "A": (cases_alone, 300), **dict.fromkeys("BCDEFGHIJ", (6, 300))}
+    rows = [(drugs, event) for drugs, sizes in groups.items() for event in np.repeat(["E", "Other"], sizes)]
+    frame = pd.DataFrame(rows, columns=["drugs", "events"]).rename_axis("report_id").reset_index()
+    table = pvsignal.fit(frame, "E")
+    assert set(table[table.status == "signal"].drug) == {"A", "B"}
+
+
 def test_the_default_agrees_with_slow_refits_in_its_strata():
     assert faults(SAMPLE, ["Rhabdomyolysis", "Hip fracture"]) == []
 

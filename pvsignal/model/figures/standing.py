@@ -25,6 +25,7 @@ MOST_MASKERS = 7  # one more would leave no other cases
 ORDINARY = math.log(2)  # drugs differ by this much for many reasons, so it always stays in the comparison
 MOST_STEPS = 50  # of Newton's method; a drug with nothing but cases needs about 20
 SETTLED = 1e-6  # in 2 log L
+SMALL_CUT = 1e-3  # of an offset
 
 
 class Standing(NamedTuple):
@@ -169,8 +170,8 @@ def _profile(cells: Cells, slot: int, factors: Floats, beta: float) -> tuple[flo
 
 
 @kernel
-def _likelihood_ratio(cells: Cells, slot: int, factors: Floats, observed: float) -> tuple[float, float]:
-    """The statistic against β ≤ 0, and the cases expected at β = 0."""
+def _likelihood_ratio(cells: Cells, slot: int, factors: Floats, observed: float) -> tuple[float, float, float]:
+    """The statistic against β ≤ 0, the cases expected at β = 0, and the best β."""
     null, like, information = _profile(cells, slot, factors, 0.0)
     beta = 0.0
     best = null
@@ -183,7 +184,36 @@ def _likelihood_ratio(cells: Cells, slot: int, factors: Floats, observed: float)
         beta += step[0] * damping(step)
         value, expected, information = _profile(cells, slot, factors, beta)
         best = max(best, value + observed * beta)
-    return 2 * (best - null), like
+    return 2 * (best - null), like, beta
+
+
+@kernel
+def _factors(maskers: Ints, offsets: Floats, slot: int) -> Floats:
+    """exp of the offset of each kind of cell, when the drug in ``slot`` is compared with the others."""
+    factors = floats(1 << len(maskers), 1.0)
+    for kind in range(len(factors)):
+        for place in range(len(maskers)):
+            if kind >> place & 1 and maskers[place] != slot:  # a drug's own effect is what is being tested
+                factors[kind] *= math.exp(offsets[maskers[place]])
+    return factors
+
+
+@kernel
+def _bound_offsets(tree: Tree, fit: Fit, cells: Cells, maskers: Ints, offsets: Floats) -> None:
+    """Allow for no more than a masker itself stands above the comparison.
+
+    Where the model's comparison is one drug without a case, every other β is huge. Offsets of that size would leave
+    no expected cases to any drug.
+    """
+    for _ in range(MOST_STEPS):
+        most_cut = 0.0
+        for slot in maskers:
+            factors = _factors(maskers, offsets, slot)
+            own = _likelihood_ratio(cells, slot, factors, tree.columns.observed[fit.columns[slot]])[2]
+            most_cut = max(most_cut, offsets[slot] - own)
+            offsets[slot] = min(offsets[slot], max(own, 0.0))
+        if most_cut < SMALL_CUT:
+            break
 
 
 @kernel
@@ -195,17 +225,15 @@ def stand_above(tree: Tree, fit: Fit) -> Standing:
         if offsets[i] > 0:
             maskers[count] = i
             count += 1
-    cells = _count_cells(tree, fit, maskers[:count])
+    maskers = maskers[:count]
+    cells = _count_cells(tree, fit, maskers)
+    _bound_offsets(tree, fit, cells, maskers, offsets)
 
     statistic = floats(len(offsets), 0.0)
     expected = floats(len(offsets), 0.0)
     for i in range(len(offsets)):
         if fit.columns[i] < tree.first_drug:
             continue
-        factors = floats(cells.kinds, 1.0)
-        for kind in range(cells.kinds):
-            for place in range(count):
-                if kind >> place & 1 and maskers[place] != i:  # a drug's own effect is what is being tested
-                    factors[kind] *= math.exp(offsets[maskers[place]])
-        statistic[i], expected[i] = _likelihood_ratio(cells, i, factors, tree.columns.observed[fit.columns[i]])
+        factors = _factors(maskers, offsets, i)
+        statistic[i], expected[i], _ = _likelihood_ratio(cells, i, factors, tree.columns.observed[fit.columns[i]])
     return Standing(statistic, expected, offsets)
