@@ -103,7 +103,9 @@ class Text:
         if self.encoding is None and self.usual == WINDOWS:
             return "utf-8", _STRAY
         if self.encoding is None and not block.isascii():
-            sample = b"\n".join(line for line in block.splitlines() if not line.isascii())
+            # Only the words that differ between code pages: codes and numbers around them mislead the detector.
+            words = re.split(rb"[\s,;]+", b" ".join(line for line in block.splitlines() if not line.isascii()))
+            sample = b" ".join(word for word in words if not word.isascii())
             found = _detected(sample)
             self.encoding = "utf-8" if found.startswith("utf-8") else self.usual or found
             if self.encoding != "utf-8" and not self.usual:

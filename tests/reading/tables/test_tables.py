@@ -182,6 +182,7 @@ def test_a_workbook_with_a_sheet_for_each_table(tmp_path):
         ("Øredråber mod Ménière", "cp1252"),
         ("Þrútið andlit og sýking í húð", "cp1252"),
         ("Sjögren’s – 5 µg/m³", "cp1252"),
+        ("déjà vu", "cp1252"),
     ],
 )
 def test_other_code_pages_are_read_with_a_warning(tmp_path, caplog, name, encoding):
