@@ -30,7 +30,7 @@ from pvsignal.reports.reports import Reports
 from pvsignal.study.settings import Settings
 from pvsignal.study.study import Study
 from pvsignal.table.measures.omega import omega
-from pvsignal.table.status import CLOSE_IN_BIC
+from pvsignal.table.status import CLOSE_IN_BIC, STANDING
 from pvsignal.threads import PerThread
 
 log = logging.getLogger("pvsignal")
@@ -57,7 +57,16 @@ class InteractionDetector:
         drugs: dict[Term, float] = {(int(row["drug"]),): float(np.nan_to_num(row["beta"])) for row in chosen}
         tied = comparators(study, drugs, pairs)
         drugs = {drug: beta for drug, beta in drugs.items() if drug not in tied.values()}
-        search = Search(study, Model(Regression(engine.tree, study.patterns, given), drugs), pairs)
+        regression = Regression(engine.tree, study.patterns, given)
+        search = Search(study, Model(regression, drugs), pairs)
+
+        # Where most reports have one drug, raising all the drugs together can stand in for one pair's product.
+        average = {(int(drug),) for drug in chosen["drug"][~(chosen["standing"] > STANDING)]}
+        if study.method.refined and average:
+            fewer = {drug: 0.0 for drug in drugs if drug not in average}
+            other = Search(study, Model(regression, fewer), pairs)
+            if other.margins and other.criterion() < search.criterion():
+                search = other
         search.rivals |= {pair: (drug, 0.0) for pair, drug in tied.items() if pair in search.margins}
         return search
 

@@ -101,6 +101,11 @@ class Search:
     def was_fitted(self, pair: Term) -> bool:
         return pair in self._prices
 
+    def criterion(self) -> float:
+        """The deviance of the chosen model, and the price of each of its terms. Less is better."""
+        prices = (self._prices.get(term, self.study.method.price) for term in self.model.fit.terms)
+        return self.model.fit.deviance + sum(prices)
+
     def _add(self, pairs: DrugPairs) -> bool:
         """Fit the promising pairs that have not been fitted yet, best first. Say whether the model has changed."""
         model = self.model
