@@ -10,10 +10,9 @@ unexport PYTHONDONTWRITEBYTECODE  # the tests start hundreds of processes
 
 .PHONY: demo test test-slow test-versions test-lowest test-newest lint bench clean
 
-demo: $(VENV)/.has-package  ## Scan the simulated sample, and show two products' queues and an interaction
+demo: $(VENV)/.has-package  ## Scan the simulated sample, and show a topic in the queue and an interaction
 	$(BIN)/pvsignal scan sample_data/reports.parquet -o build/demo --interactions --quiet
-	$(BIN)/pvsignal review build/demo --drug Cerivastatin --format table
-	$(BIN)/pvsignal review build/demo --drug Sertraline --format table
+	$(BIN)/pvsignal review build/demo --drug Sertraline --topic "Serotonin syndrome" --format table
 	$(BIN)/pvsignal interactions sample_data/reports.parquet --format table --quiet
 
 test: $(VENV)/.has-test  ## The tests that need nothing but Python

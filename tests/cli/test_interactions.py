@@ -1,6 +1,7 @@
 import io
 import json
 import re
+import shlex
 
 import numpy as np
 import pandas as pd
@@ -74,7 +75,7 @@ def test_the_demo_fits_one_screen(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     lines = []
     for command in recipe.splitlines():
-        done = invoke(*(ROOT / word if word.startswith("sample_data") else word for word in command.split()[1:]))
+        done = invoke(*(ROOT / word if word.startswith("sample_data") else word for word in shlex.split(command)[1:]))
         assert done.exit_code == 0, done.stderr
         lines += [line.rstrip() for line in done.stdout.splitlines()]
     assert len(lines) <= 36 and "1 interaction" in "\n".join(lines)

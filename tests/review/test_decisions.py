@@ -35,7 +35,7 @@ def test_a_decision_records_who_when_why_and_the_figures_of_the_day(folder):
     assert abs((datetime.now(UTC) - datetime.fromisoformat(now["decided_at"])).total_seconds()) < 600
     assert len(pd.read_csv(io.StringIO(invoke("review", folder, "--history", *NAMED).stdout))) == 2
     shown = invoke("review", folder, "--history", "--format", "table", env={"COLUMNS": "80"}).stdout
-    assert "ann: -5" in shown and str(FIRST) in shown and str(LATER) in shown
+    assert "by ann" in shown and '-5, "é"' in shown and str(FIRST) in shown and str(LATER) in shown
 
 
 @pytest.mark.parametrize("content", [b"", b"event;drug\r\nRash;Drug \xc4\r\n", None])

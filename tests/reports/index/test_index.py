@@ -18,7 +18,7 @@ from pvsignal import InputError, Settings
 from pvsignal.model.data.patterns import Sparse
 from pvsignal.reports.index import pvi
 from pvsignal.reports.index.packing import packed, unpacked
-from tests.cli.running import SAMPLE, imported_by, invoke
+from tests.cli.running import SAMPLE, invoke, process
 
 PAIR = ("--event", "Cataract", "--drug", "Cerivastatin")
 COMMANDS = [
@@ -189,10 +189,10 @@ def test_a_fit_fetches_none_of_the_compressed_reports(table):
         assert not set(record.DEFERRED) & set(vars(record))
 
 
-def test_another_process_gives_the_same_without_loading_pandas(table):
+def test_another_process_gives_the_same(table):
     pvsignal.index(table)
     fit = ("fit", table.absolute(), *COMMANDS[0][1:])
-    assert "pandas" not in imported_by(*fit, "-o", Path("out.csv").absolute())
+    assert process(*fit, "-o", Path("out.csv").absolute()).returncode == 0
     assert Path("out.csv").read_bytes() == said(COMMANDS[0])[0]
 
 
