@@ -97,17 +97,18 @@ class Detector:
         study = self.study
         numbers = np.fromiter(events, np.int64)
         counts = self._counts_of(numbers)
+        # Drugs on exactly the same reports share the column of the first, their twin.
         asked = np.unique(study.patterns.twin[list(drugs)]).astype(np.uint32)
         cells = counts.where(has_enough_cases(study, counts.values))
 
         # 1. The model of each event.
-        adjusted = np.full((2, len(cells.values)), np.nan)
+        adjusted = np.full((2, len(cells.values)), np.nan)  # the cases expected, and their cautious estimate
         summaries: dict[int, Rows] = {}
         statuses = []
         notes = []
         engine = self._engine()
-        flagged = cells if others else cells.where(np.isin(study.patterns.twin[cells.columns], asked))
-        each = zip(numbers.tolist(), self._ror_signals(numbers, flagged), cells.spans(), strict=True)
+        candidates = cells if others else cells.where(np.isin(study.patterns.twin[cells.columns], asked))
+        each = zip(numbers.tolist(), self._ror_signals(numbers, candidates), cells.spans(), strict=True)
         for place, (event, alarms, span) in enumerate(each):
             status = "skipped"
             note = study.why_skipped(event)

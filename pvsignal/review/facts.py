@@ -106,7 +106,10 @@ class Facts:
 
     @cached_property
     def unseen(self) -> list[Row]:
-        """The arrivals since the decision. Without one: this scan's, and those that put the pair in the queue."""
+        """The arrivals since the decision. Without one: this scan's, and those that put the pair in the queue.
+
+        An arrival is ``labelled`` if its pair was then a signal on the list of known ones.
+        """
         if self.decision:
             return [row for row in self.arrivals if row["scan"] > self.decision["scan"]]
         return [row for row in self.arrivals if row["scan"] == self.scan or row["watched"] or row["labelled"]]
@@ -130,7 +133,7 @@ class Facts:
 
     @property
     def death_raises(self) -> bool:
-        """For an undecided pair. A death is told in any case, so it need not lift a pair that is only displaced."""
+        """For an undecided pair. The digest tells of every death, so one need not lift a pair that is displaced."""
         at_the_foot = self.is_displaced and not self.has_watched_case
         return self.unseen_deaths > 0 and not (self.death_reopens or at_the_foot)
 

@@ -115,7 +115,7 @@ def run_scan(
     code_versions()  # before an upgrade can replace the source of the code that is running
     known = read_known(request.known)
     with publish.hold(folder):
-        last = publish.finish(folder, announce)
+        last = publish.finish(folder, announce)  # completes what a killed run left half published
         with _fitter(request) as fitter, warnings_held() as held:
             prepared = prepare(request, known)
             if last and last.record.fingerprint == prepared.fingerprint and not damaged_tables(last):
@@ -140,14 +140,16 @@ def _fit_and_stage(prepared: Prepared, folder: Path, last: Scan | None, fitter: 
     detector = prepared.detector
     plan = prepared.plan
     store = PartStore(folder / publish.WORK, prepared.fingerprint)
-    update, of_reports = begin_update(prepared.reports, detector, prepared.skipped, last, prepared.run(store.started()))
+    update, report_tables = begin_update(
+        prepared.reports, detector, prepared.skipped, last, prepared.run(store.started())
+    )
     baseline = choose_baseline(folder, last, update.run)
     with (
         publish.staging(folder) as staged,
         contextlib.closing(_parts_in_order(detector, plan, store, fitter, follow)) as parts,
     ):
-        write_internal(staged, of_reports, prepared.reports.audit.report_files())
-        del of_reports  # its memory is free again before the fits take theirs
+        write_internal(staged, report_tables, prepared.reports.audit.report_files())
+        del report_tables  # its memory is free again before the fits take theirs
         signals, events, by_chance = write_pairs(staged, detector.study, parts, map(store.pairs, plan.parts))
         events = pa.concat_tables([events, pa.table(plan.left_out).cast(events.schema)])
         events = events.sort_by([("cases", "descending")])

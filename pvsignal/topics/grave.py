@@ -1,4 +1,4 @@
-"""The terms that folding must never hide.
+"""The terms that keep a row of their own, even within a topic.
 
 The designated medical events are those of the European Medicines Agency's list, EMA/326038/2020.
 """
