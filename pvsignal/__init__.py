@@ -4,7 +4,7 @@ TYPE_CHECKING = False  # importing typing takes long enough for a Ctrl-C to land
 if TYPE_CHECKING:
     from typing import Any
 
-__version__ = "1.1.0"
+__version__ = "2.0.0"
 
 # Each name is imported on first use, so that ``pvsignal --help`` loads nothing heavy.
 _HOMES = {

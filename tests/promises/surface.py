@@ -57,6 +57,9 @@ LINES = [
     "review new",
     f"review new --event {EVENT} --drug Cerivastatin --decision labelled --by test",
     "review new --history",
+    "report new --drug Cerivastatin --period 2000-01-01..2000-12-31 -o periodic.xlsx",
+    f"assess s.parquet --event {EVENT} --drug Cerivastatin --format json",
+    f"fit s.parquet --event {EVENT} --drug Cerivastatin --by sex",
     "review new --deaths",
     "review new --dismiss",
     "scan s.parquet -o two --interactions --events-from events.txt --jobs 1",
@@ -67,7 +70,7 @@ LINES = [
     "fit s.parquet --event Rash --criterion unheard",
 ]
 # Later releases must open these, but their columns are pvsignal's own business.
-INTERNAL = ("*.html", "*.pvi", "*.txt", "arrivals.*", "counts.*", "known.*", "summaries.*", "ledger-*")
+INTERNAL = ("*.html", "*.pvi", "*.txt", "*.xlsx", "arrivals.*", "counts.*", "known.*", "summaries.*", "ledger-*")
 MEMBERS = {
     "Reports": ["__len__", "to_frame", "to_parquet"],
     "Scan": ["signals", "pairs", "events", "changes", "scores", "run", "interactions", "unchanged"],
@@ -180,6 +183,12 @@ def _results():
         "case_summary": pvsignal.case_summary(reports, EVENT, "Aspirin"),
         "duplicates": pvsignal.duplicates(reports),
         "interactions": pvsignal.interactions(reports, EVENT, jobs=1),
+        "drug_topics": pvsignal.drug_topics(reports, "Sertraline"),
+        "assess": pvsignal.assess(reports, EVENT, "Cerivastatin"),
+        **{
+            f"periodic_report[{name}]": sheet
+            for name, sheet in pvsignal.periodic_report("new", "Cerivastatin", "2000-01-01..2000-12-31").items()
+        },
         "review_queue": pvsignal.review_queue("new"),
         "review_deaths": pvsignal.review_deaths("new"),
         "decisions": pvsignal.decisions("new"),
@@ -219,7 +228,11 @@ def _write_fixture(home):
         (home / "surface.json").write_text("{\n" + ",\n".join(sections) + "\n}\n", encoding="utf-8")
         assert invoke("convert", first_reports(Path()), "-o", home / "converted.parquet").exit_code == 0
         assert invoke("scan", "s.parquet", "-o", "old", "--as-of", "1998-12-31").exit_code == 0  # its second scan
+        decision = ("--decision", "watching", "--by", "test", "--note", "Ask for the CK values")
+        assert invoke("review", "old", "--event", EVENT, "--drug", "Cerivastatin", *decision).exit_code == 0
         shutil.copytree("old", home / "scan", ignore=shutil.ignore_patterns(".pvsignal"))
+        record = home / "scan" / "run.json"  # it names the temporary folder, which is no other machine's business
+        record.write_text(record.read_text("utf-8").replace(json.dumps(str(Path.cwd())), '"."'), "utf-8")
 
 
 if __name__ == "__main__":

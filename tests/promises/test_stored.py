@@ -6,7 +6,7 @@ from datetime import date
 import pandas as pd
 
 import pvsignal
-from tests.promises.surface import SAMPLE, first_reports, invoke
+from tests.promises.surface import EVENT, HERE, SAMPLE, first_reports, invoke
 
 PAIR = ["event", "drug"]
 
@@ -29,8 +29,16 @@ def test_a_released_folder_opens_and_its_next_scan_keeps_first_seen(release, tmp
     assert not list(folder.glob("*.edited-*"))
     queue = pvsignal.review_queue(folder).set_index(PAIR)
     gone = queue.loc[changes.index[changes == "lost"]]
-    assert set(before.index) <= set(queue.index) and not gone["news"].any()
-    assert set(gone["reason"]) <= {"lost to other settings or an upgrade"}
+    assert set(before.index) <= set(queue.index)
+    if release.name.startswith("1."):  # their defaults were others
+        assert set(gone["reason"]) <= {"lost to other settings or an upgrade"} and not gone["news"].any()
+
+
+def test_a_released_folder_keeps_its_decisions(tmp_path):
+    folder = shutil.copytree(HERE / "2.0.0" / "scan", tmp_path / "results")
+    pvsignal.scan(SAMPLE, folder, jobs=1)
+    kept = pvsignal.decisions(folder)[[*PAIR, "decision", "decided_by", "note"]]
+    assert kept.to_numpy().tolist() == [[EVENT, "Cerivastatin", "watching", "test", "Ask for the CK values"]]
 
 
 def test_a_released_converted_table_holds_the_same_reports_as_its_source(release, tmp_path):
