@@ -10,9 +10,9 @@ unexport PYTHONDONTWRITEBYTECODE  # the tests start hundreds of processes
 
 .PHONY: demo test test-slow test-versions test-lowest test-newest lint bench clean
 
-demo: $(VENV)/.has-package  ## Scan the simulated sample, and show a topic in the queue and an interaction
+demo: $(VENV)/.has-package  ## Scan the simulated sample, and show a topic, a pooled finding and an interaction
 	$(BIN)/pvsignal scan sample_data/reports.parquet -o build/demo --interactions --quiet
-	$(BIN)/pvsignal review build/demo --drug Sertraline --topic "Serotonin syndrome" --format table
+	$(BIN)/pvsignal review build/demo --drug Sertraline --format table
 	$(BIN)/pvsignal interactions sample_data/reports.parquet --format table --quiet
 
 test: $(VENV)/.has-test  ## The tests that need nothing but Python

@@ -1,7 +1,6 @@
 import io
 import json
 import re
-import shlex
 
 import numpy as np
 import pandas as pd
@@ -70,12 +69,13 @@ def test_the_plot_of_explain_needs_two_drugs(tmp_path):
     assert done.exit_code == 2 and "--with-drug" in done.stderr
 
 
-def test_the_demo_fits_one_screen(tmp_path, monkeypatch):
+def test_the_demo_is_short_and_shows_a_topic_a_pool_and_an_interaction(tmp_path, monkeypatch):
     recipe = re.search(r"^demo:.*\n((?:\t.*\n)+)", (ROOT / "Makefile").read_text(encoding="utf-8"), re.M)[1]
     monkeypatch.chdir(tmp_path)
     lines = []
     for command in recipe.splitlines():
-        done = invoke(*(ROOT / word if word.startswith("sample_data") else word for word in shlex.split(command)[1:]))
+        done = invoke(*(ROOT / word if word.startswith("sample_data") else word for word in command.split()[1:]))
         assert done.exit_code == 0, done.stderr
         lines += [line.rstrip() for line in done.stdout.splitlines()]
-    assert len(lines) <= 36 and "1 interaction" in "\n".join(lines)
+    assert len(lines) <= 48
+    assert all(words in "\n".join(lines) for words in ("(5 terms)", "pooled signal", "1 interaction"))
