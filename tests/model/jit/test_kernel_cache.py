@@ -34,7 +34,7 @@ class Copy:
     def __init__(self, folder, way):
         self.folder, self.model, self.way = folder, folder / "pvsignal" / "model", way
         shutil.copytree(Path(pvsignal.__file__).parent, self.model.parent, ignore=shutil.ignore_patterns("__pycache__"))
-        (self.model.parent / "signals" / "probe_caller.py").write_text(HEADER + CALLER)
+        (self.model.parent / "detection" / "probe_caller.py").write_text(HEADER + CALLER)
         (self.model / "probe_callee.py").write_text(HEADER + CALLEE)
         (self.model / "probe.py").write_text("FACTOR = 10")
 
