@@ -104,8 +104,9 @@ def test_names_stay_text_from_input_to_every_output(tmp_path, monkeypatch):
 
 @pytest.mark.real_data
 def test_the_terminal_shows_that_smallpox_vaccine_explains_anthrax_vaccine():
-    lines = invoke("fit", VAERS, "--event", "myocarditis", "--format", "table").stdout.splitlines()
-    assert lines[0] == "Myocarditis: 344 cases in 574,543 reports"
+    fit = ("fit", VAERS, "--event", "myocarditis", "--duplicates", "keep", "--no-index")
+    lines = invoke(*fit, "--format", "table").stdout.splitlines()
+    assert lines[0] == "Myocarditis: 344 cases in 574,543 reports (duplicates kept)"
     assert [line.split()[-1] for line in lines if line.startswith(("ANTH", "TYP"))] == ["SMALL", "SMALL"]
 
 

@@ -1,4 +1,7 @@
-"""A reviewer's work on VAERS's own files, against answers that were worked out without pvsignal."""
+"""A reviewer's work on VAERS's own files, against answers that were worked out without pvsignal.
+
+Those answers count reports, so duplicates are kept.
+"""
 
 import pytest
 
@@ -15,7 +18,7 @@ def vaers():
 
 def test_half_a_year_is_not_rounded_to_all_infants(vaers):
     """24,505 reports by the age that they state, and 298 by the age that VAERS calculates from their dates."""
-    row = fit(vaers, "Intussusception", Settings(where={"age": "0..0.5"})).iloc[0]
+    row = fit(vaers, "Intussusception", Settings(where={"age": "0..0.5"}, duplicates="keep")).iloc[0]
     assert row["drug_reports"] * row["event_reports"] / row["expected"] == pytest.approx(24_505 + 298)
 
 
@@ -24,12 +27,12 @@ def test_the_cases_of_rotavirus_vaccine_and_intussusception(vaers):
     assert (len(found), (found["serious"] == "yes").sum(), (found["fatal"] == "yes").sum()) == (124, 117, 1)
     assert (found["onset_days"].count(), found["onset_days"].median()) == (120, 7)
     assert (found["received"].astype(str) >= "1999-07-16").sum() == 108
-    assert case_summary(vaers, "Intussusception", "RV")["others"] == 685 - 124
+    assert case_summary(vaers, "Intussusception", "RV", Settings(duplicates="keep"))["others"] == 685 - 124
 
 
 def test_a_refuted_signal_is_back_when_its_cases_have_grown(vaers, tmp_path):
     def queue(day):
-        scan(vaers, tmp_path, Settings(as_of=day), events=["Arthralgia"], jobs=1)
+        scan(vaers, tmp_path, Settings(as_of=day, duplicates="keep"), events=["Arthralgia"], jobs=1)
         return review_queue(tmp_path, drug="LYME")
 
     assert queue("1999-12-31")["cases"].tolist() == [81]

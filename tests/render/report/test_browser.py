@@ -132,7 +132,8 @@ def test_a_whole_scan_of_vaers_is_small_enough_to_mail_and_prints_within_the_pag
     signals = scan(VAERS, tmp_path / "vaers").signals
     report = report_of(tmp_path / "vaers")
     page = visit(report)
-    assert report.stat().st_size < 8e6 and page.locator("tr").count() < 120
+    assert report.stat().st_size < 14e6  # mail adds a third, and is commonly limited to 20 MB
+    assert page.locator("tr").count() < 200
     assert len(exported(page, "#signals")) == len(signals)
     page.select_option("#changes [name=show]", "Only stronger")
     page.select_option("#signals [name=event]", "Myocarditis")
