@@ -25,7 +25,9 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
     The bar shows only on a terminal and without --quiet, and it is wiped when the block ends. Work within other work
     takes over that bar for as long as it lasts.
     """
-    if not sys.stderr.isatty() or not logging.getLogger("pvsignal").isEnabledFor(logging.INFO):
+    # While a bar shows, sys.stderr is rich's stand-in, which in some versions denies that it is a terminal.
+    on_terminal = bool(_open) or sys.stderr.isatty()
+    if not on_terminal or not logging.getLogger("pvsignal").isEnabledFor(logging.INFO):
         yield lambda done, total: None
         return
     with nullcontext(_open[0]) if _open else _late_bar() as bar, bar.work(label) as progress:
