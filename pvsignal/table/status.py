@@ -72,8 +72,13 @@ class Judged(NamedTuple):
 def judge(study: Study, rows: Rows, cases: Floats) -> Judged:
     refined = study.method.refined
     raising = rows["in_model"] & (reported_estimate(study, rows)[0] > 0)
-    not_above = raising & refined & ~(rows["standing"] > STANDING)
+    not_above = raising & refined & ~stands_above(rows)
     too_few = raising & ~not_above & ~has_enough_cases(study, cases)
     tested = raising & refined & ~not_above & ~too_few
     too_few[tested] = fails_exact_test(cases[tested], rows["delta"][tested], study.method.price)
     return Judged(raising & ~not_above & ~too_few, not_above, too_few)
+
+
+def stands_above(rows: Rows) -> Flags:
+    """Whether each of the model's drugs stands clearly above the reports that are like its own."""
+    return rows["standing"] > STANDING

@@ -30,7 +30,7 @@ from pvsignal.reports.reports import Reports
 from pvsignal.study.settings import Settings
 from pvsignal.study.study import Study
 from pvsignal.table.measures.omega import omega
-from pvsignal.table.status import CLOSE_IN_BIC, STANDING
+from pvsignal.table.status import CLOSE_IN_BIC, stands_above
 from pvsignal.threads import PerThread
 
 log = logging.getLogger("pvsignal")
@@ -47,7 +47,7 @@ class InteractionDetector:
     def search(self, event: int, pairs: DrugPairs) -> Search:
         """The result holds until this thread's next search, which takes over its tree."""
         study = self.study
-        given = self.study.event(event)
+        given = study.event(event)
         engine = vars(self._threads).pop("engine", None) or Engine(study.patterns, study.method)
         summary = engine.summary(given)
         self._threads.engine = engine  # only now, so that one that stopped halfway is not used again
@@ -61,9 +61,9 @@ class InteractionDetector:
         search = Search(study, Model(regression, drugs), pairs)
 
         # Where most reports have one drug, raising all the drugs together can stand in for one pair's product.
-        average = {(int(drug),) for drug in chosen["drug"][~(chosen["standing"] > STANDING)]}
-        if study.method.refined and average:
-            fewer = {drug: 0.0 for drug in drugs if drug not in average}
+        not_above = {(int(drug),) for drug in chosen["drug"][~stands_above(chosen)]}
+        if study.method.refined and not_above:
+            fewer = {drug: 0.0 for drug in drugs if drug not in not_above}
             other = Search(study, Model(regression, fewer), pairs)
             if other.margins and other.criterion() < search.criterion():
                 search = other
