@@ -5,19 +5,11 @@ import math
 from pvsignal.model.data.records import Tree
 from pvsignal.model.data.splitting import begin_trial, end_trial
 from pvsignal.model.fitting.drug_sums import expected_cases, report_odds
-from pvsignal.model.fitting.likelihood import (
-    FAR,
-    LOGISTIC,
-    SHORT_STEP,
-    Fit,
-    first_guess,
-    set_odds,
-    softplus,
-    with_column,
-)
+from pvsignal.model.fitting.likelihood import FAR, LOGISTIC, SHORT_STEP, Fit, first_guess, set_odds, softplus
 from pvsignal.model.fitting.local_refit import refit_nearby
 from pvsignal.model.fitting.overlaps import overlaps, set_overlaps
 from pvsignal.model.fitting.risk_sets import remove_set_means
+from pvsignal.model.fitting.slots import with_column
 from pvsignal.model.jit.arrays import floats, matrix, moved
 from pvsignal.model.jit.compiled import Floats, Matrix, blank, inner_kernel, kernel, record, summing_kernel
 from pvsignal.model.jit.matrices import whiten

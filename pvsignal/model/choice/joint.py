@@ -11,17 +11,9 @@ from pvsignal.model.choice.state import PASSING, WORTHWHILE, Choice, move_if_bet
 from pvsignal.model.choice.swaps import ALIKE
 from pvsignal.model.choice.sweeping import LEAST_FREE, other_minima
 from pvsignal.model.data.records import Tree
-from pvsignal.model.fitting.likelihood import (
-    LOGISTIC,
-    SEPARATED,
-    Fit,
-    first_guess,
-    maximise,
-    set_odds,
-    with_column,
-    without_slot,
-)
+from pvsignal.model.fitting.likelihood import LOGISTIC, SEPARATED, Fit, first_guess, maximise, set_odds
 from pvsignal.model.fitting.overlaps import cross_products
+from pvsignal.model.fitting.slots import with_column, without_slot
 from pvsignal.model.jit.arrays import dot, floats, ints, least, matrix
 from pvsignal.model.jit.compiled import Floats, Ints, Matrix, kernel
 from pvsignal.model.jit.matrices import unwhiten

@@ -17,7 +17,8 @@ from pvsignal.model.choice.state import (
 from pvsignal.model.choice.swaps import swap_alike, swap_companion
 from pvsignal.model.data.pruning import prune
 from pvsignal.model.data.records import Tree
-from pvsignal.model.fitting.likelihood import LOGISTIC, Fit, first_guess, maximise, with_column, without_slots
+from pvsignal.model.fitting.likelihood import LOGISTIC, Fit, first_guess, maximise
+from pvsignal.model.fitting.slots import with_column, without_slots
 from pvsignal.model.jit.arrays import floats, ints, least, resized_floats
 from pvsignal.model.jit.compiled import Floats, Ints, Matrix, kernel
 from pvsignal.model.lasso.path import criterion

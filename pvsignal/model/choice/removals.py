@@ -11,17 +11,9 @@ import numpy as np
 
 from pvsignal.model.data.records import Tree
 from pvsignal.model.fitting.expansion import likelihood_nearby
-from pvsignal.model.fitting.likelihood import (
-    LOGISTIC,
-    PRECISE,
-    SEPARATED,
-    SHORT_STEP,
-    Fit,
-    set_odds,
-    softplus,
-    without_slot,
-)
+from pvsignal.model.fitting.likelihood import LOGISTIC, PRECISE, SEPARATED, SHORT_STEP, Fit, set_odds, softplus
 from pvsignal.model.fitting.local_refit import refit_nearby
+from pvsignal.model.fitting.slots import without_slot
 from pvsignal.model.jit.arrays import dot, floats, ints, largest, matrix, moved, resized_indexes
 from pvsignal.model.jit.compiled import ONE, Floats, Matrix, kernel
 from pvsignal.model.lasso.path import deviance

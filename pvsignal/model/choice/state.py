@@ -4,7 +4,8 @@ import math
 
 from pvsignal.model.choice.additions import Additions
 from pvsignal.model.data.records import Tree
-from pvsignal.model.fitting.likelihood import LOGISTIC, PRECISE, Fit, maximise, next_beta, without_slot
+from pvsignal.model.fitting.likelihood import LOGISTIC, PRECISE, Fit, maximise, next_beta
+from pvsignal.model.fitting.slots import without_slot
 from pvsignal.model.jit.arrays import dot, floats
 from pvsignal.model.jit.compiled import Floats, Ints, Matrix, blank, kernel, record
 from pvsignal.model.jit.matrices import inverse

@@ -6,9 +6,10 @@ from pvsignal.model.choice.additions import overlap_of, raises_odds
 from pvsignal.model.choice.state import WORTHWHILE, Choice, move_if_better
 from pvsignal.model.data.records import Tree
 from pvsignal.model.data.splitting import begin_trial, end_trial
-from pvsignal.model.fitting.likelihood import Fit, first_guess, with_column, without_slot
+from pvsignal.model.fitting.likelihood import Fit, first_guess
 from pvsignal.model.fitting.local_refit import refit_nearby
 from pvsignal.model.fitting.overlaps import shared_cases
+from pvsignal.model.fitting.slots import with_column, without_slot
 from pvsignal.model.jit.arrays import dot, floats, ints, least
 from pvsignal.model.jit.compiled import Floats, kernel
 from pvsignal.model.jit.matrices import unwhiten

@@ -8,18 +8,9 @@ from pvsignal.model.data.records import Tree
 from pvsignal.model.data.splitting import begin_trial, end_trial
 from pvsignal.model.figures.rows import Rows
 from pvsignal.model.fitting.firth import firth_fit
-from pvsignal.model.fitting.likelihood import (
-    LOGISTIC,
-    PRECISE,
-    SEPARATED,
-    Fit,
-    first_guess,
-    maximise,
-    set_odds,
-    with_column,
-    without_slot,
-)
+from pvsignal.model.fitting.likelihood import LOGISTIC, PRECISE, SEPARATED, Fit, first_guess, maximise, set_odds
 from pvsignal.model.fitting.local_refit import refit_nearby
+from pvsignal.model.fitting.slots import with_column, without_slot
 from pvsignal.model.jit.arrays import floats
 from pvsignal.model.jit.compiled import Floats, kernel
 from pvsignal.model.jit.matrices import inverse

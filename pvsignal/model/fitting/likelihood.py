@@ -25,7 +25,7 @@ from pvsignal.model.fitting.risk_sets import (
     shift_sets,
 )
 from pvsignal.model.fitting.set_rests import add_group_columns, place_groups
-from pvsignal.model.jit.arrays import dot, floats, ints, largest, moved, resized_floats, resized_ints
+from pvsignal.model.jit.arrays import dot, floats, ints, largest, moved, resized_floats
 from pvsignal.model.jit.compiled import Floats, Ints, Matrix, blank, kernel, record, summing_kernel
 from pvsignal.model.jit.matrices import cholesky, solve
 
@@ -390,38 +390,3 @@ def fit_baseline(tree: Tree) -> Fit:
             beta[size] = first_guess(tree, column, math.log(ratio) if ratio < BOLDEST_RATIO else 0.0)
             size += 1
     return maximise(tree, columns[:size], beta[:size], LOGISTIC, PRECISE)
-
-
-@kernel
-def with_column(columns: Ints, beta: Floats, column: int, value: float) -> tuple[Ints, Floats]:
-    size = len(columns)
-    more_columns = resized_ints(columns, size, size + 1)
-    more_beta = resized_floats(beta, size, size + 1)
-    more_columns[size] = column
-    more_beta[size] = value
-    return more_columns, more_beta
-
-
-@kernel
-def without_slot(columns: Ints, beta: Floats, slot: int) -> tuple[Ints, Floats]:
-    size = len(columns) - 1
-    fewer_columns = resized_ints(columns, slot, size)
-    fewer_beta = resized_floats(beta, slot, size)
-    for i in range(slot, size):
-        fewer_columns[i] = columns[i + 1]
-        fewer_beta[i] = beta[i + 1]
-    return fewer_columns, fewer_beta
-
-
-@kernel
-def without_slots(fit: Fit, covariance: Matrix, leaving: Ints) -> tuple[Ints, Floats]:
-    """The columns that stay when nearly uncorrelated ones leave, with their predicted β."""
-    columns = fit.columns
-    beta = next_beta(fit)
-    for i in range(len(leaving)):
-        if leaving[i] and covariance[i, i] < 1:  # with few cases the quadratic says little
-            beta = moved(beta, covariance[i], -beta[i] / (covariance[i, i] * max(1.0, abs(beta[i]))))
-    for i in range(len(leaving) - 1, -1, -1):
-        if leaving[i]:
-            columns, beta = without_slot(columns, beta, i)
-    return columns, beta

@@ -4,7 +4,8 @@ import math
 
 from pvsignal.model.data.records import Tree
 from pvsignal.model.data.splitting import add_column
-from pvsignal.model.fitting.likelihood import LIMIT, damping, set_means, set_odds, with_column, without_slot
+from pvsignal.model.fitting.likelihood import LIMIT, damping, set_means, set_odds
+from pvsignal.model.fitting.slots import with_column, without_slot
 from pvsignal.model.jit.arrays import floats, largest, least, moved, resized_floats
 from pvsignal.model.jit.compiled import Floats, blank, inner_kernel, kernel
 from pvsignal.model.jit.matrices import solve

@@ -6,17 +6,8 @@ from typing import NamedTuple
 from pvsignal.model.data.records import Tree
 from pvsignal.model.data.tree import count_limit_cases, only_cases
 from pvsignal.model.fitting.drug_sums import expected_cases
-from pvsignal.model.fitting.likelihood import (
-    LIMIT,
-    LOGISTIC,
-    PRECISE,
-    Fit,
-    first_guess,
-    maximise,
-    set_odds,
-    with_column,
-    without_slot,
-)
+from pvsignal.model.fitting.likelihood import LIMIT, LOGISTIC, PRECISE, Fit, first_guess, maximise, set_odds
+from pvsignal.model.fitting.slots import with_column, without_slot
 from pvsignal.model.jit.arrays import floats, ints, least, resized_floats, resized_ints
 from pvsignal.model.jit.compiled import Floats, Ints, blank, kernel, named_fields, record
 from pvsignal.model.lasso.knots import NUDGE, distances, leap, next_knot

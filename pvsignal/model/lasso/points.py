@@ -9,7 +9,8 @@ from pvsignal.model.data.records import Tree
 from pvsignal.model.data.splitting import add_column
 from pvsignal.model.data.tree import count_limit_cases, only_cases
 from pvsignal.model.fitting.drug_sums import limit_gradient
-from pvsignal.model.fitting.likelihood import LIMIT, damping, derivatives, log_likelihood, with_column, without_slot
+from pvsignal.model.fitting.likelihood import LIMIT, damping, derivatives, log_likelihood
+from pvsignal.model.fitting.slots import with_column, without_slot
 from pvsignal.model.jit.arrays import dot, floats, largest, least, moved, resized_floats, resized_ints
 from pvsignal.model.jit.compiled import Floats, Ints, Matrix, blank, inner_kernel, kernel, record
 from pvsignal.model.jit.matrices import cholesky, solve
