@@ -12,13 +12,13 @@ import pyarrow.compute as pc
 
 from pvsignal import __version__
 from pvsignal.assessment.analyses import by_subgroup, other_analyses
+from pvsignal.assessment.assessed_pair import FIGURES, AssessedPair, Row
 from pvsignal.assessment.course import MOST_STEPS, course_of
 from pvsignal.assessment.doubts import doubts_of
 from pvsignal.assessment.features import key_features, unusual_lots
-from pvsignal.assessment.material import Material, Need, Origin, gather
+from pvsignal.assessment.loading import LoadedInput, Need, ReportsOrScan, load_input
 from pvsignal.assessment.onset import time_to_onset
 from pvsignal.assessment.questions import Events, required_pair
-from pvsignal.assessment.subject import FIGURES, Row, Subject
 from pvsignal.assessment.traits import Trait, traits_of
 from pvsignal.case_series.listing import find_cases
 from pvsignal.detection.explain import explain_drug
@@ -34,10 +34,11 @@ from pvsignal.study.strata.confounders import check_adjustment
 COMMONEST = 8  # other drugs or events, and then those that tie with the last
 MOST_WITH_TIES = 16
 TALLIED = ("recovered", "dechallenge", "rechallenge", "dose_number", "manufacturer")
+_OF_COMPANIONS = ("status", "odds_ratio", "ci_low", "ci_high", "evidence", "doubts")
 
 
 def assess(
-    source: Origin,
+    source: ReportsOrScan,
     event: Events = None,
     drug: str | None = None,
     settings: Settings | None = None,
@@ -50,77 +51,77 @@ def assess(
     Several events, or a ``topic``, are assessed as one. ``source`` can be a scan or its folder, whose inputs, settings
     and decisions are then used. ``among`` names the comparators of one more analysis. A part without data is None.
     """
-    return assessment_in(gather(source, settings, Need.BOTH), event, drug, topic, as_names(among) or [])
+    return assessment_in(load_input(source, settings, Need.BOTH), event, drug, topic, as_names(among) or [])
 
 
 def assessment_in(
-    material: Material,
+    loaded: LoadedInput,
     event: Events,
     drug: str | None,
     topic: str | None,
     comparators: Iterable[str],
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> dict[str, Any]:
-    reports = material.reports
-    settings = material.settings
-    asked, number = required_pair(material, event, drug, topic)
+    reports = loaded.reports
+    settings = loaded.settings
+    definition, number = required_pair(loaded, event, drug, topic)
     among = [each for each in reports.drugs.find_all(comparators, "drug") if each != number]
     reports.drugs.tell_of_relatives([number])
     check_adjustment(reports, settings)
-    subject = Subject.of(reports, settings, asked, number)
-    study = subject.detector.study
-    explanation = None if study.why_skipped(subject.event) else explain_drug(subject.detector, subject.event, number)
+    pair = AssessedPair.of(reports, settings, definition, number)
+    study = pair.detector.study
+    explanation = None if study.why_skipped(pair.event) else explain_drug(pair.detector, pair.event, number)
     raised = explanation["doubt_figures"] if explanation else {}
     fits = itertools.count(1)
 
-    def done() -> None:
+    def after_fit() -> None:
         progress(min(next(fits), 2 * MOST_STEPS), 2 * MOST_STEPS + 1)
 
     with unlogged():  # every further fit would repeat the notes of the first
-        found = find_cases(reports, asked, subject.drug_name, settings)
-        traits = traits_of(subject)
+        found = find_cases(reports, definition, pair.drug_name, settings)
+        traits = traits_of(pair)
         return {
-            "drug": subject.drug_name,
-            "event": asked.name,
-            "terms": subject.terms,
-            "estimate": subject.estimate,
-            "by_term": _by_term(subject),
+            "drug": pair.drug_name,
+            "event": definition.name,
+            "terms": pair.terms,
+            "estimate": pair.estimate,
+            "by_term": _by_term(pair),
             "summary": found.summary,
             "other_events": _commonest(traits["events"]),
             "unlisted": {name: _unlisted(traits[name]) for name in ("drugs", "events")},
             "features": key_features(traits),
-            "analyses": other_analyses(subject, raised.get("burst"), among),
+            "analyses": other_analyses(pair, raised.get("burst"), among),
             "comparators": [reports.drugs.names[each] for each in among],
-            "subgroups": {column: by_subgroup(subject, column) for column in ("sex", "age")},
-            "onset": time_to_onset(subject),
-            "course": course_of(subject, done),
+            "subgroups": {column: by_subgroup(pair, column) for column in ("sex", "age")},
+            "onset": time_to_onset(pair),
+            "course": course_of(pair, after_fit),
             **{name: asdict(traits[name]) if name in traits else None for name in TALLIED},
             "lots": unusual_lots(traits["lot"]) if "lot" in traits else None,
-            "companions": _companions(subject, traits["drugs"]),
-            "other_signals": _other_signals(subject),
-            "alone": int((subject.own.drugs.sizes()[subject.is_case] == 1).sum()),
-            "doubts": doubts_of(subject, raised),
+            "companions": _companions(pair, traits["drugs"]),
+            "other_signals": _other_signals(pair),
+            "alone": int((pair.drug_reports.drugs.sizes()[pair.is_case] == 1).sum()),
+            "doubts": doubts_of(pair, raised),
             "explanation": explanation,
-            "scan": _of_the_scan(material, subject),
-            "decisions": _decisions(material, subject),
+            "scan": _of_the_scan(loaded, pair),
+            "decisions": _decisions(loaded, pair),
             "cases": _plain_rows(found.listing),
             "source": reports.audit.source,
-            "reports": subject.detector.total,
+            "reports": pair.detector.total,
             "adjustment": study.adjustment.described(),
-            "settings": subject.detector.describe(),
+            "settings": pair.detector.describe(),
             "reading": reports.audit.options,
             "inputs": [asdict(each) | {"path": _whole_path(each.path)} for each in reports.audit.inputs],
             "pvsignal_version": __version__,
         }
 
 
-def _by_term(subject: Subject) -> list[Row]:
+def _by_term(pair: AssessedPair) -> list[Row]:
     """Each of several terms fitted by itself, as a scan does. One with too few cases for that is left out."""
-    if len(subject.terms) == 1:
+    if len(pair.terms) == 1:
         return []
-    numbers = subject.cohort.reports.events.find_all(subject.terms, "event")
-    pairs = subject.detector.fit(numbers, [subject.drug]).pairs
-    own = pairs.filter(pc.field("drug") == subject.drug_name).select(["event", *FIGURES])
+    numbers = pair.cohort.reports.events.find_all(pair.terms, "event")
+    pairs = pair.detector.fit(numbers, [pair.drug]).pairs
+    own = pairs.filter(pc.field("drug") == pair.drug_name).select(["event", *FIGURES])
     return list(own.sort_by([("cases", "descending"), ("event", "ascending")]).to_pylist())
 
 
@@ -135,47 +136,45 @@ def _unlisted(trait: Trait) -> int:
     return sum(row["cases"] > 0 for row in trait.levels) - len(_commonest(trait))
 
 
-def _other_signals(subject: Subject) -> list[Row]:
+def _other_signals(pair: AssessedPair) -> list[Row]:
     """The other drugs that signal for the event, the strongest first."""
-    others = (pc.field("status") == "signal") & (pc.field("drug") != subject.drug_name)
-    return list(subject.fitted.pairs.filter(others).sort_by("rank").select(["drug", *FIGURES]).to_pylist())
+    others = (pc.field("status") == "signal") & (pc.field("drug") != pair.drug_name)
+    return list(pair.fitted.pairs.filter(others).sort_by("rank").select(["drug", *FIGURES]).to_pylist())
 
 
-def _companions(subject: Subject, drugs: Trait) -> list[Row]:
+def _companions(pair: AssessedPair, drugs: Trait) -> list[Row]:
     """The commonest other drugs on the cases, each with its own standing for the event."""
     commonest = _commonest(drugs)
-    numbers = subject.read.drugs.find_all([row["level"] for row in commonest], "drug")
-    fitted = {row["drug"]: row for row in subject.detector.fit([subject.event], numbers).pairs.to_pylist()}
-    return [
-        {"drug": row["level"], "cases": row["cases"], "others": row["others"]}
-        | {
-            name: fitted[row["level"]][name]
-            for name in ("status", "odds_ratio", "ci_low", "ci_high", "evidence", "doubts")
-        }
-        for row in commonest
-    ]
+    numbers = pair.as_read.drugs.find_all([row["level"] for row in commonest], "drug")
+    fitted = {row["drug"]: row for row in pair.detector.fit([pair.event], numbers).pairs.to_pylist()}
+    companions = []
+    for row in commonest:
+        drug = row["level"]
+        standing = {name: fitted[drug][name] for name in _OF_COMPANIONS}
+        companions.append({"drug": drug, "cases": row["cases"], "others": row["others"], **standing})
+    return companions
 
 
-def _of_the_scan(material: Material, subject: Subject) -> Row | None:
+def _of_the_scan(loaded: LoadedInput, pair: AssessedPair) -> Row | None:
     """A q-value holds only for the pair that the scan itself fitted."""
-    scan = material.scan
+    scan = loaded.scan
     if scan is None:
         return None
-    rows = figures_of(scan, [(key_of(term), key_of(subject.drug_name)) for term in subject.terms]).to_pylist()
+    rows = figures_of(scan, [(key_of(term), key_of(pair.drug_name)) for term in pair.terms]).to_pylist()
     seen = [str(row["first_seen"]) for row in rows if row["first_seen"]]
     return {
         "date": scan.record.date.isoformat(),
         "first_seen": min(seen, default=None),
-        "q_value": None if material.changed or subject.asked.is_pooled else rows[0]["q_value"],
-        "changed": list(material.changed),
+        "q_value": None if loaded.changed or pair.definition.is_pooled else rows[0]["q_value"],
+        "changed": list(loaded.changed),
     }
 
 
-def _decisions(material: Material, subject: Subject) -> list[Row] | None:
-    if material.scan is None:
+def _decisions(loaded: LoadedInput, pair: AssessedPair) -> list[Row] | None:
+    if loaded.scan is None:
         return None
-    wanted = {(key_of(term), key_of(subject.drug_name)) for term in (*subject.terms, EVERY_EVENT)}
-    rows = _plain_rows(as_table(material.scan, read_decisions(material.scan)))
+    wanted = {(key_of(term), key_of(pair.drug_name)) for term in (*pair.terms, EVERY_EVENT)}
+    rows = _plain_rows(as_table(loaded.scan, read_decisions(loaded.scan)))
     return [row for row in rows if pair_of(row) in wanted]
 
 

@@ -8,52 +8,58 @@ from datetime import date
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.assessment.subject import Row, Subject
+from pvsignal.assessment.assessed_pair import AssessedPair, Row
 from pvsignal.detection.timeline import period_ends
 from pvsignal.study.cohort.dating import dating
 
 MOST_STEPS = 10
 
 
-def course_of(subject: Subject, done: Callable[[], None]) -> Row | None:
+def course_of(pair: AssessedPair, after_fit: Callable[[], None]) -> Row | None:
     """``steps`` are a few evenly spaced days from when the pair had enough cases. None if no case has a date.
 
     ``first_signal`` is sought month by month before the first step that signals. So one that came and went between two
     earlier steps is missed; fitting every month would take many times as long.
     """
-    dates = dating(subject.cohort.reports)
+    dates = dating(pair.cohort.reports)
     if dates is None:
         return None
-    received = sorted(dates.days.take(subject.rows[subject.is_case]).drop_null().to_pylist())
+    received = sorted(dates.days.take(pair.rows[pair.is_case]).drop_null().to_pylist())
     if not received:
         return None
-    newest = subject.settings.as_of if isinstance(subject.settings.as_of, date) else _newest(dates.days, received[0])
+    newest = pair.settings.as_of if isinstance(pair.settings.as_of, date) else _newest(dates.days, received[0])
     # With weights, a single report can be enough.
-    start = received[0] if subject.settings.weight_col else received[: subject.settings.min_cases][-1]
+    start = received[0] if pair.settings.weight_col else received[: pair.settings.min_cases][-1]
     start = min(start, newest)
-    fits = {newest: subject.figures}
+    fits = {newest: pair.figures}
 
     def as_of(day: date) -> Row:
         if day not in fits:
-            fits[day] = subject.under(replace(subject.settings, as_of=day)).figures
-            done()
+            fits[day] = pair.under(replace(pair.settings, as_of=day)).figures
+            after_fit()
         return {"as_of": str(day), **fits[day]}
 
     ends = period_ends(start, newest, _step(start, newest, dates.months), newest)
     ends[-1] = newest
     steps = [as_of(day) for day in ends]
-    first = None
-    place = next((place for place, step in enumerate(steps) if step["status"] == "signal"), None)
-    if place is not None:
-        months = period_ends(start, ends[place], dates.months, ends[place])
-        since = (as_of(day) for day in months if not place or day > ends[place - 1])
-        first = next((step for step in since if step["status"] == "signal"), steps[place])
+
+    def first_signal() -> Row | None:
+        last_quiet = date.min
+        for end, step in zip(ends, steps, strict=True):
+            if step["status"] == "signal":
+                for day in period_ends(start, end, dates.months, end):
+                    if day > last_quiet and as_of(day)["status"] == "signal":
+                        return as_of(day)
+                return step
+            last_quiet = end
+        return None
+
     return {
         "first_case": str(received[0]),
         "latest_case": str(received[-1]),
         "dated_by": dates.unit,
         "steps": steps,
-        "first_signal": first,
+        "first_signal": first_signal(),
     }
 
 

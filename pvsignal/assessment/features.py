@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import special, stats
 
-from pvsignal.assessment.subject import Row
+from pvsignal.assessment.assessed_pair import Row
 from pvsignal.assessment.traits import Trait
 from pvsignal.table.measures.pairwise import SMALLEST_P
 

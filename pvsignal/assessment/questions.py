@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from pvsignal.assessment.material import Material, Need, Origin, gather
+from pvsignal.assessment.loading import LoadedInput, Need, ReportsOrScan, load_input
 from pvsignal.case_series.definition import CaseDefinition, define_cases, pooled
 from pvsignal.case_series.listing import Cases, find_cases
 from pvsignal.detection.detector import Detector
@@ -27,7 +27,7 @@ Events = str | Iterable[str] | None
 
 
 def cases(
-    source: Origin,
+    source: ReportsOrScan,
     event: Events = None,
     drug: str | None = None,
     settings: Settings | None = None,
@@ -42,13 +42,12 @@ def cases(
     ``with_drug`` keeps the reports that have that drug too. Of ``settings``, only those that choose reports matter.
     ``source`` can be a scan or its folder, whose inputs are then read, and whose settings hold unless you give others.
     """
-    return to_frame(
-        cases_in(gather(source, settings, Need.CASES), event, drug, with_drug, topic, summarise=False).listing
-    )
+    loaded = load_input(source, settings, Need.CASES)
+    return to_frame(cases_in(loaded, event, drug, with_drug, topic, summarise=False).listing)
 
 
 def case_summary(
-    source: Origin,
+    source: ReportsOrScan,
     event: Events = None,
     drug: str | None = None,
     settings: Settings | None = None,
@@ -66,11 +65,12 @@ def case_summary(
     A merged patient counts once in all of these. ``case_reports`` counts the reports behind the cases, and
     ``fatal_reports`` those of them that are fatal.
     """
-    return cases_in(gather(source, settings, Need.CASES), event, drug, with_drug, topic, summarise=True).summary
+    loaded = load_input(source, settings, Need.CASES)
+    return cases_in(loaded, event, drug, with_drug, topic, summarise=True).summary
 
 
 def explain(
-    source: Origin,
+    source: ReportsOrScan,
     event: Events = None,
     drug: str | None = None,
     settings: Settings | None = None,
@@ -83,57 +83,59 @@ def explain(
     Several events, or a ``topic``, are fitted as one. ``source`` can be a scan or its folder, as for ``cases``.
     With ``with_drug`` it is about the interaction of the two, and ``plot`` draws it.
     """
-    return explanation_in(gather(source, settings, Need.FIT), event, drug, with_drug, topic)
+    return explanation_in(load_input(source, settings, Need.FIT), event, drug, with_drug, topic)
 
 
 def cases_in(
-    material: Material, event: Events, drug: str | None, with_drug: str | None, topic: str | None, summarise: bool
+    loaded: LoadedInput, event: Events, drug: str | None, with_drug: str | None, topic: str | None, summarise: bool
 ) -> Cases:
-    if drug is None and "drugs" not in material.reports.unusable:
+    if drug is None and "drugs" not in loaded.reports.unusable:
         raise InputError(f"The cases of which drug? Give {option('drug')}.")
     drug = drug or "the product"
-    asked = asked_in(material, event, drug, topic)
-    return find_cases(material.reports, asked, drug, material.settings, with_drug, summarise=summarise)
+    definition = case_definition(loaded, event, drug, topic)
+    return find_cases(loaded.reports, definition, drug, loaded.settings, with_drug, summarise=summarise)
 
 
 def explanation_in(
-    material: Material, event: Events, drug: str | None, with_drug: str | None, topic: str | None
+    loaded: LoadedInput, event: Events, drug: str | None, with_drug: str | None, topic: str | None
 ) -> dict[str, Any]:
-    reports = material.reports
-    settings = material.settings
-    asked, number = required_pair(material, event, drug, topic)
+    reports = loaded.reports
+    settings = loaded.settings
+    definition, number = required_pair(loaded, event, drug, topic)
     if with_drug is None:
         check_adjustment(reports, settings)
-        cohort, code = pooled(choose_cohort(reports, settings), asked)
-        detector = Detector(cohort.reports if asked.is_pooled else reports, settings, cohort=cohort)
+        cohort, code = pooled(choose_cohort(reports, settings), definition)
+        detector = Detector(cohort.reports if definition.is_pooled else reports, settings, cohort=cohort)
         return explain_drug(detector, code, number)
-    if asked.is_pooled:
+    if definition.is_pooled:
         raise InputError(f"{option('with_drug')} takes one event. Make one of these terms with {option('group')}.")
-    return explain_pair(reports, asked.name, reports.drugs.names[number], with_drug, settings)
+    return explain_pair(reports, definition.name, reports.drugs.names[number], with_drug, settings)
 
 
-def required_pair(material: Material, event: Events, drug: str | None, topic: str | None) -> tuple[CaseDefinition, int]:
+def required_pair(
+    loaded: LoadedInput, event: Events, drug: str | None, topic: str | None
+) -> tuple[CaseDefinition, int]:
     """What counts as a case, and the number of the drug."""
-    material.reports.require_drugs()
+    loaded.reports.require_drugs()
     if drug is None or not (event or topic):
         raise InputError(f"Give {option('drug')}, and {option('event')} or {option('topic')}.")
-    return asked_in(material, event, drug, topic), material.reports.drugs.find(drug, "drug")
+    return case_definition(loaded, event, drug, topic), loaded.reports.drugs.find(drug, "drug")
 
 
-def asked_in(material: Material, event: Events, drug: str, topic: str | None) -> CaseDefinition:
+def case_definition(loaded: LoadedInput, event: Events, drug: str, topic: str | None) -> CaseDefinition:
     names = as_names(event) or []
     if topic is None:
-        return define_cases(material.reports, names)
-    terms = _topic_terms(material, drug, topic)
+        return define_cases(loaded.reports, names)
+    terms = _topic_terms(loaded, drug, topic)
     name = next((term for term in terms if name_key(term) == name_key(topic)), topic)
-    return define_cases(material.reports, [*terms, *names], None if names else name)
+    return define_cases(loaded.reports, [*terms, *names], None if names else name)
 
 
-def _topic_terms(material: Material, drug: str, topic: str) -> list[str]:
+def _topic_terms(loaded: LoadedInput, drug: str, topic: str) -> list[str]:
     """The scan's topic, which the queue showed. Without a scan the drug's topics are found now."""
-    reports = material.reports
+    reports = loaded.reports
     spelt = reports.drugs.names[reports.drugs.find(drug, "drug")]
-    if material.scan is not None:
-        return topic_terms(material.scan, spelt, topic)
+    if loaded.scan is not None:
+        return topic_terms(loaded.scan, spelt, topic)
     with unlogged():  # the question itself gives the same notes
-        return terms_of(topics_of(reports, [spelt], material.settings), spelt, topic)
+        return terms_of(topics_of(reports, [spelt], loaded.settings), spelt, topic)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from pvsignal.assessment.subject import Row, Subject
+from pvsignal.assessment.assessed_pair import AssessedPair, Row
 from pvsignal.case_series.levels import Levels, levels_of, months_of, numbers_of
 from pvsignal.model.jit.compiled import Flags
 from pvsignal.reports.groups import reported_terms
@@ -24,9 +24,9 @@ class Trait:
     of_others: int
 
 
-def traits_of(subject: Subject) -> dict[str, Trait]:
+def traits_of(pair: AssessedPair) -> dict[str, Trait]:
     """Those that the source has, under the names of their columns."""
-    own = subject.own
+    own = pair.drug_reports
     listed = {name: _as_mentions(levels) for name, levels in levels_of(own, numbers_of(own)).items()}
     cells = {name: own.column(name) for name in _FURTHER_FIELDS if name in own.covariates.column_names}
     dates = months_of(own)
@@ -34,16 +34,16 @@ def traits_of(subject: Subject) -> dict[str, Trait]:
         cells["year"] = pa.array(dates[0] // 12, mask=dates[0] < 0)
     for name, values in cells.items():
         listed[name] = build_mentions([Pairs.of(np.arange(len(own)), values.cast(pa.string()))], len(own))
-    listed |= _of_the_drug(subject)
+    listed |= _of_the_drug(pair)
     if "indications" in own.lists:
         listed["indications"] = own.lists["indications"]
 
-    pool = {subject.cohort.reports.events.names[subject.event]} if subject.asked.is_pooled else set()
-    is_case = subject.is_case
+    pool = {pair.cohort.reports.events.names[pair.event]} if pair.definition.is_pooled else set()
+    is_case = pair.is_case
     traits = {name: _counted(each, is_case, each.sizes() > 0, pool) for name, each in listed.items()}
     everyone = np.ones(len(own), bool)
-    traits["drugs"] = _counted(own.drugs, is_case, everyone, {subject.drug_name})
-    traits["events"] = _counted(reported_terms(own), is_case, everyone, {*subject.terms, *pool})
+    traits["drugs"] = _counted(own.drugs, is_case, everyone, {pair.drug_name})
+    traits["events"] = _counted(reported_terms(own), is_case, everyone, {*pair.terms, *pool})
     return traits
 
 
@@ -53,16 +53,16 @@ def _as_mentions(levels: Levels) -> Mentions:
     return Mentions(tuple(map(str, levels.names[:-1])), starts, levels.codes[given].astype(np.int32))
 
 
-def _of_the_drug(subject: Subject) -> dict[str, Mentions]:
+def _of_the_drug(pair: AssessedPair) -> dict[str, Mentions]:
     """The lot, dose and challenges of this drug alone, from all of a patient's reports."""
-    merged = subject.cohort.merged
-    theirs = np.isin(merged.into, subject.rows)
-    rows = np.concatenate([subject.rows, merged.row[theirs]])
-    patient = np.searchsorted(subject.rows, np.concatenate([subject.rows, merged.into[theirs]]))
-    read = subject.read
-    fields = read.audit.details.fields_of(read.ids.take(rows), read.drugs, [subject.drug_name])
+    merged = pair.cohort.merged
+    theirs = np.isin(merged.into, pair.rows)
+    rows = np.concatenate([pair.rows, merged.row[theirs]])
+    patient = np.searchsorted(pair.rows, np.concatenate([pair.rows, merged.into[theirs]]))
+    read = pair.as_read
+    fields = read.audit.details.fields_of(read.ids.take(rows), read.drugs, [pair.drug_name])
     return {
-        name: build_mentions([Pairs.of(patient, cells).mapped(lambda cell: cell.split(SEPARATOR))], len(subject.rows))
+        name: build_mentions([Pairs.of(patient, cells).mapped(lambda cell: cell.split(SEPARATOR))], len(pair.rows))
         for name, cells in fields.items()
     }
 

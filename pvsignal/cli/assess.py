@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from pvsignal.cli.material import gathered
+from pvsignal.cli.loading import load_reports_or_scan
 from pvsignal.cli.messages import common_options, log
 from pvsignal.cli.names import drug_and_event
 from pvsignal.cli.output import Output, OutputFile, check_not_read
@@ -52,20 +52,20 @@ def command(
         if output_format not in (None, chosen):
             raise click.UsageError(f"--format {output_format} does not match -o {output}. Leave out --format.")
     from pvsignal.assessment.assess import assessment_in
-    from pvsignal.assessment.material import Need
+    from pvsignal.assessment.loading import Need
     from pvsignal.render.assessment.terminal import draw_assessment
     from pvsignal.render.terminal.progress import progress_bar
 
-    material = gathered(inputs, replace(settings, among=None), Need.BOTH, except_for=["among"])
+    loaded = load_reports_or_scan(inputs, replace(settings, among=None), Need.BOTH, except_for=["among"])
     with progress_bar("Assessing") as progress:
-        found = assessment_in(material, events, drug, topic, settings.among or (), progress)
+        found = assessment_in(loaded, events, drug, topic, settings.among or (), progress)
     if output and chosen == "docx":
         from pvsignal.render.assessment.word import write_assessment
 
         write_assessment(found, output)
         log.info("Wrote %s", output)
     else:
-        destination = Output(chosen, output).holding(material.reports.audit.report_files())
+        destination = Output(chosen, output).holding(loaded.reports.audit.report_files())
         destination.items(found, lambda console: draw_assessment(console, found))
 
 

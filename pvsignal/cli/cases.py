@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from pvsignal.cli.material import gathered
+from pvsignal.cli.loading import load_reports_or_scan
 from pvsignal.cli.messages import log
 from pvsignal.cli.names import drug_and_event
 from pvsignal.cli.output import Output, output_options, plot_option
@@ -42,19 +42,19 @@ def command(
     all the drug's reports are listed. A patient's reports share a duplicate_group. Give a scan's folder as INPUT, and
     its reports and settings are used.
     """
-    from pvsignal.assessment.material import Need
+    from pvsignal.assessment.loading import Need
     from pvsignal.assessment.questions import cases_in
     from pvsignal.render.case_words import summary_rows
     from pvsignal.render.terminal.cases import draw_cases
 
     summarise = bool(plot) or output.format in ("table", "xlsx")
-    material = gathered(inputs, settings, Need.CASES)
-    reports = material.reports
-    settings = material.settings
+    loaded = load_reports_or_scan(inputs, settings, Need.CASES)
+    reports = loaded.reports
+    settings = loaded.settings
     if drug is None and "drugs" not in reports.unusable:
         raise click.UsageError("Missing option '--drug'.")
     output = output.holding(reports.audit.report_files())
-    found = cases_in(material, events, drug, with_drug, topic, summarise)
+    found = cases_in(loaded, events, drug, with_drug, topic, summarise)
     if plot:
         from pvsignal.render.plots import plot_cases
 

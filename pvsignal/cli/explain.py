@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from pvsignal.cli.material import gathered
+from pvsignal.cli.loading import load_reports_or_scan
 from pvsignal.cli.names import drug_and_event
 from pvsignal.cli.output import Output, output_options, plot_option
 from pvsignal.cli.reading import Inputs, reading_options
@@ -41,15 +41,15 @@ def command(
     """
     if plot and with_drug is None:
         raise click.UsageError("--plot draws two drugs, so it needs --with-drug. For one drug, use fit --plot.")
-    from pvsignal.assessment.material import Need
+    from pvsignal.assessment.loading import Need
     from pvsignal.assessment.questions import explanation_in
     from pvsignal.render.terminal.explanation import draw_explanation
     from pvsignal.render.terminal.interactions import draw_pair_explanation
 
-    material = gathered(inputs, settings, Need.FIT)
-    settings = material.settings
-    output = output.holding(material.reports.audit.report_files())  # it has the cases' ids
-    explanation = explanation_in(material, events, drug, with_drug, topic)
+    loaded = load_reports_or_scan(inputs, settings, Need.FIT)
+    settings = loaded.settings
+    output = output.holding(loaded.reports.audit.report_files())  # it has the cases' ids
+    explanation = explanation_in(loaded, events, drug, with_drug, topic)
     draw = draw_explanation if with_drug is None else draw_pair_explanation
     if plot:
         from pvsignal.render.plots import plot_interactions

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import numpy as np
 import pyarrow.compute as pc
 
-from pvsignal.assessment.material import Material
+from pvsignal.assessment.loading import LoadedInput
 from pvsignal.errors import InputError, option
 from pvsignal.model.jit.compiled import Flags
 from pvsignal.reports.names import quoted
@@ -35,6 +35,11 @@ class Interval:
             )
         return cls(start[0], stop[1])
 
+    def is_made_of(self, months: int) -> bool:
+        """Whether it consists of whole months (1), quarters (3) or years (12)."""
+        day_after = self.last + timedelta(1)
+        return all(day.day == 1 and (day.month - 1) % months == 0 for day in (self.first, day_after))
+
 
 @dataclass(frozen=True)
 class Product:
@@ -48,20 +53,19 @@ class Product:
     undated: int  # reports that are left out
 
 
-def product_until(material: Material, drug: str, interval: Interval) -> Product:
+def product_until(loaded: LoadedInput, drug: str, interval: Interval) -> Product:
     """Reports that came after the interval play no part, so that its tables stay the same in later weeks."""
-    read = material.reports
+    read = loaded.reports
     number = read.drugs.find(drug, "drug")
     read.drugs.tell_of_relatives([number])
     dates = required_dating(read)
-    after = interval.last + timedelta(1)
-    if dates.unit != "day" and any(day.day > 1 or (day.month - 1) % dates.months for day in (interval.first, after)):
+    if dates.unit != "day" and not interval.is_made_of(dates.months):
         raise InputError(
             f"The reports give only the {dates.unit} in which they came. Give {option('period')} in whole ones."
         )
-    as_of = material.settings.as_of
+    as_of = loaded.settings.as_of
     until = min(as_of, interval.last) if isinstance(as_of, date) else interval.last
-    cohort = choose_cohort(read, replace(material.settings, as_of=until))
+    cohort = choose_cohort(read, replace(loaded.settings, as_of=until))
     rows = among_chosen(cohort.reports.drugs.rows(number), cohort.chosen)
     concomitant = np.zeros(len(rows), bool)
     suspects = suspects_of(cohort.reports)

@@ -61,7 +61,8 @@ def lives_in(decisions: Sequence[Decision], interval: Interval) -> list[SignalLi
             # Equal times alone do not show that terms were decided together: an import gives all its rows one time.
             has_text = any(one["note"] or one["action"] or one["source"] for one in steps)
             apart = None if has_text else steps[0]["event"]
-            lives.setdefault((drug, said, apart), SignalLife(drug, [], steps)).terms.append(steps[0]["event"])
+            life = lives.setdefault((drug, said, apart), SignalLife(drug, [], steps))
+            life.terms.append(steps[0]["event"])
     current = [life for life in lives.values() if life.closed is None or life.closed >= interval.first]
     return sorted(current, key=lambda life: (life.closed is not None, life.opened, life.terms))
 

@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.assessment.material import Material
+from pvsignal.assessment.assessed_pair import Row
+from pvsignal.assessment.loading import LoadedInput
 from pvsignal.assessment.periodic.product import Interval, Product, product_until
 from pvsignal.assessment.periodic.signal_lives import SignalLife, dated, lives_in
 from pvsignal.assessment.periodic.tabulation import organ_classes, tabulation
-from pvsignal.assessment.subject import Row
 from pvsignal.reports.outcomes import YES, outcomes_of
 from pvsignal.review.queue import whole_queue
 from pvsignal.runs.folder import Scan, parquet_file, read_table
@@ -34,7 +34,7 @@ class Periodic:
     """
 
     scan: Scan
-    material: Material
+    loaded: LoadedInput
     interval: Interval
     product: Product
     signals: list[Row]
@@ -43,10 +43,10 @@ class Periodic:
 
 
 def periodic_facts(
-    scan: Scan, material: Material, drug: str, interval: Interval, meddra: str | os.PathLike[str] | None
+    scan: Scan, loaded: LoadedInput, drug: str, interval: Interval, meddra: str | os.PathLike[str] | None
 ) -> Periodic:
     classes = None if meddra is None else organ_classes(meddra)
-    product = product_until(material, drug, interval)
+    product = product_until(loaded, drug, interval)
     if scan.record.date < interval.last:
         log.warning("The scan's reports end on %s, before the period does.", scan.record.date)
     if min(scan.record.dates) > interval.last:
@@ -83,7 +83,7 @@ def periodic_facts(
         for pair, (row, *_) in history.items()
         if pair not in validated
     ]
-    return Periodic(scan, material, interval, product, signals, unvalidated, tabulation(product, classes))
+    return Periodic(scan, loaded, interval, product, signals, unvalidated, tabulation(product, classes))
 
 
 def _ever_signalled(scan: Scan) -> pa.Table:

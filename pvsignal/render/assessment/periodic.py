@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 
 from pvsignal import __version__
-from pvsignal.assessment.material import Need, as_scanned
+from pvsignal.assessment.assessed_pair import Row
+from pvsignal.assessment.loading import Need, load_as_scanned
 from pvsignal.assessment.periodic.product import Interval
 from pvsignal.assessment.periodic.tables import Periodic, periodic_facts
-from pvsignal.assessment.subject import Row
 from pvsignal.errors import InputError
 from pvsignal.files import atomic_write, check_writable, same_file
 from pvsignal.reading.read import Source
@@ -76,11 +76,11 @@ def periodic_report(
     inputs = []
     if cases is not None:
         inputs = list(cases) if isinstance(cases, list | tuple) else [cases]
-    material = as_scanned(opened, Need.CASES, inputs)
-    audit = material.reports.audit
+    loaded = load_as_scanned(opened, Need.CASES, inputs)
+    audit = loaded.reports.audit
     if path is not None and any(same_file(path, each.path) for each in audit.inputs):
         raise InputError(f"{os.fspath(path)} is one of the scan's inputs. Choose another name.")
-    facts = periodic_facts(opened, material, drug, interval, meddra)
+    facts = periodic_facts(opened, loaded, drug, interval, meddra)
     sheets = {
         "Signals": pa.Table.from_pylist([_signal(one, interval) for one in facts.signals], _SIGNALS),
         "Summary tabulation": facts.tabulation,
@@ -161,7 +161,7 @@ def _notes(facts: Periodic) -> pa.Table:
     notes = {
         "Product": product.name,
         "Interval": f"{facts.interval.first} to {facts.interval.last}",
-        "Scan": f"That of {run.date}, on the reports{scope(facts.material.settings)}.{incomplete}",
+        "Scan": f"That of {run.date}, on the reports{scope(facts.loaded.settings)}.{incomplete}",
         "Cases": f"{count(len(product.reports))} by the interval's end, {count(product.is_new.sum())} of them in it. "
         "A case counts once, whatever any weight, from the day of its first report.",
         "Duplicates": f"{counted(product.merged, 'further report')} of the same patients merged.",

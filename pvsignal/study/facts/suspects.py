@@ -22,9 +22,12 @@ class Suspects(NamedTuple):
 
 
 def suspects_of(reports: Reports, weights: Floats | None = None) -> Suspects | None:
-    """None without roles, or if most suspects go by other names than the drugs do. Weights play no part."""
+    """None without roles, or if most suspects go by other names than the drugs do. Weights play no part.
+
+    None also where every drug counts as a suspect, as in VAERS: that is no reporter's opinion.
+    """
     given = reports.lists.get("suspect_drugs")
-    if given is None:
+    if given is None or len(given.codes) == len(reports.drugs.codes):
         return None
     number = {name_key(name): code for code, name in enumerate(given.names)}
     of_drug = np.array([number.get(name_key(name), -1) for name in reports.drugs.names], np.int64)

@@ -79,6 +79,7 @@ def test_an_interaction_has_them_unless_one_of_its_drugs_is_suspected(path):
         ({}, ["indication"]),
         ({"event_date": pd.NaT, "suspect_drugs": None}, ["indication", *NEW]),
         ({"suspect_drugs": "A brand"}, ["indication", "not suspected"]),
+        ({"suspect_drugs": TABLE.drugs}, ["indication", "not suspected"]),
         ({"received": pd.NaT, "indications": "Pain"}, ["burst", "late"]),
     ],
 )

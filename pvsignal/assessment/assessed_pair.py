@@ -11,7 +11,6 @@ from pvsignal.model.jit.compiled import Flags, Ints
 from pvsignal.reports.reports import Reports
 from pvsignal.study.cohort.selection import Cohort, among_chosen, choose_cohort
 from pvsignal.study.facts.case_facts import CaseFacts
-from pvsignal.study.facts.suspects import Suspects, suspects_of
 from pvsignal.study.settings import Settings
 
 Row = dict[str, Any]
@@ -21,30 +20,31 @@ FIGURES = ("cases", "drug_reports", "odds_ratio", "ci_low", "ci_high", "status",
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
-    """``event`` is a number among the cohort's events, which have one more than was ``read`` if terms are pooled."""
+class AssessedPair:
+    """``event`` is a number among the cohort's events, which have one more than ``as_read`` if terms are pooled."""
 
-    read: Reports
+    as_read: Reports
     settings: Settings
-    asked: CaseDefinition
+    definition: CaseDefinition
     drug: int
     cohort: Cohort
     event: int
 
     @classmethod
-    def of(cls, read: Reports, settings: Settings, asked: CaseDefinition, drug: int) -> "Subject":
-        return cls(read, settings, asked, drug, *pooled(choose_cohort(read, settings), asked))
+    def of(cls, as_read: Reports, settings: Settings, definition: CaseDefinition, drug: int) -> "AssessedPair":
+        cohort, event = pooled(choose_cohort(as_read, settings), definition)
+        return cls(as_read, settings, definition, drug, cohort, event)
 
-    def under(self, settings: Settings) -> "Subject":
-        return Subject.of(self.read, settings, self.asked, self.drug)
+    def under(self, settings: Settings) -> "AssessedPair":
+        return AssessedPair.of(self.as_read, settings, self.definition, self.drug)
 
     @property
     def drug_name(self) -> str:
-        return self.read.drugs.names[self.drug]
+        return self.as_read.drugs.names[self.drug]
 
     @property
     def terms(self) -> list[str]:
-        return [self.read.events.names[term] for term in self.asked.terms]
+        return [self.as_read.events.names[term] for term in self.definition.terms]
 
     @cached_property
     def rows(self) -> Ints:
@@ -52,13 +52,13 @@ class Subject:
         return among_chosen(self.cohort.reports.drugs.rows(self.drug), self.cohort.chosen)
 
     @cached_property
-    def own(self) -> Reports:
+    def drug_reports(self) -> Reports:
         """One for each of ``rows``."""
         return self.cohort.reports.at(self.rows)
 
     @cached_property
     def is_case(self) -> Flags:
-        return self.own.events.listing([self.event])
+        return self.drug_reports.events.listing([self.event])
 
     @cached_property
     def detector(self) -> Detector:
@@ -67,12 +67,6 @@ class Subject:
     @property
     def facts(self) -> CaseFacts:
         return self.detector.study.facts
-
-    @cached_property
-    def suspects(self) -> Suspects | None:
-        """None also where every drug counts as a suspect, as in VAERS: that is no reporter's opinion."""
-        found = self.facts.of(suspects_of)
-        return found if found and len(found.names.codes) != len(self.cohort.reports.drugs.codes) else None
 
     @cached_property
     def fitted(self) -> FitResult:
@@ -84,7 +78,7 @@ class Subject:
         for row in self.fitted.pairs.to_pylist():
             if row["drug"] == self.drug_name:
                 return dict(row)
-        raise NoEstimateError(f"{self.asked.name} could not be fitted: {self.fitted.events['note'][0]}")
+        raise NoEstimateError(f"{self.definition.name} could not be fitted: {self.fitted.events['note'][0]}")
 
     @property
     def figures(self) -> Row:

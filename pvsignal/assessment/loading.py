@@ -18,11 +18,12 @@ from pvsignal.study.cohort.same_patient import read_overrulings
 from pvsignal.study.priors import read_shifts
 from pvsignal.study.settings import Settings, or_default
 
-Origin: TypeAlias = "Source | Scan | Sequence[Source | Scan]"
+ReportsOrScan: TypeAlias = "Source | Scan | Sequence[Source | Scan]"
 
 _SIDE_FILES = ("drug_map", "event_groups")
 _SETTING_FILES = ("prior", "same_patient")
-_IDLE = ("no_index", "save_drug_map")  # these decide nothing of what is read
+_FILES = (*_SIDE_FILES, *_SETTING_FILES)
+_WITHOUT_EFFECT = ("no_index", "save_drug_map")  # on what is read
 
 log = logging.getLogger("pvsignal")
 
@@ -40,24 +41,26 @@ class Need(Enum):
 
 
 @dataclass(frozen=True)
-class Material:
+class LoadedInput:
     reports: Reports
     settings: Settings
     scan: Scan | None = None
     changed: tuple[str, ...] = ()  # the options that differ from the scan's
 
 
-def gather(source: Origin, settings: Settings | None, need: Need) -> Material:
+def load_input(source: ReportsOrScan, settings: Settings | None, need: Need) -> LoadedInput:
     """``settings`` take the place of a scan's own."""
     scan, inputs = split_scan(source)
     if scan is None:
         settings = or_default(settings)
-        return Material(read_indexed(_as_source(inputs), settings, **need.reading(settings)), settings)
-    given = {} if settings is None else {one.name: getattr(or_default(settings), one.name) for one in fields(Settings)}
-    return as_scanned(scan, need, inputs, given)
+        return LoadedInput(read_indexed(_as_source(inputs), settings, **need.reading(settings)), settings)
+    given = {}
+    if settings is not None:
+        given = {one.name: getattr(or_default(settings), one.name) for one in fields(Settings)}
+    return load_as_scanned(scan, need, inputs, given)
 
 
-def split_scan(source: Origin) -> tuple[Scan | None, list[Any]]:
+def split_scan(source: ReportsOrScan) -> tuple[Scan | None, list[Any]]:
     """The scan among the sources, if there is one, and the others."""
     scans = []
     others = []
@@ -73,13 +76,13 @@ def split_scan(source: Origin) -> tuple[Scan | None, list[Any]]:
     return scans[0] if scans else None, others
 
 
-def as_scanned(
+def load_as_scanned(
     scan: Scan,
     need: Need,
     inputs: Sequence[Any] = (),
     given: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
-) -> Material:
+) -> LoadedInput:
     """The scan's reports, read again and checked to be the same. ``inputs`` say where they are now.
 
     ``given`` are settings and reading options that overrule the scan's.
@@ -87,7 +90,7 @@ def as_scanned(
     given = dict(given or {})
     stored = {**scan.record.settings, "ingredients": False, **scan.record.reading["options"]}
     inputs = list(inputs) or [_found(scan, each["path"]) for each in scan.record.inputs if each["use"] == "reports"]
-    for name in (*_SIDE_FILES, *_SETTING_FILES):
+    for name in _FILES:
         if stored.get(name) and name not in given:
             path = stored[name] if name in _SIDE_FILES else scan.record.setting_files.get(name)
             stored[name] = _found(scan, path, name)
@@ -98,12 +101,12 @@ def as_scanned(
         reports = source
     else:
         reports = read_indexed(source, settings, options, progress, **need.reading(settings))
-    material = Material(reports, settings, scan, _changed(stored, given))
-    _check_same(scan, material, given)
-    if material.changed:
-        others = ", ".join(map(option, material.changed))
+    loaded = LoadedInput(reports, settings, scan, _changed(stored, given))
+    _check_same(scan, loaded, given)
+    if loaded.changed:
+        others = ", ".join(map(option, loaded.changed))
         log.info("The scan had another %s, so these figures can differ from its own.", others)
-    return material
+    return loaded
 
 
 def _as_source(inputs: list[Any]) -> Source:
@@ -116,10 +119,8 @@ def _fields_of(kind: type, values: Mapping[str, Any]) -> dict[str, Any]:
 
 def _changed(stored: Mapping[str, Any], given: Mapping[str, Any]) -> tuple[str, ...]:
     """A file counts as changed by being given: whether it is the same is not asked."""
-    changed = [
-        name for name in (*_SIDE_FILES, *_SETTING_FILES) if given.get(name, stored.get(name)) is not stored.get(name)
-    ]
-    plain = {name: value for name, value in given.items() if name not in (*_SIDE_FILES, *_SETTING_FILES, *_IDLE)}
+    changed = [name for name in _FILES if name in given and given[name] is not stored.get(name)]
+    plain = {name: value for name, value in given.items() if name not in (*_FILES, *_WITHOUT_EFFECT)}
     for kind in (Settings, ReadOptions):
         before = kind(**_fields_of(kind, stored))
         after = kind(**_fields_of(kind, {**stored, **given}))
@@ -144,19 +145,19 @@ def _found(scan: Scan, path: str | None, keyword: str | None = None) -> str:
     raise InputError(f"The scan took its {what} from {path or 'a table'}, which cannot be found. {remedy}")
 
 
-def _check_same(scan: Scan, material: Material, given: Collection[str]) -> None:
+def _check_same(scan: Scan, loaded: LoadedInput, given: Collection[str]) -> None:
     """Another week's cases would not be those that the scan's figures and decisions are about."""
-    now = material.reports.audit.inputs
+    now = loaded.reports.audit.inputs
     for use in ("reports", *_SIDE_FILES):
         before = {each["sha256"]: each["path"] for each in scan.record.inputs if each["use"] == use}
         after = {each.sha256: each.path for each in now if each.use == use}
         if use not in given and before.keys() != after.keys():
-            path = next(path for digest, path in (before | after).items() if (digest in before) != (digest in after))
-            raise _has_changed(scan, path)
-    settings = material.settings
+            differing = [path for digest, path in (before | after).items() if (digest in before) != (digest in after)]
+            raise _has_changed(scan, differing[0])
+    settings = loaded.settings
     digests = {"same_patient": read_overrulings(settings.same_patient).digest()}
     if settings.prior is not None:
-        digests["prior"] = read_shifts(settings.prior, material.reports).digest()
+        digests["prior"] = read_shifts(settings.prior, loaded.reports).digest()
     for name, digest in digests.items():
         if name not in given and digest != scan.record.settings[name]:
             raise _has_changed(scan, getattr(settings, name))

@@ -1,4 +1,4 @@
-"""INPUT... for the commands that also take a scan's folder."""
+"""Loading INPUT... for the commands that also take a scan's folder."""
 
 from collections.abc import Collection
 from dataclasses import fields
@@ -14,17 +14,19 @@ from pvsignal.files import same_file
 from pvsignal.study.settings import Settings
 
 if TYPE_CHECKING:
-    from pvsignal.assessment.material import Material, Need
+    from pvsignal.assessment.loading import LoadedInput, Need
 
 
-def gathered(inputs: Inputs, settings: Settings, need: "Need", except_for: Collection[str] = ()) -> "Material":
+def load_reports_or_scan(
+    inputs: Inputs, settings: Settings, need: "Need", except_for: Collection[str] = ()
+) -> "LoadedInput":
     """The options that were typed overrule a scan's own, ``except_for`` these. --where adds to the scan's."""
-    from pvsignal.assessment.material import Material, as_scanned, split_scan
+    from pvsignal.assessment.loading import LoadedInput, load_as_scanned, split_scan
     from pvsignal.render.terminal.progress import progress_bar
 
     scan, paths = split_scan(inputs.paths)
     if scan is None:
-        return Material(inputs.read_indexed(settings, **need.reading(settings)), settings)
+        return LoadedInput(inputs.read_indexed(settings, **need.reading(settings)), settings)
     ctx = click.get_current_context()
     values = inputs.options | {one.name: getattr(settings, one.name) for one in fields(Settings)}
     typed = {
@@ -35,20 +37,20 @@ def gathered(inputs: Inputs, settings: Settings, need: "Need", except_for: Colle
     if "where" in typed:
         typed["where"] = scan.record.settings["where"] | typed["where"]
     with progress_bar("Reading") as progress:
-        material = as_scanned(scan, need, paths, typed, progress)
-    remember_reading(material.reports.audit)
-    _check_not_of_scan(ctx.params["output"], material)
-    return material
+        loaded = load_as_scanned(scan, need, paths, typed, progress)
+    remember_reading(loaded.reports.audit)
+    _check_not_of_scan(ctx.params["output"], loaded)
+    return loaded
 
 
-def _check_not_of_scan(output: Path | None, material: "Material") -> None:
+def _check_not_of_scan(output: Path | None, loaded: "LoadedInput") -> None:
     """The files that a folder leads to are not on the command line, where the usual check looks."""
     from pvsignal.runs.folder import ANY_TABLES, RUN
     from pvsignal.runs.ledger.decisions import COPY
 
-    folder = material.scan and material.scan._folder
-    settings = material.settings
-    read = [each.path for each in material.reports.audit.inputs]
+    folder = loaded.scan and loaded.scan._folder
+    settings = loaded.settings
+    read = [each.path for each in loaded.reports.audit.inputs]
     read += [path for path in (settings.prior, settings.same_patient) if isinstance(path, str)]
     if folder:
         read += [str(folder / name) for name in (COPY, RUN, *ANY_TABLES)]
