@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+from pvsignal.errors import for_both_readers, for_this_reader
 from pvsignal.reports.index.packing import packed, unpacked
 from pvsignal.reports.index.places import Place, places_of, single_table
 from pvsignal.reports.index.pvi import IndexFile, IndexWriter
@@ -131,7 +132,7 @@ def _overheard() -> Iterator[list[Any]]:
 
     def note(record: logging.LogRecord) -> bool:
         if _is_about_reports(record, thread):
-            messages.append([record.levelno, record.getMessage()])
+            messages.append([record.levelno, *for_both_readers(record.getMessage())])
         return True
 
     log.filters.insert(0, note)
@@ -160,8 +161,8 @@ def _with_quiet_notes() -> Iterator[None]:
 
 
 def _repeat(messages: list[Any]) -> None:
-    for level, message in messages:
-        log.log(level, "%s", message)
+    for level, *spellings in messages:
+        log.log(level, "%s", for_this_reader(spellings))
 
 
 def _is_about_reports(record: logging.LogRecord, thread: int) -> bool:

@@ -181,6 +181,19 @@ def test_indexing_gives_each_note_once_and_keeps_it_for_later(table):
     assert note in said(["events"], table="c.parquet")[1]
 
 
+@pytest.mark.parametrize("by_command", [True, False])
+def test_a_kept_note_names_options_as_its_reader_types_them(table, by_command, caplog):
+    settings = Settings(same_patient="same.csv")
+    if by_command:
+        said(["index", "--same-patient", "same.csv"])
+    else:
+        pvsignal.index(table, settings)
+    caplog.clear()
+    pvsignal.cases(table, "Cataract", "Cerivastatin", settings)
+    assert "The `same_patient` table names" in caplog.text
+    assert "The --same-patient table names" in said(["cases", *PAIR, "--same-patient", "same.csv"])[1]
+
+
 def test_a_fit_fetches_none_of_the_compressed_reports(table):
     pvsignal.index(table)
     reports = pvsignal.read_reports(table)
