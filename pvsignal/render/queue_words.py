@@ -31,7 +31,7 @@ NEW_CASES = (
 
 REOPENING = (
     f"A decision is reopened by a new fatal case, by {GROWTH - 1:.0%} more cases ({GROWTH_WHILE_WATCHING - 1:.0%} for "
-    f"watching) and at least {FEWEST_MORE}, or by a new case that makes the pair a signal."
+    f"watching) and at least {FEWEST_MORE} in the pair or its topic, or by a new case that makes the pair a signal."
 )
 
 DOUBT_MEANINGS = {name: doubt.meaning for name, doubt in DOUBTS.items()}

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from pvsignal.runs.schemas import State
 
@@ -12,6 +12,15 @@ GROWTH_WHILE_WATCHING = 1.25
 FEWEST_MORE = 3
 
 Row = Mapping[str, Any]
+
+
+class Growth(NamedTuple):
+    """Cases since a decision. The most are kept, so that growth is not forgotten when a count falls again."""
+
+    at_decision: float
+    most_before: float  # from the decision up to the scan before this one
+    most: float  # in any scan after the decision
+    now: float
 
 
 @dataclass(frozen=True)
@@ -28,6 +37,7 @@ class Facts:
     peaks: Sequence[Row] = ()
     flagged: bool = False  # by --rule
     pooled: Row = field(default_factory=dict)  # empty if it is in no pooled finding, present or lost
+    topic_growth: Growth | None = None  # summed over the decided terms of its topic
 
     # As a signal of its own
 
@@ -82,7 +92,7 @@ class Facts:
         if not self.decision:
             return True
         pooled_since = self.decision["status"] != "signal" and self.pooled["first_scan"] > self.decision["scan"]
-        return pooled_since and self._most_cases > self.cases_at_decision
+        return pooled_since and self._has_new_case
 
     @property
     def is_newly_pooled(self) -> bool:
@@ -149,7 +159,7 @@ class Facts:
         in_this_scan = self.figures["new_cases"]
         rise: float = 0
         if self.decision:
-            rise = round(self.cases - self.cases_at_decision, 6)
+            rise = round(self.cases - self.growth.at_decision, 6)
             if self.decision["scan"] == self.scan:
                 in_this_scan = 0
         most = max(arrived, rise, in_this_scan or 0)
@@ -162,7 +172,7 @@ class Facts:
     @property
     def has_just_become_signal(self) -> bool:
         """It takes a signal and a new case, and this scan brought whichever came last."""
-        return self.history["since_scan"] == self.scan or self._most_cases_before <= self.cases_at_decision
+        return self.history["since_scan"] == self.scan or self.growth.most_before <= self.growth.at_decision
 
     @property
     def _signalled_since_decision(self) -> bool:
@@ -170,38 +180,53 @@ class Facts:
         if not (self.decision and self.history) or self.known or self.decision["status"] == "signal":
             return False
         signalled = self.history["state"] == State.SIGNAL or self.history["last_scan"] > self.decision["scan"]
-        return signalled and self._most_cases > self.cases_at_decision
+        return signalled and self._has_new_case
 
     @property
     def has_grown(self) -> bool:
-        return bool(self.decision) and not self.known and self._is_growth(self.cases_at_decision, self._most_cases)
+        """It has a new case, and it or its topic has enough of them."""
+        if not (self.can_grow and self._has_new_case):
+            return False
+        return any(self._is_enough(one.at_decision, one.most) for one in self._growths)
 
     @property
     def has_just_grown(self) -> bool:
         """It has grown for the first time, or by as much again in this scan alone."""
-        had_grown = self._is_growth(self.cases_at_decision, self._most_cases_before)
-        return not had_grown or self._is_growth(self._most_cases_before, self.cases)
+        had_new_case = self.growth.most_before > self.growth.at_decision
+        had_enough = any(self._is_enough(one.at_decision, one.most_before) for one in self._growths)
+        if not (had_new_case and had_enough):
+            return True
+        has_another = self.growth.now > self.growth.most_before
+        return has_another and any(self._is_enough(one.most_before, one.now) for one in self._growths)
 
-    def _is_growth(self, fewer: float, more: float) -> bool:
-        growth = GROWTH_WHILE_WATCHING if self.decision["decision"] == "watching" else GROWTH
-        return more >= max(fewer * growth, fewer + FEWEST_MORE)
+    def _is_enough(self, fewer: float, more: float) -> bool:
+        factor = GROWTH_WHILE_WATCHING if self.decision["decision"] == "watching" else GROWTH
+        return more >= max(fewer * factor, fewer + FEWEST_MORE)
+
+    @property
+    def can_grow(self) -> bool:
+        return bool(self.decision) and not self.known
+
+    @property
+    def _has_new_case(self) -> bool:
+        return self.growth.most > self.growth.at_decision
+
+    @property
+    def _growths(self) -> list[Growth]:
+        return [self.growth] if self.topic_growth is None else [self.growth, self.topic_growth]
+
+    @cached_property
+    def growth(self) -> Growth:
+        since = [row for row in self.peaks if row["scan"] > self.decision["scan"]]
+        before = [row["cases"] for row in since if row["scan"] < self.scan]
+        at_decision = self.decision["cases"] or 0
+        return Growth(
+            at_decision=at_decision,
+            most_before=max([at_decision, *before]),
+            most=max([self.cases, *(row["cases"] for row in since)]),
+            now=self.cases,
+        )
 
     @property
     def cases(self) -> float:
         return self.figures["cases"] or 0
-
-    @property
-    def cases_at_decision(self) -> float:
-        return self.decision["cases"] or 0
-
-    @property
-    def _most_cases_before(self) -> float:
-        """From the decision up to the scan before this one."""
-        since = (row["cases"] for row in self.peaks if self.decision["scan"] < row["scan"] < self.scan)
-        return max([self.cases_at_decision, *since])
-
-    @property
-    def _most_cases(self) -> float:
-        """In any scan after the decision, or now."""
-        since = (row["cases"] for row in self.peaks if self.decision["scan"] < row["scan"])
-        return max([self.cases, *since])

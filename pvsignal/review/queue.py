@@ -1,6 +1,8 @@
 """The queue: every pair that needs a person, the most pressing first. Only a decision takes a pair out of it."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from numpy.typing import NDArray
 from pvsignal.errors import InputError, option
 from pvsignal.judgement.doubts.known import DOUBTS
 from pvsignal.reports.names import SEPARATOR
-from pvsignal.review.facts import Facts
+from pvsignal.review.facts import Facts, Growth, Row
 from pvsignal.review.figures import Filter, figures_of, narrowed_to
 from pvsignal.review.procedure import flagged_by, read_rules, with_scores
 from pvsignal.review.reasons import PRESSING, Place, Reason, bits_where, reasons_of
@@ -93,12 +95,13 @@ def whole_queue(scan: Scan, decisions: list[Decision] | None = None, rule: Filte
     watched = set(map(key_of, scan.record.watch.events))
     rows = []
     judged = []  # by row: its own figures, or those of its pool
-    for pair in _facts(scan, known, decisions, flagged_by(scan, rules)):
+    pairs = list(_facts(scan, known, decisions, flagged_by(scan, rules)))
+    for pair in _with_topic_growth(pairs, topics):
         reasons = reasons_of(pair)
         if not reasons:
             continue
         row = _row(pair, reasons, known)
-        topic = topics.get(pair_of(row)) or pair.pooled
+        topic = _topic_of(pair, topics)
         figures = topic if topic.get("pooled") else row
         row["topic"] = topic.get("topic", row["event"])
         row["watched"] = key_of(row["event"]) in watched
@@ -171,6 +174,29 @@ def _facts(scan: Scan, known: Known, decisions: list[Decision], flagged: list[Pa
         )
 
 
+def _topic_of(pair: Facts, topics: Mapping[Pair, Row]) -> Row:
+    """Its topic now or, having dropped out of a pool, its last. Empty if it has none."""
+    return topics.get(pair_of(pair.figures)) or pair.pooled
+
+
+def _with_topic_growth(pairs: list[Facts], topics: Mapping[Pair, Row]) -> list[Facts]:
+    """A problem that is spread over rare terms can grow a lot while no one term does.
+
+    The ledger keeps cases by pair, so a report counts once for each term. That errs towards reopening.
+    """
+    members = defaultdict(list)  # by drug and topic: places among the pairs
+    for place, pair in enumerate(pairs):
+        topic = _topic_of(pair, topics) if pair.can_grow else None
+        if topic:
+            members[key_of(topic["drug"]), key_of(topic["topic"])].append(place)
+    pairs = list(pairs)
+    for places in members.values():
+        total = Growth(*np.sum([pairs[place].growth for place in places], axis=0).tolist())
+        for place in places:
+            pairs[place] = replace(pairs[place], topic_growth=total)
+    return pairs
+
+
 def _row(pair: Facts, reasons: list[Reason], known: Known) -> dict[str, Any]:
     last = pair.decision
     if pair.known and not last:
@@ -196,7 +222,7 @@ def has_reason(queue: pa.Table, bits: int, column: str = "reasons") -> NDArray[n
     return (queue[column].to_numpy() & bits) > 0
 
 
-def _order(queue: pa.Table, judged: Sequence[Mapping[str, Any]]) -> NDArray[np.intp]:
+def _order(queue: pa.Table, judged: Sequence[Row]) -> NDArray[np.intp]:
     """By ``Place``. Within each the grave lead, then new or reopened before merely watched, and signals before others.
 
     A doubt puts back only a pair that is not grave. Signals then go by the lower bound of their odds ratio, which says

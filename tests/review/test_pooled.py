@@ -3,10 +3,13 @@
 import pyarrow as pa
 import pytest
 
+from pvsignal import Settings, decide, review_queue, scan
 from pvsignal.review.facts import Facts
 from pvsignal.review.reasons import Reason, reasons_of
 from pvsignal.runs.ledger.pooled import next_pooled
+from pvsignal.runs.pairs import key_of
 from pvsignal.runs.schemas import State
+from tests.review.support import FIRST, OTHER, batch, reports_until, week
 
 COUNTS = pa.table({"event": list("ABC"), "drug": ["X"] * 3})
 
@@ -70,3 +73,26 @@ def test_a_dismissed_signal_that_came_back_and_is_then_lost_waits():
     history = {"state": State.LOST, "first_scan": 0, "since_scan": 0, "last_scan": 1}
     pair = Facts(2, {"cases": 3, "new_cases": 0}, history, dismissal={"scan": 1})
     assert reasons_of(pair) == [Reason.LOST]
+
+
+@pytest.mark.parametrize(("growing", "reopened"), [(2, 0), (3, 3), (5, 5)])
+def test_a_decided_topic_reopens_when_its_rare_terms_grow_together(folder, monkeypatch, growing, reopened):
+    """Six terms with two cases each, of which some gain two. None gains the three that would reopen it alone."""
+    terms = [f"Rare {letter}" for letter in "ABCDEF"]
+    topic = {"drug": "Drug E", "topic": terms[0], "pooled": False}
+    topics = {(key_of(term), key_of("Drug E")): topic for term in terms}
+    monkeypatch.setattr("pvsignal.review.queue.topics_by_pair", lambda scan: topics)
+    batches = [batch(week(1), {(term, "Drug E"): 2 for term in terms})]
+
+    def queue_after(number, cases):
+        batches.append(batch(week(number), cases))
+        scan(reports_until(FIRST, *batches), folder, settings=Settings(min_cases=5, duplicates="keep"), jobs=1)
+        return review_queue(folder).query("event in @terms", local_dict={"terms": terms})
+
+    queue_after(1, {OTHER: 1})
+    decide(folder, terms, "Drug E", "refuted", by="team")
+    grown = queue_after(2, {(term, "Drug E"): 2 for term in terms[:growing]})
+    assert sorted(grown["event"]) == terms[:reopened]
+    assert (grown["reason"] == "reopened: cases grew").all() and grown["news"].all()
+    later = queue_after(3, {OTHER: 1})
+    assert len(later) == reopened and not later["news"].any()
