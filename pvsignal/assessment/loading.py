@@ -11,7 +11,7 @@ from pvsignal.detection.indexing import read_indexed
 from pvsignal.errors import InputError, option
 from pvsignal.reading.formats.archives import Progress
 from pvsignal.reading.options import ReadOptions
-from pvsignal.reading.read import Source
+from pvsignal.reading.read import Source, read_reports
 from pvsignal.reports.reports import Reports
 from pvsignal.runs.folder import Scan, is_scan_folder, open_scan
 from pvsignal.study.cohort.same_patient import read_overrulings
@@ -58,6 +58,14 @@ def load_input(source: ReportsOrScan, settings: Settings | None, need: Need) -> 
     if settings is not None:
         given = {one.name: getattr(or_default(settings), one.name) for one in fields(Settings)}
     return load_as_scanned(scan, need, inputs, given)
+
+
+def reports_of(source: ReportsOrScan) -> Reports:
+    """For a question that no setting bears on."""
+    scan, inputs = split_scan(source)
+    if scan is None:
+        return read_reports(_as_source(inputs))
+    return load_as_scanned(scan, Need.CASES, inputs).reports
 
 
 def split_scan(source: ReportsOrScan) -> tuple[Scan | None, list[Any]]:

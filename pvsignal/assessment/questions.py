@@ -1,9 +1,9 @@
-"""``cases``, ``case_summary`` and ``explain`` for Python: of reports or of a scan, and of terms or a topic."""
+"""The questions that Python can put to reports or to a scan: its names, a pair's cases, and why it stands so."""
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from pvsignal.assessment.loading import LoadedInput, Need, ReportsOrScan, load_input
+from pvsignal.assessment.loading import LoadedInput, Need, ReportsOrScan, load_input, reports_of
 from pvsignal.case_series.definition import CaseDefinition, define_cases, pooled
 from pvsignal.case_series.listing import Cases, find_cases
 from pvsignal.detection.detector import Detector
@@ -11,6 +11,7 @@ from pvsignal.detection.explain import explain_drug
 from pvsignal.detection.interactions.explain import explain_pair
 from pvsignal.errors import InputError, option
 from pvsignal.logs import unlogged
+from pvsignal.reading.overview import name_table
 from pvsignal.reports.names import name_key
 from pvsignal.review.topics import topic_terms
 from pvsignal.study.cohort.selection import choose_cohort
@@ -24,6 +25,22 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Events = str | Iterable[str] | None
+
+
+def events(source: ReportsOrScan, *, min_cases: int = 1, match: str | None = None) -> "pd.DataFrame":
+    """The events, commonest first: ``event`` and ``cases``. ``Fatal outcome`` is no term, and is not listed.
+
+    ``match`` keeps those that contain a text, in any case, with or without accents, in British or American spelling.
+    A scan, or its folder, stands for all the reports that it read.
+    """
+    return name_table(reports_of(source).terms, "event", min_cases, match).to_pandas()
+
+
+def drugs(source: ReportsOrScan, *, min_reports: int = 1, match: str | None = None) -> "pd.DataFrame":
+    """The drugs, commonest first: ``drug`` and ``reports``. The rest is as in ``events``."""
+    reports = reports_of(source)
+    reports.require_drugs()
+    return name_table(reports.drugs, "drug", min_reports, match).to_pandas()
 
 
 def cases(

@@ -17,5 +17,6 @@ def command(inputs: Inputs, output: Output, least: int, match: str | None) -> No
     """List the drugs, commonest first.
 
     Piped, it prints one bare name a line, ready for `while read`; --format csv adds the numbers of reports.
+    A scan's folder stands for all that it read.
     """
     list_names(inputs, output, "drug", least, match)

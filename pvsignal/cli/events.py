@@ -39,6 +39,7 @@ def command(inputs: Inputs, output: Output, least: int, match: str | None) -> No
     """List the events, commonest first.
 
     Piped, it prints one bare name a line, ready for `while read`; --format csv adds the numbers of cases.
+    A scan's folder stands for all that it read.
     """
     list_names(inputs, output, "event", least, match)
 
@@ -46,7 +47,14 @@ def command(inputs: Inputs, output: Output, least: int, match: str | None) -> No
 def list_names(inputs: Inputs, output: Output, kind: str, least: int, match: str | None) -> None:
     from pvsignal.reading.overview import name_table
 
-    reports = inputs.read(for_fit=())
+    if inputs.scan_folders():
+        from pvsignal.assessment.loading import Need
+        from pvsignal.cli.loading import load_reports_or_scan
+        from pvsignal.study.settings import Settings
+
+        reports = load_reports_or_scan(inputs, Settings(), Need.CASES).reports
+    else:
+        reports = inputs.read(for_fit=())
     if kind == "drug":
         reports.require_drugs()
     names = reports.drugs if kind == "drug" else reports.terms

@@ -32,7 +32,7 @@ def load_reports_or_scan(
     typed = {
         name: value
         for name, value in values.items()
-        if ctx.get_parameter_source(name) is not ParameterSource.DEFAULT and name not in except_for
+        if ctx.get_parameter_source(name) not in (None, ParameterSource.DEFAULT) and name not in except_for
     }
     if "where" in typed:
         typed["where"] = scan.record.settings["where"] | typed["where"]

@@ -1,4 +1,4 @@
-"""The options that name drugs and events, declared once for each way of asking."""
+"""The options that name drugs and events, or a rule for them, declared once for each way of asking."""
 
 import functools
 from collections.abc import Callable
@@ -12,6 +12,12 @@ Command = Callable[..., Any]
 def names_option(kind: str, meaning: str) -> Callable[[Command], Command]:
     """Add --event or --drug, which may be repeated. The command receives ``events`` or ``drugs``."""
     return click.option(f"--{kind}", f"{kind}s", metavar="NAME", multiple=True, help=f"{meaning} Repeat it for more.")
+
+
+def rule_option(effect: str) -> Callable[[Command], Command]:
+    """Add --rule. The command receives ``rules``."""
+    meaning = f"{effect} the pairs that your own procedure flags, such as 'eb05>=2,cases>=3'."
+    return click.option("--rule", "rules", metavar="TEXT", multiple=True, help=f"{meaning} Repeat it for other rules.")
 
 
 def events_or_drugs(command: Command) -> Command:

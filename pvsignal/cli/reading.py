@@ -51,15 +51,20 @@ class Inputs:
             log.info("Commands are much quicker on the table of `pvsignal convert INPUT... -o reports.parquet`.")
         return reports
 
-    def _refuse_scans(self) -> None:
-        for folder in filter(os.path.isdir, self.paths):
-            from pvsignal.runs.folder import is_scan_folder
+    def scan_folders(self) -> list[str]:
+        folders = list(filter(os.path.isdir, self.paths))
+        if not folders:  # which spares a slow import
+            return []
+        from pvsignal.runs.folder import is_scan_folder
 
-            if is_scan_folder(folder):
-                raise InputError(
-                    f"{folder} is a scan's folder, which cases, explain, assess, review and report take. This command "
-                    "needs the reports themselves."
-                )
+        return list(filter(is_scan_folder, folders))
+
+    def _refuse_scans(self) -> None:
+        for folder in self.scan_folders():
+            raise InputError(
+                f"{folder} is a scan's folder, which cases, explain, assess, events, drugs, review and report take. "
+                "This command needs the reports themselves."
+            )
 
 
 def _groups(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> dict[str, list[str]] | None:

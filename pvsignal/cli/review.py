@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from pvsignal.cli.messages import log
-from pvsignal.cli.names import names_option
+from pvsignal.cli.names import names_option, rule_option
 from pvsignal.cli.output import Output, output_options
 from pvsignal.cli.subcommand import subcommand
 from pvsignal.errors import PvsignalError
@@ -56,13 +56,7 @@ _REFUSES = {
     help="Only signals with this doubt, such as duplicates, or with none. Repeat it for more. Neither it nor --max-q "
     "hides a watched event, or a decision that a death reopened.",
 )
-@click.option(
-    "--rule",
-    "rules",
-    metavar="TEXT",
-    multiple=True,
-    help="Also queue the pairs that your own procedure flags, such as 'eb05>=2,cases>=3'. Repeat it for other rules.",
-)
+@rule_option("Also queue")
 @click.option(
     "--top",
     metavar="N",

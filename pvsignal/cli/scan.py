@@ -10,6 +10,7 @@ import click
 from pvsignal.cli.diff import known_option, show_changes
 from pvsignal.cli.interrupts import interruptible
 from pvsignal.cli.messages import common_options, log, say
+from pvsignal.cli.names import rule_option
 from pvsignal.cli.output import Output
 from pvsignal.cli.reading import Inputs, reading_options
 from pvsignal.cli.settings import jobs_option, settings_options
@@ -59,6 +60,7 @@ _SUMMARISED = ("onset_days", "reporter")  # the columns that a scan's summaries 
     help="How to print the changes; 'digest' is a short text for a mail, on what is new in the review queue.  "
     "[default: table on a terminal, csv when piped]",
 )
+@rule_option("In a digest, add")
 @settings_options
 @reading_options
 @common_options
@@ -74,6 +76,7 @@ def command(
     jobs: int | None,
     scheduler: str | None,
     output_format: str | None,
+    rules: tuple[str, ...],
 ) -> None:
     """Fit every event, keep the results in a folder, and print what changed since the last scan.
 
@@ -97,6 +100,12 @@ def command(
     if watched is not None:
         check_watched(watched, watch)
     output = Output(output_format or ("table" if sys.stdout.isatty() else "csv"))
+    if rules:
+        from pvsignal.review.procedure import read_rules
+
+        read_rules(rules)  # a slip shows now, and not after the scan
+        if output.format != "digest":
+            log.info("--rule counts only with --format digest, and in `pvsignal review`.")
 
     def announce(scan: "Scan") -> None:
         from pvsignal.render.digest import digest, urgent_news
@@ -104,7 +113,7 @@ def command(
         from pvsignal.runs.ledger.signals import untold_changes
 
         if output.format == "digest":
-            output.lines(digest(scan, whole_queue(scan), folder))
+            output.lines(digest(scan, whole_queue(scan, rule=rules), folder))
             return
         show_changes(untold_changes(scan), output, alarms_only=True)
         for line in urgent_news(scan):

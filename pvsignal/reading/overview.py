@@ -1,7 +1,7 @@
 """What is in the reports, and how they were read."""
 
 import logging
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,27 +14,9 @@ from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.names import quoted
 from pvsignal.reports.spelling import containing
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 COUNTED = {"event": "cases", "drug": "reports"}
 
 log = logging.getLogger("pvsignal")
-
-
-def events(source: Source, *, min_cases: int = 1, match: str | None = None) -> "pd.DataFrame":
-    """The events, commonest first: ``event`` and ``cases``. ``Fatal outcome`` is no term, and is not listed.
-
-    ``match`` keeps those that contain a text, in any case, with or without accents, in British or American spelling.
-    """
-    return name_table(read_reports(source).terms, "event", min_cases, match).to_pandas()
-
-
-def drugs(source: Source, *, min_reports: int = 1, match: str | None = None) -> "pd.DataFrame":
-    """The drugs, commonest first: ``drug`` and ``reports``. ``match`` is as in ``events``."""
-    reports = read_reports(source)
-    reports.require_drugs()
-    return name_table(reports.drugs, "drug", min_reports, match).to_pandas()
 
 
 def name_table(mentions: Mentions, kind: str, least: int, match: str | None) -> pa.Table:

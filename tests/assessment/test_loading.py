@@ -68,6 +68,16 @@ def test_no_file_of_the_scan_is_overwritten(scanned, target):
     assert "would overwrite" in invoke("cases", scanned, *PAIR, "-o", target).stderr
 
 
+@pytest.mark.parametrize("command", ["drugs", "events"])
+def test_the_names_are_those_that_the_scan_read(scanned, command):
+    listed = invoke(command, scanned, "--format", "csv")
+    assert listed.stdout == invoke(command, "reports.csv", "--drug-map", "map.csv", "--format", "csv").stdout
+    assert "The scan had another" not in listed.stderr
+    assert (
+        getattr(pvsignal, command)(scanned).values.tolist() == pd.read_csv(io.StringIO(listed.stdout)).values.tolist()
+    )
+
+
 def test_another_command_says_that_it_needs_the_reports(scanned):
     assert "is a scan's folder" in invoke("fit", scanned, "--event", "E").stderr
 

@@ -1,8 +1,7 @@
 import pandas as pd
 import pytest
 
-from pvsignal import InputError, read_reports
-from pvsignal.reading.overview import drugs, events
+from pvsignal import InputError, drugs, events, read_reports
 
 TERMS = ["Diarrhoea", "Anaemia", "Guillain-Barre syndrome", "Sjögren's syndrome", "Leukopenia", "Edema", "Tumour pain"]
 TERMS += ["Toe amputation", "Tetany", "ガス", "カス", "Anaesthesia", "Hypoaesthesia"]

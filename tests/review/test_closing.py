@@ -83,6 +83,16 @@ def test_a_rule_queues_its_pairs_beside_the_signals(folder, rules, query, caplog
     assert len(rest.merge(scores[["event", "drug"]]).query(query)) == len(expected) - 1
 
 
+def test_a_scans_digest_takes_a_rule_as_the_queues_does(tmp_path):
+    reports_until(FIRST).to_parquet(reports := tmp_path / "reports.parquet")
+    scanning = ("scan", reports, "-o", tmp_path / "results", "--jobs", 1, "--format", "digest")
+    assert "expected comparisons" in invoke(*scanning, "--rule", "cases").stderr
+    assert not (tmp_path / "results").exists()
+    told = invoke(*scanning, "--rule", "cases<2").stdout
+    assert "Drug C, Liver failure: meets your rule" in told
+    assert told == invoke("review", tmp_path / "results", "--format", "digest", "--rule", "cases<2").stdout
+
+
 def test_a_rule_on_counts_sees_single_cases_and_one_on_scores_says_that_it_does_not(folder, caplog):
     assert "meets your rule" in reasons(review_queue(folder, rule="cases<2"))["Liver failure", "Drug C"]
     review_queue(folder, rule="eb05>=2")
