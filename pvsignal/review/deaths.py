@@ -46,9 +46,10 @@ def deaths_of(scan: Scan, drug: Filter = None, event: Filter = None, *, latest: 
     events = {key_of(name) for name in named(scan, "event", event)}
     keep = np.ones(len(deaths), bool)
     if drugs:
+        combinations = [parts for key in drugs for parts in drugs_in(key)]  # an interaction takes both its drugs
         for place, names in enumerate(deaths["drugs"].to_pylist()):
             own = {key_of(scan.record.renamed.get(key_of(name), name)) for name in names}
-            keep[place] = any(own.issuperset(parts) for key in drugs for parts in drugs_in(key))
+            keep[place] = any(map(own.issuperset, combinations))
     if events and key_of(FATAL_OUTCOME) not in events:
         keep &= np.array([not events.isdisjoint(map(key_of, names)) for names in deaths["events"].to_pylist()], bool)
     return deaths.filter(keep)

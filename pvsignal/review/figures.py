@@ -58,8 +58,10 @@ class Names:
     def __init__(self, scan: Scan, kind: str) -> None:
         current = ["events"] if kind == "event" else ["pairs", "counts"]
         tables = ["ledger-pooled", "arrivals", "history", *current]  # the last spelling wins
-        columns = (piece[kind] for table in tables for piece in pieces(scan, table, [kind]))
-        self.spellings = {key_of(name): name for column in columns for name in column.unique().to_pylist()}
+        self.spellings: dict[str, str] = {}
+        for table in tables:
+            for piece in pieces(scan, table, [kind]):
+                self.spellings.update({key_of(name): name for name in piece[kind].unique().to_pylist()})
         self._kind = kind
         self._run = scan.record
         with suppress(InputError):  # whoever needs the decisions themselves says what is wrong with them

@@ -14,8 +14,8 @@ from pvsignal.review.figures import Names, figures_of
 from pvsignal.runs.folder import Saved, Scan, as_scan
 from pvsignal.runs.known import BY_THE_LIST
 from pvsignal.runs.ledger.decisions import Decision, add_decisions, latest_decisions, read_decisions
-from pvsignal.runs.migration import as_number, scan_on
-from pvsignal.runs.pairs import pair_of
+from pvsignal.runs.pairs import as_number, pair_of
+from pvsignal.runs.record import scan_on
 from pvsignal.runs.schemas import DECISIONS, DISMISSED, NUMBERS, OF_THE_DAY
 
 _NEEDED = ("event", "drug", "decision")

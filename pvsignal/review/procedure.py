@@ -75,7 +75,8 @@ def _meeting(scan: Scan, rule: list[Condition]) -> list[Pair]:
         )
     counted = _rows(scan, "counts", [one for one in rule if one.column in _COUNTED])
     if not scored:
-        return [pair for pair in pairs_of(counted) if pair[1] != NO_DRUG and not pair[1].endswith(INTERACTION)]
+        pairs = pairs_of(counted)
+        return [(event, drug) for event, drug in pairs if drug != NO_DRUG and not drug.endswith(INTERACTION)]
     fewest = scan.record.settings["min_cases"]
     too_few = counted.filter(pc.field("cases") < fewest)
     if len(too_few):

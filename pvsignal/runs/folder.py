@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 
 from pvsignal.errors import InputError
 from pvsignal.files import WINDOWS, patiently
-from pvsignal.runs import migration
+from pvsignal.runs.migration.tables import upgraded
 from pvsignal.runs.record import FORMAT_VERSION, Json, Run, damaged_run, parse_run
 from pvsignal.table.signals import to_frame
 from pvsignal.topics.table import TERMS
@@ -162,7 +162,7 @@ def find_scan(folder: Path) -> Scan | None:
 def _as_scan(folder: Path, stored: Json, files: dict[str, pa.NativeFile], withheld: tuple[str, ...]) -> Scan:
     lacks: tuple[str, ...] = ()
     if stored["format_version"] < FORMAT_VERSION:
-        stored, files, lacks = migration.upgraded(stored, files)
+        stored, files, lacks = upgraded(stored, files)
     try:
         run = Run.from_json(stored)
     except (ValueError, KeyError, TypeError):

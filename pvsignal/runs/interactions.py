@@ -49,7 +49,7 @@ def as_signals(interactions: pa.Table) -> pa.Table:
 
 
 def interactions_of(scan: Scan) -> list[pa.Table]:
-    """The scan's table as signals, if it has one."""
+    """The scan's one table of them as signals, or an empty list."""
     table = read_table(scan, "interactions")
     return [] if table is None else [as_signals(table)]
 
@@ -57,8 +57,12 @@ def interactions_of(scan: Scan) -> list[pa.Table]:
 def drugs_of(names: Iterable[str], drugs: Sequence[str]) -> dict[str, tuple[int, int]]:
     """For those of the names that are interactions of two of these drugs, the drugs' places."""
     places = {key_of(name): place for place, name in enumerate(drugs)}
-    halves = ((name, *half) for name in names for half in splits(key_of(name)))
-    return {name: (places[a], places[b]) for name, a, b in halves if a in places and b in places}
+    found = {}
+    for name in names:
+        for first, second in splits(key_of(name)):
+            if first in places and second in places:
+                found[name] = places[first], places[second]
+    return found
 
 
 def rows_with_both(drugs: Mentions, pairs: Iterable[tuple[int, int]]) -> list[np.ndarray[Any, Any]]:

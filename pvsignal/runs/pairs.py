@@ -1,6 +1,7 @@
 """Matching drug-event pairs between tables, however each spells the names."""
 
 import functools
+import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
@@ -29,6 +30,14 @@ def key_of(name: str) -> str:
 def unguarded(cell: str) -> str:
     """Without the apostrophe that keeps a spreadsheet from taking it for a formula."""
     return cell[1:] if cell.startswith("'") and re.match(FORMULA, cell[1:]) else cell
+
+
+def as_number(text: str | None) -> float | None:
+    """A cell as pvsignal wrote it, or as a spreadsheet with decimal commas saved it again."""
+    value = float(text.replace(",", ".")) if text else None
+    if value is not None and not math.isfinite(value):
+        raise ValueError(text)
+    return value
 
 
 def splits(key: str) -> list[tuple[str, str]]:
@@ -82,8 +91,11 @@ def _codes(pairs: Collection[Pair]) -> tuple[np.ndarray, Callable[[pa.Table], np
     numbers: dict[str, int] = {}
     numbered = np.array([numbers.setdefault(key, len(numbers)) for pair in pairs for key in pair], np.int64)
 
+    def number_of(key: str) -> int:
+        return numbers.get(key, -1)
+
     def of_rows(table: pa.Table) -> np.ndarray:
-        return pair_codes(*(_by_name(table[name], lambda key: numbers.get(key, -1), int) for name in ("event", "drug")))
+        return pair_codes(_by_name(table["event"], number_of, int), _by_name(table["drug"], number_of, int))
 
     return pair_codes(numbered[::2], numbered[1::2]), of_rows
 

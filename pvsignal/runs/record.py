@@ -2,8 +2,9 @@
 
 import datetime
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -80,6 +81,15 @@ class Run:
 
     def as_bytes(self) -> bytes:
         return json.dumps(asdict(self), indent=2, default=datetime.date.isoformat).encode() + b"\n"
+
+
+def scan_on(dates: Sequence[datetime.date], day: datetime.date, claimed: int | None = None) -> int:
+    """The number of the scan of that day: the ``claimed`` one if it fits. In doubt the earliest, which covers least."""
+    if claimed and dates[claimed - 1 : claimed] == [day]:
+        return claimed
+    if day in dates:
+        return dates.index(day) + 1
+    return len(list(takewhile(lambda other: other < day, dates)))
 
 
 def _fields_of(kind: type, stored: Json) -> Json:

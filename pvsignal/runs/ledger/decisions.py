@@ -17,10 +17,10 @@ import pyarrow as pa
 
 from pvsignal.errors import InputError
 from pvsignal.files import make_shared_folder, patiently, replace, share, write_csv
-from pvsignal.runs import migration
 from pvsignal.runs.folder import Scan, read_table
+from pvsignal.runs.migration.decisions import logged_decisions
 from pvsignal.runs.pairs import Pair, key_of, pair_of
-from pvsignal.runs.record import FORMAT_VERSION
+from pvsignal.runs.record import FORMAT_VERSION, scan_on
 from pvsignal.runs.schemas import DECISIONS, DISMISSED, REMARKS
 
 RECORD = "ledger-decisions"
@@ -39,7 +39,7 @@ def read_decisions(scan: Scan) -> list[Decision]:
     decisions = []
     for row in _only_in_copy(scan, scan._folder, recorded) + recorded:
         drug = scan.record.renamed.get(key_of(row["drug"]), row["drug"])
-        number = migration.scan_on(scan.record.dates, row["scan_date"], row["scan"])
+        number = scan_on(scan.record.dates, row["scan_date"], row["scan"])
         decisions.append(dict.fromkeys(REMARKS) | row | {"drug": drug, "scan": number})
     return sorted(decisions, key=lambda row: row["decided_at"])
 
@@ -95,7 +95,7 @@ def _only_in_copy(scan: Scan, folder: Path, recorded: list[Decision]) -> list[De
     if recorded and scan.record.format_version == FORMAT_VERSION:
         return []
     known = {(pair_of(row), row["decision"], row["decided_at"]) for row in recorded}
-    rows = migration.logged_decisions(folder / COPY, scan.record.dates, lambda: read_table(scan, "counts"))
+    rows = logged_decisions(folder / COPY, scan.record.dates, lambda: read_table(scan, "counts"))
     return [row for row in rows if (pair_of(row), row["decision"], row["decided_at"]) not in known]
 
 

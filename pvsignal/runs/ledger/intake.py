@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from pvsignal.reports.outcomes import YES, answers_to
 from pvsignal.reports.reports import Reports
-from pvsignal.runs import migration
 from pvsignal.runs.folder import Scan, read_table
 from pvsignal.runs.ledger.reports import NEVER, Mask, Seen, look_up, opening
+from pvsignal.runs.migration.unrecorded import UnrecordedPast, came_with, received_by
 from pvsignal.runs.news.choices import counting_differences, read_alike, same_files
 from pvsignal.runs.pairs import numbers_of, pair_codes
 from pvsignal.runs.record import Run
@@ -126,7 +126,7 @@ def take_in(reports: Reports, patient: NDArray[np.integer], last: Scan | None, r
 
     # The folder is of an older format, or has lost its record of the reports.
     counts = read_table(last, "counts") if follow_ups else None
-    unrecorded = migration.UnrecordedPast(last.record, run, counts, counting_differences(last.record, run))
+    unrecorded = UnrecordedPast(last.record, run, counts, counting_differences(last.record, run))
     old = _backlog(reports, present, run)
     known_dead = fatal
     untraced: list[dict[str, Any]] = []
@@ -134,7 +134,7 @@ def take_in(reports: Reports, patient: NDArray[np.integer], last: Scan | None, r
         old, known_dead, untraced = unrecorded.sort_out(reports, old, present, fatal, watched & watched_before)
     caveat = unrecorded.caveat(untraced)
     logging.getLogger("pvsignal").warning("%s", caveat)
-    latest = old & migration.came_with(reports, last.record)
+    latest = old & came_with(reports, last.record)
     seen = opening(reports, fatal, old & ~latest, known_dead).with_scan(last.record.number, latest, known_dead)
     return intake(seen, untraced=untraced, caveats=[caveat])
 
@@ -150,7 +150,7 @@ def _backlog(reports: Reports, present: Mask, run: Run) -> Mask:
     as_of = run.settings["as_of"]
     if as_of is None:
         return np.ones(len(reports), bool)
-    return present | migration.received_by(reports, date.fromisoformat(as_of))
+    return present | received_by(reports, date.fromisoformat(as_of))
 
 
 def among(values: NDArray[np.integer], others: NDArray[np.integer]) -> Mask:

@@ -21,6 +21,8 @@ from pvsignal.runs.work.plan import LEFT_OUT, NOT_LISTED
 
 KINDS = ("new", "lost", "stronger", "weaker")
 FACTOR = 1.5  # an odds ratio that moves this much has changed, even within a wide interval
+NO_ROW_BEFORE = "the drug was not listed for this event before"
+NO_ROW_NOW = "the drug is no longer listed for this event"
 
 _SHRUNK = 0.95  # follow-ups and deletions take away fewer reports than a missing or cut-off file
 _BEFORE = {"failed": "the event failed before", "skipped": "the event was not scanned before"}
@@ -34,7 +36,9 @@ def compare(old: Findings, new: Findings, known: Known | None) -> pa.Table:
     now = {pair: row for row, pair in enumerate(pairs_of(new.signals))}
     gone = [pair for pair in was if pair not in now]
     kept = [pair for pair in now if pair in was]
-    up, down = _moves(_take(old.standing, [was[p] for p in kept]), _take(new.signals, [now[p] for p in kept]))
+    kept_before = _take(old.standing, [was[pair] for pair in kept])
+    kept_now = _take(new.signals, [now[pair] for pair in kept])
+    up, down = _moves(kept_before, kept_now)
     found = {
         "new": [pair for pair in now if pair not in was],
         "lost": [pair for pair in gone if new.looked_at(pair)],
@@ -147,7 +151,9 @@ def _moves(before: pa.Table, after: pa.Table) -> tuple[NDArray[np.bool_], NDArra
 def _notes(old: Findings, changed: list[Pair], was: dict[Pair, int], sides: dict[str, pa.Table]) -> list[str | None]:
     """Why figures are empty, or older than the earlier scan."""
     notes = []
-    for pair, before, after in zip(changed, *(side["status"].to_pylist() for side in sides.values()), strict=True):
+    statuses_before = sides["before"]["status"].to_pylist()
+    statuses_after = sides["after"]["status"].to_pylist()
+    for pair, before, after in zip(changed, statuses_before, statuses_after, strict=True):
         status = old.event_status(pair[0])
         words = []
         if status != "ok":
@@ -157,9 +163,9 @@ def _notes(old: Findings, changed: list[Pair], was: dict[Pair, int], sides: dict
         elif not old.looked_at(pair):
             words.append("interactions were not looked for before")
         elif before is None:
-            words.append("the drug was not listed for this event before")
+            words.append(NO_ROW_BEFORE)
         if after is None:
-            words.append("the drug is no longer listed for this event")
+            words.append(NO_ROW_NOW)
         notes.append("; ".join(words) or None)
     return notes
 

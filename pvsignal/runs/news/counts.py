@@ -48,9 +48,10 @@ def count_pairs(
     if len(further):
         exposed = np.diff(by_drug.indptr) > cohort.drugs.sizes()
         further_cases = cells_of(tally(by_event, by_drug, exposed, weights), *further.T)
-        events = np.append(events, further[further_cases > 0, 0])
-        drugs = np.append(drugs, further[further_cases > 0, 1])
-        cases = np.append(cases, further_cases[further_cases > 0])
+        has_case = further_cases > 0
+        events = np.append(events, further[has_case, 0])
+        drugs = np.append(drugs, further[has_case, 1])
+        cases = np.append(cases, further_cases[has_case])
     drugs = drugs.astype(np.int32)
 
     def among(chosen: NDArray[np.bool_]) -> NDArray[np.float64]:

@@ -7,9 +7,9 @@ from itertools import chain
 
 import pyarrow as pa
 
-from pvsignal.runs import migration
 from pvsignal.runs.folder import Scan, pieces, read_table
 from pvsignal.runs.interactions import interactions_of
+from pvsignal.runs.migration.tables import as_history
 from pvsignal.runs.pairs import Pair, keys_of, renamed, rows_for, splits
 from pvsignal.runs.record import Run
 
@@ -87,7 +87,7 @@ def findings_of(scan: Scan) -> Findings | None:
     else:
         return None
     if history is None:
-        history = migration.as_history(signals, scan.record.dates)
+        history = as_history(signals, scan.record.dates)
     others = partial(pieces, scan, "pairs", PAIR_COLUMNS)
     counts = partial(read_table, scan, "counts")
     return Findings(signals, history, read_table(scan, "events"), others, scan.record, counts)
