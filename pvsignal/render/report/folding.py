@@ -7,7 +7,7 @@ from pvsignal.render.topic_words import folded
 from pvsignal.render.words import ODDS_RATIO
 from pvsignal.review.topics import by_topic, must_be_named
 from pvsignal.runs.folder import Scan
-from pvsignal.runs.pairs import pair_of
+from pvsignal.runs.pairs import Pair, pair_of
 
 _COUNTS = ("cases", "new_cases", "serious_cases", "fatal_cases")
 _HEADS = pa.schema(
@@ -23,8 +23,13 @@ def folded_queue(scan: Scan, queue: pa.Table) -> tuple[pa.Table, pa.Table]:
     """The queue with the column ``folded``, and the topics' heading rows."""
     rows = queue.to_pylist()
     topics = [topic for topic in by_topic(scan, rows) if not topic.is_one_term]
-    hidden = {pair_of(row) for topic in topics for row in folded(topic.rows, must_be_named)[1]}
-    heads = [topic_row(topic) for topic in topics]
-    heads = [head | {"status": None if head["evidence"] is None else "signal"} for head in heads]
+    hidden: set[Pair] = set()
+    heads = []
+    for topic in topics:
+        _, rest = folded(topic.rows, must_be_named)
+        hidden.update(map(pair_of, rest))
+        head = topic_row(topic)
+        is_pooled = head["evidence"] is not None
+        heads.append(head | {"status": "signal" if is_pooled else None})
     marks = pa.array([int(pair_of(row) in hidden) for row in rows], pa.int64())
     return queue.append_column("folded", marks), pa.Table.from_pylist(heads, _HEADS)

@@ -1,19 +1,25 @@
 // One event's forest plot: a table with a strip of the plot in each row, so that long names fold and pages break.
 
 function logScale(rows) {
-  const values = (keys) => [1, ...rows.flatMap((row) => keys.map((key) => row[key])).filter((value) => value > 0)];
-  const points = values(["ror", "odds_ratio"]);
-  const bounds = values(["ror", "odds_ratio", "ror_low", "ror_high", "ci_low", "ci_high"]);
+  const isDrawn = (value) => value > 0;
+  const points = [1, ...rows.flatMap((row) => [row.ror, row.odds_ratio])].filter(isDrawn);
+  const bounds = [...points, ...rows.flatMap((row) => [row.ror_low, row.ror_high, row.ci_low, row.ci_high])].filter(
+    isDrawn,
+  );
   // One vast interval must not squeeze all the others: it is cut at the edge.
   const low = Math.log10(Math.max(Math.min(...bounds), Math.min(...points) / 5) / 1.3);
   const high = Math.log10(Math.min(Math.max(...bounds), Math.max(...points) * 5) * 1.3);
-  const steps = high - low < 1.7 ? [1, 2, 5] : high - low < 2.5 ? [1, 3] : [1];
-  const stride = Math.ceil((high - low) / 4);
+  // The more powers of ten there are, the fewer ticks each gets.
+  const decades = high - low;
+  let steps = [1];
+  if (decades < 1.7) steps = [1, 2, 5];
+  else if (decades < 2.5) steps = [1, 3];
+  const stride = Math.ceil(decades / 4);
   const ticks = [];
   for (let power = Math.floor(low / stride) * stride; power <= high; power += stride) {
     ticks.push(...steps.map((step) => Number(`${step}e${power}`)));
   }
-  const share = (value) => (Math.log10(value) - low) / (high - low);
+  const share = (value) => (Math.log10(value) - low) / decades;
   const inside = (value) => share(value) >= 0 && share(value) <= 1;
   return { ticks: ticks.filter(inside), inside, x: (value) => `${100 * Math.min(Math.max(share(value), 0), 1)}%` };
 }
@@ -40,27 +46,40 @@ function strip(row, { ticks, inside, x }) {
   );
 }
 
+function tickLabel(tick) {
+  if (tick < 1) return String(tick);
+  return tick < 1e6 ? whole(tick) : tick.toExponential();
+}
+
 function forest(rows) {
   const scale = logScale(rows);
-  const label = (tick) => (tick < 1 || tick >= 1e6 ? String(tick < 1 ? tick : tick.toExponential()) : count(tick));
-  const axis = svg("svg", {}, scale.ticks.map((t) => svg("text", { x: scale.x(t), y: "100%", dy: "-0.5em" }, label(t))));
+  const labels = scale.ticks.map((tick) => svg("text", { x: scale.x(tick), y: "100%", dy: "-0.5em" }, tickLabel(tick)));
+  const axis = svg("svg", {}, labels);
   const columns = [
-    ["Drug", "name head", (row) => row.drug],
-    ["Cases", "figure", (row) => count(row.cases)],
-    [axis, "plot", (row) => strip(row, scale)],
-    ["○\u00a0Crude ROR", "figure", (row) => soft(said(row, "ror"))],
-    ["■\u00a0Adjusted OR", "figure", (row) => html("strong", {}, said(row, "ratio"))],
-    ["95% CI", "whole", (row) => said(row, "interval")],
-    ["Evidence", "figure", (row) => said(row, "evidence")],
-    ["Notes", "name wide", notes],
+    column("Drug", "drug", "name head"),
+    countColumn("Cases", "cases"),
+    column(axis, null, "plot", (row) => strip(row, scale)),
+    column("○\u00a0Crude ROR", null, "figure", (row) => soft(wordsFor(row, "ror"))),
+    column("■\u00a0Adjusted OR", null, "figure", (row) => strong(wordsFor(row, "ratio"))),
+    column("95% CI", null, "whole", (row) => wordsFor(row, "interval")),
+    figureColumn("Evidence", "evidence"),
+    NOTES,
   ];
-  const cellOf = (row, [title, look, cell]) => html("td", { class: look, "data-title": title === axis ? null : title }, cell(row));
-  const groups = Object.entries(DATA.titles).map(([status, title]) => {
-    const members = rows.filter((row) => row.status === status).sort((a, b) => a.rank - b.rank || b.cases - a.cases);
-    const lines = members.map((row) => html("tr", {}, columns.map((column) => cellOf(row, column))));
+
+  function line(row) {
+    const cellOf = ({ title, look, cell }) =>
+      html("td", { class: look, "data-title": title === axis ? null : title }, cell(row));
+    return html("tr", {}, columns.map(cellOf));
+  }
+
+  function group([status, title]) {
+    const members = rows.filter((row) => row.status === status);
+    members.sort((a, b) => a.rank - b.rank || b.cases - a.cases);
     const heading = html("tr", {}, html("th", { scope: "rowgroup", colspan: columns.length }, title));
-    return members.length > 0 && html("tbody", { class: status }, heading, lines);
-  });
-  const headings = columns.map(([title, look]) => html("th", { scope: "col", class: look }, title));
-  return html("table", { class: "forest" }, html("thead", {}, html("tr", {}, headings)), groups);
+    return members.length > 0 && html("tbody", { class: status }, heading, members.map(line));
+  }
+
+  const headings = columns.map(({ title, look }) => html("th", { scope: "col", class: look }, title));
+  const head = html("thead", {}, html("tr", {}, headings));
+  return html("table", { class: "forest" }, head, Object.entries(DATA.titles).map(group));
 }

@@ -22,28 +22,7 @@ _SELECTING = ("as_of", "where", "among", "duplicates")
 
 def case_rows(scan: Scan, reports: Reports, pairs: pa.Table) -> pa.Table:
     """A row for each case of each pair."""
-    events = numbers_of(pairs["event"], reports.events.names)
-    drugs = numbers_of(pairs["drug"], reports.drugs.names)
-    by_event = reports.events.matrix()
-    by_drug = reports.drugs.matrix().tocsc()
-    found = [np.zeros((2, 0), np.int64)]  # each has the places of pairs above the rows of their cases
-    for drug in np.unique(drugs[drugs >= 0]).tolist():
-        rows = by_drug.indices[by_drug.indptr[drug] : by_drug.indptr[drug + 1]]
-        theirs = np.flatnonzero((drugs == drug) & (events >= 0))
-        cells = by_event[rows][:, events[theirs]].tocoo()
-        found.append(np.array([theirs[cells.col], rows[cells.row]]))
-    names = pairs["drug"].to_pylist()
-    without_drug = [place for place, name in enumerate(names) if name == NO_DRUG and events[place] >= 0]
-    for place in without_drug:
-        rows = reports.events.rows(events[place])
-        rows = rows[reports.drugs.sizes()[rows] == 0]
-        found.append(np.array([np.full(len(rows), place), rows]))
-    two = drugs_of(names, reports.drugs.names)
-    places = [place for place, name in enumerate(names) if name in two and events[place] >= 0]
-    for place, rows in zip(places, rows_with_both(reports.drugs, (two[names[place]] for place in places)), strict=True):
-        rows = rows[by_event[rows][:, [events[place]]].nonzero()[0]]
-        found.append(np.array([np.full(len(rows), place), rows]))
-    pair, row = np.concatenate(found, axis=1)
+    pair, row = _cases_of(reports, pairs)
     _check_same(scan, pairs, np.bincount(pair, minlength=len(pairs)), len(reports))
     columns = {name: reports.covariates[name] for name in LEADING if name in reports.covariates.column_names}
     newness = columns["received"].cast(pa.int32()).take(row) if "received" in columns else row
@@ -57,6 +36,33 @@ def case_rows(scan: Scan, reports: Reports, pairs: pa.Table) -> pa.Table:
             **{name: names.at(kept["row"].to_numpy()).joined() for name, names in lists.items()},
         }
     )
+
+
+def _cases_of(reports: Reports, pairs: pa.Table) -> np.ndarray:
+    """A column for each case: the place of its pair, above the row of its report."""
+    events = numbers_of(pairs["event"], reports.events.names)
+    drugs = numbers_of(pairs["drug"], reports.drugs.names)
+    by_event = reports.events.matrix()
+    by_drug = reports.drugs.matrix().tocsc()
+    found = [np.zeros((2, 0), np.int64)]
+    for drug in np.unique(drugs[drugs >= 0]).tolist():
+        rows = by_drug.indices[by_drug.indptr[drug] : by_drug.indptr[drug + 1]]
+        theirs = np.flatnonzero((drugs == drug) & (events >= 0))
+        cells = by_event[rows][:, events[theirs]].tocoo()
+        found.append(np.array([theirs[cells.col], rows[cells.row]]))
+
+    names = pairs["drug"].to_pylist()
+    interactions = drugs_of(names, reports.drugs.names)
+    for place in np.flatnonzero(events >= 0).tolist():
+        if names[place] == NO_DRUG:
+            rows = np.flatnonzero(reports.drugs.sizes() == 0)
+        elif names[place] in interactions:
+            [rows] = rows_with_both(reports.drugs, [interactions[names[place]]])
+        else:
+            continue
+        rows = rows[by_event[rows][:, [events[place]]].nonzero()[0]]
+        found.append(np.array([np.full(len(rows), place), rows]))
+    return np.concatenate(found, axis=1)
 
 
 def as_scanned(scan: Scan, source: Source) -> Reports:

@@ -1,8 +1,15 @@
-// The tables of the page itself.
+// The tables of the page itself, each in its section of page.html.
 
-const place = (name) => document.querySelector(`#${name} .table`);
-const isOwn = (row) => !DATA.only || DATA.only.includes(row.drug);
+// A section that has nothing to show has no place for a table.
+function addTable(section, options) {
+  const place = document.querySelector(`#${section} .table`);
+  return place && new Table(place, { names: ["event", "drug"], step: 10, fileName: `${section}.csv`, ...options });
+}
 
+const queueTable =
+  QUEUE.length > 0 && addTable("queue", { rows: QUEUE, columns: QUEUE_COLUMNS, step: 15, ...queueOptions() });
+
+// `write(row, when)` gives the words for "_before" or "_after".
 function beforeAndAfter(title, key, write) {
   return column(title, `${key}_after`, "figure", (row) => [
     row[`${key}_before`] != null && soft(`${write(row, "_before")} → `),
@@ -10,132 +17,112 @@ function beforeAndAfter(title, key, write) {
   ]);
 }
 
-const tables = [];
-
-if (QUEUE.length) {
-  const options = { rows: QUEUE, columns: QUEUE_COLUMNS, names: ["event", "drug"], ...queueOptions() };
-  tables.push(new Table(place("queue"), { ...options, step: 15, fileName: "queue.csv" }));
-}
+const changeCell = (row) => [
+  tag(row.change),
+  ["stronger", "weaker"].includes(row.change) && small("odds ratio"),
+  row.returned === "true" && tag("returned"),
+  isKnown(row) && tag("known"),
+];
 
 if (CHANGES.length) {
-  const kinds = ["new", "lost", "stronger", "weaker"].filter((kind) => CHANGES.some((row) => row.change === kind));
-  const what = (row) => ["stronger", "weaker"].includes(row.change) && small("odds ratio");
-  const tags = (row) => [tag(row.change), what(row), row.returned === "true" && tag("returned"), isKnown(row) && tag("known")];
-  new Table(place("changes"), {
+  const kinds = DATA.kindsOfChange.filter((kind) => CHANGES.some((row) => row.change === kind));
+  const only = (kind) => [`Only ${kind}`, (row) => row.change === kind];
+  addTable("changes", {
     rows: [...CHANGES.filter((row) => !isKnown(row)), ...CHANGES.filter(isKnown)],
     columns: [
-      column("Change", "change", "whole wide", tags),
+      column("Change", "change", "whole wide", changeCell),
       EVENT,
       DRUG,
-      beforeAndAfter("Cases", "cases", (row, when) => count(row[`cases${when}`])),
-      optional(counts("New cases", "new_cases")),
-      beforeAndAfter("Adjusted OR", "odds_ratio", (row, when) => said(row, `ratio${when}`)),
-      column("95% CI now", "ci_low_after", "figure", (row) => said(row, "interval_after")),
-      beforeAndAfter("Evidence", "evidence", (row, when) => said(row, `evidence${when}`)),
-      column("Notes", "say_change", "name wide", (row) => row.note && soft(row.say_change)),
+      beforeAndAfter("Cases", "cases", (row, when) => countOf(row, `cases${when}`)),
+      optional(countColumn("New cases", "new_cases")),
+      beforeAndAfter("Adjusted OR", "odds_ratio", (row, when) => wordsFor(row, `ratio${when}`)),
+      column("95% CI now", "ci_low_after", "figure", (row) => wordsFor(row, "interval_after")),
+      beforeAndAfter("Evidence", "evidence", (row, when) => wordsFor(row, `evidence${when}`)),
+      column("Notes", "say_change", "name wide", (row) => row.note && soft(wordsFor(row, "change"))),
     ],
-    names: ["event", "drug"],
-    menus: [
-      {
-        title: "Show",
-        choices: [["All changes", () => true], ...kinds.map((kind) => [`Only ${kind}`, (row) => row.change === kind])],
-      },
-    ],
-    step: 10,
-    fileName: "changes.csv",
+    menus: [showMenu(["All changes", always], ...kinds.map(only))],
   });
 }
 
-new Table(place("products"), {
-  rows: PRODUCTS.filter((row) => !isInteraction(row)).sort((a, b) => b.news - a.news || b.queued - a.queued || b.reports - a.reports),
+const busiestFirst = (a, b) => b.news - a.news || b.queued - a.queued || b.reports - a.reports;
+addTable("products", {
+  rows: PRODUCTS.filter((row) => !isInteraction(row)).sort(busiestFirst),
   columns: [
     { ...DRUG, look: "name head" },
-    counts("Reports", "reports"),
-    counts("Signals", "signals"),
-    counts("To\u00a0review", "queued"),
-    counts("This\u00a0scan's\u00a0news", "news"),
+    countColumn("Reports", "reports"),
+    countColumn("Signals", "signals"),
+    countColumn("To\u00a0review", "queued"),
+    countColumn("This\u00a0scan's\u00a0news", "news"),
   ],
   names: ["drug"],
-  step: 10,
-  fileName: "products.csv",
 });
 
-const undecided = (row) => !isKnown(row) && !latestDecision(pairKey(row));
-tables.push(
-  new Table(place("signals"), {
-    rows: PAIRS.filter((row) => isOwn(row) && (isSignal(row) || row.status === "explained")),
-    columns: [
-      EVENT,
-      DRUG,
-      CASES,
-      figures("Crude expected", "expected"),
-      figures("Crude ROR", "ror"),
-      ODDS_RATIO,
-      EVIDENCE,
-      column("First seen", "first_seen", "whole"),
-      NOTES,
-    ],
-    names: ["event", "drug"],
-    menus: [
-      {
-        title: "Show",
-        choices: [
-          ["Signals", isSignal],
-          ["Strong signals", (row) => isSignal(row) && row.evidence >= DATA.strong],
-          ["New signals", (row) => CHANGE_OF.get(pairKey(row))?.change === "new"],
-          ["Signals without a decision", (row) => isSignal(row) && undecided(row)],
-          ["Explained ROR alarms", (row) => !isSignal(row)],
-          ["Signals and explained", () => true],
-        ],
-      },
-      ...trustMenus(),
-    ],
-    sort: "evidence",
-    step: 25,
-    fileName: "signals.csv",
-  }),
-);
+const isAskedFor = (row) => !DATA.onlyDrugs || DATA.onlyDrugs.includes(row.drug);
+const signalTable = addTable("signals", {
+  rows: PAIRS.filter((row) => isAskedFor(row) && (isSignal(row) || row.status === "explained")),
+  columns: [
+    EVENT,
+    DRUG,
+    CASES,
+    figureColumn("Crude expected", "expected"),
+    figureColumn("Crude ROR", "ror"),
+    ODDS_RATIO,
+    EVIDENCE,
+    column("First seen", "first_seen", "whole"),
+    NOTES,
+  ],
+  menus: [
+    showMenu(
+      ["Signals", isSignal],
+      ["Strong signals", (row) => wordsFor(row, "grade") === "strong"],
+      ["New signals", (row) => CHANGE_OF.get(pairKey(row))?.change === "new"],
+      ["Signals without a decision", (row) => isSignal(row) && !isKnown(row) && !latestDecision(row)],
+      ["Explained ROR alarms", (row) => !isSignal(row)],
+      ["Signals and explained", always],
+    ),
+    ...trustMenus(),
+  ],
+  sort: "evidence",
+  step: 25,
+});
 
-if (INTERACTIONS.length) {
-  const options = { rows: INTERACTIONS, columns: INTERACTION_COLUMNS, names: ["event", "drug"] };
-  new Table(place("interactions"), { ...options, sort: "evidence", step: 10, fileName: "interactions.csv" });
-}
+if (INTERACTIONS.length)
+  addTable("interactions", { rows: INTERACTIONS, columns: INTERACTION_COLUMNS, sort: "evidence" });
 
-if (place("decisions")) {
-  const choices = [["All decisions", () => true], ...DATA.verdicts.map((word) => [word, (row) => row.decision === word])];
-  const options = { rows: [...DECIDED.values()].flat(), columns: DECISION_COLUMNS, menus: [{ title: "Show", choices }] };
-  new Table(place("decisions"), { ...options, names: ["event", "drug"], sort: "decided_at", step: 10, fileName: "decided.csv" });
-}
+const decidedAs = (word) => [word, (row) => row.decision === word];
+addTable("decisions", {
+  rows: allDecisions(),
+  columns: DECISION_COLUMNS,
+  menus: [showMenu(["All decisions", always], ...DATA.verdicts.map(decidedAs))],
+  sort: "decided_at",
+  fileName: "decided.csv",
+});
 
-new Table(place("events"), {
+const isFitted = (row) => row.status === "ok";
+addTable("events", {
   rows: EVENTS,
   columns: [
-    column("Event", "event", "name head", (row) => (row.status === "ok" ? eventLink(row) : row.event)),
-    counts("Cases", "cases"),
-    counts("Signals", "signals"),
-    column("Status", "status", "whole", (row) => (row.status === "ok" ? "fitted" : row.status)),
+    column("Event", "event", "name head", (row) => (isFitted(row) ? eventLink(row) : row.event)),
+    countColumn("Cases", "cases"),
+    countColumn("Signals", "signals"),
+    column("Status", "status", "whole", (row) => (isFitted(row) ? "fitted" : row.status)),
     column("Notes", "note", "name wide"),
   ],
   names: ["event"],
   menus: [
-    {
-      title: "Show",
-      choices: [
-        ["All events", () => true],
-        ["Fitted", (row) => row.status === "ok"],
-        ["Skipped", (row) => row.status === "skipped"],
-        ["Failed", (row) => row.status === "failed"],
-      ],
-    },
+    showMenu(
+      ["All events", always],
+      ["Fitted", isFitted],
+      ["Skipped", (row) => row.status === "skipped"],
+      ["Failed", (row) => row.status === "failed"],
+    ),
   ],
   sort: "cases",
-  step: 10,
-  fileName: "events.csv",
 });
 
 document.addEventListener("keydown", (event) => {
   if (event.key === "/" && !event.target.matches("input, select") && !DIALOG.open) {
     event.preventDefault();
-    tables[0].search.focus();
+    (queueTable || signalTable).search.focus();
   }
 });

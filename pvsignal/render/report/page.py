@@ -7,6 +7,7 @@ import logging
 import os
 from collections import Counter
 from collections.abc import Iterable
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -21,23 +22,32 @@ from pvsignal.files import atomic_write, check_writable
 from pvsignal.reading.read import Source
 from pvsignal.render.death_words import MOST_DEATHS, WITHHELD, death_line, deaths_heading, further_deaths
 from pvsignal.render.interaction_words import SCALE
-from pvsignal.render.queue_words import DOUBT_MEANINGS, NEW_CASES, REOPENING, make_up, scan_before, trust
+from pvsignal.render.queue_words import DOUBT_MEANINGS, NEW_CASES, REOPENING, gaps, make_up, scan_before, trust
 from pvsignal.render.report.data import of_drugs, packed, pairs_to_show
 from pvsignal.render.report.folding import folded_queue
 from pvsignal.render.report.listing import as_scanned, case_rows
-from pvsignal.render.report.products import details, product_table, rare_events, scores_to_show, summary_rows
+from pvsignal.render.report.products import (
+    about_events,
+    details,
+    product_table,
+    rare_events,
+    scores_to_show,
+    summary_rows,
+)
 from pvsignal.render.report.wording import with_words
 from pvsignal.render.topic_words import TOPICS
 from pvsignal.render.verdicts import BORDERLINE, STRONG, TITLES
 from pvsignal.render.words import count, counted, listed, scope, setting_value
+from pvsignal.reports.names import JOINT, SEPARATOR
 from pvsignal.reports.reports import Reports
 from pvsignal.review.deaths import deaths_of
-from pvsignal.review.decisions import as_table
+from pvsignal.review.decisions import LONGEST_NOTE, as_table
 from pvsignal.review.figures import named
 from pvsignal.review.queue import whole_queue
 from pvsignal.review.reasons import Reason
 from pvsignal.runs.folder import Saved, Scan, as_scan, parquet_file, private_files
 from pvsignal.runs.interactions import interactions_of
+from pvsignal.runs.known import EVERY_EVENT
 from pvsignal.runs.ledger.decisions import read_decisions
 from pvsignal.runs.news.changes import FACTOR, KINDS
 from pvsignal.runs.news.counts import FEWEST_SUMMARISED
@@ -47,22 +57,38 @@ from pvsignal.runs.schemas import DISMISSED, OF_THE_DAY, VERDICTS
 from pvsignal.study.settings import Settings
 from pvsignal.text import FORMULA, visible
 
-_SCRIPTS = ("words.js", "table.js", "forest.js", "marks.js", "summary.js", "columns.js", "views.js", "page.js")
-_RULES = {
+# In the order in which they run. They share their names, as one script.
+_SCRIPTS = ("data", "elements", "export", "table", "marks", "columns", "forest", "summary", "dialog", "views", "page")
+# What the scripts must do as Python does.
+_CONSTANTS = {
     "titles": TITLES,
     "formula": FORMULA,
-    "strong": STRONG,
-    "borderline": BORDERLINE,
     "verdicts": VERDICTS,
-    "ofTheDay": OF_THE_DAY,
-    "doubts": DOUBT_MEANINGS,
-    "fewest": FEWEST_SUMMARISED,
     "dismissed": DISMISSED,
+    "ofTheDay": OF_THE_DAY,
+    "longestNote": LONGEST_NOTE,
+    "doubts": DOUBT_MEANINGS,
+    "fewestSummarised": FEWEST_SUMMARISED,
+    "kindsOfChange": KINDS,
     "reasons": [
-        {"bit": reason.bit, **{name: getattr(reason.value, name) for name in ("words", "look", "unhidden")}}
+        {"bit": reason.bit, "words": reason.value.words, "look": reason.value.look, "unhidden": reason.value.unhidden}
         for reason in Reason
     ],
+    "everyEvent": EVERY_EVENT,
     "interaction": INTERACTION,
+    "joint": JOINT,
+    "separator": SEPARATOR,
+}
+# What page.html's key explains things by.
+_FOR_THE_KEY = {
+    "strong": STRONG,
+    "borderline": BORDERLINE,
+    "factor": FACTOR,
+    "doubts": DOUBT_MEANINGS,
+    "scale": SCALE,
+    "about_topics": TOPICS,
+    "new_cases": NEW_CASES,
+    "reopening": REOPENING,
 }
 _NOT_SHOWN = ["expected", "ror", "ic025", "ic025_adjusted", "first_seen", "decision", "note"]
 _NOT_SHOWN += ["fresh", "latest_cases", "latest_deaths", "watched"]
@@ -106,63 +132,25 @@ def write_report(
         alerts = [f"No decision is shown. {error}"]
         logging.getLogger("pvsignal").warning("%s", *alerts)
     queue = of_drugs(whole_queue(scan, decided), drugs)
-    pairs, most_others = pairs_to_show(scan, drugs, queue)
-    signals = of_drugs(pairs.filter(pc.field("status") == "signal"), drugs)
-    scores, most_scores = scores_to_show(scan, drugs)
-    events = parquet_file(scan, "events").read()
-    changes = of_drugs(parquet_file(scan, "changes").read(), drugs)
-    facts = _facts(scan.record, events)
-    if drugs:
-        theirs = pa.concat_arrays([one["event"].unique().cast(pa.string()) for one in (pairs, scores, queue, changes)])
-        events = events.filter(pc.field("event").isin(theirs) | (pc.field("status") == "failed"))
-    interactions = [of_drugs(table, drugs) for table in interactions_of(scan)]
-    both = pa.concat_tables(table.select(["event", "drug", "cases"]) for table in (signals, *interactions))
-    products = product_table(scan, scores, both, queue, drugs)
-    min_cases = scan.record.settings["min_cases"]
-    rare, most_rare = rare_events(scan, products["drug"].to_pylist())
-    further = {
-        "scores": with_words(scores, min_cases),
-        "rare": rare,
-        "summary": summary_rows(scan, drugs),
-        "cases": None if reports is None else with_words(_cases(scan, reports, both, queue), min_cases),
-    }
-    tables = {"pairs": pairs, "events": events, "changes": changes, "products": products}
-    shown, tables["topics"] = folded_queue(scan, queue)
-    tables |= {"queue": shown.drop_columns(_NOT_SHOWN), "decisions": of_drugs(as_table(scan, decided), drugs)}
-    if interactions:
-        tables["interactions"] = interactions[0]
-    data = {
-        **{name: packed(with_words(table, min_cases)) for name, table in tables.items()},
-        **_RULES,
+    decisions = of_drugs(as_table(scan, decided), drugs)
+    data, about_tables = _tables(scan, drugs, queue, decisions, reports)
+    data |= {
         "date": scan.record.date.isoformat(),
         "origin": scan.record.origin,
         "scanNumber": scan.record.number,
-        "before": scan_before(scan.record),
-        "only": drugs and [visible(name) for name in drugs],
-        "mostScores": most_scores,
-        "mostRare": most_rare,
-        "allScores": "scores" not in scan._lacks,
-        "summarised": "summaries" not in scan._lacks,
-        "lacks": scan._lacks,
-        "details": details(products, further),
+        "scanBefore": scan_before(scan.record),
+        "onlyDrugs": drugs and [visible(name) for name in drugs],
+        "has": {name: name not in scan._lacks for name in ("summaries", "q_value", "doubts")},
     }
     page = _filled(
         data,
-        **facts,
+        **_about_the_scan(scan),
+        **about_tables,
+        has=data["has"],
         alerts=alerts,
         drugs=drugs and listed(drugs, 10),
-        signals=len(signals),
-        interactions=len(interactions[0]) if interactions else None,
-        scale=SCALE,
-        about_topics=TOPICS,
-        trust=trust(scan),
-        has_doubts="doubts" not in scan._lacks,
-        has_q="q_value" not in scan._lacks,
         queue=make_up(queue),
-        new_cases=NEW_CASES,
-        decided=len(tables["decisions"]),
-        news=_news(changes.select(["change", "known"]).to_pylist(), scan_before(scan.record)),
-        most_others=most_others,
+        decided=len(decisions),
         with_cases=cases is not None,
         deaths=_deaths(deaths, scan.record),
     )
@@ -174,6 +162,53 @@ def write_report(
         sources += reports.audit.report_files()
     with atomic_write(path, sources) as temporary:
         temporary.write_bytes(page.encode(errors="backslashreplace"))
+
+
+def _tables(
+    scan: Scan, drugs: list[str] | None, queue: pa.Table, decisions: pa.Table, reports: Reports | None
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The tables as the scripts take them, and what page.html says about them."""
+    pairs, most_others = pairs_to_show(scan, drugs, queue)
+    signals = of_drugs(pairs.filter(pc.field("status") == "signal"), drugs)
+    scores, most_scores = scores_to_show(scan, drugs)
+    changes = of_drugs(parquet_file(scan, "changes").read(), drugs)
+    events = parquet_file(scan, "events").read()
+    if drugs:
+        theirs = pa.concat_arrays([one["event"].unique().cast(pa.string()) for one in (pairs, scores, queue, changes)])
+        events = events.filter(pc.field("event").isin(theirs) | (pc.field("status") == "failed"))
+    interactions = [of_drugs(table, drugs) for table in interactions_of(scan)]
+    found = pa.concat_tables(table.select(["event", "drug", "cases"]) for table in (signals, *interactions))
+    products = product_table(scan, scores, found, queue, drugs)
+    rare, most_rare = rare_events(scan, products["drug"].to_pylist())
+    terms, topics = folded_queue(scan, queue)
+
+    worded = partial(with_words, min_cases=scan.record.settings["min_cases"])
+    tables = {
+        "pairs": pairs,
+        "events": events,
+        "changes": changes,
+        "products": products,
+        "topics": topics,
+        "queue": terms.drop_columns(_NOT_SHOWN),
+        "decisions": decisions,
+    }
+    if interactions:
+        tables["interactions"] = interactions[0]
+    by_product = {
+        "scores": worded(scores),
+        "rare": None if rare is None else worded(rare),
+        "summary": summary_rows(scan, drugs),
+        "cases": None if reports is None else worded(_cases(scan, reports, found, queue)),
+    }
+    data: dict[str, Any] = {name: packed(worded(table)) for name, table in tables.items()}
+    data["details"] = details(products, by_product)
+    data["aboutEvents"] = about_events("scores" not in scan._lacks, most_scores, most_rare)
+    return data, {
+        "signals": len(signals),
+        "interactions": len(interactions[0]) if interactions else None,
+        "news": _news(changes.select(["change", "known"]).to_pylist(), scan_before(scan.record)),
+        "most_others": most_others,
+    }
 
 
 def _cases(scan: Scan, reports: Reports, *tables: pa.Table) -> pa.Table:
@@ -189,8 +224,10 @@ def _deaths(deaths: pa.Table | None, run: Run) -> list[str]:
     return [f"{deaths_heading(deaths)} since {scan_before(run)}:", *lines, *further_deaths(deaths, MOST_DEATHS)]
 
 
-def _facts(run: Run, events: pa.Table) -> dict[str, Any]:
-    """What the page says about the scan as a whole."""
+def _about_the_scan(scan: Scan) -> dict[str, Any]:
+    """What holds whichever drugs the page is for."""
+    run = scan.record
+    events = parquet_file(scan, "events").read()
     reading = run.reading
     settings = dict(run.settings)
     reasons = Counter(events.filter(pc.field("status") == "skipped")["note"].to_pylist())
@@ -198,6 +235,8 @@ def _facts(run: Run, events: pa.Table) -> dict[str, Any]:
     selection = Settings(where=settings["where"], among=settings["among"])
     return {
         "run": run,
+        "gaps": gaps(run),
+        "trust": [sentence.replace("q_value", "q") for sentence in trust(scan)],  # as the page calls that column
         "before": scan_before(run),
         "scope": scope(selection),
         "used": listed(used, len(used)),
@@ -214,16 +253,15 @@ def _facts(run: Run, events: pa.Table) -> dict[str, Any]:
 
 def _filled(data: dict[str, Any], **facts: object) -> str:
     style = _asset("page.css")
-    script = "\n".join(['"use strict";', *map(_asset, _SCRIPTS)])
+    script = "\n".join(['"use strict";', *(_asset(f"{name}.js") for name in _SCRIPTS)])
+    as_json = json.dumps(data | _CONSTANTS, separators=(",", ":"), allow_nan=False)
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, finalize=_literal)
     environment.filters.update(count=count, counted=counted, setting=setting_value)
     return environment.from_string(_asset("page.html")).render(
         **facts,
-        **_RULES,
-        factor=FACTOR,
-        reopening=REOPENING,
+        **_FOR_THE_KEY,
         # With every "<" escaped, no name can close the element that holds the data.
-        data=Markup(json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")),
+        data=Markup(as_json.replace("<", "\\u003c")),
         style=Markup(style),
         script=Markup(script),
         policy=f"default-src 'none'; style-src {_hash(style)}; script-src {_hash(script)}",

@@ -4,8 +4,8 @@ import base64
 import json
 import zlib
 from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping
-from typing import Any
+from collections.abc import Collection, Iterator, Mapping
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
@@ -42,7 +42,9 @@ def product_table(
     counts = {name: Counter(table["drug"].to_pylist()) for name, table in tallied.items()}
     drugs = sorted({*reports, *counts["signals"], *counts["queued"], *(asked or ())})
     for name in ("queued", "news"):  # an interaction waits on the pages of both its drugs
-        of_two = Counter(one for key in keys_of(tallied[name]["drug"]) for two in splits(key) for one in two)
+        of_two: Counter[str] = Counter()
+        for key in keys_of(tallied[name]["drug"]):
+            of_two.update(chain.from_iterable(splits(key)))
         counts[name].update({drug: of_two[key_of(drug)] for drug in drugs})
     columns = {name: pa.array([tally[drug] for drug in drugs], pa.int64()) for name, tally in counts.items()}
     sizes = pa.array([reports.get(drug) for drug in drugs], pa.float64())
@@ -80,19 +82,36 @@ def summary_rows(scan: Scan, drugs: Collection[str] | None) -> pa.Table | None:
 
 def details(products: pa.Table, tables: Mapping[str, pa.Table | None]) -> list[str]:
     """For each product, its rows of these tables as JSON, deflated and in base 64."""
-    found: dict[str, dict[str, Any]] = defaultdict(dict)
+    members = defaultdict(list)  # by drug. As text, they take far less memory than as lists of numbers.
     for name, table in tables.items():
-        if table is None or not len(table):
-            continue
-        coded = table["drug"].combine_chunks().dictionary_encode()
-        order = np.argsort(coded.indices.to_numpy(), kind="stable")
-        ends = np.cumsum(np.bincount(coded.indices.to_numpy(), minlength=len(coded.dictionary)))
-        rest = table.drop_columns(
-            [one for one in ("drug", "drug_reports") if one in table.column_names]
-        ).combine_chunks()
-        for drug, rows in zip(coded.dictionary.to_pylist(), np.split(order, ends[:-1]), strict=True):
-            found[drug][name] = json.dumps(packed(rest.take(rows), _DIGITS), separators=(",", ":"))
-    texts = (
-        ",".join(f'"{name}":{text}' for name, text in found[drug].items()) for drug in products["drug"].to_pylist()
-    )
-    return [base64.b64encode(zlib.compress(f"{{{text}}}".encode(), 4)).decode() for text in texts]
+        for drug, rows in _by_drug(table):
+            members[drug].append(f'"{name}":' + json.dumps(packed(rows, _DIGITS), separators=(",", ":")))
+    texts = ("{" + ",".join(members[drug]) + "}" for drug in products["drug"].to_pylist())
+    return [base64.b64encode(zlib.compress(text.encode(), 4)).decode() for text in texts]
+
+
+def _by_drug(table: pa.Table | None) -> Iterator[tuple[str, pa.Table]]:
+    """Each drug's rows, without the columns that are the same in all of them."""
+    if not table:
+        return
+    drugs = table["drug"].combine_chunks().dictionary_encode()
+    codes = drugs.indices.to_numpy()
+    ends = np.cumsum(np.bincount(codes, minlength=len(drugs.dictionary)))
+    rows_by_drug = np.split(np.argsort(codes, kind="stable"), ends[:-1])
+    rest = table.select([name for name in table.column_names if name not in ("drug", "drug_reports")]).combine_chunks()
+    for drug, rows in zip(drugs.dictionary.to_pylist(), rows_by_drug, strict=True):
+        yield drug, rest.take(rows)
+
+
+def about_events(has_scores: bool, most_scores: int | None, most_rare: int | None) -> str:
+    """Says which of its events a product's page has."""
+    extent = "Its events" if has_scores else "The events for which the scan kept this drug's row"
+    sentences = [f"{extent}, signals first."]
+    if most_scores:
+        sentences.append(
+            f"Beyond the signals, a product has at most its {most_scores:,} highest here; pvsignal report --drug gives "
+            "all."
+        )
+    if most_rare:
+        sentences.append(f"Of those with too few cases for a score, at most {most_rare:,} are here.")
+    return " ".join([*sentences, "No signal does not mean safe."])

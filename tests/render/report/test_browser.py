@@ -161,7 +161,7 @@ def test_no_label_of_a_plot_is_covered_and_no_figure_is_off_the_screen(visit, sa
     edges = "all => all.map(one => one.getBoundingClientRect()).map(box => [box.left, box.right])"
     assert max(right for _, right in page.eval_on_selector_all(".table td strong", edges)) <= width
     for event in sample.scan.signals["event"].unique():
-        page.evaluate("event => (trail.length = 0, show(eventView, event))", event)
+        page.evaluate("event => (openViews.length = 0, showView(eventView, event))", event)
         ((start, end),), labels = (
             page.eval_on_selector_all(f".forest thead {one}", edges) for one in (".plot", "text")
         )
@@ -319,7 +319,8 @@ def test_the_save_bar_never_covers_the_focus(visit, sample):
     page.focus("#queue input")
     for _ in range(50):
         page.keyboard.press("Tab")
-        assert page.evaluate("document.activeElement.getBoundingClientRect().bottom <= BAR.getBoundingClientRect().top")
+        bottom = page.evaluate("document.activeElement.getBoundingClientRect().bottom")
+        assert bottom <= page.locator("#marks").bounding_box()["y"]
 
 
 def test_clear_restores_the_queues_order_and_back_leaves_only_a_view(visit, sample):

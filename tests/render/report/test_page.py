@@ -7,13 +7,14 @@ import shutil
 import zlib
 from html.parser import HTMLParser
 
+import pyarrow as pa
 import pytest
 
 from pvsignal import InputError, Settings, decide, read_reports, review_digest, review_queue, scan, write_report
 from pvsignal.detection.detector import Detector
 from pvsignal.errors import NoEstimateError
 from pvsignal.render.report import data
-from pvsignal.render.report.wording import change_note
+from pvsignal.render.report.wording import change_note, with_words
 from pvsignal.render.words import by_chance
 from tests.cli.running import SAMPLE, invoke
 from tests.reading.support import faers_tables, quarter
@@ -192,3 +193,9 @@ def test_a_new_signal_is_told_apart_from_one_that_had_too_few_cases():
     row = {"new_cases": 2, "note": "the drug was not listed for this event before"}
     notes = [change_note(row | {"cases_after": cases}, 3) for cases in (3, 9)]
     assert notes == ["too few cases before", "too little evidence before"]
+
+
+def test_weighted_counts_are_rounded_by_python_as_the_terminal_rounds_them():
+    table = with_words(pa.table({"cases": [12.96, 0.25, 1200.0], "fatal_cases": [1.0, None, 2.0]}), min_cases=3)
+    assert table["say_cases"].to_pylist() == ["13.0", "0.2", "1,200"]
+    assert "say_fatal_cases" not in table.column_names
