@@ -7,7 +7,7 @@ if TYPE_CHECKING:
 __version__ = "2.0.0"
 
 # Each name is imported on first use, so that ``pvsignal --help`` loads nothing heavy.
-_HOMES = {
+_MODULE_OF = {
     "FolderBusyError": "errors",
     "Scan": "runs.folder",
     "open_scan": "runs.folder",
@@ -51,15 +51,15 @@ _HOMES = {
     "read_reports": "reading.read",
 }
 
-__all__ = sorted(_HOMES)
+__all__ = sorted(_MODULE_OF)
 
 
 def __getattr__(name: str) -> "Any":
     from importlib import import_module
 
-    if name not in _HOMES:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module 'pvsignal' has no attribute {name!r}")
-    return getattr(import_module(f"pvsignal.{_HOMES[name]}"), name)
+    return getattr(import_module(f"pvsignal.{_MODULE_OF[name]}"), name)
 
 
 def __dir__() -> list[str]:

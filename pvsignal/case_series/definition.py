@@ -46,25 +46,25 @@ def define_cases(reports: Reports, names: Sequence[str], topic: str | None = Non
     return CaseDefinition(name, tuple(terms))
 
 
-def as_one_event(reports: Reports, asked: CaseDefinition) -> tuple[Reports, int]:
+def as_one_event(reports: Reports, definition: CaseDefinition) -> tuple[Reports, int]:
     """The reports with an event that is on all the cases, and its number. The other events' numbers can change."""
-    if not asked.is_pooled:
-        return reports, asked.terms[0]
-    events, event = _with_name(reports.events, asked.name, asked.cases(reports))
+    if not definition.is_pooled:
+        return reports, definition.terms[0]
+    events, event = _with_name(reports.events, definition.name, definition.cases(reports))
     return replace(reports, events=events), event
 
 
-def pooled(cohort: Cohort, asked: CaseDefinition) -> tuple[Cohort, int]:
+def pooled(cohort: Cohort, definition: CaseDefinition) -> tuple[Cohort, int]:
     """As ``as_one_event``, for a cohort. Pooling comes after the search for duplicates, which the new event would sway.
 
     The terms become one indication too, so that the doubt about indications sees them.
     """
-    if not asked.is_pooled:
-        return cohort, asked.terms[0]
-    reports, event = as_one_event(cohort.reports, asked)
+    if not definition.is_pooled:
+        return cohort, definition.terms[0]
+    reports, event = as_one_event(cohort.reports, definition)
     given = reports.lists.get("indications")
     if given is not None:
-        keys = {name_key(cohort.reports.events.names[term]) for term in asked.terms}
+        keys = {name_key(cohort.reports.events.names[term]) for term in definition.terms}
         treated = given.listing([code for code, name in enumerate(given.names) if name_key(name) in keys])
         indications, _ = _with_name(given, reports.events.names[event], treated)
         reports = replace(reports, lists={**reports.lists, "indications": indications})

@@ -46,9 +46,10 @@ def duplicate_table(reports: Reports, settings: Settings, event: str | None, dru
     overrulings = read_overrulings(settings.same_patient)
     reports = select_reports(reports, replace(settings, duplicates="keep"))
     among = np.ones(len(reports), bool)
-    for mentions, name, kind in ((reports.events, event, "event"), (reports.drugs, drug, "drug")):
-        if name is not None:
-            among &= mentions.listing([mentions.find(name, kind)])
+    if event is not None:
+        among &= reports.events.listing([reports.events.find(event, "event")])
+    if drug is not None:
+        among &= reports.drugs.listing([reports.drugs.find(drug, "drug")])
     groups = find_groups(reports, overrulings, among)
     table = group_table(reports, groups, among)
     asked = np.count_nonzero(among)

@@ -52,13 +52,11 @@ class Levels:
 
 def numbers_of(reports: Reports) -> dict[str, NDArray[np.float64]]:
     """Those of age and onset that the reports have as numbers, NaN where unknown."""
-    columns = {
-        name: reports.covariates[name].combine_chunks() for name in BANDED if name in reports.covariates.column_names
-    }
+    columns = reports.covariates
+    names = [name for name in BANDED if name in columns.column_names and _is_number(columns[name].type)]
     if _own_bands(reports):
-        del columns["age"]
-    numeric = {name: values for name, values in columns.items() if _is_number(values.type)}
-    return {name: values.cast(pa.float64()).to_numpy(zero_copy_only=False) for name, values in numeric.items()}
+        names.remove("age")
+    return {name: columns[name].cast(pa.float64()).to_numpy() for name in names}
 
 
 def levels_of(reports: Reports, numbers: dict[str, NDArray[np.float64]]) -> dict[str, Levels]:
@@ -79,7 +77,9 @@ def _own_bands(reports: Reports) -> Levels | None:
     bands = reports.column("age_band").cast(pa.string())
     pairs = pa.table({"age": reports.column("age"), "band": bands}).group_by(["age", "band"]).aggregate([])
     names = pairs.filter(pairs["age"].is_valid()).sort_by("age")["band"].to_pylist()
-    if not names or len(set(names)) < len(names) or not all(re.search("(?i)year|month|day", n or "") for n in names):
+    one_age_a_band = len(set(names)) == len(names)
+    have_units = all(re.search("(?i)year|month|day", name or "") for name in names)
+    if not (names and one_age_a_band and have_units):
         return None
     return Levels([*names, None], pc.index_in(bands, pa.array(names)).fill_null(len(names)).to_numpy())
 

@@ -49,7 +49,7 @@ def asked_drugs(reports: Reports, drug_name: str, with_name: str | None) -> list
 
 def find_cases(
     reports: Reports,
-    asked: CaseDefinition,
+    definition: CaseDefinition,
     drug_name: str,
     settings: Settings,
     with_name: str | None = None,
@@ -62,22 +62,23 @@ def find_cases(
     if settings.weight_col:
         log.info("Each case counts once here, whatever its weight.")
     cohort = choose_cohort(reports, settings)
-    with_drug, case_rows = _rows_of(cohort, asked.terms, drugs)
+    with_drug, case_rows = _rows_of(cohort, definition.terms, drugs)
     rows = np.union1d(case_rows, cohort.merged.row[np.isin(cohort.merged.into, case_rows)])
     patient = patients_of(reports, settings, with_drug if summarise else rows)
     names = [reports.drugs.names[drug] for drug in drugs]
     summary: dict[str, Any] = {}
     if summarise:
-        summary = _summary(cohort.reports.at(with_drug), asked, drugs[0], patient[with_drug])
+        summary = _summary(cohort.reports.at(with_drug), definition, drugs[0], patient[with_drug])
         summary["drugs"] = [row for row in summary["drugs"] if row["level"] not in names]
         summary["case_reports"] = len(rows)
         if "fatal" in summary:
             summary["fatal_reports"] = int(np.count_nonzero(gravity(reports.covariates, rows) == FATAL))
-    summary["event"] = asked.name
+    summary["event"] = definition.name
     summary["drug"] = JOINT.join(names)
     group = patient[rows]  # by which `pvsignal duplicates` names it
     repeated = np.isin(group, patient[patient != np.arange(len(patient), dtype=np.int32)])
-    return Cases(_listing(reports.at(rows), reports.ids.take(pa.array(group, mask=~repeated)), names), summary)
+    group_ids = reports.ids.take(pa.array(group, mask=~repeated))
+    return Cases(_listing(reports.at(rows), group_ids, names), summary)
 
 
 def case_ids(cohort: Cohort, event: int, drugs: list[int]) -> dict[str, Any]:
@@ -87,16 +88,17 @@ def case_ids(cohort: Cohort, event: int, drugs: list[int]) -> dict[str, Any]:
     return {"case_ids": _by_date(found.ids, found).to_pylist(), "merged_ids": cohort.merged_ids(rows)}
 
 
-def _summary(own: Reports, asked: CaseDefinition, drug: int, patients: Codes) -> dict[str, Any]:
+def _summary(own: Reports, definition: CaseDefinition, drug: int, patients: Codes) -> dict[str, Any]:
     """Terms that are pooled are counted apart, as they are no "other events" of the cases."""
     counts = own.events.counts()
-    terms = [{"level": own.events.names[term], "cases": int(counts[term]), "others": 0} for term in asked.terms]
-    own, event = as_one_event(own, asked)
-    if asked.is_pooled:
-        numbers = own.events.find_all([term["level"] for term in terms], "event")  # type: ignore[misc]
+    cases_by_term = {own.events.names[term]: int(counts[term]) for term in definition.terms}
+    own, event = as_one_event(own, definition)
+    if definition.is_pooled:
+        numbers = own.events.find_all(cases_by_term, "event")
         own = replace(own, events=without_mentions(own.events, numbers))
     (summary,) = summarise_cases(own, [event], [drug], patients, most_names=8, most_periods=_MOST_PERIODS).to_pylist()
-    if len(terms) > 1:
+    if len(cases_by_term) > 1:
+        terms = [{"level": term, "cases": cases, "others": 0} for term, cases in cases_by_term.items()]
         summary["terms"] = sorted(terms, key=itemgetter("cases"), reverse=True)
     return summary
 

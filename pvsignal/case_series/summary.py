@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -21,9 +22,16 @@ from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.periods import MONTHS, period_name
 from pvsignal.reports.reports import Reports
 
-Counted = tuple[Ints, Ints, Ints, Ints]  # pair, level, cases, others; by pair, and as its levels are shown
-
 COMMONEST_ONLY = ("country", "reporter")
+
+
+class Counted(NamedTuple):
+    """A topic's counts: by pair, and within each as its levels are shown."""
+
+    pair: Ints
+    level: Ints
+    cases: Ints
+    others: Ints
 
 
 def summarise_cases(
@@ -48,6 +56,7 @@ def summarise_cases(
     ``median_age`` and ``median_onset_days`` are ``{cases, others}``. So is ``duplicates``, the number of reports beyond
     one for each patient; it needs ``patients``, a number for each report that is the same for one patient's reports.
     """
+    # The distinct pairs, by drug. ``asked`` puts them back as they were given.
     keys, asked = np.unique(np.asarray(drugs, np.int64) << 32 | np.asarray(events, np.int64), return_inverse=True)
     drugs, events = np.divmod(keys, 1 << 32)
     numbers = numbers_of(reports)
@@ -64,7 +73,9 @@ def summarise_cases(
     if patients is not None:
         kinds["duplicates"] = np.int64
     figures = {name: np.zeros((2, len(events)), kind) for name, kind in kinds.items()}
-    by_drug = reports.drugs if reports.drugs.by_name or len(keys) < 2 else reports.drugs.with_rows()
+    by_drug = reports.drugs
+    if len(keys) > 1 and not by_drug.by_name:  # for one pair, a search is quicker than sorting all reports by drug
+        by_drug = by_drug.with_rows()
     firsts = np.unique(drugs, return_index=True)[1].tolist()
     for first, end in pairwise([*firsts, len(keys)]):
         pairs = np.arange(first, end)  # of one drug
@@ -77,14 +88,14 @@ def summarise_cases(
         if dates:
             months, finest = dates
             when, step, span = _periods(months.take(rows), finest, most_periods)
-            pair, level, *counts = cases.by_level(when, len(span) + 1)
+            received = cases.by_level(when, len(span) + 1)
             # Each drug has its own periods. They are numbered from 1 as they turn up, and 0 is "not given".
             renumber = np.array([*(periods.setdefault((number, step), len(periods) + 1) for number in span), 0])
-            found["received"] = (pair, renumber[level], counts[0], counts[1])
+            found["received"] = received._replace(level=renumber[received.level])
         own = {"drugs": drugs[pairs], "events": events[pairs]}
         found |= {topic: cases.by_name(listed, own.get(topic), most_names) for topic, listed in lists.items()}
-        for topic, (pair, *rest) in found.items():
-            counted[topic].append((pairs[pair], rest[0], rest[1], rest[2]))
+        for topic, counts in found.items():
+            counted[topic].append(counts._replace(pair=pairs[counts.pair]))
         figures["size"][:, pairs] = cases.sizes, len(rows) - cases.sizes
         for name, values in numbers.items():
             figures[f"median_{name}"][:, pairs] = cases.medians(values.take(rows))
@@ -101,7 +112,8 @@ def summarise_cases(
     for name, both in figures.items():
         columns[name] = pa.StructArray.from_arrays([pa.array(x, from_pandas=True) for x in both], ["cases", "others"])
     columns |= {topic: _lists(counted.pop(topic, []), names[topic], len(events)) for topic in names}
-    return pa.table(columns) if np.array_equal(asked, np.arange(len(keys))) else pa.table(columns).take(asked)
+    table = pa.table(columns)
+    return table if np.array_equal(asked, np.arange(len(keys))) else table.take(asked)
 
 
 @dataclass(frozen=True)
@@ -120,12 +132,13 @@ class _Cases:
         return cls(bounds, row, bounds[1:] - bounds[:-1])
 
     def by_level(self, codes: NDArray[np.integer], levels: int) -> Counted:
-        return count_levels(self.bounds, self.row, codes.astype(np.int32, copy=False), levels)
+        return Counted(*count_levels(self.bounds, self.row, codes.astype(np.int32, copy=False), levels))
 
     def by_name(self, listed: Mentions, own: Ints | None, most: int) -> Counted:
         """The commonest names on each pair's cases, but for the pair's ``own``."""
         own = np.full(len(self.sizes), -1, np.int64) if own is None else own
-        return commonest_names(self.bounds, self.row, listed.starts, listed.codes, len(listed.names), own, most)
+        found = commonest_names(self.bounds, self.row, listed.starts, listed.codes, len(listed.names), own, most)
+        return Counted(*found)
 
     def medians(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         """The median of each pair's cases, and of the other reports; NaN where none has a value."""
@@ -168,11 +181,12 @@ def _commonest(found: Counted, most: int) -> Counted:
     order = np.lexsort((level, -cases, pair))
     place = np.arange(len(order)) - np.searchsorted(pair[order], pair[order])
     kept = order[(place < most) & (cases[order] > 0)]
-    return pair[kept], level[kept], cases[kept], others[kept]
+    return Counted(pair[kept], level[kept], cases[kept], others[kept])
 
 
 def _lists(parts: list[Counted], names: Sequence[str | None], pairs: int) -> pa.ListArray:
-    pair, level, cases, others = (np.concatenate([np.empty(0, np.int64), *(p[i] for p in parts)]) for i in range(4))
+    nothing = [np.empty(0, np.int64)] * len(Counted._fields)
+    pair, level, cases, others = map(np.concatenate, zip(nothing, *parts, strict=True))
     fields = [pa.array(names, pa.string()).take(level), pa.array(cases), pa.array(others)]
     starts = np.append(0, np.cumsum(np.bincount(pair, minlength=pairs))).astype(np.int32)
     return pa.ListArray.from_arrays(starts, pa.StructArray.from_arrays(fields, ["level", "cases", "others"]))

@@ -79,26 +79,28 @@ def approximate_path(
     design: Design, method: Rules, exact: Exact, options: PathOptions, similarity: sparse.csc_array | None = None
 ) -> Approximate:
     """The path over the same range of λ as ``exact``, or as much of it as the algorithm can cover."""
-    given = Conditions(design, method, exact.weights)
-    knots, missed = _draw(Correction(given, similarity, options.blocks), exact.finite, options)
-    violations = np.array([given.violation(knot) for knot in knots])
+    conditions = Conditions(design, method, exact.weights)
+    knots, missed = _draw(Correction(conditions, similarity, options.blocks), exact.finite, options)
+    violations = np.array([conditions.violation(knot) for knot in knots])
     broke_down = knots[-1].level > exact.finite[-1].level + 1e-9 * knots[0].level
     return Approximate(knots, _criteria(design, method, knots), violations, broke_down, missed)
 
 
 def _draw(correction: Correction, exact: list[Knot], options: PathOptions) -> tuple[list[Knot], int | None]:
     """The knots, and the number of exact ones that bounds miss."""
-    given = correction.conditions
+    conditions = correction.conditions
     floor = exact[-1].level
     if options.algorithm == "backward":
         return list(backward(correction, floor, options.steps)), None
     if options.algorithm in _CLOSED_FORMS:
-        return list(_CLOSED_FORMS[options.algorithm](given, floor)), None
+        return list(_CLOSED_FORMS[options.algorithm](conditions, floor)), None
     # These start from the lowest exact knot from which they reach the empty model, at worst from that model itself.
     ends = range(len(exact), 0, -1)
     if options.algorithm == "bounds":
-        return next(filter(None, (enclose(given, exact[:end]) for end in ends)))
-    return next(filter(None, (forward(correction, exact[end - 1], options.steps) for end in ends))), None
+        enclosures = (enclose(conditions, exact[:end]) for end in ends)
+        return next(filter(None, enclosures))
+    paths = (forward(correction, exact[end - 1], options.steps) for end in ends)
+    return next(filter(None, paths)), None
 
 
 _CLOSED_FORMS = {

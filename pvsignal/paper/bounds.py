@@ -15,7 +15,7 @@ from pvsignal.paper.logarithmic import TIE
 SLACK = 1e-6  # in β: how far outside a bound the exact path may lie by rounding
 
 
-def enclose(given: Conditions, exact: list[Knot]) -> tuple[list[Knot], int] | None:
+def enclose(conditions: Conditions, exact: list[Knot]) -> tuple[list[Knot], int] | None:
     """The bounds from the last of the ``exact`` knots up to the first, and how many of those they fail to enclose.
 
     None if the case means of the drugs of one sign add up to 1 on the way, for then there is no bound.
@@ -26,14 +26,14 @@ def enclose(given: Conditions, exact: list[Knot]) -> tuple[list[Knot], int] | No
     drugs = start.drugs
     signs = np.sign(start.beta)
     bounds = np.array([start.beta, start.beta])
-    pull = given.weights[drugs] * signs
+    pull = conditions.weights[drugs] * signs
     knots = [start._replace(bounds=bounds)]
     missed = 0
     while bounds.any():
-        means = given.observed[drugs] - level * pull
+        means = conditions.observed[drugs] - level * pull
         sides = np.array([signs > 0, signs < 0]) & bounds.any(axis=0)
-        rest = given.cases - sides @ means
-        if rest.min() <= TIE * given.cases:
+        rest = conditions.cases - sides @ means
+        if rest.min() <= TIE * conditions.cases:
             return None
         # Both are relative rates of growth with λ.
         numerator = np.divide(-pull, means, out=np.zeros(len(drugs)), where=bounds.any(axis=0))

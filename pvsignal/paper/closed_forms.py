@@ -14,28 +14,28 @@ from pvsignal.paper.conditions import Conditions, Knot
 from pvsignal.paper.logarithmic import TIE
 
 
-def independent(given: Conditions, floor: float) -> Iterator[Knot]:
+def independent(conditions: Conditions, floor: float) -> Iterator[Knot]:
     """Each drug has a path of its own, β = logit p − logit b, which starts at λ = |N − b| / w."""
-    excess = given.observed - given.expected
-    entries = (excess if given.positive_only else np.abs(excess)) / (given.weights * given.l1_ratio)
-    entries[~given.eligible] = 0.0
+    excess = conditions.observed - conditions.expected
+    entries = (excess if conditions.positive_only else np.abs(excess)) / (conditions.weights * conditions.l1_ratio)
+    entries[~conditions.eligible] = 0.0
     last = math.inf
     for level in [*np.sort(entries[entries > floor * (1 + TIE)])[::-1], floor]:
         if level < last * (1 - TIE):
             drugs = np.flatnonzero(entries * (1 - TIE) > level)
             last = level
-            beta = _alone(given, level, drugs, np.sign(excess[drugs]))
+            beta = _alone(conditions, level, drugs, np.sign(excess[drugs]))
             if not np.isfinite(beta).all():
                 return
             yield Knot(float(level), drugs, beta)
 
 
-def _alone(given: Conditions, level: float, drugs: Ints, signs: Floats) -> Floats:
+def _alone(conditions: Conditions, level: float, drugs: Ints, signs: Floats) -> Floats:
     """The elastic net's closed form gives λ for a β. It is monotone, so halving an interval inverts it."""
-    penalty = level * given.weights[drugs] / given.cases
-    ratio = given.l1_ratio
-    means = given.observed[drugs] / given.cases - penalty * ratio * signs
-    usual = special.logit(given.expected[drugs] / given.cases)
+    penalty = level * conditions.weights[drugs] / conditions.cases
+    ratio = conditions.l1_ratio
+    means = conditions.observed[drugs] / conditions.cases - penalty * ratio * signs
+    usual = special.logit(conditions.expected[drugs] / conditions.cases)
     if ratio == 1 or level == 0:
         return special.logit(means) - usual
     low = np.zeros(len(drugs))  # of |β|
@@ -48,18 +48,18 @@ def _alone(given: Conditions, level: float, drugs: Ints, signs: Floats) -> Float
     return signs * (low + high) / 2
 
 
-def orthogonal(given: Conditions, floor: float) -> Iterator[Knot]:
+def orthogonal(conditions: Conditions, floor: float) -> Iterator[Knot]:
     """No report has two drugs. Then exp β_j is p_j / b_j over (n − Σp) / (n − Σb), with sums over the active drugs."""
-    return _nested_path(given, floor, np.full(len(given.observed), -1))
+    return _nested_path(conditions, floor, np.full(len(conditions.observed), -1))
 
 
-def inclusion(given: Conditions, floor: float) -> Iterator[Knot]:
+def inclusion(conditions: Conditions, floor: float) -> Iterator[Knot]:
     """Of any two drugs, one is given only with the other or they are never given together.
 
     With drug 2 inside drug 1, β₁ is log((p₁ − p₂) / (n − p₁)) and β₂ is log(p₂ / (p₁ − p₂)), up to constants.
     """
-    drugs = np.flatnonzero(given.eligible & given.exposed)
-    rows = given.design.matrix[given.design.non_cases > 0][:, drugs]
+    drugs = np.flatnonzero(conditions.eligible & conditions.exposed)
+    rows = conditions.design.matrix[conditions.design.non_cases > 0][:, drugs]
     together = (rows.T @ rows).tocoo()
     size = rows.sum(axis=0)
     order = np.argsort(size, kind="stable")
@@ -67,19 +67,19 @@ def inclusion(given: Conditions, floor: float) -> Iterator[Knot]:
     inside = (together.data == size[together.row]) & (rank[together.col] > rank[together.row])
     nearest = np.full(len(drugs), len(drugs))
     np.minimum.at(nearest, together.row[inside], rank[together.col[inside]])
-    parent = np.full(len(given.observed), -1)
+    parent = np.full(len(conditions.observed), -1)
     parent[drugs] = np.append(drugs[order], -1)[nearest]
-    return _nested_path(given, floor, parent)
+    return _nested_path(conditions, floor, parent)
 
 
-def _nested_path(given: Conditions, floor: float, parent: Ints) -> Iterator[Knot]:
+def _nested_path(conditions: Conditions, floor: float, parent: Ints) -> Iterator[Knot]:
     """The path when each drug lies inside its ``parent`` (-1 for none), and drugs of one parent never meet.
 
     The active drugs cut the reports into cells, the last of them for no drug. Each cell's odds are its share of p over
     its share of b, and so linear in λ, and exp β is a cell's odds over those of the cell around it. The path ends early
     where a cell would have fewer than no cases, which shows that the drugs are not nested like this.
     """
-    first = next(independent(given, floor))
+    first = next(independent(conditions, floor))
     level = first.level
     signs = np.zeros(len(parent))
     below = _descendants(parent)
@@ -89,17 +89,17 @@ def _nested_path(given: Conditions, floor: float, parent: Ints) -> Iterator[Knot
     while level > floor:
         drugs = np.flatnonzero(signs)
         around = _nearest_active(parent, signs)
-        usual = _cells(given.expected, given.cases, drugs, around)
-        if usual[np.append(drugs, -1)].min() <= TIE * given.cases:
+        usual = _cells(conditions.expected, conditions.cases, drugs, around)
+        if usual[np.append(drugs, -1)].min() <= TIE * conditions.cases:
             return
         # Row 0 is a value at this λ, and row 1 its rise for each unit that λ falls.
-        pull = given.weights * signs
-        cells = np.array(
-            [_cells(given.observed - level * pull, given.cases, drugs, around), _cells(pull, 0.0, drugs, around)]
-        )
+        pull = conditions.weights * signs
+        means = conditions.observed - level * pull
+        cells = np.array([_cells(means, conditions.cases, drugs, around), _cells(pull, 0.0, drugs, around)])
         odds = np.divide(cells, usual, out=np.zeros(cells.shape), where=usual > 0)
-        fitted = (below @ cells[:, :-1].T).T + odds[:, around] * (given.expected - below @ usual[:-1])
-        entry, entering, sign = given.next_entry(level, given.observed - fitted[0], fitted[1], signs == 0, left)
+        fitted = (below @ cells[:, :-1].T).T + odds[:, around] * (conditions.expected - below @ usual[:-1])
+        gradient = conditions.observed - fitted[0]
+        entry, entering, sign = conditions.next_entry(level, gradient, fitted[1], signs == 0, left)
         lead, gain = signs[drugs] * (odds[:, drugs] - odds[:, around[drugs]])
         exits = np.divide(np.maximum(lead, 0), -gain, out=np.full(len(drugs), math.inf), where=gain < 0)
         fall = min(entry, exits.min(initial=math.inf))

@@ -30,22 +30,22 @@ class Correction:
 
         ``means`` is p as the algorithm carries it, by drug. Raises ``LinAlgError`` if C is singular.
         """
-        given = self.conditions
+        conditions = self.conditions
         size = self.conditions.base_size
-        information = given.tilt(drugs, beta)
+        information = conditions.tilt(drugs, beta)
         own = np.diag(information)[size:]
         ratios = information[size:, size:] / own[:, None]
         # The term in p has low rank: one for the intercept, and one more for each level of a confounder.
         left = information[size:, :size] / own[:, None]
         right = np.linalg.pinv(information[:size, :size], EMPTY_LEVEL) @ information[:size, size:]
-        right[0] += (means[drugs] - own) / given.cases
+        right[0] += (means[drugs] - own) / conditions.cases
         change = self._for_similarity(drugs, means)
         if change is not None:
             ratios += change[drugs]
-        solved = self._solve(ratios, np.column_stack([given.weights[drugs] * signs / means[drugs], left]))
+        solved = self._solve(ratios, np.column_stack([conditions.weights[drugs] * signs / means[drugs], left]))
         base = np.linalg.solve(np.eye(size) - right @ solved[:, 1:], right @ solved[:, 0])
         phi = solved[:, 0] + solved[:, 1:] @ base
-        fitted, slope = given.sums(np.append(-base, phi))
+        fitted, slope = conditions.sums(np.append(-base, phi))
         psi = np.divide(slope, fitted, out=np.zeros(len(slope)), where=fitted > 0)
         return phi, psi if change is None else psi + change @ phi
 
@@ -53,10 +53,12 @@ class Correction:
         """What similarity adds to R_jk / p_j, for every drug j and each active drug k."""
         if self.similarity is None:
             return None
-        given = self.conditions
+        conditions = self.conditions
         change = self.similarity[:, drugs].toarray()
         for slot in np.flatnonzero(change.any(axis=0)).tolist():
-            fitted, together = given.sums(np.eye(1, given.base_size + len(drugs), given.base_size + slot)[0])
+            only_this_drug = np.zeros(conditions.base_size + len(drugs))
+            only_this_drug[conditions.base_size + slot] = 1.0
+            fitted, together = conditions.sums(only_this_drug)
             known = (fitted > 0) & (means > 0)
             nested = np.minimum(means[known], means[drugs[slot]]) / means[known]
             change[known, slot] *= nested - together[known] / fitted[known]

@@ -22,15 +22,16 @@ PATIENCE = 200  # renewals of C without reaching a knot, beyond those asked for
 
 def backward(correction: Correction, floor: float, steps: int) -> Iterator[Knot]:
     """From the empty model down to λ = ``floor``, or to the last knot before the approximation breaks down."""
-    given = correction.conditions
-    means = given.expected.copy()
-    beta, signs = np.zeros((2, len(given.expected)))
-    pull = (given.observed - means) / given.weights
-    level = float((pull if given.positive_only else np.abs(pull))[given.eligible].max(initial=0.0))
+    conditions = correction.conditions
+    means = conditions.expected.copy()
+    beta = np.zeros(len(means))
+    signs = np.zeros(len(means))
+    pull = (conditions.observed - means) / conditions.weights
+    level = float((pull if conditions.positive_only else np.abs(pull))[conditions.eligible].max(initial=0.0))
     yield Knot.of(level, beta)
-    left = np.zeros(len(beta), bool)
-    taken = 0
-    last = level
+    left = np.zeros(len(beta), bool)  # the drugs that have just left
+    taken = 0  # steps since the last knot
+    last = level  # that knot's
     while level > floor and taken <= steps + PATIENCE:
         drugs = np.flatnonzero(signs)
         rates = _rates(correction, beta, signs, means)
@@ -38,12 +39,12 @@ def backward(correction: Correction, floor: float, steps: int) -> Iterator[Knot]
             return
         phi, psi = rates
         psi[drugs] = 0.0
-        entry, entering, sign = given.next_entry(level, given.observed - means, psi * means, signs == 0, left)
+        entry, entering, sign = conditions.next_entry(level, conditions.observed - means, psi * means, signs == 0, left)
         exits = _exits(beta[drugs], signs[drugs], phi)
         due = min(entry, exits.min(initial=math.inf), level - floor)
         if not due > TIE * level:
             due = 0.0
-        fall = _safe(due / max(steps + 1 - taken, 1), np.append(phi, psi[given.eligible]))
+        fall = _safe(due / max(steps + 1 - taken, 1), np.append(phi, psi[conditions.eligible]))
         beta[drugs] += np.log1p(phi * fall)
         means *= 1 + psi * fall
         at_floor = level - floor <= fall + TIE * level
@@ -60,7 +61,7 @@ def backward(correction: Correction, floor: float, steps: int) -> Iterator[Knot]
             beta[leaving] = 0.0
             signs[leaving] = 0.0
             left[leaving] = True
-        means = np.where(signs != 0, given.observed - level * given.weights * signs, means)
+        means = np.where(signs != 0, conditions.observed - level * conditions.weights * signs, means)
         if fall == due and level < last:
             yield Knot.of(level, beta)
             taken = 0
@@ -72,21 +73,21 @@ def forward(correction: Correction, start: Knot, steps: int) -> list[Knot] | Non
 
     A drug that has left never comes back.
     """
-    given = correction.conditions
+    conditions = correction.conditions
     level = start.level
     knots = [start]
     taken = 0
-    beta = np.zeros(len(given.observed))
+    beta = np.zeros(len(conditions.observed))
     beta[start.drugs] = start.beta
     while beta.any():
         drugs = np.flatnonzero(beta)
         signs = np.sign(beta)
-        means = given.observed - level * given.weights * signs
+        means = conditions.observed - level * conditions.weights * signs
         rates = _rates(correction, beta, signs, means)
         if rates is None or taken > steps + PATIENCE:
             return None
         # A drug whose p reaches 0, or all of the cases, can no longer be in the model, wherever its β has drifted to.
-        room = np.where(signs > 0, means, given.cases - means)[drugs] / given.weights[drugs]
+        room = np.where(signs > 0, means, conditions.cases - means)[drugs] / conditions.weights[drugs]
         exits = np.minimum(_exits(beta[drugs], signs[drugs], -rates[0]), room)
         due = float(exits.min())
         rise = _safe(due / max(steps + 1 - taken, 1), -rates[0])

@@ -133,7 +133,7 @@ def _collinear(matrix: sparse.csr_array) -> Flags:
 
 
 def _direction(cone: sparse.csr_array, gain: Floats, drugs: int) -> Flags:
-    """The drugs that move in the shortest d, by its 1-norm, with cone·d ≥ 0 and gain·d > 0. None if there is no d.
+    """The drugs that move in the shortest d, by its 1-norm, with cone·d ≥ 0 and gain·d > 0. No drug if there is no d.
 
     d holds the intercept, the drugs, and then any variables that may not be negative.
     """

@@ -51,13 +51,18 @@ def heading(summary: Summary, settings: Settings) -> tuple[str, str]:
     title = f"{summary['drug']} with {summary['event']}: {counted(summary['cases'], 'case')}"
     if summary.get("case_reports", 0) > summary["cases"]:
         title += f", from {counted(summary['case_reports'], 'report')}"
-    parts = f": the {counted(summary['cases'], 'case')} and {counted(summary['others'], 'other')}"
-    among = f" among those{chosen}" if chosen else ""
-    return title, f"{summary['drug']} is on {reports}{among}{parts if summary['cases'] and summary['others'] else ''}."
+    caption = f"{summary['drug']} is on {reports}"
+    if chosen:
+        caption += f" among those{chosen}"
+    if summary["cases"] and summary["others"]:
+        caption += f": the {counted(summary['cases'], 'case')} and {counted(summary['others'], 'other')}"
+    return title, f"{caption}."
 
 
 def headlines(summary: Summary) -> list[Headline]:
-    return list(_headlines(summary)) if summary["cases"] else []
+    if not summary["cases"]:
+        return []
+    return [*_outcomes(summary), *_medians(summary), *_peak(summary), *_duplicates(summary)]
 
 
 def levels(summary: Summary, topic: str, least: float = NOTABLE) -> list[Level]:
@@ -103,6 +108,7 @@ def dated(summary: Summary) -> list[Level]:
 
 
 def period_months(name: str) -> int:
+    """The length of a period that is named as 1999-07, 1999Q3 or 1999."""
     return {"-": 1, "Q": 3, "": 12}[name[4:5]]
 
 
@@ -145,26 +151,36 @@ def busiest(summary: Summary) -> list[Level]:
     return rows[start:stop]
 
 
-def _headlines(summary: Summary) -> Iterator[Headline]:
+def _outcomes(summary: Summary) -> Iterator[Headline]:
     for topic in ("serious", "fatal"):
         rows = [row for row in summary.get(topic, ()) if row["level"] is not None]
-        if any(row["cases"] for row in rows) and all(row["level"].casefold() in _YES | _NO for row in rows):
+        is_yes_or_no = all(row["level"].casefold() in _YES | _NO for row in rows)
+        if is_yes_or_no and any(row["cases"] for row in rows):
             yes = [row for row in rows if row["level"].casefold() in _YES]
             line = _part(TOPICS[topic], summary, yes, rows)
             if topic == "fatal" and summary.get("fatal_reports", 0) > sum(row["cases"] for row in yes):
                 line = replace(line, detail=f"{line.detail}; {counted(summary['fatal_reports'], 'fatal report')}")
             yield line
-    age = partial(age_in_words, whole_years=any(row["level"] == INFANT for row in summary.get("age", ())))
+
+
+def _medians(summary: Summary) -> Iterator[Headline]:
+    age = partial(_age_in_words, whole_years=any(row["level"] == INFANT for row in summary.get("age", ())))
     for topic, title, say in (("onset_days", "Median onset", _days), ("age", "Median age", age)):
         median = summary.get(f"median_{topic}")
         if median and median["cases"] is not None:
             known = sum(row["cases"] for row in summary[topic] if row["level"] is not None)
             others = "" if median["others"] is None else say(median["others"])
             yield Headline(title, say(median["cases"]), f"known for {count(known)}", others)
+
+
+def _peak(summary: Summary) -> Iterator[Headline]:
     run = busiest(summary)
     if run and len(dated(summary)) > 1:
         part = _part("Most came in", summary, run, dated(summary))
         yield replace(part, figure=stretch(run[0]["level"], run[-1]["level"]), detail=f"{part.figure}, {part.detail}")
+
+
+def _duplicates(summary: Summary) -> Iterator[Headline]:
     repeats = summary.get("duplicates")
     merged = summary.get("case_reports", 0) - summary["cases"]
     if merged > 0:
@@ -192,7 +208,12 @@ def _days(days: float) -> str:
     return "same day" if days == 0 else counted(round(days, 1), "day")
 
 
-def age_in_words(years: float, whole_years: bool) -> str:
+def reported_age(age: float | str | None) -> str | None:
+    """One report's, which can be a band. An age of 0 may be in whole years, so it says no more than that."""
+    return _age_in_words(age, whole_years=age == 0) if isinstance(age, int | float) else age
+
+
+def _age_in_words(years: float, whole_years: bool) -> str:
     if years >= 1:
         return counted(int(years), "year")
     if whole_years:

@@ -12,15 +12,15 @@ from pvsignal.errors import InputError
 from pvsignal.render.death_words import MOST_DEATHS, WITHHELD, death_line, deaths_heading, further_deaths
 from pvsignal.render.queue_words import (
     Row,
-    cases_of,
-    gaps,
+    cases_in_words,
+    failure_warnings,
     has_unusual_onset,
+    how_far_to_trust,
     last_decision,
-    make_up,
     q_value,
+    queue_in_words,
     scan_before,
     topic_row,
-    trust,
 )
 from pvsignal.render.topic_words import folded
 from pvsignal.render.words import count, counted, estimate, listed
@@ -30,7 +30,7 @@ from pvsignal.review.deaths import deaths_of
 from pvsignal.review.figures import Filter
 from pvsignal.review.queue import has_reason, narrowed, whole_queue
 from pvsignal.review.reasons import Reason, bits_where, reasons_in
-from pvsignal.review.topics import Queued, by_topic, must_be_named
+from pvsignal.review.topics import QueuedTopic, by_topic, must_be_named
 from pvsignal.runs.folder import Saved, Scan, as_scan, parquet_file
 from pvsignal.runs.interactions import drug_names
 from pvsignal.runs.ledger.decisions import Decision, read_decisions
@@ -80,12 +80,12 @@ def digest(
     waiting = queue.filter(pc.invert(fresh))
     deaths, rows = _deaths(deaths_of(scan, drug, event, latest=True), news.to_pylist())
     if not (len(news) or deaths):
-        return gaps(run)
+        return failure_warnings(run)
     since = f"New means since {scan_before(run)}." if run.replaced else "It is the first in its folder."
     lines = [
         f"Drug-safety scan of {run.date}: {counted(run.counts['reports'], 'report')}. {since}",
-        f"To review: {make_up(news) or 'nothing new in the queue'}.",
-        *gaps(run),
+        f"To review: {queue_in_words(news) or 'nothing new in the queue'}.",
+        *failure_warnings(run),
     ]
     rows.sort(key=_is_repeat)
     topics = by_topic(scan, rows)
@@ -100,8 +100,8 @@ def digest(
         lines += ["", *deaths]
     lines.append("")
     if len(waiting):
-        lines.append(f"Still in the queue from before: {make_up(waiting)}.")
-    lines += trust(scan)
+        lines.append(f"Still in the queue from before: {queue_in_words(waiting)}.")
+    lines += how_far_to_trust(scan)
     if folder:
         lines.append(f"The whole queue: pvsignal review {folder}")
     return [*lines, "A signal is a reason to review cases, not proof of harm."]
@@ -177,7 +177,7 @@ def _is_repeat(row: Row) -> bool:
     return row["fresh"] == Reason.WATCHED.bit and (row["new_cases"] or 0) > (row["latest_cases"] or 0)
 
 
-def _topic_item(topic: Queued) -> Iterator[str]:
+def _topic_item(topic: QueuedTopic) -> Iterator[str]:
     """Only the terms with news are here, so one such term of a larger topic is told as itself."""
     pooled = topic.figures is not None and topic.figures["pooled"]
     if len(topic.rows) == 1 and not pooled:
@@ -190,7 +190,7 @@ def _topic_item(topic: Queued) -> Iterator[str]:
     if pooled:
         yield _evidence(head | {"status": "signal", "reasons": 0}) + " No term signals alone."
     elif topic.figures is not None:
-        yield f"{cases_of(head)} in the whole topic."
+        yield f"{cases_in_words(head)} in the whole topic."
     shown, rest = folded(topic.rows, must_be_named)
     for row in shown:
         yield _term_line(row, head)
@@ -200,7 +200,7 @@ def _topic_item(topic: Queued) -> Iterator[str]:
 
 def _term_line(row: Row, head: Row) -> str:
     """A term says only what the ``head`` of its topic has not."""
-    cases = cases_of({**row, "new_cases": row["latest_cases"], "new_fatal_cases": row["latest_deaths"]})
+    cases = cases_in_words({**row, "new_cases": row["latest_cases"], "new_fatal_cases": row["latest_deaths"]})
     ratio = f", odds ratio {estimate(row)}" if row["status"] == "signal" else ""
     line = f"- {row['event']}: {cases}{ratio}."
     if row["reason"] != head["reason"]:
@@ -232,11 +232,11 @@ def _was(row: Row) -> str:
 
 def _evidence(row: Row) -> str:
     if row["status"] != "signal":
-        return f"{cases_of(row)}. Not a statistical signal."
+        return f"{cases_in_words(row)}. Not a statistical signal."
     chance = "" if row["q_value"] is None else f", {q_value(row['q_value'])}"
     onset = " Its time to onset is unusual." if has_unusual_onset(row) else ""
     doubts = f" Doubts: {row['doubts']}." if row["doubts"] else ""
     ratio = "Extra odds ratio" if row["drug"].endswith(INTERACTION) else "Odds ratio"
     unchanged = row["reasons"] & Reason.NEW.bit and row["new_cases"] == 0
     why = " It has no new case: the other reports or the settings have changed." if unchanged else ""
-    return f"{cases_of(row)}. {ratio} {estimate(row)}{chance}.{onset}{doubts}{why}"
+    return f"{cases_in_words(row)}. {ratio} {estimate(row)}{chance}.{onset}{doubts}{why}"

@@ -37,8 +37,11 @@ def doubt_sentences(found: Figures, settings: Settings) -> Iterator[tuple[str, s
             yield doubt, DOUBTS[doubt].meaning
 
 
-def _confounded(found: Figures, it: Figures, settings: Settings) -> str:
-    confounders = listed(it["allowed_for"])
+# Each takes all that ``explain`` found, and the doubt's ``own`` figures.
+
+
+def _confounded(found: Figures, own: Figures, settings: Settings) -> str:
+    confounders = listed(own["allowed_for"])
     return (
         f"Its excess cannot be told from {confounders}. Hardly any report without {found['drug']} is like its own in "
         f"that respect, so it is compared with the nearest ones. Ask how often {found['event']} is reported for such "
@@ -46,81 +49,81 @@ def _confounded(found: Figures, it: Figures, settings: Settings) -> str:
     )
 
 
-def _duplicates(found: Figures, it: Figures, settings: Settings) -> str:
-    said = f"Its {count(found['table']['cases'])} cases are probably {counted(it['distinct_cases'], 'patient')}"
-    if round(it["distinct_cases"], 9) < settings.min_cases:
+def _duplicates(found: Figures, own: Figures, settings: Settings) -> str:
+    said = f"Its {count(found['table']['cases'])} cases are probably {counted(own['distinct_cases'], 'patient')}"
+    if round(own["distinct_cases"], 9) < settings.min_cases:
         said += f", and a signal needs {settings.min_cases}."
     else:
         said += f". Counted once each, they take its gain in BIC from {figure(found['delta_bic'])} to about "
-        said += f"{figure(it['delta_bic'])}, too little for a signal"
-        said += " with so few cases." if it["delta_bic"] >= 0 else "."
+        said += f"{figure(own['delta_bic'])}, too little for a signal"
+        said += " with so few cases." if own["delta_bic"] >= 0 else "."
     return f"{said} `pvsignal duplicates` shows what the reports share."
 
 
-def _indication(found: Figures, it: Figures, settings: Settings) -> str:
+def _indication(found: Figures, own: Figures, settings: Settings) -> str:
     return (
-        f"{found['event']} is given as a reason for treatment on {_share(it['reports'], it['of_reports'])} "
-        f"reports of {found['drug']} that give any, and on {count(it['cases'])} of its "
+        f"{found['event']} is given as a reason for treatment on {_share(own['reports'], own['of_reports'])} "
+        f"reports of {found['drug']} that give any, and on {count(own['cases'])} of its "
         f"{counted(found['table']['cases'], 'case')}. It may be the illness that was treated, or a lack of effect."
     )
 
 
-def _burst(found: Figures, it: Figures, settings: Settings) -> str:
-    if it["in"] == "time":
-        span = f"in {it['first']}" if it["first"] == it["last"] else f"from {it['first']} to {it['last']}"
+def _burst(found: Figures, own: Figures, settings: Settings) -> str:
+    if own["in"] == "time":
+        span = f"in {own['first']}" if own["first"] == own["last"] else f"from {own['first']} to {own['last']}"
         known = "dated cases"
         where = f"were received {span}"
     else:
-        known = f"cases with a known {it['in']}"
-        where = f"came from {it['first']}"
-    if abs(it["of_cases"] - found["table"]["cases"]) < 1e-6:  # every case says
+        known = f"cases with a known {own['in']}"
+        where = f"came from {own['first']}"
+    if abs(own["of_cases"] - found["table"]["cases"]) < 1e-6:  # every case says
         known = "cases"
     return (
-        f"{_share(it['cases'], it['of_cases'])} {known} {where}, against {_share(it['others'], it['of_others'])} "
+        f"{_share(own['cases'], own['of_cases'])} {known} {where}, against {_share(own['others'], own['of_others'])} "
         f"other reports of {found['drug']}. Publicity, a lawsuit or one study can do that. But publicity follows true "
         "signals too, so look at the other cases by themselves."
     )
 
 
-def _late(found: Figures, it: Figures, settings: Settings) -> str:
+def _late(found: Figures, own: Figures, settings: Settings) -> str:
     return (
-        f"{_share(it['cases'], it['of_cases'])} dated cases were reported over a year after they began, against "
-        f"{_share(it['others'], it['of_others'])} other dated reports of {found['drug']}. Publicity or a claim for "
+        f"{_share(own['cases'], own['of_cases'])} dated cases were reported over a year after they began, against "
+        f"{_share(own['others'], own['of_others'])} other dated reports of {found['drug']}. Publicity or a claim for "
         "compensation can bring in old cases, but an illness that is slow to be diagnosed is reported late too. Check "
         "the dates in the records, and whether the prompt cases alone would make a signal."
     )
 
 
-def _not_suspected(found: Figures, it: Figures, settings: Settings) -> str:
+def _not_suspected(found: Figures, own: Figures, settings: Settings) -> str:
     drug = "either drug" if "with_drug" in found else found["drug"]
     return (
-        f"Reporters suspect {drug} in {count(it['cases']) if it['cases'] else 'none'} of the "
-        f"{counted(it['of_cases'], 'case')} that name a suspect drug. It may only mark the kind of patient, or go with "
-        "the drug that they do suspect. But reporters seldom suspect a reaction that nobody has described yet."
+        f"Reporters suspect {drug} in {count(own['cases']) if own['cases'] else 'none'} of the "
+        f"{counted(own['of_cases'], 'case')} that name a suspect drug. It may only mark the kind of patient, or go "
+        "with the drug that they do suspect. But reporters seldom suspect a reaction that nobody has described yet."
     )
 
 
-def _stand_in(found: Figures, it: Figures, settings: Settings) -> str:
-    if it["same_reports"]:
+def _stand_in(found: Figures, own: Figures, settings: Settings) -> str:
+    if own["same_reports"]:
         how = f"is on exactly the same {counted(found['table']['cases'] + found['table']['drug_only'], 'report')}"
-        return f"{it['drug']} {how}, so it fits exactly as well. Review the two together."
+        return f"{own['drug']} {how}, so it fits exactly as well. Review the two together."
     return (
-        f"{it['drug']} is on {count(it['cases'])} of its {counted(found['table']['cases'], 'case')}, and fits about as "
-        f"well in its place: the {settings.criterion.upper()} differs by only "
-        f"{figure(abs(it['delta_bic']))}. Review the two together."
+        f"{own['drug']} is on {count(own['cases'])} of its {counted(found['table']['cases'], 'case')}, and fits "
+        f"about as well in its place: the {settings.criterion.upper()} differs by only "
+        f"{figure(abs(own['delta_bic']))}. Review the two together."
     )
 
 
-def _below_average(found: Figures, it: Figures, settings: Settings) -> str:
-    said = f"It has {counted(found['table']['cases'], 'case')} where chance gives {figure(it['expected'])}."
-    if it["masked_by"]:
+def _below_average(found: Figures, own: Figures, settings: Settings) -> str:
+    said = f"It has {counted(found['table']['cases'], 'case')} where chance gives {figure(own['expected'])}."
+    if own["masked_by"]:
         return (
-            f"{said} But so many of the event's cases come from {listed(it['masked_by'])} that chance is set too high. "
-            f"With that allowed for, like reports would give it {figure(found['like_reports']['expected'])}."
+            f"{said} But so many of the event's cases come from {listed(own['masked_by'])} that chance is set too "
+            f"high. With that allowed for, like reports would give it {figure(found['like_reports']['expected'])}."
         )
     return (
         f"{said} It stands out only against the drugs that the model left out, whose rate would give it "
-        f"{figure(it['expected_adjusted'])}. Either other drugs mask a true signal, or those left out have unusually "
+        f"{figure(own['expected_adjusted'])}. Either other drugs mask a true signal, or those left out have unusually "
         "few cases."
     )
 

@@ -5,6 +5,7 @@ import json
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import date, datetime
 from typing import IO, TYPE_CHECKING, Any
 
@@ -62,7 +63,8 @@ def item_table(result: dict[str, Any]) -> "pa.Table":
 
 def _flattened(path: str, value: Any) -> Iterator[tuple[str, str | float | None]]:
     if isinstance(value, dict | list):
-        for key, inner in value.items() if isinstance(value, dict) else enumerate(value, start=1):
+        members = value if isinstance(value, dict) else dict(enumerate(value, start=1))
+        for key, inner in members.items():
             yield from _flattened(f"{path}.{key}" if path else str(key), inner)
     elif value is None or type(value) in (int, float):
         yield path, value
@@ -98,31 +100,24 @@ def _plain(value: Any) -> Any:
 
 
 def _write_xlsx(table: "pa.Table", stream: IO[bytes], made: dict[str, Any] | None, summary: Rows) -> None:
-    import xlsxwriter
-
     from pvsignal.reading.formats.workbook import SETTINGS_SHEET, SUMMARY_SHEET
 
     if table.num_rows > XLSX_ROWS:
         raise InputError(
             f"The table has {table.num_rows:,} rows and a sheet holds {XLSX_ROWS:,}. Use .csv or .parquet."
         )
-    # The book is zipped in memory, where xlsxwriter cannot disguise a full disk as an error of its own.
-    zipped = io.BytesIO()
-    with xlsxwriter.Workbook(zipped, {"in_memory": True, "default_date_format": "yyyy-mm-dd"}) as book:
+    with _workbook(stream) as book:
         columns = ([name, *table[place].to_pylist()] for place, name in enumerate(table.column_names))
         _add_sheet(book, "pvsignal", columns).autofilter(0, 0, table.num_rows, table.num_columns - 1)
-        for name, rows in ((SUMMARY_SHEET, summary), (SETTINGS_SHEET, _provenance_rows(made) if made else ())):
+        further = {SUMMARY_SHEET: summary, SETTINGS_SHEET: _provenance_rows(made) if made else ()}
+        for name, rows in further.items():
             if rows:
                 _add_sheet(book, name, zip(*rows, strict=True), book.add_format({"align": "left"}), widest=70)
-    stream.write(zipped.getvalue())
 
 
 def write_sheets(tables: "Mapping[str, pa.Table]", stream: IO[bytes]) -> None:
     """A workbook to be read and printed: a sheet for each table, in which long text is folded."""
-    import xlsxwriter
-
-    zipped = io.BytesIO()
-    with xlsxwriter.Workbook(zipped, {"in_memory": True, "default_date_format": "yyyy-mm-dd"}) as book:
+    with _workbook(stream) as book:
         folded = book.add_format({"text_wrap": True, "valign": "top"})
         heading = book.add_format({"text_wrap": True, "valign": "top", "bold": True, "bottom": 1})
         day = book.add_format({"num_format": "yyyy-mm-dd", "valign": "top", "align": "left"})
@@ -142,13 +137,28 @@ def write_sheets(tables: "Mapping[str, pa.Table]", stream: IO[bytes]) -> None:
             sheet.repeat_rows(0)
             sheet.set_landscape()
             sheet.fit_to_pages(1, 0)
+
+
+@contextmanager
+def _workbook(stream: IO[bytes]) -> Iterator[Any]:
+    """It is zipped in memory, where xlsxwriter cannot disguise a full disk as an error of its own."""
+    import xlsxwriter
+
+    zipped = io.BytesIO()
+    with xlsxwriter.Workbook(zipped, {"in_memory": True, "default_date_format": "yyyy-mm-dd"}) as book:
+        yield book
     stream.write(zipped.getvalue())
 
 
 def _provenance_rows(made: dict[str, Any]) -> Rows:
-    items = _flattened("", _plain({"made": f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}", **made}))
-    printable = ((item, v.encode(errors="backslashreplace").decode() if isinstance(v, str) else v) for item, v in items)
-    return [("item", "value"), *(row for row in printable if row[1] is not None)]
+    now = f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}"
+    rows: list[Sequence[object]] = [("item", "value")]
+    for item, value in _flattened("", _plain({"made": now, **made})):
+        if isinstance(value, str):  # a file's name can have bytes that are no text
+            rows.append((item, value.encode(errors="backslashreplace").decode()))
+        elif value is not None:
+            rows.append((item, value))
+    return rows
 
 
 def _add_sheet(book: Any, title: str, columns: Iterable[Sequence[Any]], style: Any = None, widest: int = 50) -> Any:

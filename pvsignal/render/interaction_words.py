@@ -29,10 +29,8 @@ def pair_name(row: Row) -> str:
 def groups(row: Row) -> list[Group]:
     return [
         Group("Neither", row["neither_cases"], row["neither_reports"], None),
-        *(
-            Group(f"{row[drug]} only", row[f"{drug}_only_cases"], row[f"{drug}_only_reports"], f"{drug}_only")
-            for drug in ("drug", "with_drug")
-        ),
+        Group(f"{row['drug']} only", row["drug_only_cases"], row["drug_only_reports"], "drug_only"),
+        Group(f"{row['with_drug']} only", row["with_drug_only_cases"], row["with_drug_only_reports"], "with_drug_only"),
         Group("Both", row["cases"], row["reports"], "both"),
     ]
 

@@ -16,7 +16,7 @@ from pvsignal.reports.deaths import FATAL_OUTCOME
 from pvsignal.reports.names import SEPARATOR
 from pvsignal.review.facts import FEWEST_MORE, GROWTH, GROWTH_WHILE_WATCHING
 from pvsignal.review.reasons import Place, Reason, reasons_in
-from pvsignal.review.topics import Queued
+from pvsignal.review.topics import QueuedTopic
 from pvsignal.runs.folder import Scan, pieces
 from pvsignal.runs.known import BY_THE_LIST
 from pvsignal.runs.record import Run
@@ -41,13 +41,13 @@ def scan_before(run: Run) -> str:
     return f"the scan of {run.previous_date}" if run.previous_date else "the scan before"
 
 
-def gaps(run: Run) -> list[str]:
+def failure_warnings(run: Run) -> list[str]:
     """What no queue can show."""
     failed = run.counts["failed"]
     return [f"{counted(failed, 'event')} could not be fitted, so signals may be missing."] if failed else []
 
 
-def trust(scan: Scan) -> list[str]:
+def how_far_to_trust(scan: Scan) -> list[str]:
     """How many of the scan's signals raise no doubt, how many are chance, and what was not checked."""
     counts = scan.record.counts
     found = counted(counts["signals"], "signal")
@@ -58,7 +58,7 @@ def trust(scan: Scan) -> list[str]:
     return [f"The scan has {found}. {chance}", *unchecked] if chance else unchecked
 
 
-def make_up(queue: pa.Table) -> str:
+def queue_in_words(queue: pa.Table) -> str:
     """'3 new signals, 1 reopened and 120 signals waiting'. Each pair counts once, and a lost one always as lost."""
 
     def pressing(reason: Reason) -> tuple[int, int]:
@@ -87,7 +87,7 @@ def make_up(queue: pa.Table) -> str:
     return f"{counted(topics, 'topic')}, with {said}" if topics < len(queue) else said
 
 
-def topic_row(topic: Queued) -> dict[str, Any]:
+def topic_row(topic: QueuedTopic) -> dict[str, Any]:
     """A topic of several terms, with the columns of a pair. Only a pool has an estimate of its own."""
     figures = topic.figures or {}
     pooled = figures if figures.get("pooled") else {}
@@ -144,7 +144,7 @@ def has_unusual_onset(row: Row) -> bool:
     return bool(row.get("status") == "signal" and row.get("onset_p") is not None and row["onset_p"] < UNUSUAL)
 
 
-def cases_of(row: Row) -> str:
+def cases_in_words(row: Row) -> str:
     """'124 cases (2 new, 117 serious, 3 fatal of which 1 new)'."""
     details = [f"{count(row[f'{kind}_cases'])} {kind}" for kind in ("new", "serious", "fatal") if row[f"{kind}_cases"]]
     if row["fatal_cases"] and row["new_fatal_cases"]:

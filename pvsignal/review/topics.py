@@ -18,7 +18,7 @@ Row = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
-class Queued:
+class QueuedTopic:
     """A topic's rows in the queue, the most pressing first. A pair that is in no topic has no ``figures``."""
 
     rows: list[Row]
@@ -48,7 +48,7 @@ def topics_by_pair(scan: Scan) -> dict[Pair, Row]:
     return {(key_of(term), key_of(row["drug"])): row for row in rows for term in row[TERMS]}
 
 
-def by_topic(scan: Scan, rows: Iterable[Row]) -> list[Queued]:
+def by_topic(scan: Scan, rows: Iterable[Row]) -> list[QueuedTopic]:
     topics = topics_by_pair(scan)
     groups: dict[tuple[str, str], list[Row]] = {}
     for row in rows:
@@ -56,7 +56,7 @@ def by_topic(scan: Scan, rows: Iterable[Row]) -> list[Queued]:
     queued = []
     for own in groups.values():
         current = [topics[pair] for pair in map(pair_of, own) if pair in topics]  # a term may have dropped out
-        queued.append(Queued(own, current[0] if current else None))
+        queued.append(QueuedTopic(own, current[0] if current else None))
     return queued
 
 

@@ -102,9 +102,10 @@ class _Prescriber:
         # The drugs lie along the unit interval, condition by condition, each as wide as it is popular.
         self.order = np.argsort(self.condition, kind="stable")
         self.edges = np.r_[0, np.cumsum(rates[self.order] / rates.sum())]
-        first, last = (np.searchsorted(self.condition[self.order], self.condition, side) for side in ("left", "right"))
-        self.low = self.edges[first]
-        self.high = self.edges[last]
+        # By drug, the stretch of that interval which its condition takes.
+        in_order = self.condition[self.order]
+        self.low = self.edges[np.searchsorted(in_order, self.condition, "left")]
+        self.high = self.edges[np.searchsorted(in_order, self.condition, "right")]
         self.companion = self._at(rng.uniform(self.low, self.high))
         self.loyalty = np.where(rng.random(drugs) < _WITH_COMPANION, rng.beta(1.5, 1, drugs), 0)
         self.loyalty[self.companion >= np.arange(drugs)] = 0  # a companion is the commoner of the two

@@ -80,8 +80,11 @@ def with_details(demo: pa.Table, rng: np.random.Generator) -> pa.Table:
     size = demo.num_rows
     drugs = [set(names) for names in columns["drugs"]]
     events = columns["events"]
-    effects = sum(np.log(ratio) * np.array([own >= set(term) for own in drugs]) for term, ratio in _RATIOS.items())
-    for event, chance in ((_INTERACTING, special.expit(special.logit(_RATE) + effects)), (_COPIED, _COPIED_RATE)):
+    effects = np.zeros(size)
+    for together, ratio in _RATIOS.items():
+        effects += np.log(ratio) * np.array([own >= set(together) for own in drugs])
+    chances = {_INTERACTING: special.expit(special.logit(_RATE) + effects), _COPIED: _COPIED_RATE}
+    for event, chance in chances.items():
         for row in np.flatnonzero(rng.random(size) < chance):
             events[row].append(event)
     deadly = np.array([max(_GRAVE.get(event, 0.0) for event in own) for own in events])
@@ -90,16 +93,15 @@ def with_details(demo: pa.Table, rng: np.random.Generator) -> pa.Table:
     usual = np.array([next((_ONSET[event] for event in own if event in _ONSET), _USUAL_ONSET) for own in events])
     unknown = rng.random(size) < 0.25
     onset = np.floor(usual * rng.lognormal(0, 1, size))
-    columns |= {name: np.where(flag, "yes", "no").tolist() for name, flag in (("serious", serious), ("fatal", fatal))}
+    columns["serious"] = np.where(serious, "yes", "no").tolist()
+    columns["fatal"] = np.where(fatal, "yes", "no").tolist()
     columns["onset_days"] = pa.array(onset, mask=unknown).to_pylist()
     for name, shares in (("country", _COUNTRIES), ("reporter", _REPORTERS)):
         columns[name] = rng.choice(list(shares), size, p=list(shares.values())).tolist()
     _report_again(columns)
     _add_syndromes(events, np.array([_TOPIC_DRUG in own for own in drugs]), rng)
-    added = [
-        (name, pa.float64() if name == "onset_days" else pa.string()) for name in list(columns)[demo.num_columns :]
-    ]
-    return pa.table(columns, pa.schema([*demo.schema, *added]))
+    added = dict.fromkeys(list(columns)[demo.num_columns :], pa.string()) | {"onset_days": pa.float64()}
+    return pa.table(columns, pa.schema([*demo.schema, *added.items()]))
 
 
 def _add_syndromes(events: list[list[str]], exposed: np.ndarray, rng: np.random.Generator) -> None:

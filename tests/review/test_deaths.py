@@ -18,7 +18,7 @@ from pvsignal import (
     scan,
     write_report,
 )
-from pvsignal.render.queue_words import make_up
+from pvsignal.render.queue_words import queue_in_words
 from pvsignal.review.reasons import Reason
 from tests.review.support import FIRST, OTHER, PAIR, WATCHED, batch, reasons, reports_until, told, week
 from tests.runs.support import invoke
@@ -210,7 +210,7 @@ def test_the_heading_names_every_kind_of_pair():
     kinds = [reason.bit for reason in Reason if not reason.value.secondary]
     reasons = [*kinds, *[Reason.WAITING.bit | Reason.NEW_DEATH.bit] * 29]
     apart = [str(place) for place in range(len(reasons))]
-    assert make_up(pa.table({"reasons": reasons, "drug": apart, "topic": apart})) == (
+    assert queue_in_words(pa.table({"reasons": reasons, "drug": apart, "topic": apart})) == (
         "1 new signal, 1 returned signal, 1 term newly pooled, 3 reopened, 1 with cases of a watched event, 29 with a "
         "new fatal case, 2 signals waiting for a decision, 1 logged from outside, 1 flagged by your rule, 1 pooled "
         "term, 1 signal lost before anyone decided, 1 term no longer pooled and 1 signal lost to other settings or an "

@@ -27,7 +27,7 @@ log = logging.getLogger("pvsignal")
 
 
 @dataclass(frozen=True)
-class Periodic:
+class PeriodicFacts:
     """Each of ``signals`` has its ``life``, when it was ``detected``, its ``counts``, and any reason to be ``queued``.
 
     ``unvalidated`` are the product's other statistical signals, so that none goes unmentioned.
@@ -44,7 +44,7 @@ class Periodic:
 
 def periodic_facts(
     scan: Scan, loaded: LoadedInput, drug: str, interval: Interval, meddra: str | os.PathLike[str] | None
-) -> Periodic:
+) -> PeriodicFacts:
     classes = None if meddra is None else organ_classes(meddra)
     product = product_until(loaded, drug, interval)
     if scan.record.date < interval.last:
@@ -83,7 +83,7 @@ def periodic_facts(
         for pair, (row, *_) in history.items()
         if pair not in validated
     ]
-    return Periodic(scan, loaded, interval, product, signals, unvalidated, tabulation(product, classes))
+    return PeriodicFacts(scan, loaded, interval, product, signals, unvalidated, tabulation(product, classes))
 
 
 def _ever_signalled(scan: Scan) -> pa.Table:

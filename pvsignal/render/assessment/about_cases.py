@@ -6,8 +6,8 @@ from itertools import combinations
 from pvsignal.assessment.assess import TALLIED
 from pvsignal.assessment.features import FEWEST
 from pvsignal.render import case_words
-from pvsignal.render.assessment.blocks import Blocks, Facts, Heading, Paragraph, Table, side_by_side, with_share
-from pvsignal.render.case_words import NOTABLE, TOPICS, age_in_words
+from pvsignal.render.assessment.blocks import Blocks, Facts, Heading, Paragraph, Table, shares_of_all, side_by_side
+from pvsignal.render.case_words import NOTABLE, TOPICS, reported_age
 from pvsignal.render.words import count, counted, figure, listed, p_value
 from pvsignal.reports.names import SEPARATOR
 
@@ -40,15 +40,15 @@ def described(found: Facts) -> Blocks:
     lines = case_words.headlines(summary)
     if lines:
         cells = [f"{line.figure} ({line.detail})" for line in lines]
-        yield Table({" ": [line.topic for line in lines], "Cases": cells, "Other reports": [e.others for e in lines]})
+        yield Table(
+            {" ": [line.topic for line in lines], "Cases": cells, "Other reports": [line.others for line in lines]}
+        )
     topics = {topic: case_words.levels(summary, topic, least=0) for topic in _DESCRIBED}
     topics["events"] = found["other_events"]
-    rows = [(TOPICS[topic] if row is levels[0] else "", row) for topic, levels in topics.items() for row in levels]
-    if rows:
-        columns = {" ": [title for title, _ in rows], "  ": [row["level"] for _, row in rows]}
-        for heading, side in zip(_BOTH, ("cases", "others"), strict=True):
-            columns[heading] = [with_share(row[side], summary[side]) for _, row in rows]
-        yield Table(columns, _BOTH)
+    groups = {TOPICS[topic]: levels for topic, levels in topics.items() if levels}
+    if groups:
+        labels, rows = _stacked(groups)
+        yield Table(labels | shares_of_all(rows, summary), _BOTH)
     unlisted = found["unlisted"]["events"]
     further = f" The cases have {counted(unlisted, 'further event')}." if unlisted else ""
     yield Paragraph(
@@ -58,6 +58,16 @@ def described(found: Facts) -> Blocks:
     if unsaid:
         yield Paragraph(f"No case gives its {listed(unsaid, joint='or')}.")
     yield from _features(found)
+
+
+def _stacked(groups: dict[str, list[Facts]]) -> tuple[dict[str, list[str]], list[Facts]]:
+    """The two columns that name each row, with a group's title only beside its first; and the rows."""
+    titles = []
+    rows = []
+    for title, levels in groups.items():
+        titles += [title, *[""] * (len(levels) - 1)]
+        rows += levels
+    return {" ": titles, "  ": [row["level"] for row in rows]}, rows
 
 
 def _features(found: Facts) -> Blocks:
@@ -103,14 +113,10 @@ def _renamed_makers(cases: list[Facts]) -> list[str]:
 def exposure(found: Facts) -> Blocks:
     yield Heading("Recovery, challenge, dose and lot")
     said = [name for name in TALLIED if found[name] and found[name]["of_cases"]]
-    titles = []
-    rows = []
-    for name in said:
-        levels = _shown_levels(found[name])
-        titles += [_FIELDS[name], *[""] * (len(levels) - 1)]
-        rows += [found[name] | level for level in levels]
-    if rows:
-        yield Table({" ": titles, "  ": [row["level"] for row in rows], **side_by_side(rows)}, _BOTH)
+    groups = {_FIELDS[name]: _shown_levels(found[name]) for name in said}
+    if groups:
+        labels, rows = _stacked(groups)
+        yield Table(labels | side_by_side(rows), _BOTH)
         yield Paragraph(
             f"Shares are of the reports that say. All but recovery are those of {found['drug']} itself. A positive "
             "dechallenge means that the event eased when the drug was stopped, and a positive rechallenge that it came "
@@ -140,10 +146,11 @@ def _challenge_terms(found: Facts) -> Blocks:
 
 
 def _shown_levels(trait: Facts) -> list[Facts]:
-    """The commonest among the cases, with numbers in their order."""
+    """The commonest among the cases, with numbers in their order. Each has the trait's totals."""
     levels = [level for level in trait["levels"] if level["cases"] or level["others"] >= NOTABLE * trait["of_others"]]
     commonest = sorted(levels, key=lambda level: (-level["cases"], -level["others"]))[:MOST_LEVELS]
-    return sorted(commonest, key=lambda level: int(level["level"]) if level["level"].isdecimal() else float("inf"))
+    commonest.sort(key=lambda level: int(level["level"]) if level["level"].isdecimal() else float("inf"))
+    return [{**trait, **level} for level in commonest]
 
 
 def _lots(lots: Facts | None) -> Blocks:
@@ -183,7 +190,8 @@ def one_by_one(found: Facts) -> Blocks:
         yield Paragraph("There are none.")
         return
     ordered = sorted(patients.values(), key=_priority, reverse=True)
-    most = max(MOST_CASES, sum(_priority(reports)[0] for reports in ordered))
+    deaths = sum(died for died, _, _ in map(_priority, ordered))
+    most = max(MOST_CASES, deaths)
     said = "Fatal cases come first, then those with a positive rechallenge, then the other serious ones."
     if len(ordered) > most:
         said += f" These are the first {count(most)} of {count(len(ordered))}. The line listing has them all."
@@ -210,11 +218,10 @@ def _priority(reports: list[Facts]) -> tuple[bool, ...]:
 
 def _report(report: Facts, remark: str, owner: str) -> Blocks:
     yield Heading(f"Report {report['report_id']}{remark}", 3)
-    age = report.get("age")
     onset = report.get("onset_days")
     facts = {
         "Received": report.get("received"),
-        "Age": age_in_words(age, whole_years=age == 0) if isinstance(age, int | float) else age,
+        "Age": reported_age(report.get("age")),
         "Sex": report.get("sex"),
         "Country": report.get("country"),
         "Onset": None if onset is None else f"day {figure(onset) if onset % 1 else count(onset)}",

@@ -47,9 +47,13 @@ def part_of(part: float, whole: float) -> str:
     return f"{count(part)} of {count(whole)} ({share(part, whole)})" if whole else "none says"
 
 
-def with_share(part: int, whole: int) -> str:
-    """'17 (71%)'."""
-    return f"{count(part)} ({share(part, whole)})" if part else "0"
+def shares_of_all(rows: Sequence[Facts], summary: Facts) -> dict[str, list[str]]:
+    """Two columns like '17 (71%)': of all the summary's cases, and of all its other reports."""
+
+    def cells(side: str) -> list[str]:
+        return [f"{count(row[side])} ({share(row[side], summary[side])})" if row[side] else "0" for row in rows]
+
+    return {"Cases": cells("cases"), "Other reports": cells("others")}
 
 
 def side_by_side(rows: Sequence[Facts]) -> dict[str, list[str]]:

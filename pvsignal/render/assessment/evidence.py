@@ -1,6 +1,6 @@
 """The sections that weigh the association: its strength, subgroups, onset, course and other explanations."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -17,7 +17,7 @@ from pvsignal.render.assessment.blocks import (
     Picture,
     Table,
     part_of,
-    with_share,
+    shares_of_all,
 )
 from pvsignal.render.doubt_words import doubt_sentences
 from pvsignal.render.subgroup_words import CAUTION, difference, estimate_columns, is_it_a_signal, listed_levels
@@ -37,7 +37,6 @@ _COUNTED = {
 
 
 def strength(found: Facts) -> Blocks:
-    row = found["estimate"]
     yield Heading("The estimate under other analyses")
     run = [one | {"analysis": one["analysis"].capitalize()} for one in found["analyses"] if not one["note"]]
     adjusted = [one for one in run if one["status"] is not None]
@@ -51,17 +50,7 @@ def strength(found: Facts) -> Blocks:
             yield Paragraph(_comparators(found, one), "Among comparators.")
     if any(one["odds_ratio"] for one in run):
         yield Picture(partial(_forest, {"": run}, "analysis", "The estimate under each analysis"), "A forest plot")
-    measures = [
-        f"{name} {figure(row[column])}" + (f" ({bounds})" if bounds else "")
-        for name, column, bounds in (
-            ("ROR", "ror", interval(row["ror_low"], row["ror_high"])),
-            ("PRR", "prr", interval(row["prr_low"], row["prr_high"])),
-            ("χ²", "chi_squared", ""),
-            ("IC", "ic", f"IC025 {figure(row['ic025'])}"),
-            ("EBGM", "ebgm", f"EB05 {figure(row['eb05'])}"),
-        )
-        if row[column] is not None
-    ]
+    measures = list(_crude_measures(found["estimate"]))
     if measures:
         yield Paragraph(f"{', '.join(measures)}.", "Crude measures.")
     yield Paragraph(
@@ -72,6 +61,18 @@ def strength(found: Facts) -> Blocks:
         "dates is not known to be prompt.",
         aside=True,
     )
+
+
+def _crude_measures(row: Row) -> Iterator[str]:
+    for name, column, bounds in (
+        ("ROR", "ror", interval(row["ror_low"], row["ror_high"])),
+        ("PRR", "prr", interval(row["prr_low"], row["prr_high"])),
+        ("χ²", "chi_squared", ""),
+        ("IC", "ic", f"IC025 {figure(row['ic025'])}"),
+        ("EBGM", "ebgm", f"EB05 {figure(row['eb05'])}"),
+    ):
+        if row[column] is not None:
+            yield f"{name} {figure(row[column])}" + (f" ({bounds})" if bounds else "")
 
 
 def _comparators(found: Facts, row: Row) -> str:
@@ -122,23 +123,22 @@ def onset(found: Facts) -> Blocks:
         return
     names = {"cases": "The cases", "drug_others": "The drug's other reports", "event_others": "The event, other drugs"}
     groups = [times[name] for name in names]
+    cases, drug_others, event_others = groups
     yield Table(
         {
             " ": list(names.values()),
             "Known": [count(group["known"]) for group in groups],
             "Median days (quartiles)": [_quartiles(group["quartiles"]) for group in groups],
             "Weibull shape (95% CI)": [_shape(group["weibull"]) for group in groups],
-            "Against the cases": ["", *(_test(group["p_value"]) for group in groups[1:])],
+            "Against the cases": ["", _test(drug_others["p_value"]), _test(event_others["p_value"])],
         },
         ["Known"],
     )
-    yield Paragraph(f"{_tests_in_words(groups[1]['p_value'], groups[2]['p_value'])} {_hazard(groups[0]['weibull'])}")
+    tests = _tests_in_words(drug_others["p_value"], event_others["p_value"])
+    yield Paragraph(f"{tests} {_hazard(cases['weibull'])}")
     summary = found["summary"]
     bands = case_words.levels(summary, "onset_days", least=0)
-    columns = {
-        "Cases": [with_share(row["cases"], summary["cases"]) for row in bands],
-        "Other reports": [with_share(row["others"], summary["others"]) for row in bands],
-    }
+    columns = shares_of_all(bands, summary)
     yield Table({"Onset": [row["level"] for row in bands], **columns}, list(columns))
 
     def draw(path: Path) -> None:
@@ -146,7 +146,7 @@ def onset(found: Facts) -> Blocks:
 
         plot_onset(dict(zip(names.values(), groups, strict=True)), path, PICTURE_WIDTH)
 
-    if sum(groups[0]["by_day"]):
+    if sum(cases["by_day"]):
         yield Picture(draw, "The cases by day of onset, and the share of each group that has begun by each day")
     yield Paragraph(
         f"The tests are Van Holle's: Kolmogorov-Smirnov, on the onsets of days 0 to {times['window']}. Most reported "

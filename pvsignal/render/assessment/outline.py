@@ -36,11 +36,10 @@ def provenance(found: Facts) -> Blocks:
     yield Heading("Settings and inputs")
     yield Paragraph(f"Made by pvsignal {found['pvsignal_version']}.")
     given = {name: value for name, value in (found["settings"] | found["reading"]).items() if value or value is False}
-    yield Table(
-        {"Option": [f"--{name.replace('_', '-')}" for name in given], "Value": list(map(setting_value, given.values()))}
-    )
-    inputs = found["inputs"]
-    yield Table({"File": [each["path"] for each in inputs], "SHA-256, first 16": [e["sha256"][:16] for e in inputs]})
+    flags = [f"--{name.replace('_', '-')}" for name in given]
+    yield Table({"Option": flags, "Value": list(map(setting_value, given.values()))})
+    paths = [each["path"] for each in found["inputs"]]
+    yield Table({"File": paths, "SHA-256, first 16": [each["sha256"][:16] for each in found["inputs"]]})
 
 
 def _settings(found: Facts) -> Settings:
@@ -111,12 +110,11 @@ def _disagreement(found: Facts) -> Blocks:
 def _decisions(found: Facts) -> Blocks:
     yield Heading("Earlier decisions")
     rows = found["decisions"]
+    if rows is None:
+        yield Paragraph("Not known, as this assessment was not made from a scan's folder.")
+        return
     if not rows:
-        yield Paragraph(
-            "Not known, as this assessment was not made from a scan's folder."
-            if rows is None
-            else "None has been recorded."
-        )
+        yield Paragraph("None has been recorded.")
         return
     yield Table(
         {

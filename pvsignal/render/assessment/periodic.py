@@ -11,7 +11,7 @@ from pvsignal import __version__
 from pvsignal.assessment.assessed_pair import Row
 from pvsignal.assessment.loading import Need, load_as_scanned
 from pvsignal.assessment.periodic.product import Interval
-from pvsignal.assessment.periodic.tables import Periodic, periodic_facts
+from pvsignal.assessment.periodic.tables import PeriodicFacts, periodic_facts
 from pvsignal.errors import InputError
 from pvsignal.files import atomic_write, check_writable, same_file
 from pvsignal.reading.read import Source
@@ -148,7 +148,7 @@ def _unvalidated(row: Row) -> Row:
     return dict(zip(_UNVALIDATED.names, cells, strict=True))
 
 
-def _notes(facts: Periodic) -> pa.Table:
+def _notes(facts: PeriodicFacts) -> pa.Table:
     product = facts.product
     run = facts.scan.record
     incomplete = ""

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import TYPE_CHECKING, Any, Literal
 
 from matplotlib.axes import Axes
@@ -77,7 +78,7 @@ def plot_forest(
     ``by`` drug, a panel is a drug's, and has a line for each of its events.
     """
     verdicts = _by_drug(pairs) if by == "drug" else _by_event(pairs, events)
-    rows = [row for one in verdicts.values() for group in one.rows.values() for row in group]
+    rows = [row for one in verdicts.values() for row in chain.from_iterable(one.rows.values())]
     each = "event" if by == "drug" else "drug"
     settings = settings or Settings()
     allowed = adjusted_for(asked_for(settings))

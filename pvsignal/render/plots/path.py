@@ -194,13 +194,14 @@ def _scales(upper: Axes, middle: Axes, lower: Axes, t: Floats) -> None:
 
 
 def _curves(axes: Axes, knots: _Knots, beneath: _Knots | None, labels: dict[str, str], odds: bool) -> None:
-    lift = np.exp if odds else np.asarray
+    lift = np.exp if odds else np.asarray  # from β to the scale of the axis
     axes.axhline(float(lift(0.0)), color=GREY, linewidth=0.5)
     styles = cycle(product(("-", "--", "-."), (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)))
     colours = {}
     ends = {}
     for drug in knots.betas:
-        dashes, colours[drug] = next(styles) if knots.is_chosen(drug) else ("-", GREY)
+        dashes, colour = next(styles) if knots.is_chosen(drug) else ("-", GREY)
+        colours[drug] = colour
         t, beta = knots.curve(drug)
         finite = np.flatnonzero(np.isfinite(beta))
         last = (t[finite[-1]], float(lift(beta[finite[-1]]))) if len(finite) else (t[0], float(lift(0.0)))

@@ -51,15 +51,9 @@ def plot_timeline(
     """
     each = "event" if by == "drug" else "drug"
     columns = ["as_of", "event", "drug", "status", "cases", "odds_ratio", "evidence"]
-    rows = sorted(to_arrow(frame).select(columns).to_pylist() if len(frame) else [], key=lambda row: str(row["as_of"]))
-    panels: dict[str, dict[str, History]] = {}
-    few = by == "drug" and len({row[each] for row in rows}) <= _FEW  # these were asked for, signals or not
-    for row in sorted(rows, key=lambda row: row["status"] != "signal"):
-        if row["status"] == "signal" or few:
-            panels.setdefault(row[by], {}).setdefault(row[each], {})
-    for row in rows:
-        if row[each] in panels.get(row[by], {}):
-            panels[row[by]][row[each]][str(row["as_of"])[:10]] = row
+    rows = to_arrow(frame).select(columns).to_pylist() if len(frame) else []
+    rows.sort(key=lambda row: str(row["as_of"]))
+    panels = _panels(rows, by, each)
     titles = {name: name for name in panels}
     for name, lanes in panels.items():
         if by == "drug" and len(lanes) > MOST_EVENTS:
@@ -83,6 +77,20 @@ def plot_timeline(
             sheet.title(top, titles[name], caption)
             _heading(sheet, left, top, each)
             _panel(sheet, left, top + _HEAD, {lane: (labels[lane], history) for lane, history in lanes.items()}, days)
+
+
+def _panels(rows: list[Row], by: str, each: str) -> dict[str, dict[str, History]]:
+    """Each panel's lanes, in the order in which they first signalled. The ``rows`` rise by date."""
+    with_lane = [row for row in rows if row["status"] == "signal"]
+    if by == "drug" and len({row[each] for row in rows}) <= _FEW:  # so few were asked for, signals or not
+        with_lane += rows
+    panels: dict[str, dict[str, History]] = {}
+    for row in with_lane:
+        panels.setdefault(row[by], {}).setdefault(row[each], {})
+    for row in rows:
+        if row[each] in panels.get(row[by], {}):
+            panels[row[by]][row[each]][str(row["as_of"])[:10]] = row
+    return panels
 
 
 def _lane_height(lanes: int) -> float:

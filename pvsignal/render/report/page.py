@@ -22,7 +22,15 @@ from pvsignal.files import atomic_write, check_writable
 from pvsignal.reading.read import Source
 from pvsignal.render.death_words import MOST_DEATHS, WITHHELD, death_line, deaths_heading, further_deaths
 from pvsignal.render.interaction_words import SCALE
-from pvsignal.render.queue_words import DOUBT_MEANINGS, NEW_CASES, REOPENING, gaps, make_up, scan_before, trust
+from pvsignal.render.queue_words import (
+    DOUBT_MEANINGS,
+    NEW_CASES,
+    REOPENING,
+    failure_warnings,
+    how_far_to_trust,
+    queue_in_words,
+    scan_before,
+)
 from pvsignal.render.report.data import of_drugs, packed, pairs_to_show
 from pvsignal.render.report.folding import folded_queue
 from pvsignal.render.report.listing import as_scanned, case_rows
@@ -149,7 +157,7 @@ def write_report(
         has=data["has"],
         alerts=alerts,
         drugs=drugs and listed(drugs, 10),
-        queue=make_up(queue),
+        queue=queue_in_words(queue),
         decided=len(decisions),
         with_cases=cases is not None,
         deaths=_deaths(deaths, scan.record),
@@ -235,8 +243,8 @@ def _about_the_scan(scan: Scan) -> dict[str, Any]:
     selection = Settings(where=settings["where"], among=settings["among"])
     return {
         "run": run,
-        "gaps": gaps(run),
-        "trust": [sentence.replace("q_value", "q") for sentence in trust(scan)],  # as the page calls that column
+        "gaps": failure_warnings(run),
+        "trust": [sentence.replace("q_value", "q") for sentence in how_far_to_trust(scan)],  # the page's name for it
         "before": scan_before(run),
         "scope": scope(selection),
         "used": listed(used, len(used)),

@@ -51,7 +51,7 @@ def with_words(table: pa.Table, min_cases: int) -> pa.Table:
     add("decided", ("decision", "cases", "decided_by", "decided_at", "scan_date", "note", "source", "action"), _decided)
     add("change", ("note", "cases_after", "new_cases"), functools.partial(change_note, min_cases=min_cases))
     add("onset", ("status", "onset_p"), lambda row: "unusual onset" if has_unusual_onset(row) else None)
-    add("age", ("age",), _age)
+    add("age", ("age",), lambda row: case_words.reported_age(row["age"]))
     for name in sorted(words):
         table = table.append_column(name, words[name])
     return table
@@ -74,11 +74,6 @@ def _last(row: Row) -> str | None:
 def _decided(row: Row) -> str:
     when = f"{row['decided_at'][:10]}, on the scan of {row['scan_date']}: " if row["decided_at"] else "It is "
     return when + ": ".join(filter(None, [decided(row), remarks(row)]))
-
-
-def _age(row: Row) -> str | None:
-    age = row["age"]
-    return case_words.age_in_words(age, whole_years=age == 0) if isinstance(age, int | float) else age
 
 
 def change_note(row: Row, min_cases: int) -> str:

@@ -48,7 +48,9 @@ def draw_cases(console: Console, summary: Summary, settings: Settings) -> None:
 
 def _draw_topics(console: Console, summary: Summary, topics: dict[str, list[Level]]) -> None:
     """In two columns where there is room, so that the headlines stay on the screen."""
-    halves: list[list[tuple[Text, str, str, str]]] = [[] for _ in range(2 if console.width >= _TWO_COLUMNS else 1)]
+    halves: list[list[tuple[Text, str, str, str]]] = [[]]
+    if console.width >= _TWO_COLUMNS:
+        halves.append([])
     for title, rows in topics.items():
         half = min(halves, key=len)
         half.append((literal(title, "bold"), "", "", ""))
@@ -60,11 +62,10 @@ def _draw_topics(console: Console, summary: Summary, topics: dict[str, list[Leve
         headings.append("Others")
     width = (min(console.width, PROSE_WIDTH) - GAP) // len(halves)
     narrow = Console(width=width, height=console.height, file=console.file)  # a dumb terminal ignores a width alone
-    grids = [
-        grid(narrow, dict(zip(headings, zip(*half, strict=True), strict=False)), headings[1:])
-        for half in halves
-        if half
-    ]
+    grids = []
+    for half in filter(None, halves):
+        columns = list(zip(*half, strict=True))[: len(headings)]
+        grids.append(grid(narrow, dict(zip(headings, columns, strict=True)), headings[1:]))
     if grids:
         beside = Table.grid(padding=(0, GAP))
         beside.add_row(*grids)

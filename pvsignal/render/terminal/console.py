@@ -82,7 +82,7 @@ def aligned_grids(console: Console, tables: Sequence[Columns], figures: Sequence
     """Grids whose columns line up one above the other. All have as many columns, with figures in the same places."""
     if not tables:
         return []
-    cells = [{heading: [_as_text(cell) for cell in table[heading]] for heading in table} for table in tables]
+    cells = list(map(_as_texts, tables))
     needed = [[_width(heading, column) for heading, column in table.items()] for table in cells]
     widths = [max(column) for column in zip(*needed, strict=True)]
     texts = [place for place, heading in enumerate(tables[0]) if heading not in figures]
@@ -122,8 +122,11 @@ def _records(columns: Mapping[str, Sequence[Text]]) -> Table:
     return table
 
 
-def _as_text(cell: str | Text) -> Text:
-    return literal(cell) if isinstance(cell, str) else cell
+def _as_texts(columns: Columns) -> dict[str, list[Text]]:
+    def as_text(cell: str | Text) -> Text:
+        return literal(cell) if isinstance(cell, str) else cell
+
+    return {heading: list(map(as_text, cells)) for heading, cells in columns.items()}
 
 
 def _width(heading: str, cells: Sequence[Text]) -> int:

@@ -57,12 +57,12 @@ def draw_explanation(console: Console, found: Explanation, settings: Settings) -
         console.print()
         console.print(grid(console, steps, list(steps)[1:]))
     paragraphs = (
-        _split(found),
+        _with_and_without_companions(found),
         _like_reports(found),
-        _sharing(found),
-        _background(found),
-        _margin(found, settings),
-        *_similar(found),
+        _shared_by_comparison_group(found),
+        _shift_by_comparison_group(found),
+        _strength_of_evidence(found, settings),
+        *_look_alikes(found),
         _cases(found),
     )
     for paragraph in filter(None, paragraphs):
@@ -99,10 +99,20 @@ def first_ids(found: Explanation) -> str:
 
 def other_drugs(found: Explanation) -> list[str]:
     """The paragraphs on what other drugs do to its odds ratio."""
-    return list(filter(None, [_split(found), _sharing(found), _background(found), *_similar(found)]))
+    return list(
+        filter(
+            None,
+            [
+                _with_and_without_companions(found),
+                _shared_by_comparison_group(found),
+                _shift_by_comparison_group(found),
+                *_look_alikes(found),
+            ],
+        )
+    )
 
 
-def _movers(found: Explanation, kind: str = "co-reported") -> list[str]:
+def _drugs_in_steps(found: Explanation, kind: str = "co-reported") -> list[str]:
     return [step["name"] for step in found["steps"] if step["kind"] == kind]
 
 
@@ -117,7 +127,7 @@ def verdict(found: Explanation, settings: Settings) -> str:
         causes = found["explained_by"].split("; ")
         verb = "accounts" if len(causes) == 1 else "account"
         said = f"Not a signal: {listed(causes, len(causes))} {verb} for most of its excess of cases."
-        if _sharing(found):
+        if _shared_by_comparison_group(found):
             said += " But its comparison group may share the effect: see below."
         return said
     if PARTLY in (found["note"] or ""):
@@ -179,9 +189,9 @@ def step_columns(found: Explanation) -> dict[str, list[str]]:
     return {title: cells for title, cells in columns.items() if any(cells)}
 
 
-def _split(found: Explanation) -> str:
-    movers = _movers(found)
-    if not movers:
+def _with_and_without_companions(found: Explanation) -> str:
+    others = _drugs_in_steps(found)
+    if not others:
         return ""
 
     def share(counts: dict[str, float]) -> str:
@@ -191,9 +201,9 @@ def _split(found: Explanation) -> str:
     drug = found["drug"]
     allowed = found["adjustment"]["used"]
     return (
-        f"With {listed(movers, len(movers), 'or')}, {drug} has {share(found['with_those_drugs'])}. "
+        f"With {listed(others, len(others), 'or')}, {drug} has {share(found['with_those_drugs'])}. "
         f"Without, it has {share(found['without_those_drugs'])}, and reports with "
-        f"{'neither' if len(movers) == 1 else 'none of these'} have {share(found['with_none_of_them'])}."
+        f"{'neither' if len(others) == 1 else 'none of these'} have {share(found['with_none_of_them'])}."
     ) + (f" These rates do not allow for {listed(allowed, len(allowed), 'or')}." if allowed else "")
 
 
@@ -210,7 +220,7 @@ def _like_reports(found: Explanation) -> str:
     return said
 
 
-def _sharing(found: Explanation) -> str:
+def _shared_by_comparison_group(found: Explanation) -> str:
     """Only for a pair that is no signal, as only there could it mislead."""
     others = [one for one in found["sharing_the_effect"] if one["status"] != "signal"]
     if found["status"] == "signal" or not others:
@@ -223,19 +233,19 @@ def _sharing(found: Explanation) -> str:
     )
 
 
-def _background(found: Explanation) -> str:
-    movers = _movers(found, "background")
-    if not movers:
+def _shift_by_comparison_group(found: Explanation) -> str:
+    others = _drugs_in_steps(found, "background")
+    if not others:
         return ""
     drug = found["drug"]
-    names = listed(movers, len(movers), "or")
+    names = listed(others, len(others), "or")
     return (
         f"Reports of {names} seldom or never have {drug}, so they are among those that it is compared with. They have "
         f"a rate of this event of their own, and allowing for that changes the odds ratio of {drug}."
     )
 
 
-def _margin(found: Explanation, settings: Settings) -> str:
+def _strength_of_evidence(found: Explanation, settings: Settings) -> str:
     evidence = found["evidence"]
     name = settings.criterion.upper()
     if evidence is None or (found["odds_ratio"] or 1) < 1:
@@ -253,7 +263,7 @@ def _margin(found: Explanation, settings: Settings) -> str:
     return f"Adding it to the model would improve the {name} by {figure(evidence)}, but {barred}."
 
 
-def _similar(found: Explanation) -> Iterator[str]:
+def _look_alikes(found: Explanation) -> Iterator[str]:
     twins = [one["drug"] for one in found["similar_drugs"] if one["same_reports"]]
     if twins:
         yield f"It is on exactly the same reports as {listed(twins)}, so the data cannot tell them apart."
@@ -270,6 +280,6 @@ def _similar(found: Explanation) -> Iterator[str]:
 def _cases(found: Explanation) -> str:
     if not found["case_ids"]:
         return ""
-    movers = _movers(found)
-    first = f"without {listed(movers, len(movers), 'or')}" if movers else "with the fewest other drugs"
+    others = _drugs_in_steps(found)
+    first = f"without {listed(others, len(others), 'or')}" if others else "with the fewest other drugs"
     return f"Cases to review, first the ones {first}: {first_ids(found)}."

@@ -13,15 +13,15 @@ from pvsignal.render.queue_words import (
     Row,
     deaths_by_drug,
     decided,
-    gaps,
+    failure_warnings,
     has_unusual_onset,
+    how_far_to_trust,
     last_decision,
-    make_up,
     q_value,
+    queue_in_words,
     remarks,
     scan_before,
     topic_row,
-    trust,
 )
 from pvsignal.render.terminal.console import PROSE_WIDTH, grid, literal, say
 from pvsignal.render.topic_words import TOPICS, folded
@@ -30,7 +30,7 @@ from pvsignal.review.deaths import deaths_of
 from pvsignal.review.figures import Filter, named
 from pvsignal.review.queue import has_reason
 from pvsignal.review.reasons import Reason
-from pvsignal.review.topics import Queued, by_topic, must_be_named
+from pvsignal.review.topics import QueuedTopic, by_topic, must_be_named
 from pvsignal.runs.folder import Scan
 from pvsignal.runs.pairs import INTERACTION
 
@@ -46,11 +46,11 @@ _UNKNOWN = "?"
 def draw_queue(
     console: Console, scan: Scan, queue: pa.Table, unfiltered: int, most: int, drug: Filter, event: Filter
 ) -> None:
-    found = f"{make_up(queue)}." if len(queue) else "nothing to review."
+    found = f"{queue_in_words(queue)}." if len(queue) else "nothing to review."
     if unfiltered > len(queue):
         found += f" The filters hide {count(unfiltered - len(queue))} more."
     say(console, literal(f"Queue of {scan.record.date}", "bold") + literal(f": {found}"))
-    for warning in gaps(scan.record):
+    for warning in failure_warnings(scan.record):
         say(console, literal(warning, "red"))
     for sentence in _deaths(scan, drug, event):
         say(console, literal(sentence))
@@ -66,7 +66,7 @@ def draw_queue(
     if len(topics) > most:
         more = count(len(topics) - most)
         say(console, literal(f"And {more} more: narrow them with --drug, or save all with -o queue.xlsx."))
-    for sentence in trust(scan):
+    for sentence in how_far_to_trust(scan):
         say(console, literal(sentence))
     say(console, literal(" ".join(_key(queue, topics[:most], figures)), "dim"))
 
@@ -85,7 +85,7 @@ def _figures(rows: list[Row]) -> dict[str, list[str]]:
     return figures
 
 
-def _key(queue: pa.Table, topics: list[Queued], figures: dict[str, list[str]]) -> Iterator[str]:
+def _key(queue: pa.Table, topics: list[QueuedTopic], figures: dict[str, list[str]]) -> Iterator[str]:
     """Only what this table needs."""
     if "New" in figures:
         yield NEW_CASES
@@ -101,7 +101,7 @@ def _key(queue: pa.Table, topics: list[Queued], figures: dict[str, list[str]]) -
         yield f"{TOPICS} --topic lists all its terms. To decide, add --drug, --event or --topic, and --decision."
 
 
-def _lines(topic: Queued, every_term: bool, name_the_rest: bool) -> list[Row]:
+def _lines(topic: QueuedTopic, every_term: bool, name_the_rest: bool) -> list[Row]:
     """The topic and its terms beneath, which say only what is their own."""
     if topic.is_one_term:
         return list(topic.rows)

@@ -108,9 +108,10 @@ def _summary(verdicts: Verdicts, settings: Settings) -> str:
         return f"{found} The crude ROR would flag no drug{'' if signals else ' either'}."
     if alarms.total() == alarms["signal"] == signals:
         return f"{found} The crude ROR would flag the same {'drug' if signals == 1 else 'drugs'}."
-    fates = [
-        f"{alarms[fate]:,} {one if alarms[fate] == 1 else many}" for fate, (one, many) in _FATES.items() if alarms[fate]
-    ]
+    fates = []
+    for fate, (one, many) in _FATES.items():
+        if alarms[fate]:
+            fates.append(f"{alarms[fate]:,} {one if alarms[fate] == 1 else many}")
     said = f"{found} The crude ROR would flag {counted(alarms.total(), 'drug')}: {listed(fates)}."
     missed = signals - alarms["signal"]
     return f"{said} It would miss {counted(missed, 'signal')}." if missed else said
