@@ -72,7 +72,8 @@ def split_scan(source: ReportsOrScan) -> tuple[Scan | None, list[Any]]:
     """The scan among the sources, if there is one, and the others."""
     scans = []
     others = []
-    for item in source if isinstance(source, list | tuple) else [source]:
+    items = source if isinstance(source, list | tuple) else [source]
+    for item in items:
         if isinstance(item, Scan):
             scans.append(item)
         elif isinstance(item, str | os.PathLike) and is_scan_folder(item):

@@ -5,7 +5,7 @@ import re
 
 from pvsignal.errors import InputError, option
 from pvsignal.reading.agencies.agency import Agency
-from pvsignal.reading.agencies.faers.quarters import quarter_of, spelt
+from pvsignal.reading.agencies.faers.quarters import quarter_name, quarter_of
 from pvsignal.reading.formats.table import Table
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reports.names import listed
@@ -19,7 +19,7 @@ def check_gaps(sources: dict[Agency, list[Table]], options: ReadOptions) -> None
     gaps = [f"{table.label} says that it was cut short when exported" for _, table in held if table.is_cut_short]
     with_drugs = [(source, table) for source, table in held if "drugs" in (source.content(table) or "")]
     quarters = {quarter_of(table) for source, table in with_drugs if source.numbering == "FAERS"} - {0}
-    missing = [spelt(quarter) for quarter in _between(quarters) if 1 <= quarter % 10 <= 4]
+    missing = [quarter_name(quarter) for quarter in _between(quarters) if 1 <= quarter % 10 <= 4]
     if missing:
         gaps.append(f"Between the first and the last quarter of FAERS, the inputs lack {listed(missing, 4)}")
     years = {int(year) for _, table in with_drugs for year in re.findall(r"(?i)(\d{4})vaersvax", table.label)}

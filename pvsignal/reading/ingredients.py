@@ -110,7 +110,8 @@ def _synonyms(formulary: Formulary, meant: dict[str, Ingredients]) -> Synonyms:
     if not formulary.is_taught:
         return Synonyms()
     parts = {part for name, own in meant.items() if own != (name,) for part in name.split(COMBINED)}
-    changed = {name_key(part): own for part in sorted(parts) if (own := meant.get(part) or formulary.drugs(part))}
+    targets = {part: meant.get(part) or formulary.drugs(part) for part in sorted(parts)}
+    changed = {name_key(part): own for part, own in targets.items() if own}
     return Synonyms.of(formulary.brands() | changed)
 
 
@@ -161,6 +162,7 @@ def _save(path: Path, formulary: Formulary, drugs: Mentions) -> None:
         writer.writerow(["name", "ingredient"])
         for name in sorted(names.values(), key=lambda name: (-rows[name], name)):
             targets = formulary.drugs(name)
-            is_unknown = targets == (name,) and not formulary.ingredients(name)
-            for target in [""] if is_unknown else targets:
+            if targets == (name,) and not formulary.ingredients(name):
+                targets = ("",)
+            for target in targets:
                 writer.writerow([re.sub(f"^(?={FORMULA})", "'", cell) for cell in (name, target)])

@@ -123,10 +123,11 @@ def _as_groups(given: object) -> dict[str, list[str]] | None:
     spellings: dict[str, str] = {}
     groups: dict[str, set[str]] = {}
     for name, listed in given.items():
-        terms = listed.split(";") if isinstance(listed, str) else list(listed) if isinstance(listed, Iterable) else []
+        if not isinstance(listed, Iterable):
+            raise fault
+        terms = listed.split(";") if isinstance(listed, str) else list(listed)
         if not all(isinstance(text, str) for text in (name, *terms)) or not (tidy(name) and any(map(tidy, terms))):
             raise fault
-        groups.setdefault(spellings.setdefault(name_key(name), tidy(name)), set()).update(
-            filter(None, map(tidy, terms))
-        )
+        spelt = spellings.setdefault(name_key(name), tidy(name))
+        groups.setdefault(spelt, set()).update(filter(None, map(tidy, terms)))
     return {name: sorted(groups[name]) for name in sorted(groups)} or None

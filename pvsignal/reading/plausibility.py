@@ -37,7 +37,7 @@ _IN_COMBINATIONS = ("\\", "/", "+", "&", " and ", ":", " - ")
 _OPTIONS = {"received": "date_col", "age": "age_col", "sex": "sex_col"}
 
 
-def judge(reports: Reports, options: ReadOptions) -> None:
+def check_plausible(reports: Reports, options: ReadOptions) -> None:
     """Warn of each sign that the input was misread, with its cause and remedy."""
     from_cells = reports.audit.source == "table" and all(table.format != "parquet" for table in reports.audit.tables)
     for kind, mentions in (("drug", reports.drugs), ("event", reports.events)):

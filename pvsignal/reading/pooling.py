@@ -53,9 +53,8 @@ def pooled(sources: dict[Agency, Reports]) -> Reports:
         has = np.repeat([name in reports.covariates.column_names for reports in read.values()], sizes)
         if name not in unusable and field_of(name) not in fields:
             values = taken(stacked(held), np.where(has, np.cumsum(has) - 1, -1))
-            columns[f"input_{name}" if name in ("source", *lists) else name] = (
-                one_word_for_each_sex(values) if name == "sex" else values
-            )
+            heading = f"input_{name}" if name in ("source", *lists) else name
+            columns[heading] = one_word_for_each_sex(values) if name == "sex" else values
     columns["source"] = pa.array(list(read)).take(np.repeat(np.arange(len(read)), sizes))
     first = next(iter(read.values()))
     return Reports(ids, together("drugs"), together("events"), pa.table(columns), first.audit, unusable, lists)

@@ -23,7 +23,7 @@ from pvsignal.reading.gaps import check_gaps
 from pvsignal.reading.ingredients import as_ingredients, note_converted, with_placeholders
 from pvsignal.reading.needed import for_index, keep_needed, keys_named
 from pvsignal.reading.options import ReadOptions, SideTable
-from pvsignal.reading.plausibility import judge
+from pvsignal.reading.plausibility import check_plausible
 from pvsignal.reading.pooling import pooled
 from pvsignal.reading.side_tables import as_frame, side_columns, side_members
 from pvsignal.reading.sorting import sort_tables, tables_in
@@ -295,7 +295,7 @@ def _finished(reports: Reports, drugs: Vocabulary | None, events: Vocabulary | N
     if drugs and "suspect_drugs" in reports.lists:
         suspect = drugs.mapped(reports.lists["suspect_drugs"])
         reports = replace(reports, lists={**reports.lists, "suspect_drugs": suspect})
-    judge(reports, options)
+    check_plausible(reports, options)
     if options.group:
         reports = replace(reports, events=with_groups(reports.events, unmapped, options.group, reports.covariates))
     if events and "indications" in reports.lists:

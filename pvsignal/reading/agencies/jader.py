@@ -91,9 +91,7 @@ def read_jader(tables: list[Table], options: ReadOptions, audit: Audit) -> Repor
     parts = [part.keeping((own == latest[part.report]) | (own == 0)) for part, own in zip(parts, versions, strict=True)]
     drugs = [part for part in parts if part.columns.drug]
     events = [part for part in parts if part.columns.event]
-    suspect = [
-        part.keeping(role_ranks(part.data[role]) >= SUSPECT) if (role := part.columns.role) else part for part in drugs
-    ]
+    suspect = list(map(_suspect_rows, drugs))
     lists = {}
     if any(part.columns.lists for part in drugs):
         report, reasons = _cells(drugs, INDICATION)
@@ -111,11 +109,15 @@ def read_jader(tables: list[Table], options: ReadOptions, audit: Audit) -> Repor
     if options.roles == "suspect":
         drugs = [part.suspect(audit) for part in drugs]
     terms = [piece.moved(part.report) for part in events for piece in part.names("event", NO_SEPARATOR)]
-    fields = {name: covariates.pop(name, None) for name in ("reporter", "report_type")} | _course(
-        suspect, events, len(ids)
-    )
+    fields = {name: covariates.pop(name, None) for name in ("reporter", "report_type")}
+    fields |= _course(suspect, events, len(ids))
     table = pa.table(covariates | values.case_columns(fields))
     return Reports(ids, _drugs(drugs, len(ids), options), build_mentions(terms, len(ids)), table, audit, lists=lists)
+
+
+def _suspect_rows(part: Part) -> Part:
+    role = part.columns.role
+    return part.keeping(role_ranks(part.data[role]) >= SUSPECT) if role else part
 
 
 def _drugs(parts: list[Part], reports: int, options: ReadOptions) -> Mentions:
@@ -132,16 +134,17 @@ def _names(part: Part, options: ReadOptions) -> list[Pairs]:
 def _rechallenge(text: str) -> str | None:
     """Each event is followed by whether it came back: '発熱(有);発疹(無)'."""
     answers = re.findall(r"(?:^|\()([有無])(?:\)|$)", name_key(text))
-    return "positive" if "有" in answers else "negative" if answers else None
+    if not answers:
+        return None
+    return "positive" if "有" in answers else "negative"
 
 
 def _cells(parts: list[Part], key: str) -> tuple[NDArray[np.int32], pa.ChunkedArray]:
     """A column of several tables, as text, and the report of each row."""
-    columns = [
-        as_text(part.data[name]).chunks if (name := part.table.column(key)) else [pa.nulls(len(part.data), pa.string())]
-        for part in parts
-    ]
-    chunks = [chunk for column in columns for chunk in column]
+    chunks: list[pa.Array] = []
+    for part in parts:
+        name = part.table.column(key)
+        chunks += as_text(part.data[name]).chunks if name else [pa.nulls(len(part.data), pa.string())]
     return np.concatenate([part.report for part in parts]), pa.chunked_array(chunks, pa.string())
 
 
@@ -187,9 +190,9 @@ def _columns(table: Table, options: ReadOptions) -> Columns:
 def _versions(part: Part) -> NDArray[np.int64]:
     """0 where none is given."""
     name = part.table.column(VERSION)
-    return (
-        whole_numbers(part.data[name]).fill_null(0).to_numpy() % 2**20 if name else np.zeros(len(part.data), np.int64)
-    )
+    if not name:
+        return np.zeros(len(part.data), np.int64)
+    return whole_numbers(part.data[name]).fill_null(0).to_numpy() % 2**20
 
 
 def _covariates(parts: list[tuple[Part, NDArray[np.int64]]], reports: int, options: ReadOptions) -> dict[str, Column]:

@@ -90,9 +90,11 @@ def read_vaers(tables: list[Table], options: ReadOptions, audit: Audit) -> Repor
         for part in parts:
             _add_details(part, ids.take(part.report), separators["drug"], audit.details)
     columns = _covariates([part for part in parts if part.columns.covariates], len(ids), options, audit)
-    lots = [
-        Pairs.of(part.report, encoded(stated(part.data[lot]))) for part in parts if (lot := part.table.column("vaxlot"))
-    ]
+    lots = []
+    for part in parts:
+        lot = part.table.column("vaxlot")
+        if lot:
+            lots.append(Pairs.of(part.report, encoded(stated(part.data[lot]))))
     if lots:
         columns["lot"] = build_mentions(lots, len(ids)).joined()
     basics = {name: columns[name] for name in ("received", "age", "sex") if name in columns}

@@ -159,14 +159,12 @@ class Sources:
             return list(self._unpack(self._loose(path, use)))
         self._listings[path] = _listing(path)
         others = {os.path.realpath(other) for other in but}
-        return [
-            member
-            for file in self._listings[path]
-            if os.path.realpath(file) not in others
-            for member in self._unpack(
-                replace(self._loose(file, use), found=True, folders=PurePath(file).relative_to(path).parts[:-1])
-            )
-        ]
+        members: list[Member] = []
+        for file in self._listings[path]:
+            if os.path.realpath(file) not in others:
+                folders = PurePath(file).relative_to(path).parts[:-1]
+                members += self._unpack(replace(self._loose(file, use), found=True, folders=folders))
+        return members
 
     def ignore(self, member: Member | None, label: str, reason: str) -> None:
         """A loose file that is not read is no input, and is free to change."""

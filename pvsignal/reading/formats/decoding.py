@@ -123,10 +123,12 @@ class Text:
 def count_lines_and_controls(block: bytes) -> tuple[int, int]:
     """The numbers of lines and of harmful control bytes, counted in slices that stay in the cache."""
     data = np.frombuffer(block, np.uint8)
-    lines = harmful = 0
+    lines = 0
+    harmful = 0
     for piece in (data[at : at + _SLICE] for at in range(0, len(data), _SLICE)):
-        ends = int(np.count_nonzero(piece == 10))
-        others = int(np.count_nonzero(piece < 32) - ends - np.count_nonzero(piece == 13))
+        ends = int(np.count_nonzero(piece == ord("\n")))
+        others = int(np.count_nonzero(piece < 32) - ends - np.count_nonzero(piece == ord("\r")))
         lines += ends
-        harmful += others and others - int(np.count_nonzero(piece == 9))
+        if others:  # which is rare, so tabs are counted only then
+            harmful += others - int(np.count_nonzero(piece == ord("\t")))
     return lines, harmful

@@ -68,7 +68,8 @@ def open_workbook(member: Member, archive: zipfile.ZipFile | None, known: Collec
         sheets = [sheet for sheet in sheets if sheet.name not in (SUMMARY_SHEET, SETTINGS_SHEET)]
         shown = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
         load = functools.partial(book.get_sheet_by_name, load_merged_cells=True)
-        filled = {name: rows for name in shown if (rows := _rows(load(name), member.label))}
+        cells = {name: _rows(load(name), member.label) for name in shown}
+    filled = {name: rows for name, rows in cells.items() if rows}
     hidden = [sheet.name for sheet in sheets if sheet.name not in shown]
     if hidden:
         log.info("%s has hidden sheets, which were not read: %s. Unhide any that count.", member.label, listed(hidden))
@@ -138,12 +139,16 @@ def _check_text(label: str, archive: zipfile.ZipFile) -> None:
     """A text is stored once, but copied into every cell that uses it."""
     names = archive.namelist()
     stored = [name for name in names if name.lower().endswith("sharedstrings.xml")]
-    ends = [at + end.end() for name in stored for at, found in _matches(archive, name, _TEXT_END) for end in found]
+    ends = []
+    for name in stored:
+        for offset, tags in _matches(archive, name, _TEXT_END):
+            ends += [offset + tag.end() for tag in tags]
     sizes = [end - start for start, end in pairwise([0, *ends])]
     total = 0
     for name in names:
         for _, uses in _matches(archive, name, _TEXT_USE):
-            total += sum(sizes[number] for use in uses if (number := int(use[1])) < len(sizes))
+            numbers = (int(use[1]) for use in uses)
+            total += sum(sizes[number] for number in numbers if number < len(sizes))
             if total > limits.IN_MEMORY_BYTES:
                 raise LimitError(label, f"its cells hold {total:,} bytes or more", f"{limits.IN_MEMORY_BYTES:,}")
 

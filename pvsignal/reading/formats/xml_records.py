@@ -143,7 +143,7 @@ class Document(Table):
                 block = _DEFAULT_NAMESPACE.sub(b"", block)
             lines, controls = count_lines_and_controls(block)
             if controls:
-                first = min(at for byte in _CONTROL if (at := block.find(byte)) >= 0)
+                first = min(at for at in map(block.find, _CONTROL) if at >= 0)
                 self.audit.repair(line + block.count(b"\n", 0, first), "a control character was dropped")
                 block = block.translate(None, _CONTROL)
             line += lines

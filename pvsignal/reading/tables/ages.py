@@ -40,7 +40,7 @@ def warn_of_ages(lost: Counter[str], where: str) -> None:
         log.warning(
             "Of the ages in %s, %s cannot be used and so %s as missing: %s.",
             *(where, f"{lost.total():,}", "counts" if lost.total() == 1 else "count"),
-            ", ".join(reasons[:5]) + ", and others" * (len(reasons) > 5),
+            ", ".join(reasons[:5]) + (", and others" if len(reasons) > 5 else ""),
         )
 
 

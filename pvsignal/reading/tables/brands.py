@@ -44,7 +44,7 @@ def is_unstated(substances: Column, vague_too: bool) -> Column:
     return pc.match_substring_regex(cells.dictionary, pattern).take(cells.indices).fill_null(True)
 
 
-def taught_by(part: Part, options: ReadOptions) -> list[pa.Table]:
+def brands_in(part: Part, options: ReadOptions) -> list[pa.Table]:
     """In a user's table with a column of products beside that of drugs: the rows that have just one of each."""
     others = {element_key(name): name for name in part.data.column_names if name not in part.columns.drug}
     brand = next((others[key] for key in FURTHER["brand"] if key in others), None)

@@ -56,9 +56,8 @@ def known_names(options: ReadOptions) -> frozenset[str]:
     """The keys of the names by which a header row is told from a title."""
     given = [part for name in given_columns(options).values() for part in (name, *name.split(","))]
     composed = ("aelab", "druglab", "aename", "meddrapreferredterm", "eventterms", "reactionterms", "productnames")
-    return KNOWN | {*FURTHER["drug"], *FURTHER["event"], *FURTHER["all_drugs"], *composed, *map(column_key, given)} - {
-        ""
-    }
+    further = {*FURTHER["drug"], *FURTHER["event"], *FURTHER["all_drugs"], *composed, *map(column_key, given)}
+    return KNOWN | (further - {""})
 
 
 def _named(header: Sequence[str], name: str) -> list[str]:

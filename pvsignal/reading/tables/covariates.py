@@ -51,7 +51,8 @@ def gather_covariates(parts: list[Part], ids: pa.Array, options: ReadOptions) ->
     ages = columns.get("age", pa.nulls(len(ids), pa.float64()))
     if groups and "age" not in unusable and "age_band" not in columns and pa.types.is_floating(ages.type):
         found = with_age_groups(ages, columns[groups])
-        columns |= found if "age_band" in found else {}
+        if "age_band" in found:
+            columns |= found
     if "received" in unusable and (options.date_col or options.date_order):
         raise InputError(unusable["received"])
     if "received" in unusable:
@@ -66,9 +67,10 @@ def _covariate(name: str, held: list[tuple[Part, str]], ids: pa.Array, options: 
     try:
         # As one column, so that what one table shows of its dates or decimals holds for all.
         cells = stacked([in_years(part, own, options) if name == "age" else part.data[own] for part, own in held])
+        sexes = _agency_sexes(cells, [part for part, _ in held]) if name == "sex" else None
         if name == "received":
             values = as_dates(cells, where, options)
-        elif name == "sex" and (sexes := _agency_sexes(cells, [part for part, _ in held])) is not None:
+        elif sexes is not None:
             values = sexes
         elif all(part.table.converted for part, _ in held) and _is_case_field(name, cells.type):
             values = cells.cast(CASE_FIELDS[name])

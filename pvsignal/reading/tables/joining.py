@@ -139,10 +139,13 @@ def _without_ids(table: Table, columns: Columns, data: pa.Table) -> pa.Table:
 def _filled(data: pa.Table) -> NDArray[np.bool_]:
     filled = np.zeros(len(data), bool)
     for column in data.columns:
-        sizes = pc.list_value_length(column) if is_list(column.type) else None
-        if sizes is None and not pa.types.is_nested(column.type):
+        if is_list(column.type):
+            sizes = pc.list_value_length(column)
+        elif pa.types.is_nested(column.type):
+            continue
+        else:
             sizes = pc.binary_length(pc.utf8_trim_whitespace(as_text(column)))
-        filled |= sizes is not None and sizes.fill_null(0).to_numpy() > 0
+        filled |= sizes.fill_null(0).to_numpy() > 0
     return filled
 
 

@@ -9,15 +9,15 @@ import pyarrow.compute as pc
 from pvsignal.errors import InputError, option
 from pvsignal.reading.formats.table import Table
 from pvsignal.reading.options import ReadOptions
-from pvsignal.reading.tables.brands import taught_by
+from pvsignal.reading.tables.brands import brands_in
 from pvsignal.reading.tables.columns import Columns, recognise
 from pvsignal.reading.tables.covariates import gather_covariates
 from pvsignal.reading.tables.joining import Part, load, missing_column
-from pvsignal.reading.tables.own.agency_lists import unlisted
+from pvsignal.reading.tables.own.agency_lists import with_agency_lists_split
 from pvsignal.reading.tables.own.case_fields import with_case_fields
 from pvsignal.reading.tables.own.clashes import check_overlap
-from pvsignal.reading.tables.own.counts import LIKE_AN_ID, counts_of, repeated
-from pvsignal.reading.tables.own.details import add_details, set_aside
+from pvsignal.reading.tables.own.counts import LIKE_AN_ID, as_many_as_counted, counts_of
+from pvsignal.reading.tables.own.details import add_details, set_details_aside
 from pvsignal.reading.tables.own.further_columns import add_further
 from pvsignal.reading.tables.own.indicators import guess_indicators, with_indicators
 from pvsignal.reading.tables.own.name_lists import (
@@ -27,9 +27,9 @@ from pvsignal.reading.tables.own.name_lists import (
     warn_of_idle_separators,
     with_true_lists,
 )
-from pvsignal.reading.tables.own.printed import unprinted
+from pvsignal.reading.tables.own.printed import with_printed_lists_parsed
 from pvsignal.reading.tables.own.repeats import Repeats
-from pvsignal.reading.tables.own.rivals import check_rivals, warn_of_strangers
+from pvsignal.reading.tables.own.rivals import check_rivals, warn_of_unrelated_tables
 from pvsignal.reading.tables.own.versions import latest_versions, with_fallbacks, without_nullified
 from pvsignal.reports.audit import Audit
 from pvsignal.reports.case_fields import AS_WRITTEN, CASE_LISTS, UNNAMED
@@ -49,26 +49,40 @@ def read_plain(tables: list[Table], options: ReadOptions, audit: Audit) -> Repor
     counts = counts_of(parts, len(ids), options)
     warn_of_idle_separators(parts, options)
     for part in parts:
-        audit.clues.products += taught_by(part, options)
-    parts = [with_true_lists(with_indicators(with_fallbacks(part, options, audit), options)) for part in parts]
+        audit.clues.products += brands_in(part, options)
+    parts = [_with_columns_settled(part, options, audit) for part in parts]
     for part in parts:
         check_rivals(part, options)
-    warn_of_strangers(parts, len(ids))
+    warn_of_unrelated_tables(parts, len(ids))
     covariates, unusable = gather_covariates(parts, ids, options)
     covariates = with_case_fields(parts, len(ids), covariates, unusable, options)
     if not any(part.columns.drug for part in parts):
         unusable["drugs"] = _lacking(tables[0], "drug")
         log.warning("%s Until then, only `events` and `cases` can be used.", unusable["drugs"])
-    parts = [unprinted(unlisted(_without_na(part), options), options, audit) for part in parts]
+    parts = [_with_cells_parsed(part, options, audit) for part in parts]
     names = _names(parts, ids, options, audit)
     drugs = names.pop("drugs")
     events = names.pop("events")
     # A list takes the name of the column that it was read from.
     keys = set(map(column_key, names))
-    covariates = covariates.rename_columns([n + AS_WRITTEN * (column_key(n) in keys) for n in covariates.column_names])
+    headings = [name + AS_WRITTEN if column_key(name) in keys else name for name in covariates.column_names]
+    covariates = covariates.rename_columns(headings)
     unusable = {name: why for name, why in unusable.items() if column_key(name) not in keys}
     reports = Reports(ids, drugs, events, covariates, audit, unusable, names)
-    return repeated(reports, *counts) if counts else reports
+    return as_many_as_counted(reports, *counts) if counts else reports
+
+
+def _with_columns_settled(part: Part, options: ReadOptions, audit: Audit) -> Part:
+    """Some columns show only by their cells what they are."""
+    part = with_fallbacks(part, options, audit)
+    part = with_indicators(part, options)
+    return with_true_lists(part)
+
+
+def _with_cells_parsed(part: Part, options: ReadOptions, audit: Audit) -> Part:
+    part = _without_na(part)
+    part = with_agency_lists_split(part, options)
+    return with_printed_lists_parsed(part, options, audit)
 
 
 def _has_row_numbers(part: Part, ids: pa.Array) -> bool:
@@ -138,7 +152,7 @@ def _recognised(tables: list[Table], options: ReadOptions, audit: Audit) -> list
     _find_common_id(found, options)
     _check_columns(found)
     for table, columns in found:
-        table.audit.columns = set_aside(columns, table.converted, audit.details.wanted)
+        table.audit.columns = set_details_aside(columns, table.converted, audit.details.wanted)
     return found
 
 
@@ -184,8 +198,10 @@ def _lacking(table: Table, kind: str) -> str:
     if not fault.endswith(f"{option(kind + '_col')}."):
         return fault
     example = option(f"{kind}_col", "A,B")
-    wide = f' If each {kind} has a column of 0 and 1, name them: {example}, or "*" for all the rest.'
-    return f"{fault.removesuffix('.')}, or add the table of {kind}s." + wide * (len(table.header) > 3)
+    fault = f"{fault.removesuffix('.')}, or add the table of {kind}s."
+    if len(table.header) > 3:
+        fault += f' If each {kind} has a column of 0 and 1, name them: {example}, or "*" for all the rest.'
+    return fault
 
 
 def _require_only_suspect(table: Table) -> None:

@@ -49,8 +49,13 @@ def middle_of(band: str) -> float | None:
     if above:
         return int(above[1]) + 5
     span = _SPAN.fullmatch(key)
-    if span and {span[2] or span[4], span[4]} <= set(YEARS_IN):
-        return round((int(span[1]) * YEARS_IN[span[2] or span[4]] + (int(span[3]) + 1) * YEARS_IN[span[4]]) / 2, 9)
+    if span:
+        first, first_unit, last, unit = span.groups()
+        first_unit = first_unit or unit
+        if first_unit in YEARS_IN and unit in YEARS_IN:
+            start = int(first) * YEARS_IN[first_unit]
+            end = (int(last) + 1) * YEARS_IN[unit]
+            return round((start + end) / 2, 9)
     if key:
         raise MisfitError
     return None
@@ -72,4 +77,6 @@ def reporter_words(text: str) -> str:
 def answer(text: str, yes: str, no: str = r".") -> str | None:
     """Yes or no, by the first of the two patterns that is found."""
     text = unicodedata.normalize("NFKC", text)
-    return "yes" if re.search(yes, text, re.I) else "no" if re.search(no, text, re.I) else None
+    if re.search(yes, text, re.I):
+        return "yes"
+    return "no" if re.search(no, text, re.I) else None

@@ -143,17 +143,19 @@ def _seriousness(case: Element) -> Record:
     own = f"code[not(@codeSystem) or starts-with(@codeSystem, '{_ICH}')]/@code"
     asked = _CRITERIA.keys() & _all(case, f"{details}/{own}")
     met = asked.intersection(_all(case, f"{details}[value/@value='true' or value/@value='1']/{own}"))
-    return {f"seriousness{_CRITERIA[code]}": "1" for code in met} | {"serious": "1" if met else "2" if asked else ""}
+    if not met:
+        return {"serious": "2" if asked else ""}
+    return {f"seriousness{_CRITERIA[code]}": "1" for code in met} | {"serious": "1"}
 
 
 def _sources(case: Element) -> Iterator[Record]:
     """The reporters, the one that counts for regulatory purposes (C.2.r.5) first."""
-    people = _all(
-        case, _coded("outboundRelationship/relatedInvestigation", 2) + f"/subjectOf2/{_AUTHOR}/assignedPerson"
-    )
-    for person in sorted(
-        people, key=lambda each: _at(each, "ancestor::outboundRelationship/priorityNumber/@value") != "1"
-    ):
+
+    def is_secondary(person: Element) -> bool:
+        return _at(person, "ancestor::outboundRelationship/priorityNumber/@value") != "1"
+
+    people = _coded("outboundRelationship/relatedInvestigation", 2) + f"/subjectOf2/{_AUTHOR}/assignedPerson"
+    for person in sorted(_all(case, people), key=is_secondary):
         yield {
             "qualification": _at(person, "asQualifiedEntity/code/@code"),
             "reportercountry": _at(person, "asLocatedEntity/location/code/@code"),

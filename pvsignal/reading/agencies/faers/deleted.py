@@ -31,8 +31,8 @@ class DeletedCases(Table):
         return sum(not re.fullmatch(r"\d+(\.0)?[$,]?", line) for line in lines) <= max(1, len(lines) // 2)
 
     def _batches(self, columns: list[str]) -> Iterator[Batch]:
-        lines = enumerate(b"".join(self.text.blocks()).decode().splitlines(), start=1)
-        cases = {number: case for number, line in lines if (case := line.strip(" \t$,"))}
+        lines = [line.strip(" \t$,") for line in b"".join(self.text.blocks()).decode().splitlines()]
+        cases = {number: case for number, case in enumerate(lines, start=1) if case}
         yield text_batch(columns, [[case] for case in cases.values()], list(cases))
 
 

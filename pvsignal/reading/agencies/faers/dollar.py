@@ -55,7 +55,8 @@ class Dollar(Table):
         self._named = len(self.header)
         # Until 2012 every row ends in a $ that the header lacks.
         counts = [line.count("$") for line in text.start()[:_SAMPLE].splitlines()[dialect.skip :] if line.strip()]
-        self._width = self._named + (counts.count(self._named) >= max(counts.count(self._named - 1), 1))
+        has_closing_sign = counts.count(self._named) >= max(counts.count(self._named - 1), 1)
+        self._width = self._named + 1 if has_closing_sign else self._named
         self._wanted: list[int] = []
         self._needed: list[int] = []
         self._rows: list[tuple[int, Fields]] = []
@@ -63,9 +64,8 @@ class Dollar(Table):
 
     def _batches(self, columns: list[str]) -> Iterator[Batch]:
         self._wanted = [self.position[name] for name in columns]
-        self._needed = [
-            self.position[name] for name in columns if not _MINOR.fullmatch(column_key(name))
-        ] or self._wanted
+        major = [self.position[name] for name in columns if not _MINOR.fullmatch(column_key(name))]
+        self._needed = major or self._wanted
         number = self._skip + 1
         for block, data in self._tried(body_blocks(self.text, self._skip)):
             if data is not None:
@@ -73,10 +73,13 @@ class Dollar(Table):
                 number += len(data)
                 continue
             lines = block.split(b"\n" if b"\n" in block else b"\r")
-            for line in lines if lines[-1] else lines[:-1]:
+            ends_in_line_break = not lines[-1]
+            if ends_in_line_break:
+                lines.pop()
+            for line in lines:
                 self._take(number, line.rstrip(b"\r"))
                 number += 1
-            if lines[-1] and self._held and self._held[-1][1].count(b"$") < self._named - 1:
+            if not ends_in_line_break and self._held and self._held[-1][1].count(b"$") < self._named - 1:
                 raise cut_off(self.label, number - 1)
             yield self._mended(columns)
         self._release()
@@ -185,7 +188,8 @@ class Dollar(Table):
         cuts = [(fields[:cut], fields[cut:]) for cut in (named, named + 1)]
         stuck = re.fullmatch(rb"(|.*\D)(\d+)", fields[named - 1]) if len(fields) >= named else None
         if stuck:
-            cuts.insert(self._width > named, ([*fields[: named - 1], stuck[1]], [stuck[2], *fields[named:]]))
+            rank = 1 if self._width > named else 0  # a closing $ would have kept the two apart
+            cuts.insert(rank, ([*fields[: named - 1], stuck[1]], [stuck[2], *fields[named:]]))
         for row, rest in cuts:
             alike = len(rest) >= named and abs(len(rest[0]) - len(row[0])) <= 2
             if alike and self._fits(row) and self._fits(rest[: named - 1]):

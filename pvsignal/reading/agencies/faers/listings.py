@@ -61,7 +61,7 @@ def places(known: Numbers, keys: Numbers) -> Numbers:
     return place
 
 
-def found(known: Numbers, keys: Numbers) -> Numbers:
+def places_or_absent(known: Numbers, keys: Numbers) -> Numbers:
     """The places of keys among those that are known, which rise; -1 for any other."""
     place = places(known, keys)
     return np.where(known.take(place, mode="clip") == keys, place, -1) if len(known) else place - 1
@@ -233,14 +233,15 @@ def first_doses(drugs: Drugs, starts: tuple[Numbers, Numbers, NDArray[np.int32]]
     keys, report = number_keys(drugs.listing.keys)
     if not len(rows):
         return keys, np.full(len(keys), NO_DAY, np.int32)
-    own = found(keys, own_keys)
+    own = places_or_absent(keys, own_keys)
     doses = report[rows].astype(np.int64) << 32 | numbers
     courses = own << 32 | own_numbers
     order = np.argsort(doses, kind="stable")
     dose = order[np.minimum(np.searchsorted(doses[order], courses), len(doses) - 1)]
     suspect = doses[dose] == courses
     primary = suspect & (roles[dose] == PRIMARY)
-    first, fallback = (first_marks(own[chosen], len(keys), marks[chosen]) for chosen in (primary, suspect))
+    first = first_marks(own[primary], len(keys), marks[primary])
+    fallback = first_marks(own[suspect], len(keys), marks[suspect])
     return keys, np.where(first == NO_DAY, fallback, first)
 
 

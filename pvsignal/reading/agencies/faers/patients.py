@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from pvsignal.errors import InputError
 from pvsignal.reading.agencies.faers import listings
-from pvsignal.reading.agencies.faers.listings import Listing, found, keyed, places
+from pvsignal.reading.agencies.faers.listings import Listing, keyed, places, places_or_absent
 from pvsignal.reading.agencies.faers.quarters import TABLE_NAMES
 from pvsignal.reading.formats.table import Table, encoded, side_by_side
 from pvsignal.reading.options import ReadOptions
@@ -107,6 +107,7 @@ def read_quarter(number: int, tables: list[Table], options: ReadOptions, alone: 
     }
 
     def read(table: Table) -> Any:
+        """What the table holds; or, if it cannot be read and the quarter can do without it, a warning."""
         try:
             result = readers[table.audit.content](table)
             if table.audit.content not in TABLE_NAMES:
@@ -118,28 +119,33 @@ def read_quarter(number: int, tables: list[Table], options: ReadOptions, alone: 
             return f"{error} Until then, its {table.audit.content} are unknown."
 
     results = side_by_side(read, tables) if alone else list(map(read, tables))
-    faults = [each for each in results if isinstance(each, str)]
+    faults = []
     held: dict[str, list[Any]] = {content: [] for content in readers}
     for table, result in zip(tables, results, strict=True):
-        held[table.audit.content] += [] if isinstance(result, str) else [result]
+        if isinstance(result, str):
+            faults.append(result)
+        else:
+            held[table.audit.content].append(result)
     drugs: list[listings.Drugs] = held["drugs"]
     names = {"drugs": [each.listing for each in drugs], "events": held["events"], "indications": held["indications"]}
     if any("role" in table.audit.columns for table in tables):
         names["suspect_drugs"] = [each.suspect for each in drugs]
 
     lost = sum((ages for _, ages in held["reports"]), Counter[str]())
-    listed = [VERSIONS.empty_table().select(range(8)), *(rows for rows, _ in held["reports"])]
+    always = VERSIONS.empty_table().select(range(8))  # the columns up to sex, also without a DEMO table
+    listed = [always, *(rows for rows, _ in held["reports"])]
     versions = pa.concat_tables(listed, promote_options="default")
     unlisted = _unlisted(versions, names["drugs"] + names["events"])
     versions = pa.concat_tables([versions, unlisted], promote_options="default")
     names = {kind: [replace(each, cases=np.empty(0, np.int64)) for each in own] for kind, own in names.items()}
     keys, report = number_keys(versions["key"].to_numpy())
     # A table that meets no report is empty or belongs elsewhere. Files with no quarter in their names may be of many.
-    outcomes = [(found(keys, own), deaths) for own, deaths in held["outcomes"]]
+    outcomes = [(places_or_absent(keys, own), deaths) for own, deaths in held["outcomes"]]
     outcomes = [(rows[rows >= 0], deaths[rows >= 0]) for rows, deaths in outcomes if (rows >= 0).any()]
     complete = len(outcomes) >= (1 if number else len(drugs))
     if outcomes:
-        serious, died = np.zeros((2, len(keys)), bool)
+        serious = np.zeros(len(keys), bool)
+        died = np.zeros(len(keys), bool)
         for rows, deaths in outcomes:
             serious[rows] = True
             died[rows[deaths]] = True
@@ -157,10 +163,18 @@ def read_quarter(number: int, tables: list[Table], options: ReadOptions, alone: 
         starts = values.first_marks(places(keys, own), len(keys), marks)[report]
         onset = values.days_between(starts, values.day_marks(versions["event_date"]))
         versions = versions.append_column("onset_days", onset.cast(pa.float32()))
-    left_out = sum(each.concomitant for each in drugs), sum(each.not_given for each in drugs)
-    products = [table for each in drugs for table in each.products]
-    details = [each.details for each in drugs if each.details is not None]
-    return Quarter(number, versions, names, complete, *left_out, products, faults, lost, details)
+    return Quarter(
+        number,
+        versions,
+        names,
+        has_outcomes=complete,
+        concomitant=sum(each.concomitant for each in drugs),
+        not_given=sum(each.not_given for each in drugs),
+        products=[table for each in drugs for table in each.products],
+        faults=faults,
+        lost_ages=lost,
+        details=[each.details for each in drugs if each.details is not None],
+    )
 
 
 def _versions(table: Table, number: int, options: ReadOptions) -> tuple[pa.Table, Counter[str]]:
@@ -201,7 +215,7 @@ def _versions(table: Table, number: int, options: ReadOptions) -> tuple[pa.Table
 def _unlisted(versions: pa.Table, held: list[Listing]) -> pa.Table:
     """Versions for the reports that have drugs or events but no row in DEMO."""
     known = np.sort(versions["key"].to_numpy())
-    absent = [found(known, listing.keys) < 0 for listing in held]
+    absent = [places_or_absent(known, listing.keys) < 0 for listing in held]
     keys, report = number_keys(np.concatenate([each.keys[rows] for each, rows in zip(held, absent, strict=True)]))
     cases = np.concatenate([each.cases[rows] for each, rows in zip(held, absent, strict=True)])
     return pa.table({"key": keys, "case": highest(report, len(keys), cases), "unlisted": np.ones(len(keys), bool)})

@@ -34,7 +34,7 @@ def by_quarter(tables: list[Table]) -> dict[int, list[Table]]:
 
 def check_quarters(quarters: Mapping[int, list[Table]]) -> None:
     for quarter, tables in sorted(quarters.items()):
-        name = f"FAERS {spelt(quarter)}" if quarter else "FAERS"
+        name = f"FAERS {quarter_name(quarter)}" if quarter else "FAERS"
         present = {table.audit.content for table in tables}
         beside = min(tables, key=lambda table: table.audit.content not in TABLE_NAMES).label
         for content in ("events", "drugs"):
@@ -53,9 +53,11 @@ def check_outcomes(known: Mapping[int, bool]) -> None:
     if any(known.values()) and not all(known.values()):
         log.warning(
             "FAERS has no outcomes (OUTC) for %s, so it is unknown which of those reports are serious or fatal.",
-            listed([spelt(quarter) if quarter else "some files" for quarter, has in known.items() if not has], 4),
+            listed(
+                [quarter_name(quarter) if quarter else "some files" for quarter, has in known.items() if not has], 4
+            ),
         )
 
 
-def spelt(quarter: int) -> str:
+def quarter_name(quarter: int) -> str:
     return f"{quarter // 10}Q{quarter % 10}"

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from pvsignal.reading.agencies.faers.listings import Listing, found, ingredients
+from pvsignal.reading.agencies.faers.listings import Listing, ingredients, places_or_absent
 from pvsignal.reading.agencies.faers.patients import Quarter
 from pvsignal.reading.formats.table import encoded
 from pvsignal.reading.options import ReadOptions
@@ -84,7 +84,7 @@ def _add_details(
     rows: pa.Table, keys: NDArray[np.int64], place: NDArray[np.int32], ids: pa.Array, options: ReadOptions, audit: Audit
 ) -> None:
     """Those of the versions that are kept."""
-    version = found(keys, rows["key"].to_numpy())
+    version = places_or_absent(keys, rows["key"].to_numpy())
     report = np.where(version >= 0, place[version], -1)
     rows = rows.filter(report >= 0)
     drugs = ingredients(Pairs.of(np.arange(len(rows)), encoded(rows["drug"])), options)
@@ -137,7 +137,7 @@ def _mentions(listings: list[Listing], keys: NDArray[np.int64], place: NDArray[n
     pieces = []
     while listings:
         listing = listings.pop()
-        report = found(keys, listing.keys)
+        report = places_or_absent(keys, listing.keys)
         current = (report >= 0) & (issued[report] <= listing.quarter)
         issued[report[current]] = listing.quarter
         pieces.append(listing.pairs.moved(np.where(current, place[report], -1)))

@@ -62,7 +62,8 @@ def assemble(tables: list[Rows], options: ReadOptions, audit: Audit) -> Reports:
         halves = pc.extract_regex(pairs.spellings, r"(?s)^(?P<brand>.*)\t(?P<substances>[^\t]*)$").take(pairs.codes)
         audit.clues.products.append(product_rows(*halves.flatten()))
     lists = {"indications": mentions(INDICATION)} if pieces(INDICATION) else {}
-    drugs = lists["suspect_drugs"] = mentions(SUSPECT)
+    drugs = mentions(SUSPECT)
+    lists["suspect_drugs"] = drugs
     if options.roles == "suspect":
         audit.concomitant_removed += len(mentions(CONCOMITANT).codes)
     else:
@@ -86,7 +87,8 @@ def _current(tables: list[Rows], reports: list[NDArray[np.int32]], size: int) ->
     days = [None if rows.dated is None else day_numbers(rows.dated, never) for rows in tables]
     latest = np.full(size, never, np.int32)
     for report, own in zip(reports, days, strict=True):
-        latest = latest if own is None else np.maximum(latest, highest(report, size, own))
+        if own is not None:
+            latest = np.maximum(latest, highest(report, size, own))
     return [
         report if own is None else np.where(own == latest[report], report, -1)
         for report, own in zip(reports, days, strict=True)

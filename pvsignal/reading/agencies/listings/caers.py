@@ -63,7 +63,9 @@ class _Products(Download):
         for number, record in super().records():
             patient = record.get("consumer") or record.get("patient")
             products = record.get("products")
-            for product in products if isinstance(products, list) and products else [{}]:
+            if not (isinstance(products, list) and products):
+                products = [{}]  # the report still gets a row
+            for product in products:
                 parts = (part for part in (record, patient, product) if isinstance(part, dict))
                 said = {key: _as_cell(value) for part in parts for key, value in part.items()}
                 named = {name: filter(None, map(said.get, keys.split())) for name, keys in _IN_JSON.items()}
@@ -71,7 +73,9 @@ class _Products(Download):
 
 
 def _as_cell(value: object) -> str:
-    return ", ".join(map(_as_cell, value)) if isinstance(value, list) else "" if value is None else str(value)
+    if isinstance(value, list):
+        return ", ".join(map(_as_cell, value))
+    return "" if value is None else str(value)
 
 
 def _opens(member: Member, options: ReadOptions) -> list[Table] | None:

@@ -79,7 +79,7 @@ def _opens(member: Member, options: ReadOptions) -> list[Table] | None:
     rows = [next(csv.reader([line], delimiter="$"), []) for line in lines]
     content, places = _FILES[name]
     if content == "reports" and any(row[13:14] in (["Female"], ["Male"]) for row in rows):
-        places = {meaning: place + 3 * (place > 6) for meaning, place in places.items()}  # the older layout
+        places = {meaning: place + 3 if place > 6 else place for meaning, place in places.items()}  # the older layout
     widths = [len(row) for row in rows if row]
     least = 14 if content == "reports" else max(places.values())
     return [Extract(text, content, places, max(max(widths, key=widths.count), least))]
@@ -147,12 +147,16 @@ def _duplicates(links: Cells, reports: Cells) -> tuple[pa.Array, pa.Array]:
     """Of each two reports that are linked as duplicates, the lower id; and the higher."""
     numbers, ids = (map(_number, reports.data[name].to_pylist()) for name in ("number", "id"))
     id_of = dict(zip(numbers, ids, strict=True))
-    linked = (row for row in links.data.to_pylist() if row["kind"].strip().lower() == "duplicate")
-    pairs = ((_number(row["id"]), id_of.get(_number(row["number"]))) for row in linked)
-    ordered = [
-        sorted([own, other], key=lambda each: (len(each), each)) for own, other in pairs if other and other != own
-    ]
-    return pa.array([pair[0] for pair in ordered], pa.string()), pa.array([pair[1] for pair in ordered], pa.string())
+    lower = []
+    higher = []
+    for row in links.data.to_pylist():
+        own = _number(row["id"])
+        other = id_of.get(_number(row["number"]))
+        if row["kind"].strip().lower() == "duplicate" and other and other != own:
+            first, second = sorted([own, other], key=lambda each: (len(each), each))
+            lower.append(first)
+            higher.append(second)
+    return pa.array(lower, pa.string()), pa.array(higher, pa.string())
 
 
 def _number(text: str) -> str:

@@ -94,12 +94,10 @@ def _read(tables: list[Table], options: ReadOptions, audit: Audit) -> Reports:
     names = _drug_names(found.pop("names"), options) if "names" in found else {}
     if not names and options.drug_map is None:
         log.warning("VigiBase gives drug record numbers. To name them, add WHODrug's MP table to the inputs.")
-    read = {
-        content: Cells(
-            table, content, {key: column_key(key) for key in table.header if key and key not in _UNUSED}, options
-        )
-        for content, table in found.items()
-    }
+    read = {}
+    for content, table in found.items():
+        layout = {key: column_key(key) for key in table.header if key and key not in _UNUSED}
+        read[content] = Cells(table, content, layout, options)
     drugs = read["drugs"]
     events = read["events"]
     rows = [

@@ -54,7 +54,9 @@ def _content(table: Table) -> str | None:
         return "reports"
     if {"drug", "event"} <= found:
         return "drugs and events"
-    return "drugs" if "drug" in found else "events" if "event" in found else "other"
+    if "drug" in found:
+        return "drugs"
+    return "events" if "event" in found else "other"
 
 
 def _present(tables: list[Table]) -> bool:
@@ -109,11 +111,13 @@ def _rows(cells: Cells) -> Rows:
 
 def _drugs(roles: str, drugs: str) -> Iterator[tuple[str, str]]:
     """The two lists go line by line. A line is empty where a product is not coded."""
-    lines = [re.split(_LINES, text.rstrip()) for text in (roles, drugs)]
-    if roles and len(lines[0]) < len(lines[1]):
+    role_lines = re.split(_LINES, roles.rstrip())
+    drug_lines = re.split(_LINES, drugs.rstrip())
+    if roles and len(role_lines) < len(drug_lines):
         yield UNCLEAR, roles
-    for number, drug in enumerate(lines[1]):
-        yield from in_role(lines[0][number] if number < len(lines[0]) else "", drug.split(";"))
+    for number, drug in enumerate(drug_lines):
+        role = role_lines[number] if number < len(role_lines) else ""
+        yield from in_role(role, drug.split(";"))
 
 
 VIGILYZE = Agency("VigiLyze", _content, _read, present=_present, numbering="VigiBase", headings=headings(_ALL))

@@ -75,7 +75,9 @@ class Download(Records):
         for number, value in super()._lines():
             reply = isinstance(value, dict) and "safetyreportid" not in value and {"results", "error"} & set(value)
             records = value.get("results", []) if reply else [value]
-            yield from ((number, record) for record in (records if isinstance(records, list) else [None]))
+            if not isinstance(records, list):
+                records = [None]  # which is skipped as damaged
+            yield from ((number, record) for record in records)
 
 
 def open_openfda(member: Member, options: ReadOptions) -> list[Table] | None:
@@ -159,7 +161,8 @@ def _check_pages(pages: set[Page]) -> None:
         gaps = []
         total = query[0].total
         for page in sorted(query):
-            gaps += [f"{reached + 1:,} to {page.skip:,}"] if page.skip > reached else []
+            if page.skip > reached:
+                gaps.append(f"{reached + 1:,} to {page.skip:,}")
             reached = max(reached, page.skip + page.limit)
         if gaps:
             log.warning(

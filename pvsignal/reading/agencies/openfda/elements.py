@@ -63,7 +63,8 @@ def runs_of(records: Iterable[tuple[int, Record]]) -> Iterator[Run]:
         for name, value in record.items():
             if name in _GROUPS:
                 # Records converted from XML have a lone object where there should be a list of one.
-                for inner in value if isinstance(value, list) else [value]:
+                members = value if isinstance(value, list) else [value]
+                for inner in members:
                     if isinstance(inner, dict):
                         add(name, inner)
             elif name in _WANTED and not isinstance(value, dict | list):

@@ -80,9 +80,8 @@ def read_records(files: Iterable[tuple[Table, Iterable[Run]]], options: ReadOpti
     version = amounts(rows["safetyreportversion"], np.inf)
     version = pc.coalesce(version, np.where(nullifies, np.inf, 0)).to_numpy()  # a nullification may have no number
     updated = day_numbers(agency_dates(rows["receiptdate"]), 0)
-    last = best_rows(
-        report, len(ids), np.unique(version, return_inverse=True)[1], updated, nullifies.astype(np.int8), sizes
-    )
+    _, version_rank = np.unique(version, return_inverse=True)
+    last = best_rows(report, len(ids), version_rank, updated, nullifies.astype(np.int8), sizes)
     void = np.bincount(report[nullifies], minlength=len(ids)) > 0
     resent = ids.filter(void & ~nullifies[last])
     if len(resent):
@@ -105,7 +104,8 @@ def read_records(files: Iterable[tuple[Table, Iterable[Run]]], options: ReadOpti
     names = products
     if drug_field != "medicinalproduct":  # whoever names the field of brands wants brands
         names = pc.if_else(is_unstated(substances, options.ingredients), products, substances)
-        audit.clues.products += [product_rows(products, substances)] if options.ingredients else []
+        if options.ingredients:
+            audit.clues.products.append(product_rows(products, substances))
     rank = role_ranks(roles)
     given = rank != NOT_GIVEN
     suspect = rank >= SUSPECT
@@ -168,9 +168,8 @@ def _ages(rows: pa.Table, began: NDArray[np.int32]) -> pa.Array:
 def _onsets(rows: pa.Table, suspect: NDArray[np.bool_], began: NDArray[np.int32]) -> pa.Array:
     """From the dates; else the interval that the report states, for a suspect drug or for a reaction."""
     holder, starts = _items(rows, "drugstartdate")
-    found = [
-        values.days_between(values.first_marks(holder[suspect], len(rows), values.day_marks(starts)[suspect]), began)
-    ]
+    first_dose = values.first_marks(holder[suspect], len(rows), values.day_marks(starts)[suspect])
+    found = [values.days_between(first_dose, began)]
     for element, chosen in (("drugstartperiod", suspect), ("reactionfirsttime", None)):
         owner, intervals = _items(rows, element)
         days = values.days_in(intervals, _items(rows, f"{element}unit")[1])
@@ -240,9 +239,8 @@ def _field(options: ReadOptions, keyword: str) -> str:
 def _tidied(rows: pa.Table, with_details: bool) -> pa.Table:
     """What is not needed later goes at once, since every version of every report is held until all are read."""
     sender = rows["senderorganization"]
-    sender = pc.if_else(
-        pc.equal(sender, "FDA-Public Use"), None, sender
-    )  # it names the company as a duplicate's source
+    # FDA gives itself as the sender, and the company as the source of a duplicate.
+    sender = pc.if_else(pc.equal(sender, "FDA-Public Use"), None, sender)
     narratives = rows["narrativeincludeclinical"]
     began = pc.struct_field(pc.extract_regex(narratives, _EVENT_DATE), "day")
     replaced = {

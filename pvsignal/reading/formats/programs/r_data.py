@@ -50,7 +50,9 @@ class Value:
         return self.attributes[attribute].column().fill_null("").to_pylist() if attribute in self.attributes else []
 
     def _text(self, string: Any) -> str | None:
-        encoding = "cp1252" if string.info.gp & _LATIN1 else "utf-8" if string.info.gp else self._encoding
+        encoding = self._encoding
+        if string.info.gp:  # the string declares its own
+            encoding = "cp1252" if string.info.gp & _LATIN1 else "utf-8"
         return None if string.value is None else str(string.value.decode(encoding, "replace"))
 
     def column(self) -> pa.Array:

@@ -36,12 +36,12 @@ class DatabaseTable(Table):
 
 
 def open_sqlite(member: Member, encoding: str | None) -> list[Table]:
+    headers = {}
     with _connected(member) as database:
-        headers = {
-            name: [column[0] for column in cursor.description]
-            for (name,) in database.execute(_TABLES).fetchall()
-            if (cursor := database.execute(f"select * from {_identifier(name)} limit 1")).fetchone()
-        }
+        for (name,) in database.execute(_TABLES).fetchall():
+            cursor = database.execute(f"select * from {_identifier(name)} limit 1")
+            if cursor.fetchone():
+                headers[name] = [column[0] for column in cursor.description]
     if not headers:
         raise NotATableError(f"{member.label} is a database with no rows; expected a table of reports.")
     return [
@@ -59,7 +59,8 @@ def _connected(member: Member) -> Iterator[sqlite3.Connection]:
             if os.path.exists(journal) and any(_start(journal)):
                 raise InputError(f"{member.label} has changes that are still in {journal}. Close the program using it.")
     address = f"{Path(content).resolve().as_uri()}?mode=ro&immutable=1" if isinstance(content, str) else ":memory:"
-    address = address.replace("file://", "file:////", not address.startswith("file:///"))  # a network share
+    if not address.startswith("file:///"):  # a network share
+        address = address.replace("file://", "file:////", 1)
     with damage_explained(member.label, sqlite3.Error), closing(sqlite3.connect(address, uri=True)) as database:
         if not isinstance(content, str):
             image = content.getvalue()

@@ -22,9 +22,10 @@ _RULES: dict[str, Callable[[str], Iterable[entries.Entry]]] = {
 }
 _NAMES = (entries.SUSPECT, entries.CONCOMITANT, entries.EVENT)
 _ROLES = "\0role"  # a column that no file has
+_LISTS = pa.list_(pa.string())
 
 
-def unlisted(part: Part, options: ReadOptions) -> Part:
+def with_agency_lists_split(part: Part, options: ReadOptions) -> Part:
     """The part with true lists of names in place of the agency's cells. A separator that the user gives comes first."""
     for kind in ("drug", "event"):
         for name in getattr(part.columns, kind):
@@ -36,10 +37,8 @@ def unlisted(part: Part, options: ReadOptions) -> Part:
                 [entry for entry in rule(text or "") if entry[0] in _NAMES and not is_missing(entry[1])]
                 for text in cells.dictionary.to_pylist()
             ]
-            kinds, names = (
-                pa.array([[entry[i] for entry in own] for own in found], pa.list_(pa.string())).take(cells.indices)
-                for i in (0, 1)
-            )
+            kinds = pa.array([[role for role, _ in own] for own in found], _LISTS).take(cells.indices)
+            names = pa.array([[term for _, term in own] for own in found], _LISTS).take(cells.indices)
             part = part.having(name, names)
             if part.columns.drug == [name] and not part.columns.role:
                 part = replace(part, columns=replace(part.columns, role=_ROLES)).having(_ROLES, kinds)

@@ -168,15 +168,18 @@ def _deaths(part: Part) -> Column | None:
             outcomes.append(by_distinct(cells, entries.eu_outcomes))
         elif is_event:
             printed = pc.match_substring_regex(as_text(cells), _IN_RECORDS)
-            boxes += [printed] if pc.any(printed).as_py() else []
+            if pc.any(printed).as_py():
+                boxes.append(printed)
         elif _DEATH_BOX.fullmatch(key):
             answers = _answers("fatal", encoded(cells), key, part.where(name))
-            boxes += [] if answers is None or answers.null_count == len(answers) else [answers]
+            if answers is not None and answers.null_count < len(answers):
+                boxes.append(answers)
         elif _DEATH_DATE.fullmatch(key):
             dates.append(cells)
         elif _OUTCOME.fullmatch(key):
             told = fatal(outcomes=[cells], codes=E2B_FATAL if key.startswith("reactionoutcome") else None)
-            boxes += [told] if key.startswith("outccod") or pc.any(pc.equal(told, "yes")).as_py() else []
+            if key.startswith("outccod") or pc.any(pc.equal(told, "yes")).as_py():
+                boxes.append(told)
     found = fatal(boxes=boxes, outcomes=outcomes, dates=dates)
     if found is None or found.null_count == len(found):
         return None

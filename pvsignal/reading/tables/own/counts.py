@@ -62,7 +62,7 @@ def counts_of(parts: list[Part], reports: int, options: ReadOptions) -> tuple[ND
     return counts, names
 
 
-def repeated(reports: Reports, counts: NDArray[np.int64], names: list[str]) -> Reports:
+def as_many_as_counted(reports: Reports, counts: NDArray[np.int64], names: list[str]) -> Reports:
     """Each report as many times as it counts, numbered from 1. Its count is then 1, so that it is no weight twice."""
     source = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
 
@@ -180,14 +180,12 @@ def _question_rows(part: Part, options: ReadOptions) -> None:
 def _unnamed_count(part: Part) -> str | None:
     """The first column of whole numbers in a table with one row for each pair."""
     own = part.columns.covariates
-    for name in (own[new] for new in own if new != "received" and not pa.types.is_nested(part.data[own[new]].type)):
+    for meaning, name in own.items():
+        if meaning == "received" or pa.types.is_nested(part.data[name].type):
+            continue
         numbers = _numbers(part, name)
-        if (
-            len(numbers) > 2
-            and not numbers.null_count
-            and pc.max(numbers).as_py() > 1
-            and pc.min(numbers).as_py() < 1000
-        ):
+        is_whole = len(numbers) > 2 and not numbers.null_count
+        if is_whole and pc.max(numbers).as_py() > 1 and pc.min(numbers).as_py() < 1000:
             return name if _has_each_pair_once(part, list(own.values())) else None
     return None
 

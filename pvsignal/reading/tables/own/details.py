@@ -25,7 +25,7 @@ _HEADINGS = {
 _RULES = {"dose_number": dose_numbers, "dechallenge": challenges, "rechallenge": challenges}
 
 
-def set_aside(columns: Columns, converted: Converted | None, wanted: bool) -> dict[str, str]:
+def set_details_aside(columns: Columns, converted: Converted | None, wanted: bool) -> dict[str, str]:
     """The columns of details, by meaning. A narrative is no covariate, and is loaded only if it is ``wanted``."""
     keys = {element_key(own): own for own in columns.covariates.values()}
     meanings = {NARRATIVE, *converted.details} if converted else _HEADINGS.keys() - {DRUG_DETAILS}

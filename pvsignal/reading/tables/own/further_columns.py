@@ -49,11 +49,16 @@ def _add_names(columns: Columns, keys: dict[str, str], options: ReadOptions) -> 
     every = _first(keys, *FURTHER["all_drugs"])
     if not options.drug_col and (not columns.drug or SUSPECT.fullmatch(column_key(columns.drug[0]))):
         suspect = columns.drug[:1] or suspect
-        named = _last_resort(keys, "drug") or (
-            _first(keys, "name") if columns.event and _first(keys, *FURTHER["count"]) else None
-        )
+        named = _last_resort(keys, "drug")
+        if not named and columns.event and _first(keys, *FURTHER["count"]):  # a table of counts may say just "name"
+            named = _first(keys, "name")
         columns.further = _fitting(keys, CONCOMITANT) if suspect and not every else []
-        columns.drug = [every] if every else [named] if named and not columns.drug else suspect + columns.further
+        if every:
+            columns.drug = [every]
+        elif named and not columns.drug:
+            columns.drug = [named]
+        else:
+            columns.drug = suspect + columns.further
     if not options.drug_col and columns.drug and not suspect and not columns.role:
         concomitant = _fitting(keys, CONCOMITANT)
         suspect = columns.drug[:1] if concomitant and len(columns.drug) == 1 else []

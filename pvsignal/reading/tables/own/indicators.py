@@ -51,7 +51,11 @@ def with_indicators(part: Part, options: ReadOptions) -> Part:
     """The part with a list of names in place of its indicator columns."""
     for kind in ("drug", "event"):
         names: list[str] = getattr(part.columns, kind)
-        ticked = {name: np.flatnonzero(rows) for name in names if (rows := ticks(part.data[name])) is not None}
+        ticked = {}
+        for name in names:
+            yes = ticks(part.data[name])
+            if yes is not None:
+                ticked[name] = np.flatnonzero(yes)
         filled = any(len(rows) for rows in ticked.values())
         guessed = kind in part.columns.guessed
         pattern = "*" in (getattr(options, f"{kind}_col") or "")

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pyarrow as pa
@@ -29,9 +30,8 @@ _FDA_COLUMNS = {"prodai", "activesubstancename", "patientdrug"}
 def with_true_lists(part: Part) -> Part:
     """A column called suspect or concomitant drugs may hold a tick or a number instead of names."""
     own = part.columns
-    lists = dict(part.columns.lists)
     drugs = [name for name in own.drug if name == own.drug[0] or name not in own.further or _has_names(part, name)]
-    lists = {kind: name for kind, name in lists.items() if name in drugs or _has_names(part, name)}
+    lists = {kind: name for kind, name in own.lists.items() if name in drugs or _has_names(part, name)}
     marks = own.lists.get("suspect_drugs")
     rows = ticks(part.data[marks]) if marks and "suspect_drugs" not in lists and not own.role else None
     if rows is not None:
@@ -133,9 +133,11 @@ def warn_of_idle_separators(parts: list[Part], options: ReadOptions) -> None:
     uses = {"list_separator": ("drug", "event"), "drug_separator": ("drug",), "event_separator": ("event",)}
     for keyword, kinds in uses.items():
         mark = getattr(options, keyword)
-        held = [(part, name) for part in parts for kind in kinds for name in getattr(part.columns, kind)]
+        if mark in (None, NO_SEPARATOR):
+            continue
+        held = [(part, name) for part, kind in product(parts, kinds) for name in getattr(part.columns, kind)]
         texts = (encoded(part.data[name]).dictionary for part, name in held if is_text(part.data[name].type))
-        if mark not in (None, NO_SEPARATOR) and not any(pc.any(pc.match_substring(t, mark)).as_py() for t in texts):
+        if not any(pc.any(pc.match_substring(cells, mark)).as_py() for cells in texts):
             meant = mark.strip("'\"$").replace("\\n", "\n").replace("\\t", "\t")
             word = separator_word(meant if meant in SEPARATOR_WORDS.values() else ",")
             log.warning(

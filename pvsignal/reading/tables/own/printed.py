@@ -56,13 +56,15 @@ _KEYS = {
 }
 
 
-def unprinted(part: Part, options: ReadOptions, audit: Audit) -> Part:
+def with_printed_lists_parsed(part: Part, options: ReadOptions, audit: Audit) -> Part:
     """The part with true lists in place of printed ones."""
     own = part.columns
     lists = part.columns.lists
     kinds = {name: kind.replace("suspect_drugs", "drug") for kind, name in lists.items()}
     kinds |= dict.fromkeys(own.drug, "drug") | dict.fromkeys(own.event, "event")
-    for name, kind in (kinds | ({own.role: "role"} if own.role else {})).items():
+    if own.role:
+        kinds[own.role] = "role"
+    for name, kind in kinds.items():
         stored = part.data[name].type
         if is_list(stored) and pa.types.is_struct(stored.value_type):  # true records, in Parquet or a DataFrame
             part = part.having(name, pa.array([str(cell or []) for cell in part.data[name].to_pylist()], pa.string()))
@@ -162,7 +164,9 @@ def parse(text: str) -> tuple[list[Item], bool]:
 
 
 def _tokens(text: str) -> Iterator[tuple[str, str]]:
-    for found in _TOKEN.finditer("" if text.strip() == "character(0)" else text):
+    if text.strip() == "character(0)":  # R's empty list
+        return
+    for found in _TOKEN.finditer(text):
         string, opening, closing, colon, unclosed, word = found.groups()
         if string:
             yield "value", _unescaped(string)
@@ -170,8 +174,12 @@ def _tokens(text: str) -> Iterator[tuple[str, str]]:
             yield "cut", ""
         elif word:
             yield "value", "" if re.fullmatch(rf"(np\.)?({_NOTHING})", word) else word
-        elif opening or closing or colon:
-            yield "open" if opening else "close" if closing else "colon", ""
+        elif opening:
+            yield "open", ""
+        elif closing:
+            yield "close", ""
+        elif colon:
+            yield "colon", ""
 
 
 def _unescaped(literal: str) -> str:
@@ -190,7 +198,8 @@ def _field(item: Item, kind: str, plain: str | None = None) -> str:
 
 
 def _lists(cells: list[list[Item]], kind: str, where: str) -> pa.Array:
-    keys = {key: None for cell in cells for item in cell if isinstance(item, dict) for key in item}
+    records = (item for cell in cells for item in cell if isinstance(item, dict))
+    keys = dict.fromkeys(key for record in records for key in record)
     if keys and kind in ("drug", "event") and keys.keys().isdisjoint((*_KEYS[kind], "name")):
         raise InputError(
             f"{where} holds records with the fields {listed(keys, 10)}; expected one called '{kind}' or 'name'. "

@@ -17,7 +17,11 @@ class Repeats:
         self._prints: list[NDArray[np.int64]] = []
 
     def one_row_each(self, part: Part) -> bool:
-        return not self._possible or 10 * len(number_keys(part.report.astype(np.int64))[0]) >= 9 * len(part.report)
+        """Whether its reports have one row each, but for a few."""
+        if not self._possible:
+            return True
+        reports, _ = number_keys(part.report.astype(np.int64))
+        return 10 * len(reports) >= 9 * len(part.report)
 
     def add(self, part: Part, drugs: list[Pairs], events: list[Pairs]) -> None:
         if not self._possible:

@@ -68,7 +68,7 @@ def _check_side_by_side(part: Part, options: ReadOptions) -> None:
         )
 
 
-def warn_of_strangers(parts: list[Part], reports: int) -> None:
+def warn_of_unrelated_tables(parts: list[Part], reports: int) -> None:
     """A database or a workbook has other tables with a column 'id', whose rows would each become a report."""
     named = [part for part in parts if part.columns.drug or part.columns.event]
     keys = {column_key(part.columns.id or "") for part in named}
