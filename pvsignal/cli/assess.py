@@ -43,7 +43,7 @@ def command(
 
     It describes the cases, fits the pair in other ways and within subgroups, and looks at onset, the course over time,
     lots and other explanations. The Word document adds plots, the cases with their narratives, and room to conclude
-    and sign. Give a scan's folder as INPUT, and its reports, settings and decisions are used.
+    and sign. A scan's folder as INPUT brings its reports, settings and decisions.
     """
     chosen = output_format or "table"
     if output:

@@ -39,8 +39,8 @@ def command(
     """List the reports behind a drug and an event, one a row.
 
     A terminal shows their summary instead, beside the drug's other reports, and a workbook has both. Without an event,
-    all the drug's reports are listed. A patient's reports share a duplicate_group. Give a scan's folder as INPUT, and
-    its reports and settings are used.
+    all the drug's reports are listed. A patient's reports share a duplicate_group. A scan's folder as INPUT brings
+    its reports and settings.
     """
     from pvsignal.assessment.loading import Need
     from pvsignal.assessment.questions import cases_in

@@ -16,7 +16,7 @@ from pvsignal.cli.subcommand import subcommand
 def command(inputs: Inputs, output: Output, least: int, match: str | None) -> None:
     """List the drugs, commonest first.
 
-    Piped, it prints one bare name a line, ready for `while read`; --format csv adds the numbers of reports.
-    A scan's folder stands for all that it read.
+    Piped, it prints one bare name a line; --format csv adds the counts.
+    INPUT can be a scan's folder.
     """
     list_names(inputs, output, "drug", least, match)

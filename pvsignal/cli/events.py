@@ -38,8 +38,8 @@ def listing_options(kind: str, unit: str) -> Callable[[Command], Command]:
 def command(inputs: Inputs, output: Output, least: int, match: str | None) -> None:
     """List the events, commonest first.
 
-    Piped, it prints one bare name a line, ready for `while read`; --format csv adds the numbers of cases.
-    A scan's folder stands for all that it read.
+    Piped, it prints one bare name a line; --format csv adds the counts.
+    INPUT can be a scan's folder.
     """
     list_names(inputs, output, "event", least, match)
 

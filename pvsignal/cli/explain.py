@@ -37,7 +37,7 @@ def command(
 
     It gives the counts, any doubts, the other drugs that account for the cases, the strength of the evidence, and the
     cases to review. With --with-drug it says whether the two drugs interact. --format json has every case's id.
-    Give a scan's folder as INPUT, and its reports and settings are used.
+    A scan's folder as INPUT brings its reports and settings.
     """
     if plot and with_drug is None:
         raise click.UsageError("--plot draws two drugs, so it needs --with-drug. For one drug, use fit --plot.")

@@ -14,10 +14,9 @@ def names_option(kind: str, meaning: str) -> Callable[[Command], Command]:
     return click.option(f"--{kind}", f"{kind}s", metavar="NAME", multiple=True, help=f"{meaning} Repeat it for more.")
 
 
-def rule_option(effect: str) -> Callable[[Command], Command]:
-    """Add --rule. The command receives ``rules``."""
-    meaning = f"{effect} the pairs that your own procedure flags, such as 'eb05>=2,cases>=3'."
-    return click.option("--rule", "rules", metavar="TEXT", multiple=True, help=f"{meaning} Repeat it for other rules.")
+def rule_option(meaning: str) -> Callable[[Command], Command]:
+    """Add --rule, which may be repeated. The command receives ``rules``."""
+    return click.option("--rule", "rules", metavar="TEXT", multiple=True, help=meaning)
 
 
 def events_or_drugs(command: Command) -> Command:

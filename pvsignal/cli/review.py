@@ -56,7 +56,7 @@ _REFUSES = {
     help="Only signals with this doubt, such as duplicates, or with none. Repeat it for more. Neither it nor --max-q "
     "hides a watched event, or a decision that a death reopened.",
 )
-@rule_option("Also queue")
+@rule_option("Also queue the pairs that your own procedure flags, such as 'eb05>=2,cases>=3'. Repeat it for more.")
 @click.option(
     "--top",
     metavar="N",

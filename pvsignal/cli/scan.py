@@ -60,7 +60,7 @@ _SUMMARISED = ("onset_days", "reporter")  # the columns that a scan's summaries 
     help="How to print the changes; 'digest' is a short text for a mail, on what is new in the review queue.  "
     "[default: table on a terminal, csv when piped]",
 )
-@rule_option("In a digest, add")
+@rule_option("For a digest, as in review.")
 @settings_options
 @reading_options
 @common_options
