@@ -27,10 +27,11 @@ def test_the_old_file_stays_until_the_new_one_is_whole(tmp_path):
     path = tmp_path / "out.csv"
     path.write_text("old")
     path.chmod(0o640)
+    mode = stat.S_IMODE(path.stat().st_mode)  # Windows keeps only whether it may be written
     with atomic_write(path) as temporary:
         temporary.write_text("new")
         assert path.read_text() == "old"
-    assert (path.read_text(), stat.S_IMODE(path.stat().st_mode), os.listdir(tmp_path)) == ("new", 0o640, ["out.csv"])
+    assert (path.read_text(), stat.S_IMODE(path.stat().st_mode), os.listdir(tmp_path)) == ("new", mode, ["out.csv"])
 
 
 @pytest.mark.parametrize("error", [KeyboardInterrupt(), OSError(errno.ENOSPC, "full")])
@@ -44,6 +45,7 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, error):
     assert getattr(error, "filename", str(path)) == str(path)
 
 
+@pytest.mark.skipif(os.name == "nt", reason="needs links and named pipes")
 def test_a_link_stays_a_link_and_a_pipe_a_pipe(tmp_path):
     link, pipe = tmp_path / "link", tmp_path / "pipe"
     link.symlink_to(tmp_path / "real")

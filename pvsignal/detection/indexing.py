@@ -1,5 +1,6 @@
 """Making a table's index, when asked or when it is first missed: all is prepared once, and written down as it goes."""
 
+import gc
 import json
 import logging
 import os
@@ -14,7 +15,7 @@ import pyarrow.parquet as pq
 
 from pvsignal.detection.detector import Detector
 from pvsignal.errors import InputError, PvsignalError, option
-from pvsignal.files import as_meant, atomic_write
+from pvsignal.files import WINDOWS, as_meant, atomic_write
 from pvsignal.reading.formats.archives import damage_explained
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.read import Source, read_with
@@ -64,6 +65,7 @@ def index_with(table: str, options: ReadOptions, settings: Settings, progress: P
             "`pvsignal convert INPUT... -o reports.parquet --index`."
         )
     path = index_paths(table)[0]
+    _close_unused_indexes()
     _write(table, path, options, settings, progress, automatic=False)
     _discard_stale(places_of(table))  # opening the new index here checks and seals it
     return Path(path)
@@ -102,6 +104,7 @@ def _write_if_missed(
     table: str, rows: int, purpose: str, options: ReadOptions, settings: Settings, progress: Progress | None
 ) -> None:
     """Whatever goes wrong, the command goes on without the index."""
+    _close_unused_indexes()
     places = places_of(table)
     if _serve(places, purpose):  # another process has just written it
         return
@@ -151,6 +154,12 @@ def _write(
         [read] = [each for each in reports.audit.inputs if each.use == "reports"]
         purposes = list(_purposes(options, settings).values())
         writer.finish(whole, read.bytes, read.sha256, purposes, automatic)
+
+
+def _close_unused_indexes() -> None:
+    """Windows cannot replace a mapped file, and what an earlier call read keeps its index mapped until collected."""
+    if WINDOWS:
+        gc.collect()
 
 
 def _discard_stale(places: list[Place]) -> None:

@@ -1,5 +1,6 @@
 """An index changes nothing but the time: neither results nor messages, and least of all when it is out of date."""
 
+import gc
 import os
 import pickle
 import re
@@ -60,6 +61,12 @@ def said(command, *more, table="t.parquet"):
     return done.stdout_bytes, re.sub("Compiling .*\n", "", done.stderr)
 
 
+def unmap():
+    """As the end of a command's process does. Windows lets nobody change a file that is mapped."""
+    if os.name == "nt":
+        gc.collect()
+
+
 def unread(monkeypatch):
     monkeypatch.setattr(pq.ParquetFile, "read_row_group", lambda *_, **__: pytest.fail("the table was read"))
 
@@ -117,12 +124,15 @@ def test_a_side_table_counts_by_its_content(table, name):
     before = said(COMMANDS[0], *options)
     Path(name).write_text({"map.csv": "drug,class\nAspirin,Cerivastatin\n"}.get(name, "report_id,matched_id,same\n"))
     after = said(COMMANDS[0], *options)
+    unmap()
     Path("t.parquet.pvi").unlink()
     assert before != after == said(COMMANDS[0], *options)
 
 
 @pytest.fixture(params=["small", "sealed", "sealed on Windows"])
 def indexed(request, table, monkeypatch):
+    if request.param == "sealed" and os.name == "nt":
+        pytest.skip("this seal needs a time of last change")
     if request.param != "small":
         for name, value in {"SEALED_FROM": 0, "SETTLED_NS": -1e9, "WINDOWS": "Windows" in request.param}.items():
             monkeypatch.setattr(pvi, name, value)
@@ -150,6 +160,7 @@ def test_a_damaged_index_is_ignored(table, indexed):
     damaged = [whole[:size] for size in (0, 5, 50, len(whole) - 1, *places)] + [whole + b"x", pickle.dumps(print)]
     damaged += [whole[:at] + b"\x55" * 64 + whole[at + 64 :] for at in (8, len(whole) - 80, *places)]
     for content in damaged:
+        unmap()
         indexed.write_bytes(content)
         listed, notes = said(["events"])
         assert listed == expected and "is ignored" in notes
