@@ -3,6 +3,8 @@
 import contextlib
 import os
 import shutil
+import subprocess
+import sys
 import threading
 from pathlib import Path
 
@@ -100,3 +102,9 @@ def test_an_input_is_not_replaced_under_another_of_its_names(weeks, tmp_path):
     for arguments in (["convert", source], ["events", source], ["convert", weeks / "2.parquet", "--drug-map", source]):
         refused = invoke(*arguments, "-o", other_name)
         assert refused.exit_code == 2 and "would overwrite" in refused.stderr
+
+
+def test_messages_in_a_pipe_are_utf8_as_results_are(tmp_path):
+    command = [sys.executable, "-m", "pvsignal", "events", tmp_path / "Zoë 薬.csv"]
+    refused = subprocess.run(command, input=b"", capture_output=True, check=False)
+    assert "Zoë 薬.csv" in refused.stderr.decode()

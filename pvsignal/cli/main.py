@@ -106,6 +106,7 @@ class Program(click.Group):
                 setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
         if os.name == "nt":
             _mend_pipe()
+            _write_messages_as_utf8()
         start_logging()
         _tune_interpreter()
         try:
@@ -143,6 +144,12 @@ def _mend_pipe() -> None:
         if stat.S_ISFIFO(os.fstat(sys.stdout.fileno()).st_mode):
             pipe = io.BufferedWriter(_WindowsPipe(sys.stdout.fileno(), "w", closefd=False))
             sys.stdout = io.TextIOWrapper(pipe, sys.stdout.encoding, sys.stdout.errors)
+
+
+def _write_messages_as_utf8() -> None:
+    """As the results are, with which they may share a file. Windows would use its code page."""
+    if isinstance(sys.stderr, io.TextIOWrapper):
+        sys.stderr.reconfigure(encoding="utf-8", errors="backslashreplace")
 
 
 def _tune_interpreter() -> None:
