@@ -106,7 +106,8 @@ def main(tables: tuple[Path, ...], events: int, method: str, seed: int, write: b
     """
     texts = []
     for table in tables:
-        study = prepare_study(read_reports(table), Settings(method=method))
+        settings = Settings(method=method, adjust="none")  # the paper's problem has no strata
+        study = prepare_study(read_reports(table), settings)
         found = []
         for event in np.random.default_rng(seed).permutation(np.flatnonzero(study.event_cases >= LEAST_CASES)):
             if len(found) < events and not study.why_skipped(event):

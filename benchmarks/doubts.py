@@ -11,6 +11,7 @@ import pvsignal
 from benchmarks.data import Table
 from benchmarks.planting import plant
 from pvsignal.judgement.doubts.known import DOUBTS
+from pvsignal.reports.ingredients.products import is_placeholder
 
 
 def shares(signals: pd.DataFrame) -> pd.Series:
@@ -36,6 +37,7 @@ def planted(path: Path, seeds: range) -> pd.DataFrame:
         renamed = reports.assign(events=[[names.get(e, e) for e in own] for own in events])
         drawn = pvsignal.read_reports(renamed, ingredients=False)  # the truth goes by the names as given
         found = pvsignal.fit(drawn, drawn.terms.names)
+        found = found[~found.drug.map(is_placeholder).astype(bool)]  # by default these are no drugs
         true = {(names.get(row.event, row.event), row.drug) for row in truth[truth.odds_ratio > 1].itertuples()}
         signals.append(found.assign(true=[pair in true for pair in zip(found.event, found.drug, strict=True)]))
     every = pd.concat(signals)

@@ -15,7 +15,8 @@ def with_copies(reports: pd.DataFrame, seed: int) -> tuple[pd.DataFrame, pd.Data
     """The reports and their copies under new ids; and by id, each one's ``patient``, ``names`` and ``is_copy``."""
     rng = np.random.default_rng(seed)
     drugs = np.where(reports.events.str.len() > 0, reports.drugs.str.len(), 0)
-    patients = rng.choice(len(reports), round(COPIED * len(reports)), replace=False, p=drugs / drugs.sum())
+    how_many = min(round(COPIED * len(reports)), np.count_nonzero(drugs))  # few reports may have an event
+    patients = rng.choice(len(reports), how_many, replace=False, p=drugs / drugs.sum())
     patients = patients.repeat(rng.choice(list(AGAIN), len(patients), p=list(AGAIN.values())))
     copies = reports.take(patients).reset_index(drop=True)
     strays = reports.drugs.explode().dropna().sample(len(copies), replace=True, random_state=rng)
