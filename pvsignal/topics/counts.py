@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pvsignal.case_series.tallies import cases_among, lists_at
+from pvsignal.model.data.patterns import exactly
 from pvsignal.model.jit.compiled import Flags, Floats, Matrix
 from pvsignal.reports.outcomes import UNKNOWN, YES, outcomes_of
 from pvsignal.reports.reports import Reports
@@ -20,16 +22,18 @@ def count_cases(reports: Reports, weights: Floats | None, groups: Sequence[Group
     for place, (drug, _) in enumerate(groups):
         places[drug].append(place)
     drugs = reports.drugs if reports.drugs.by_name else reports.drugs.with_rows()
+    events = exactly(reports.events.starts, np.int64), exactly(reports.events.codes, np.int32)
     counts = np.zeros((len(groups), len(among)))
     for drug, own in places.items():
         group_of = np.full(len(reports.events.names), -1)
         for number, place in enumerate(own):
             group_of[list(groups[place][1])] = number
-        rows = drugs.rows(drug)
-        listed = reports.events.at(rows)
-        group = group_of[listed.codes]
-        cells = np.repeat(rows, listed.sizes()) * len(own) + group
-        case, group = np.divmod(np.unique(cells[group >= 0]), len(own))
+        rows = exactly(drugs.rows(drug), np.int64)
+        bounds, found = cases_among(*lists_at(rows, *events), group_of, len(own))
+        group = np.repeat(np.arange(len(own)), np.diff(bounds))
+        is_first = np.diff(group * len(rows) + found, prepend=-1) > 0  # of a report's terms in that group
+        group = group[is_first]
+        case = rows[found[is_first]]
         weight = 1.0 if weights is None else weights[case]
         for column, mask in enumerate(among):
             counts[own, column] = np.bincount(group, weight * mask[case], len(own))

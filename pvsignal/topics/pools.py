@@ -3,12 +3,13 @@
 import numpy as np
 from scipy import sparse
 
-from pvsignal.model.jit.compiled import Floats, Ints
+from pvsignal.model.jit.compiled import Flags, Floats, Ints
 from pvsignal.topics.likeness import Vectors
 
 CUTS = (0.5, 0.38, 0.28)  # of mean likeness: from near synonyms to one clinical problem
 MOST_TERMS = 40
-_CELLS_AT_ONCE = 1 << 21
+_CELLS_AT_ONCE = 1 << 20
+_UNKNOWN = -1
 
 Terms = tuple[int, ...]  # the numbers of events, rising
 
@@ -19,33 +20,41 @@ def pools_of(vectors: Vectors, terms: Ints) -> list[Terms]:
     Clusters that are each other's nearest are joined, round after round. That gives the usual tree without a table of
     all distances, which for 20,000 terms would take gigabytes.
     """
-    clusters: list[Terms] = [(term,) for term in terms.tolist()]
-    joins: list[tuple[Terms, float]] = []
-    absorbed_at: dict[Terms, float] = {}
-    known: dict[Terms, tuple[Terms, float]] = {}
-    while len(clusters) > 1:
-        nearest, likeness = _nearest(vectors, clusters, known)
-        known = {own: (clusters[other], value) for own, other, value in zip(clusters, nearest, likeness, strict=True)}
+    vectors = vectors.take(terms)
+    # A cluster has the number of its first term, among these.
+    members: list[Terms] = [(term,) for term in terms.tolist()]
+    cluster_of = np.arange(len(terms))
+    is_open = np.ones(len(terms), bool)
+    formed_at = np.zeros(len(terms))
+    nearest = np.full(len(terms), _UNKNOWN)
+    likeness = np.zeros(len(terms))
+    pools = []
+
+    def end_of(cluster: int, absorbed_at: float) -> None:
+        if len(members[cluster]) <= MOST_TERMS and any(formed_at[cluster] >= cut > absorbed_at for cut in CUTS):
+            pools.append(members[cluster])
+
+    while np.count_nonzero(is_open) > 1:
+        sought = np.flatnonzero(is_open & (nearest == _UNKNOWN))
+        nearest[sought], likeness[sought] = _nearest(vectors, cluster_of, is_open, sought)
         # A cluster with nothing near it never will have, since a join only averages what was there.
-        open_still = likeness >= min(CUTS)
-        places = np.arange(len(clusters))
-        firsts = np.flatnonzero(open_still & (nearest[nearest] == places) & (places < nearest))
-        if not len(firsts):
-            firsts = np.flatnonzero(open_still & (likeness == likeness.max()))[:1]  # rounding has broken a tie
-        open_still[firsts] = False
-        open_still[nearest[firsts]] = False
-        joined = []
-        for first in firsts.tolist():
-            parts = clusters[first], clusters[nearest[first]]
-            absorbed_at |= dict.fromkeys(parts, likeness[first])
-            joined.append(tuple(sorted(parts[0] + parts[1])))
-            joins.append((joined[-1], likeness[first]))
-        clusters = sorted([*joined, *(clusters[place] for place in np.flatnonzero(open_still))])
-    return sorted(
-        pool
-        for pool, formed_at in joins
-        if len(pool) <= MOST_TERMS and any(formed_at >= cut > absorbed_at.get(pool, 0) for cut in CUTS)
-    )
+        is_open &= likeness >= min(CUTS)
+        firsts = _joining(np.flatnonzero(is_open), nearest, likeness)
+        seconds = nearest[firsts]
+        for first, second in zip(firsts.tolist(), seconds.tolist(), strict=True):
+            end_of(first, likeness[first])
+            end_of(second, likeness[first])
+            members[first] = tuple(sorted(members[first] + members[second]))
+            formed_at[first] = likeness[first]
+        is_open[seconds] = False
+        joined_into = np.arange(len(terms))
+        joined_into[seconds] = firsts
+        cluster_of = joined_into[cluster_of]
+        # For the same reason, any other cluster's nearest stays its nearest.
+        nearest[np.isin(nearest, [firsts, seconds]) | ~is_open[nearest]] = _UNKNOWN
+    for cluster in np.unique(cluster_of).tolist():
+        end_of(cluster, 0.0)
+    return sorted(pools)
 
 
 def membership(sets: list[Terms], names: int) -> sparse.csr_array:
@@ -55,31 +64,29 @@ def membership(sets: list[Terms], names: int) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(members)), members, starts), (len(sets), names))
 
 
-def _shares(clusters: list[Terms], names: int) -> sparse.csr_array:
-    shares = membership(clusters, names)
-    sizes = np.diff(shares.indptr)
-    shares.data /= np.repeat(sizes, sizes)
-    return shares
+def _joining(clusters: Ints, nearest: Ints, likeness: Floats) -> Ints:
+    """Of each two clusters that are each other's nearest, the first."""
+    others = nearest[clusters]
+    firsts = clusters[(nearest[others] == clusters) & (clusters < others)]
+    if len(firsts) or not len(clusters):
+        return firsts
+    return clusters[[likeness[clusters].argmax()]]  # rounding has broken a tie
 
 
-def _nearest(vectors: Vectors, clusters: list[Terms], known: dict[Terms, tuple[Terms, float]]) -> tuple[Ints, Floats]:
-    """By cluster, the place of its nearest and their likeness. No join brings a cluster nearer than its parts were, so
-    what is ``known`` from the round before holds as long as both clusters do."""
-    count = len(clusters)
-    place_of = {cluster: place for place, cluster in enumerate(clusters)}
-    nearest = np.full(count, -1)
-    best = np.empty(count)
-    for place, cluster in enumerate(clusters):
-        if cluster in known:
-            other, best[place] = known[cluster]
-            nearest[place] = place_of.get(other, -1)
-
-    means = vectors.means(_shares(clusters, len(vectors.dense)))
-    sought = np.flatnonzero(nearest < 0)
-    for rows in np.array_split(sought, len(sought) * count // _CELLS_AT_ONCE + 1):
-        likeness = means.take(rows).likeness(means).astype(np.float32)  # so that equal ones tie in spite of rounding
-        places = np.arange(len(rows))
-        likeness[places, rows] = -np.inf
-        nearest[rows] = likeness.argmax(axis=1)
-        best[rows] = likeness[places, nearest[rows]]
-    return nearest, best
+def _nearest(vectors: Vectors, cluster_of: Ints, is_open: Flags, sought: Ints) -> tuple[Ints, Floats]:
+    """For each of the ``sought`` clusters, its nearest open one and their likeness."""
+    clusters = np.flatnonzero(is_open)
+    terms = np.flatnonzero(is_open[cluster_of])
+    place_of = np.searchsorted(clusters, cluster_of[terms])
+    share = 1 / np.bincount(place_of)[place_of]
+    means = vectors.means(sparse.csr_array((share, (place_of, terms)), (len(clusters), len(cluster_of))))
+    nearest = []
+    best = []
+    for places in np.array_split(np.searchsorted(clusters, sought), len(sought) * len(clusters) // _CELLS_AT_ONCE + 1):
+        likeness = means.take(places).likeness(means)
+        rows = np.arange(len(places))
+        likeness[rows, places] = -np.inf
+        found = likeness.argmax(axis=1)
+        nearest.append(clusters[found])
+        best.append(likeness[rows, found])
+    return np.concatenate(nearest), np.concatenate(best)

@@ -56,8 +56,11 @@ class Sparse(NamedTuple):
 
     def at(self, rows: Ints, columns: Ints) -> Floats:
         """The value in each of these cells, or 0."""
-        own = exactly(self.starts, np.int64), exactly(self.columns, np.uint32), exactly(self.values, np.float64)
-        return sparse.values_at(*own, exactly(rows, np.int64), exactly(columns, np.int64))
+        own = exactly(self.starts, np.int64), exactly(self.columns, np.uint32)
+        places = sparse.places_of(*own, exactly(rows, np.int64), exactly(columns, np.int64))
+        values = np.zeros(len(places))
+        values[places >= 0] = self.values[places[places >= 0]]
+        return values
 
 
 @dataclass(frozen=True, eq=False)

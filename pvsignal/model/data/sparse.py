@@ -188,9 +188,9 @@ def count_repeats(starts: Ints, columns: Indexes) -> Indexes:
 
 
 @kernel
-def values_at(starts: Ints, columns: Indexes, values: Floats, rows: Ints, wanted: Ints) -> Floats:
-    """The value in each of ``rows`` at its ``wanted`` column, or 0."""
-    found = floats(len(rows), 0.0)
+def places_of(starts: Ints, columns: Indexes, rows: Ints, wanted: Ints) -> Ints:
+    """For each of ``rows``, where in ``columns`` it has its ``wanted`` one, or -1."""
+    found = ints(len(rows), -1)
     for i in range(len(rows)):
         low = starts[rows[i]]
         size = starts[rows[i] + 1] - low
@@ -199,7 +199,7 @@ def values_at(starts: Ints, columns: Indexes, values: Floats, rows: Ints, wanted
             low += half * (columns[low + half] <= wanted[i])
             size -= half
         if size and columns[low] == wanted[i]:
-            found[i] = values[low]
+            found[i] = low
     return found
 
 
