@@ -1,1 +1,5 @@
-"""The search for reports of one patient: their traits, the pairs worth comparing, the evidence, and the groups."""
+"""The search for reports of one patient. Start at search.py.
+
+marks.py and traits.py describe each report. sketches.py and candidates.py find the pairs that are worth weighing,
+shares.py and evidence.py weigh them, caution.py holds back the doubtful ones, and groups.py joins the rest.
+"""

@@ -1,10 +1,29 @@
-"""From pairs that belong together to sets."""
+"""From pairs of reports to each report's partners, and to sets."""
+
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+
+from pvsignal.model.jit.compiled import Floats, Ints
 
 
-def linked_sets(pairs: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+class Partners(NamedTuple):
+    """Report r's are ``reports[starts[r]:starts[r + 1]]``, best first."""
+
+    starts: Ints
+    reports: Ints
+    pairs: Ints  # beside them, the number of each one's pair
+
+
+def partners_of(first: Ints, second: Ints, merit: Floats, size: int) -> Partners:
+    best = np.argsort(-merit, kind="stable")
+    ends = np.column_stack([first[best], second[best]]).ravel()  # so an end's partner is beside it
+    order = np.sort(ends << 32 | np.arange(len(ends))) & 0xFFFFFFFF  # quicker than a stable argsort
+    starts = np.append(0, np.cumsum(np.bincount(ends, minlength=size)))
+    return Partners(starts, ends[order ^ 1], best[order // 2])
+
+
+def linked_sets(pairs: Ints) -> tuple[Ints, Ints]:
     """The rows that are in a pair, rising, and for each the lowest row that a chain of pairs leads to."""
     rows, places = np.unique(pairs.ravel(), return_inverse=True)
     if not len(rows):

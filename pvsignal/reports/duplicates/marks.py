@@ -4,7 +4,6 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +13,7 @@ from pvsignal.model.jit.compiled import Codes, Ints
 from pvsignal.reports.reports import Reports
 
 UNKNOWN = -1
-NEAR, NEARLY, DIFFERENT, DIFFERENT_IN_BATCH, UNKNOWN_IN_BATCH, RULES = range(6)  # places in ``Mark.rules``
+NEAR, NEARLY, DIFFERENT, DIFFERENT_IN_BATCH, UNKNOWN_IN_BATCH = range(5)  # places in ``Mark.rules``
 NEVER = -math.inf
 SERIES = -7.0  # the weight of what marks two reports as different patients of one case series
 
@@ -49,7 +48,8 @@ def _quarter_of_day(values: pa.Array) -> pa.Array:
 
 def _quarter(values: pa.Array) -> pa.Array:
     parts = pc.extract_regex(values.cast(pa.string()), r"^(?P<year>\d{4})[-_ ]?[Qq](?P<quarter>[1-4])$")
-    year, quarter = (pc.struct_field(parts, name).cast(pa.int32()) for name in ("year", "quarter"))
+    year = pc.struct_field(parts, "year").cast(pa.int32())
+    quarter = pc.struct_field(parts, "quarter").cast(pa.int32())
     return pc.add(pc.multiply(year, 4), quarter)
 
 
@@ -136,8 +136,14 @@ class Numbering:
         return found
 
     def _present(self, marks: tuple[Mark, ...], most: int | None = None) -> dict[Mark, Codes]:
-        numbered = ((mark, self.of(mark)) for mark in marks)
-        return dict(islice(((mark, numbers) for mark, numbers in numbered if numbers is not None), most))
+        found = {}
+        for mark in marks:
+            numbers = self.of(mark)
+            if numbers is not None:
+                found[mark] = numbers
+            if len(found) == most:
+                break
+        return found
 
 
 def numbering_of(reports: Reports) -> Numbering:
@@ -154,10 +160,13 @@ def column_of(reports: Reports, mark: Mark) -> pa.Array | None:
 
 
 def _numbers(reports: Reports, mark: Mark) -> Codes | None:
-    if (values := column_of(reports, mark)) is None:
+    values = column_of(reports, mark)
+    if values is None:
         return None
+    if pa.types.is_dictionary(values.type):
+        values = values.dictionary_decode()
     try:
-        encoded = (values.dictionary_decode() if pa.types.is_dictionary(values.type) else values).dictionary_encode()
+        encoded = values.dictionary_encode()
         numbers = mark.number(encoded.dictionary)
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):  # a user's column of this name that holds something else
         return None

@@ -28,7 +28,8 @@ class Overrulings:
         return hashlib.sha256(repr(self).encode()).hexdigest() if self.ids else None
 
     def row_of(self, ids: pa.Array) -> dict[str, int]:
-        if not (named := self.ids):
+        named = self.ids
+        if not named:
             return {}
         present = np.flatnonzero(pc.is_in(ids, pa.array(named, ids.type)))
         return dict(zip(ids.take(present).to_pylist(), present.tolist(), strict=True))

@@ -84,19 +84,26 @@ def _rings(pairs: Ints) -> Ints:
 
 def _links(traits: Traits, wanted: Flags) -> tuple[Ints, Ints, Floats]:
     """The pairs that score enough, from the wanted reports outwards until no link leads further."""
-    candidates, searched = Candidates(traits), wanted.copy()
+    candidates = Candidates(traits)
+    searched = wanted.copy()
     pairs = np.sort(candidates.of(wanted))
     while True:
-        first, second = pairs >> 32, pairs & 0xFFFFFFFF
+        first, second = np.divmod(pairs, 1 << 32)
+        near = wanted[first] | wanted[second]
+
         # A score depends on the candidates of both its reports.
-        further, near = np.zeros(len(traits), bool), wanted[first] | wanted[second]
-        further[first[near]] = further[second[near]] = True
-        if (further := further & ~searched).any():
-            pairs, searched = np.union1d(pairs, candidates.of(further)), searched | further
+        further = np.zeros(len(traits), bool)
+        further[first[near]] = True
+        further[second[near]] = True
+        further &= ~searched
+        if further.any():
+            pairs = np.union1d(pairs, candidates.of(further))
+            searched |= further
             continue
+
         score = scores(traits, first, second)
         linked = near & (score >= LEAST_SCORE)
-        first, second = first[linked], second[linked]
-        if wanted[first].all() and wanted[second].all():
-            return first, second, score[linked]
-        wanted[first] = wanted[second] = True
+        ends = np.concatenate([first[linked], second[linked]])
+        if wanted[ends].all():
+            return first[linked], second[linked], score[linked]
+        wanted[ends] = True

@@ -2,16 +2,16 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from pvsignal.model.jit.compiled import Codes, Floats, Ints, kernel
+from pvsignal.model.jit.compiled import Codes, Floats, Ints, Matrix, kernel, named_fields
 from pvsignal.reports.duplicates.marks import (
     DIFFERENT,
     DIFFERENT_IN_BATCH,
     NEAR,
     NEARLY,
-    RULES,
     UNKNOWN,
     UNKNOWN_IN_BATCH,
     Numbering,
@@ -21,7 +21,7 @@ from pvsignal.reports.groups import reported_terms
 from pvsignal.reports.mentions import SLICE, Mentions, tally
 from pvsignal.reports.reports import Reports
 
-DRUG, EVENT, FIRST_MARK = 0, 1, 2  # the kinds of trait
+DRUG, EVENT, FIRST_MARK = range(3)  # the kinds of trait
 NAME_REPEATED = 0.85  # how often a second report of a patient repeats a drug or an event
 NAME_MOST = 4.0  # the most that a shared name can weigh: any two names may go together for a reason not yet known
 NAME_LEAST = 0.3  # and the least, so that a very long report is recognised however often it was sent
@@ -29,6 +29,19 @@ NAME_UNSHARED = -1.5  # the weight of a name that only one report of the two has
 LEAST_SCORE = 7.5  # at which two reports are taken for one patient
 COMPLETE_MOST = 3.0  # the most that having no further drug can weigh, and likewise no further event
 CROWD = 64  # more reports than this that agree are a pattern, not a patient
+
+
+@named_fields
+class Compared(NamedTuple):
+    """What a kernel needs of ``Traits`` to compare two reports."""
+
+    starts: Ints
+    codes: Codes
+    names: Codes
+    marks: Codes
+    kind: Codes
+    rules: Matrix
+    personal: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +60,7 @@ class Traits:
     repeated: Floats  # the chance that a second report of the patient has it too
     most: Floats
     # For each mark:
-    rules: Floats
+    rules: Matrix
     personal: int  # a bit for each kind of trait that is a personal mark
     identifying: int  # and for each that is the number of a case
     # By number of drugs, and of events: the weight of a second report that stops at as many.
@@ -57,14 +70,24 @@ class Traits:
     def __len__(self) -> int:
         return len(self.names)
 
+    @property
+    def compared(self) -> Compared:
+        return Compared(self.starts, self.codes, self.names, self.marks, self.kind, self.rules, self.personal)
+
+    def marks_at(self, rows: Ints) -> Codes:
+        """Reports x marks."""
+        return self.marks.reshape(len(self), len(self.rules))[rows]
+
     def complete(self, rows: Ints | slice) -> Floats:
         """The weight of a second report that has no further drug or event."""
-        return self.stopping[0][self.drugs[rows]] + self.stopping[1][self.names[rows] - self.drugs[rows]]
+        drugs = self.drugs[rows]
+        events = self.names[rows] - drugs
+        return self.stopping[DRUG][drugs] + self.stopping[EVENT][events]
 
     def at(self, rows: Ints) -> "Traits":
         """Those of these reports alone."""
         own = Mentions((), self.starts, self.codes).at(rows)
-        marks = self.marks.reshape(len(self), len(self.rules) // RULES)[rows].ravel()
+        marks = self.marks_at(rows).ravel()
         return replace(
             self, starts=own.starts, codes=own.codes, names=self.names[rows], drugs=self.drugs[rows], marks=marks
         )
@@ -78,48 +101,61 @@ class Traits:
 def traits_of(reports: Reports, numbering: Numbering | None = None) -> Traits:
     marks = (numbering or numbering_of(reports)).marks()
     size = len(reports)
-    drugs, events = reports.drugs, reported_terms(reports)
+    drugs = reports.drugs
+    events = reported_terms(reports)
+
+    # 1. Count the values of each kind, and number those that several reports have, from the rarest up.
     counts = [drugs.counts(), events.counts()]
-    counts += [_tally_known(numbers) * bool(mark.repeated) for mark, numbers in marks.items()]
-    firsts = np.cumsum([0, *map(len, counts)])
-    # A mark is shared only where it is known, so its chance of being repeated takes in how often that is.
-    known = [mark.repeated * each.sum() / size for mark, each in zip(marks, counts[FIRST_MARK:], strict=True)]
+    repeated = [NAME_REPEATED, NAME_REPEATED]
+    for mark, numbers in marks.items():
+        counts.append(_tally_known(numbers) * bool(mark.repeated))
+        # A mark is shared only where it is known, so its chance of being repeated takes in how often that is.
+        repeated.append(mark.repeated * counts[-1].sum() / size)
+    kind_starts = np.cumsum([0, *map(len, counts)])
     count = np.concatenate(counts)
     shared = np.flatnonzero(count > 1)
     shared = shared[np.argsort(count[shared], kind="stable")]
-    rank = np.full(len(count), UNKNOWN, np.int32)
-    rank[shared] = np.arange(len(shared))
-    kind = (np.searchsorted(firsts, shared, "right") - 1).astype(np.int32)
+    trait_of = np.full(len(count), UNKNOWN, np.int32)
+    trait_of[shared] = np.arange(len(shared))
+    kind = (np.searchsorted(kind_starts, shared, "right") - 1).astype(np.int32)
 
+    # 2. List each report's.
     numbers = np.stack(list(marks.values()), axis=1).ravel() if marks else np.empty(0, np.int32)
-    starts, codes = np.zeros(size + 1, np.int64), np.empty(count[shared].sum(), np.int32)
-    _list_traits(drugs.starts, drugs.codes, events.starts, events.codes, numbers, firsts, rank, starts, codes)
-    sizes = [
-        np.subtract(each.starts[1:], each.starts[:-1], dtype=np.int32, casting="unsafe") for each in (drugs, events)
-    ]
-    stopping = _stopping(sizes[0]), _stopping(sizes[1])
+    starts = np.zeros(size + 1, np.int64)
+    codes = np.empty(count[shared].sum(), np.int32)
+    _list_traits(drugs.starts, drugs.codes, events.starts, events.codes, numbers, kind_starts, trait_of, starts, codes)
+
+    drug_sizes = _sizes(drugs)
+    event_sizes = _sizes(events)
     return Traits(
-        starts,
-        codes,
-        sizes[0] + sizes[1],
-        sizes[0],
-        numbers,
-        kind,
-        count[shared].astype(np.int32),
-        np.array([NAME_REPEATED, NAME_REPEATED, *known])[kind],
-        np.array([NAME_MOST, NAME_MOST, *(mark.most for mark in marks)])[kind],
-        np.array([mark.rules for mark in marks], np.float64).ravel(),
-        sum(mark.personal << kind for kind, mark in enumerate(marks, FIRST_MARK)),
-        sum(mark.identifying << kind for kind, mark in enumerate(marks, FIRST_MARK)),
-        stopping,
-        events,
+        starts=starts,
+        codes=codes,
+        names=drug_sizes + event_sizes,
+        drugs=drug_sizes,
+        marks=numbers,
+        kind=kind,
+        reports=count[shared].astype(np.int32),
+        repeated=np.array(repeated)[kind],
+        most=np.array([NAME_MOST, NAME_MOST, *(mark.most for mark in marks)])[kind],
+        rules=np.array([mark.rules for mark in marks], np.float64).reshape(len(marks), UNKNOWN_IN_BATCH + 1),
+        personal=sum(mark.personal << kind for kind, mark in enumerate(marks, FIRST_MARK)),
+        identifying=sum(mark.identifying << kind for kind, mark in enumerate(marks, FIRST_MARK)),
+        stopping=(_stopping(drug_sizes), _stopping(event_sizes)),
+        terms=events,
     )
+
+
+def _sizes(names: Mentions) -> Codes:
+    """As ``Mentions.sizes``, in half the memory."""
+    return np.subtract(names.starts[1:], names.starts[:-1], dtype=np.int32, casting="unsafe")
 
 
 def _tally_known(numbers: Codes) -> Ints:
     size = int(numbers.max()) + 2
-    parts = np.array_split(numbers, len(numbers) // max(size, SLICE) + 1)
-    return sum((tally(part + 1, size) for part in parts), np.zeros(size, np.int64))[1:]
+    counts = np.zeros(size, np.int64)
+    for part in np.array_split(numbers, len(numbers) // max(size, SLICE) + 1):  # so that no copy is large
+        counts += tally(part - UNKNOWN, size)
+    return counts[1:]
 
 
 def _stopping(sizes: Codes) -> Floats:
@@ -129,7 +165,8 @@ def _stopping(sizes: Codes) -> Floats:
     """
     reports = tally(sizes, int(sizes.max(initial=0)) + 1)
     names = reports * np.arange(len(reports))
-    return np.minimum(np.log((np.cumsum(names[::-1])[::-1] + 1) / (names + 1)), COMPLETE_MOST)
+    on_as_long_or_longer = np.cumsum(names[::-1])[::-1]
+    return np.minimum(np.log((on_as_long_or_longer + 1) / (names + 1)), COMPLETE_MOST)
 
 
 @kernel
@@ -139,43 +176,49 @@ def _list_traits(
     event_starts: Ints,
     events: Codes,
     marks: Codes,
-    firsts: Ints,
-    rank: Codes,
+    kind_starts: Ints,
+    trait_of: Codes,
     starts: Ints,
     codes: Codes,
 ) -> None:
-    width, filled, own = len(firsts) - 1 - FIRST_MARK, 0, np.empty(len(rank) + 1, np.int32)
-    for r in range(len(starts) - 1):
+    """Fill in ``starts`` and ``codes``. Value v of kind k is the trait ``trait_of[kind_starts[k] + v]``, if any."""
+    width = len(kind_starts) - 1 - FIRST_MARK
+    own = np.empty(len(trait_of) + 1, np.int32)
+    for report in range(len(starts) - 1):
+        # To spare a branch, each is written down, and kept only if it is a trait.
         size = 0
-        for k in range(drug_starts[r], drug_starts[r + 1]):
-            own[size] = trait = rank[drugs[k]]
+        for k in range(drug_starts[report], drug_starts[report + 1]):
+            own[size] = trait = trait_of[drugs[k]]
             size += trait != UNKNOWN
-        for k in range(event_starts[r], event_starts[r + 1]):
-            own[size] = trait = rank[firsts[EVENT] + events[k]]
+        for k in range(event_starts[report], event_starts[report + 1]):
+            own[size] = trait = trait_of[kind_starts[EVENT] + events[k]]
             size += trait != UNKNOWN
         for k in range(width):
-            number = marks[r * width + k]
-            own[size] = trait = rank[firsts[FIRST_MARK + k] + number if number != UNKNOWN else 0]
+            number = marks[report * width + k]
+            own[size] = trait = trait_of[kind_starts[FIRST_MARK + k] + number if number != UNKNOWN else 0]
             size += (trait != UNKNOWN) & (number != UNKNOWN)
         for i in range(np.uint64(size)):  # a sort by counting, which has no branch to guess wrongly
-            place, trait = filled, own[i]
+            trait = own[i]
+            place = starts[report]
             for j in range(np.uint64(size)):
                 place += own[j] < trait
             codes[place] = trait
-        filled += size
-        starts[r + 1] = filled
+        starts[report + 1] = starts[report] + size
 
 
 @kernel
-def disagreement(marks: Codes, rules: Floats, a: int, b: int) -> float:
+def disagreement(marks: Codes, rules: Matrix, a: int, b: int) -> float:
     """The weight of the marks on which two reports differ: ``NEVER`` if they cannot be one patient."""
-    width, total = len(rules) // RULES, 0.0
+    width = len(rules)
+    batch = width - 1
+    total = 0.0
     for k in range(width):
-        one, other, rule = marks[a * width + k], marks[b * width + k], RULES * k
-        one_batch = marks[(a + 1) * width - 1] == marks[(b + 1) * width - 1] != UNKNOWN
+        one = marks[a * width + k]
+        other = marks[b * width + k]
+        in_one_batch = marks[a * width + batch] == marks[b * width + batch] != UNKNOWN
         if one == other == UNKNOWN:
-            total += rules[rule + UNKNOWN_IN_BATCH] * one_batch
+            total += rules[k, UNKNOWN_IN_BATCH] * in_one_batch
         elif one != other and one != UNKNOWN and other != UNKNOWN:
-            is_near = -rules[rule + NEAR] <= one - other <= rules[rule + NEAR]
-            total += rules[rule + (NEARLY if is_near else DIFFERENT)] + rules[rule + DIFFERENT_IN_BATCH] * one_batch
+            is_near = abs(one - other) <= rules[k, NEAR]
+            total += rules[k, NEARLY if is_near else DIFFERENT] + rules[k, DIFFERENT_IN_BATCH] * in_one_batch
     return total
