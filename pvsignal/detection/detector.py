@@ -21,7 +21,7 @@ from pvsignal.study.cohort.same_patient import read_overrulings
 from pvsignal.study.cohort.selection import Cohort
 from pvsignal.study.settings import Settings
 from pvsignal.study.strata.confounders import Adjustment
-from pvsignal.study.study import Study, prepare_study, study_key
+from pvsignal.study.study import Study, prepare_study, study_key, with_other_events
 from pvsignal.table.measures.ebgm import GammaPrior, fit_prior
 from pvsignal.table.measures.pairwise import reporting_odds_ratio
 from pvsignal.table.scores import score_table
@@ -44,12 +44,26 @@ class FitResult:
 class Detector:
     """All that the events of one table share. It can be pickled, and then holds no ids."""
 
-    def __init__(self, reports: Reports, settings: Settings, *, cohort: Cohort | None = None) -> None:
-        study = prepare_study(reports, settings, cohort)
+    prior: GammaPrior | None = None
+
+    def __init__(
+        self, reports: Reports, settings: Settings, *, cohort: Cohort | None = None, with_ebgm: bool = True
+    ) -> None:
+        """EBGM's prior takes a count of every event with every drug. Without it, ``ebgm`` and ``eb05`` are empty."""
+        self._take(prepare_study(reports, settings, cohort))
+        if with_ebgm:
+            self.prior = reports.remembered("prior", study_key(settings), lambda: _ebgm_prior(self.study, self.counts))
+
+    def _take(self, study: Study) -> None:
         self.study = study
         self.event_names = study.event_names
         self.total = int(study.total) if study.whole_counts else study.total
-        self.prior = reports.remembered("prior", study_key(settings), lambda: _ebgm_prior(study, self.counts))
+
+    def for_other_events(self, reports: Reports) -> "Detector":
+        """``reports`` are those of the study's cohort, with their events regrouped. It gives no EBGM."""
+        other = Detector.__new__(Detector)
+        other._take(with_other_events(self.study, reports))
+        return other
 
     def __getstate__(self) -> dict[str, Any]:
         self.prepare()

@@ -83,7 +83,10 @@ def _by_name(names: pa.ChunkedArray, value: Callable[[str], object], kind: type)
 
 def pair_codes(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """One integer for each two numbers, so that numpy can match millions of pairs. Negative if either is -1."""
-    return first.astype(np.int64) << 32 | second.astype(np.int64)
+    codes = first.astype(np.int64)
+    codes <<= 32
+    codes |= second.astype(np.int32, copy=False)
+    return codes
 
 
 def _codes(pairs: Collection[Pair]) -> tuple[np.ndarray, Callable[[pa.Table], np.ndarray]]:
@@ -95,9 +98,14 @@ def _codes(pairs: Collection[Pair]) -> tuple[np.ndarray, Callable[[pa.Table], np
         return numbers.get(key, -1)
 
     def of_rows(table: pa.Table) -> np.ndarray:
-        return pair_codes(_by_name(table["event"], number_of, int), _by_name(table["drug"], number_of, int))
+        return pair_codes(*(_by_name(table[column], number_of, np.int32) for column in ("event", "drug")))
 
     return pair_codes(numbered[::2], numbered[1::2]), of_rows
+
+
+def _is_in(codes: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """numpy's own would sort millions of codes, in several copies."""
+    return np.asarray(pc.is_in(codes, pa.array(wanted)))
 
 
 def rows_for(wanted: Sequence[Pair], pieces: Iterable[pa.Table]) -> pa.Table:
@@ -112,7 +120,7 @@ def rows_for(wanted: Sequence[Pair], pieces: Iterable[pa.Table]) -> pa.Table:
     taken = 0
     for piece in pieces:
         codes = codes_of(piece)
-        rows = np.flatnonzero(np.isin(codes, targets[where < 0]))
+        rows = np.flatnonzero(_is_in(codes, targets[where < 0]))
         where[np.searchsorted(targets, codes[rows])] = taken + np.arange(len(rows))
         found.append(piece.take(rows))
         taken += len(rows)
@@ -126,7 +134,7 @@ def rows_by_pair(table: pa.Table, wanted: Collection[Pair] | None = None) -> dic
     """The rows of each pair, or of each wanted one, in their order."""
     if wanted is not None:
         wanted_codes, codes_of = _codes(wanted)
-        table = table.filter(np.isin(codes_of(table), wanted_codes))
+        table = table.filter(_is_in(codes_of(table), wanted_codes))
     found = defaultdict(list)
     for pair, row in zip(pairs_of(table), table.to_pylist(), strict=True):
         found[pair].append(row)

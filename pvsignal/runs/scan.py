@@ -7,6 +7,7 @@ import os
 import tempfile
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import pyarrow as pa
 
@@ -20,9 +21,9 @@ from pvsignal.reading.options import SideTable
 from pvsignal.reading.read import Source, read_reports
 from pvsignal.runs import publish
 from pvsignal.runs.folder import Scan, damaged_tables, in_memory, open_scan
-from pvsignal.runs.known import read_known
-from pvsignal.runs.ledger.update import begin_update
-from pvsignal.runs.news.baseline import choose_baseline, discard_other_baselines
+from pvsignal.runs.known import Known, read_known
+from pvsignal.runs.ledger.update import Update, begin_update
+from pvsignal.runs.news.baseline import Baseline, choose_baseline, discard_other_baselines
 from pvsignal.runs.news.topics import scan_topics
 from pvsignal.runs.request import Prepared, Request, prepare
 from pvsignal.runs.tables import Fitted, write_internal, write_pairs, write_results
@@ -126,40 +127,56 @@ def run_scan(
                 return last
             held.release(logging.WARNING)
             with _write_errors_explained(folder):
-                _fit_and_stage(prepared, folder, last, fitter, follow)
+                begun = _begin(prepared, folder, last)
+                del prepared  # frees the reports as they were read; the fits need only the cohort's
+                _fit_and_stage(begun, request, folder, fitter, follow)
         stale = set() if request.interactions else publish.tables_on_request(last)
-        del last  # closes the files that are about to be replaced
+        del last, begun  # closes the files that are about to be replaced
         published = publish.finish(folder, announce) or open_scan(folder)
         publish.discard_stale(folder, stale)
         discard_other_baselines(folder, published)
         return published
 
 
-def _fit_and_stage(prepared: Prepared, folder: Path, last: Scan | None, fitter: Fitter, follow: Follow) -> None:
-    """Make all the new files, and leave them ready to be published."""
-    detector = prepared.detector
-    plan = prepared.plan
+class _Begun(NamedTuple):
+    """A scan whose reports have been set against the folder's ledger."""
+
+    plan: Plan
+    known: Known
+    store: PartStore
+    update: Update
+    report_tables: dict[str, pa.Table]
+    baseline: Baseline
+
+
+def _begin(prepared: Prepared, folder: Path, last: Scan | None) -> _Begun:
     store = PartStore(folder / publish.WORK, prepared.fingerprint)
-    update, report_tables = begin_update(
-        prepared.reports, detector, prepared.skipped, last, prepared.run(store.started())
-    )
+    run = prepared.run(store.started())
+    update, report_tables = begin_update(prepared.reports, prepared.detector, prepared.skipped, last, run)
     baseline = choose_baseline(folder, last, update.run)
+    return _Begun(prepared.plan, prepared.known, store, update, report_tables, baseline)
+
+
+def _fit_and_stage(begun: _Begun, request: Request, folder: Path, fitter: Fitter, follow: Follow) -> None:
+    """Make all the new files, and leave them ready to be published."""
+    detector = begun.update.detector
+    plan = begun.plan
+    store = begun.store
     with (
         publish.staging(folder) as staged,
         contextlib.closing(_parts_in_order(detector, plan, store, fitter, follow)) as parts,
     ):
-        write_internal(staged, report_tables, prepared.reports.audit.report_files())
-        del report_tables  # its memory is free again before the fits take theirs
+        write_internal(staged, begun.report_tables, detector.study.cohort.reports.audit.report_files())
+        begun.report_tables.clear()  # their memory is free again before the fits take theirs
         signals, events, by_chance = write_pairs(staged, detector.study, parts, map(store.pairs, plan.parts))
         events = pa.concat_tables([events, pa.table(plan.left_out).cast(events.schema)])
         events = events.sort_by([("cases", "descending")])
-        topics = scan_topics(detector, signals, events, thread_count(prepared.request.jobs))
+        topics = scan_topics(detector, signals, events, thread_count(request.jobs))
         interactions = None
-        if prepared.request.interactions:
+        if request.interactions:
             interactions = in_order(pa.concat_tables(store.load(part).interactions for part in plan.parts))
-        write_results(
-            staged, Fitted(signals, interactions, topics, events, by_chance), update, baseline, prepared.known
-        )
+        fitted = Fitted(signals, interactions, topics, events, by_chance)
+        write_results(staged, fitted, begun.update, begun.baseline, begun.known)
 
 
 @contextlib.contextmanager

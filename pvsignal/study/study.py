@@ -2,7 +2,7 @@
 
 import logging
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -21,7 +21,7 @@ from pvsignal.reports.names import listed
 from pvsignal.reports.reports import Reports
 from pvsignal.study.cohort.selection import Cohort, choose_cohort, report_weights, selection_key
 from pvsignal.study.facts.case_facts import CaseFacts
-from pvsignal.study.priors import Shifts, read_shifts, require_hull
+from pvsignal.study.priors import EVERY_EVENT, Shifts, read_shifts, require_hull
 from pvsignal.study.settings import Settings
 from pvsignal.study.strata.confounders import Adjustment, check_adjustment, confounders, in_words
 from pvsignal.study.strata.margins import Margins, count_margins
@@ -124,6 +124,32 @@ def prepare_study(reports: Reports, settings: Settings, cohort: Cohort | None = 
     facts = CaseFacts(cohort, settings, counts.pop("given_weights"))
     names = reports.drugs.names, reports.events.names
     return Study(settings, *names, shifts=shifts, facts=facts, cohort=cohort, **counts)
+
+
+def with_other_events(study: Study, reports: Reports) -> Study:
+    """``reports`` are those of the study's cohort, with their events regrouped. Strata and patterns stay as they are.
+
+    Of a prior, only what it says of every event still applies.
+    """
+    counted = slice(None) if study.chosen is None else study.chosen
+    events = reports.events if study.chosen is None else reports.events.take(study.chosen)
+    weights = None if study.settings.weight_col is None or study.weights is None else study.weights[counted]
+    cases = count_cases(events.starts, events.codes, len(events.names), study.pattern_of[counted], weights)
+    isolation = study.isolation
+    if isolation is not None:
+        isolation = isolation._replace(margins=isolation.margins.of_events(events, weights))
+    cohort = study.cohort._replace(reports=reports)
+    return replace(
+        study,
+        event_names=events.names,
+        cases=cases,
+        event_cases=cases.sums(),
+        shifts=Shifts({event: shifts for event, shifts in study.shifts.by_event.items() if event == EVERY_EVENT}),
+        margins={name: margins.of_events(events, weights) for name, margins in study.margins.items()},
+        isolation=isolation,
+        facts=study.facts.for_other_events(cohort),
+        cohort=cohort,
+    )
 
 
 def _counted(cohort: Cohort, settings: Settings) -> dict[str, Any]:

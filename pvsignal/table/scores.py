@@ -13,7 +13,7 @@ from pvsignal.table.status import NONE, STATUSES
 
 
 def score_table(
-    study: Study, cells: Sparse, prior: GammaPrior, events: Ints, adjusted: Matrix, found: SignalTable
+    study: Study, cells: Sparse, prior: GammaPrior | None, events: Ints, adjusted: Matrix, found: SignalTable
 ) -> pa.Table:
     """``cells`` has the pairs, by place in ``events``; ``adjusted`` is as ``Summary.expected``, or NaN."""
     place = np.repeat(np.arange(len(events)), np.diff(cells.starts))

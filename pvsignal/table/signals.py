@@ -52,7 +52,9 @@ class SignalTable(NamedTuple):
     cases: Floats
 
 
-def count_array(study: Study, counts: Floats) -> pa.Array:
+def count_array(study: Study, counts: np.ndarray) -> pa.Array:
+    if counts.dtype.kind != "f":  # millions of them are kept compact, and need no rounding
+        return pa.array(counts.astype(np.int64 if study.whole_counts else np.float64))
     return _whole(np.rint(counts)) if study.whole_counts else finite_or_null(counts)
 
 
@@ -70,7 +72,7 @@ def to_frame(table: pa.Table) -> "pd.DataFrame":
 
 
 def signal_table(
-    study: Study, counts: Sparse, prior: GammaPrior, events: Ints, summaries: Mapping[int, Rows]
+    study: Study, counts: Sparse, prior: GammaPrior | None, events: Ints, summaries: Mapping[int, Rows]
 ) -> SignalTable:
     """The rows for these events. ``counts`` and ``summaries`` go by place in them."""
     # 1. A row for each drug that the engine speaks of, and for its twins.

@@ -30,17 +30,17 @@ def leading_dimensions(features: Sequence[Block], names: Sequence[str]) -> Matri
     Each term starts from a hash of its name, so next week's further terms leave the others nearly where they were.
     """
     hashes = b"".join(hashlib.shake_128(name_key(name).encode()).digest(DIMENSIONS // 8) for name in names)
-    basis = np.unpackbits(np.frombuffer(hashes, np.uint8)).reshape(len(names), DIMENSIONS) - 0.5
+    bits = np.unpackbits(np.frombuffer(hashes, np.uint8)).reshape(len(names), DIMENSIONS)
+    basis = exactly(bits - 0.5, np.float64)
     for _ in range(ROUNDS):
         basis = times_gram(features, basis)
-    basis = np.linalg.qr(basis)[0]
+    basis = exactly(np.linalg.qr(basis)[0], np.float64)
     squares, rotation = np.linalg.eigh(basis.T @ times_gram(features, basis))
     return np.asarray(basis @ rotation * np.maximum(squares, 0) ** 0.25)
 
 
 def times_gram(features: Sequence[Block], basis: Matrix) -> Matrix:
     """F Fᵀ basis, for the features F."""
-    basis = exactly(basis, np.float64)
     product = np.zeros_like(basis)
     for values, scales in features:
         rows = exactly(values.indptr, np.int64), exactly(values.indices, np.int32), exactly(values.data, np.float64)

@@ -13,7 +13,7 @@ from scipy import sparse, special
 from pvsignal.detection.detector import Detector, FitResult
 from pvsignal.judgement.chance.q_values import FalseDiscoveries
 from pvsignal.model.data.patterns import Sparse
-from pvsignal.model.jit.compiled import Flags
+from pvsignal.model.jit.compiled import Flags, Floats, Ints
 from pvsignal.study.study import Study
 from pvsignal.table.status import has_enough_cases
 from pvsignal.topics.pools import Terms, membership
@@ -44,14 +44,13 @@ def plan_pools(detector: Detector, pools: list[Terms], signals: sparse.csr_array
     """
     study = detector.study
     members = membership(pools, len(study.event_names))
-    counts = as_matrix(detector.counts, len(study.drug_names))
-    cells = (members @ counts).tocoo()
     shown = (members @ signals).tocoo()
-    is_shown = np.isin(cells.row.astype(np.int64) << 32 | cells.col, shown.row.astype(np.int64) << 32 | shown.col)
-    kept = has_enough_cases(study, cells.data) & wanted[cells.col] & ~is_shown
-    pool = cells.row[kept]
-    drug = cells.col[kept]
-    cases = cells.data[kept]
+    pool, drug, cases = _cells_with_enough(detector, members)
+    is_shown = np.isin(pool << 32 | drug, shown.row.astype(np.int64) << 32 | shown.col)
+    kept = wanted[drug] & ~is_shown
+    pool = pool[kept]
+    drug = drug[kept]
+    cases = cases[kept]
 
     rates = _rates_by_stratum(study, members)
     reports = np.ascontiguousarray(study.patterns.stratum_reports.T)
@@ -70,8 +69,19 @@ def plan_pools(detector: Detector, pools: list[Terms], signals: sparse.csr_array
     )
 
 
+def _cells_with_enough(detector: Detector, members: sparse.csr_array) -> tuple[Ints, Ints, Floats]:
+    """The pool, the drug and the cases of each pair that has enough of them."""
+    counts = members @ as_matrix(detector.counts, len(detector.study.drug_names))
+    cells = np.flatnonzero(has_enough_cases(detector.study, counts.data))
+    pool = np.searchsorted(counts.indptr, cells, "right") - 1
+    return pool, counts.indices[cells].astype(np.int64), counts.data[cells]
+
+
 def as_matrix(rows: Sparse, columns: int) -> sparse.csr_array:
-    return sparse.csr_array((rows.values.astype(float), rows.columns, rows.starts), (len(rows.starts) - 1, columns))
+    starts = rows.starts.astype(np.int32) if len(rows.columns) < 2**31 else rows.starts  # or the columns are copied
+    return sparse.csr_array(
+        (rows.values.astype(float), rows.columns.view(np.int32), starts), (len(starts) - 1, columns)
+    )
 
 
 def _rates_by_stratum(study: Study, members: sparse.csr_array) -> np.ndarray:

@@ -7,10 +7,8 @@ import pyarrow as pa
 from scipy import sparse
 
 from pvsignal.detection.detector import Detector, FitResult
-from pvsignal.logs import unlogged
 from pvsignal.reports.mentions import Mentions
 from pvsignal.reports.names import name_key
-from pvsignal.study.priors import EVERY_EVENT, Shifts
 from pvsignal.threads import Pool
 from pvsignal.topics.pools import Terms, membership
 
@@ -28,14 +26,9 @@ def detector_of_sets(detector: Detector, sets: list[Terms]) -> Detector:
         theirs = [tuple(numbers[keys[term]] for term in terms if keys[term] in numbers) for terms in sets]
         # The last set holds every indication, since the doubt asks how many reports give any.
         lists["indications"] = any_of(given, [*theirs, tuple(numbers.values())])
-    reports = replace(reports, events=any_of(reports.events, sets), lists=lists, fatal_event=None)
-    study = detector.study
-    with unlogged():  # all that there is to say of these reports has been said
-        further = Detector(reports, replace(study.settings, prior=None), cohort=study.cohort._replace(reports=reports))
-    general = {event: shifts for event, shifts in study.shifts.by_event.items() if event == EVERY_EVENT}
-    further.study = replace(further.study, shifts=Shifts(general))
-    further.study.facts.take_patients_from(study.facts)
-    return further
+    return detector.for_other_events(
+        replace(reports, events=any_of(reports.events, sets), lists=lists, fatal_event=None)
+    )
 
 
 def any_of(names: Mentions, sets: list[Terms]) -> Mentions:

@@ -62,6 +62,8 @@ class Candidates:
 
 @record
 class _Search:
+    compared: Compared
+    estimates: Estimates
     wanted: Flags
     all_wanted: bool
     members: Ints  # of the waiting blocks, and of those that they were split from
@@ -79,17 +81,19 @@ class _Search:
 @kernel
 def _find_pairs(compared: Compared, estimates: Estimates, wanted: Flags) -> Ints:
     search: _Search = blank(_Search)
+    search.compared = compared
+    search.estimates = estimates
     search.wanted = wanted
     search.all_wanted = True
     for report in range(len(wanted)):
         search.all_wanted &= wanted[report]
-    search.members = _first_members(compared, estimates, search)
+    search.members = _first_members(search)
     search.waiting = ints(0, 0)
     search.sizes = ints(len(compared.kind), 0)
     search.opened = ints(len(compared.kind) + 1, 0)
     search.nearby = ints(SKETCH * CROWD, 0)
     search.pairs = ints(0, 0)
-    _split(compared, estimates, search, 0, len(search.members), 0)
+    _split(search, 0, len(search.members), 0)
     while search.waiting_count:
         search.waiting_count -= 1
         at = BLOCK * search.waiting_count
@@ -97,9 +101,9 @@ def _find_pairs(compared: Compared, estimates: Estimates, wanted: Flags) -> Ints
         stop = search.waiting[at + STOP]
         depth = search.waiting[at + DEPTH]
         if depth == DEEPEST or stop - start <= CROWD:
-            _compare(compared, estimates, search, start, stop, depth, search.waiting[at + LAST_TRAIT])
+            _compare(search, start, stop, depth, search.waiting[at + LAST_TRAIT])
         else:
-            _split(compared, estimates, search, start, stop, depth)
+            _split(search, start, stop, depth)
     return resized_ints(search.pairs, search.pair_count, search.pair_count)
 
 
@@ -110,12 +114,12 @@ def _reach(length: int, depth: int) -> int:
 
 
 @kernel
-def _first_members(compared: Compared, estimates: Estimates, search: _Search) -> Ints:
+def _first_members(search: _Search) -> Ints:
     """Sketch the reports that could meet a wanted one, and list those of them that say enough to be known."""
-    starts = compared.starts
-    codes = compared.codes
+    starts = search.compared.starts
+    codes = search.compared.codes
     wanted = search.wanted
-    of_wanted = ints(len(compared.kind), search.all_wanted)  # by trait: 1 if a wanted report enters its block
+    of_wanted = ints(len(search.compared.kind), search.all_wanted)  # by trait: 1 if a wanted report enters its block
     if not search.all_wanted:
         for report in range(len(wanted)):
             if wanted[report]:
@@ -132,8 +136,8 @@ def _first_members(compared: Compared, estimates: Estimates, search: _Search) ->
             continue
         kinds = 0
         for k in range(np.uint64(starts[report]), np.uint64(starts[report + 1])):
-            kinds |= 1 << compared.kind[np.uint32(codes[k])]
-        spare = sketch(compared, estimates, report)
+            kinds |= 1 << search.compared.kind[np.uint32(codes[k])]
+        spare = sketch(search.compared, search.estimates, report)
         if spare >= 0 and kinds & 1 << DRUG and kinds & 1 << EVENT:
             members[count] = report << REPORT_SHIFT | spare << SPARE_SHIFT
             count += 1
@@ -141,12 +145,12 @@ def _first_members(compared: Compared, estimates: Estimates, search: _Search) ->
 
 
 @kernel
-def _split(compared: Compared, estimates: Estimates, search: _Search, start: int, stop: int, depth: int) -> None:
+def _split(search: _Search, start: int, stop: int, depth: int) -> None:
     """Sort a block's members into smaller blocks, and put those that have two or more on the stack."""
     search.opened_count = 0
     if not search.all_wanted:
-        _pass_over(compared, estimates, search, start, stop, depth, OPEN)
-    _pass_over(compared, estimates, search, start, stop, depth, COUNT)
+        _pass_over(search, start, stop, depth, OPEN)
+    _pass_over(search, start, stop, depth, COUNT)
 
     used = BLOCK * search.waiting_count
     if used + BLOCK * search.opened_count > len(search.waiting):
@@ -171,19 +175,17 @@ def _split(compared: Compared, estimates: Estimates, search: _Search, start: int
     if top > len(search.members):
         search.members = resized_ints(search.members, stop, top + top // 8)
 
-    _pass_over(compared, estimates, search, start, stop, depth, FILL)
+    _pass_over(search, start, stop, depth, FILL)
     for i in range(search.opened_count):
         sizes[opened[i]] = 0
 
 
 @inner_kernel
-def _pass_over(
-    compared: Compared, estimates: Estimates, search: _Search, start: int, stop: int, depth: int, task: int
-) -> None:
+def _pass_over(search: _Search, start: int, stop: int, depth: int, task: int) -> None:
     """A member enters the block of its next trait, and of each further one while it can spare those passed over."""
-    starts = compared.starts
-    codes = compared.codes
-    weights = estimates.weights
+    starts = search.compared.starts
+    codes = search.compared.codes
+    weights = search.estimates.weights
     members = search.members
     sizes = search.sizes
     opened = search.opened
@@ -214,20 +216,18 @@ def _pass_over(
             elif sizes[trait]:
                 members[np.uint64(sizes[trait])] = report << REPORT_SHIFT | spare << SPARE_SHIFT | place
                 sizes[trait] += 1
-            spare -= weights[k] + UNSHARED * (compared.kind[trait] <= EVENT)
+            spare -= weights[k] + UNSHARED * (search.compared.kind[trait] <= EVENT)
     search.opened_count = opened_count
 
 
 @inner_kernel
-def _compare(
-    compared: Compared, estimates: Estimates, search: _Search, start: int, stop: int, depth: int, last_trait: int
-) -> None:
+def _compare(search: _Search, start: int, stop: int, depth: int, last_trait: int) -> None:
     """Set each member against the earlier ones; in a crowd that could not be split, against the first of those."""
     room = CROWD * (stop - start)
     if search.pair_count + room > len(search.pairs):
         search.pairs = resized_ints(search.pairs, search.pair_count, 2 * search.pair_count + room)
     members = search.members
-    sketches = estimates.sketches
+    sketches = search.estimates.sketches
     nearby = search.nearby
     for m in range(max(start - AHEAD, 0), stop):  # the members just before are the next block's
         prefetch(sketches, SKETCH * (members[m] >> REPORT_SHIFT) + MARKS)
@@ -247,28 +247,30 @@ def _compare(
         while alike:
             a = members[start + lowest_bit(alike)] >> REPORT_SHIFT
             alike &= alike - 1
-            if (search.wanted[a] | search.wanted[b]) and _could_score(compared, estimates, a, b, depth, last_trait):
+            if (search.wanted[a] | search.wanted[b]) and _could_score(search, a, b, depth, last_trait):
                 search.pairs[search.pair_count] = a << 32 | b
                 search.pair_count += 1
 
 
-@inner_kernel
-def _could_score(compared: Compared, estimates: Estimates, a: int, b: int, depth: int, last_trait: int) -> bool:
-    surplus = _shared_weight(compared, estimates, a, b, depth, last_trait)
-    surplus -= UNSHARED * (compared.names[a] + compared.names[b])
-    surplus -= max(estimates.needed[a], estimates.needed[b])
-    return surplus >= 0 and surplus + PARTS * disagreement(compared.marks, compared.rules, a, b) >= 0
+@kernel
+def _could_score(search: _Search, a: int, b: int, depth: int, last_trait: int) -> bool:
+    surplus = _shared_weight(search, a, b, depth, last_trait)
+    surplus -= UNSHARED * (search.compared.names[a] + search.compared.names[b])
+    surplus -= max(search.estimates.needed[a], search.estimates.needed[b])
+    if surplus >= 0:
+        surplus += PARTS * disagreement(search.compared.marks, search.compared.rules, a, b)
+    return surplus >= 0
 
 
-@inner_kernel
-def _shared_weight(compared: Compared, estimates: Estimates, a: int, b: int, depth: int, last_trait: int) -> float:
+@kernel
+def _shared_weight(search: _Search, a: int, b: int, depth: int, last_trait: int) -> float:
     """The weight of what two reports share, with the price of unshared names paid back for the shared ones.
 
     They must share a drug, an event, and a further name or a personal mark: any signal's cases share the first two.
     A pair meets in several blocks, and counts only in that of the first traits that it shares.
     """
-    starts = compared.starts
-    codes = compared.codes
+    starts = search.compared.starts
+    codes = search.compared.codes
     shared = 0
     names = 0
     kinds = 0
@@ -281,11 +283,16 @@ def _shared_weight(compared: Compared, estimates: Estimates, a: int, b: int, dep
         if trait == other:
             shared += 1
             if shared == depth and trait != last_trait:
-                return NEVER
-            kinds |= 1 << compared.kind[trait]
-            names += compared.kind[trait] <= EVENT
-            total += estimates.alone[trait] if shared == 1 else max(estimates.weights[i], estimates.weights[j])
+                kinds = 0
+                break
+            kinds |= 1 << search.compared.kind[trait]
+            names += search.compared.kind[trait] <= EVENT
+            total += (
+                search.estimates.alone[trait]
+                if shared == 1
+                else max(search.estimates.weights[i], search.estimates.weights[j])
+            )
         i += trait <= other
         j += other <= trait
-    enough = kinds & 1 << DRUG and kinds & 1 << EVENT and (names > 2 or kinds & compared.personal)
+    enough = kinds & 1 << DRUG and kinds & 1 << EVENT and (names > 2 or kinds & search.compared.personal)
     return total + 2 * UNSHARED * names if enough else NEVER

@@ -60,12 +60,12 @@ def _mentions(starts: Ints, codes: Codes, reports: Codes, wanted: Codes, most: i
     """
     bounds = ints(len(reports) + 2, 0)  # entry t + 1 is trait t's next free place, and in the end its last
     due = ints(len(reports), 0)  # it grows by ``most`` at each mention, and one is taken when it reaches them all
-    for trait in range(len(reports)):
-        bounds[trait + 2] = bounds[trait + 1]
-        if wanted[trait]:
-            bounds[trait + 2] += min(reports[trait], most)
+    for each in range(len(reports)):
+        bounds[each + 2] = bounds[each + 1]
+        if wanted[each]:
+            bounds[each + 2] += min(reports[each], most)
         else:
-            due[trait] = -len(starts) * most
+            due[each] = -len(starts) * most
     found = ints(bounds[-1], 0)
     report = 0
     for k in range(len(codes)):

@@ -109,8 +109,8 @@ def sketch(compared: Compared, estimates: Estimates, report: int) -> int:
         spare += weight
         bonus = max(bonus, estimates.alone[trait] - estimates.capped[trait])
         is_name = compared.kind[trait] <= EVENT
-        names |= is_name << (trait & 63)
-        marks |= (not is_name) << (trait & 31)
+        names |= is_name << (codes[k] & 63)
+        marks |= (not is_name) << (codes[k] & 31)
     spare = min(spare + bonus, MOST_SPARE)
     estimates.sketches[SKETCH * report + NAMES] = names
     estimates.sketches[SKETCH * report + MARKS] = (spare // UNSHARED) << 32 | marks

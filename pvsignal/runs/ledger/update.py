@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -34,12 +35,16 @@ class Update:
 
     run: Run  # with its number in the folder
     detector: Detector
-    cohort: Reports  # as fitted
-    arrived: Mask | None  # by its reports: whether the patient is new to the folder. None in a first scan.
+    arrived: Mask | None  # by the cohort's reports: whether the patient is new to the folder. None in a first scan.
     patients: GravePatients
     earlier: Earlier
     skipped: set[str]  # the keys of the events of --skip-events
     other_settings: bool  # than the last scan had
+
+    @cached_property
+    def cohort(self) -> Reports:
+        """The reports as fitted. This copy is made only once the fits have freed their memory."""
+        return self.detector.study.cohort.counted_reports()
 
     def tables(
         self, new: Findings, topics: pa.Table, known: Known, counts_before: pa.Table | None
@@ -126,7 +131,6 @@ def begin_update(
     update = Update(
         run=run,
         detector=detector,
-        cohort=detector.study.cohort.counted_reports(),
         arrived=None if run.number == 1 else arrived,
         patients=patients,
         earlier=earlier._replace(arrivals=pa.concat_tables([earlier.arrivals, untraced])),

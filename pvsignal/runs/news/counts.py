@@ -58,7 +58,7 @@ def count_pairs(
         return cells_of(tally(by_event, by_drug, chosen, weights), events, drugs).astype(float)
 
     counts: dict[str, NDArray | None] = dict.fromkeys(("cases", "serious_cases", "fatal_cases", "new_cases"))
-    counts["cases"] = np.asarray(cases, float)
+    counts["cases"] = cases
     for outcome, answers in outcomes_of(cohort.covariates).items():
         unsaid = np.isclose(among(answers == UNKNOWN), cases, rtol=1e-12)
         counts[f"{outcome}_cases"] = np.where(unsaid, np.nan, among(answers == YES))  # a 0 would reassure

@@ -92,9 +92,11 @@ class CaseFacts:
             return cast(Codes, self._parts["patients"])
         return patients_of(self._reports, self._settings, among)
 
-    def take_patients_from(self, other: "CaseFacts") -> None:
-        """For reports whose events have been regrouped: duplicates are told by the terms that were reported."""
-        self._patients_from = other
+    def for_other_events(self, cohort: Cohort) -> "CaseFacts":
+        """For the same reports with their events regrouped. Duplicates are still told by the terms as reported."""
+        facts = CaseFacts(cohort, self._settings, self._given_weights)
+        facts._patients_from = self
+        return facts
 
     def prepare(self) -> None:
         """Make in full what would otherwise be looked up for each event."""

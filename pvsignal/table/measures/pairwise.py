@@ -16,7 +16,7 @@ SMALLEST_P = 1e-300  # a smaller p-value would round to 0
 
 
 def pairwise_measures(
-    cases: ArrayLike, drug_reports: ArrayLike, event_reports: ArrayLike, total: ArrayLike, prior: GammaPrior
+    cases: ArrayLike, drug_reports: ArrayLike, event_reports: ArrayLike, total: ArrayLike, prior: GammaPrior | None
 ) -> dict[str, Floats]:
     """Each of MEASURES as a one-dimensional array, NaN where it does not exist. The counts broadcast."""
     a, drug, event, n = _columns(cases, drug_reports, event_reports, total)
@@ -29,7 +29,8 @@ def pairwise_measures(
     expected = drug[rows] * event[rows] / n[rows]
     measures["ic"][rows] = np.log2((a + 0.5) / (expected + 0.5))
     measures["ic025"][rows] = ic025(a, expected)
-    measures["ebgm"][rows], measures["eb05"][rows] = ebgm(a, expected, prior)
+    if prior is not None:
+        measures["ebgm"][rows], measures["eb05"][rows] = ebgm(a, expected, prior)
     return measures
 
 
