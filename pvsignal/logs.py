@@ -3,9 +3,22 @@
 import contextlib
 import logging
 import threading
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 
 log = logging.getLogger("pvsignal")
+_changing_filters = threading.Lock()
+
+
+@contextlib.contextmanager
+def filtered(is_kept: Callable[[logging.LogRecord], bool], first: bool = False) -> Iterator[None]:
+    """The list of filters is replaced, not changed: another thread that is going through it would skip one."""
+    with _changing_filters:
+        log.filters = [is_kept, *log.filters] if first else [*log.filters, is_kept]
+    try:
+        yield
+    finally:
+        with _changing_filters:
+            log.filters = [each for each in log.filters if each is not is_kept]
 
 
 @contextlib.contextmanager
@@ -18,11 +31,8 @@ def messages_but(earlier: Collection[str] = ()) -> Iterator[set[str]]:
         said.add(message)
         return message not in earlier
 
-    log.addFilter(is_new)
-    try:
+    with filtered(is_new):
         yield said
-    finally:
-        log.removeFilter(is_new)
 
 
 @contextlib.contextmanager
@@ -33,29 +43,26 @@ def unlogged(most: int = logging.WARNING) -> Iterator[None]:
     def is_kept(record: logging.LogRecord) -> bool:
         return record.thread != thread or not logging.INFO <= record.levelno <= most
 
-    log.addFilter(is_kept)
-    try:
+    with filtered(is_kept):
         yield
-    finally:
-        log.removeFilter(is_kept)
 
 
-class HeldWarnings(logging.Filter):
+class HeldWarnings:
     """Keeps this thread's warnings back until it is known whether they are news."""
 
     def __init__(self) -> None:
-        super().__init__()
+        self._is_holding = True
         self._thread = threading.get_ident()
         self._records: list[logging.LogRecord] = []
 
-    def filter(self, record: logging.LogRecord) -> bool:
-        if record.levelno != logging.WARNING or record.thread != self._thread:
+    def lets_pass(self, record: logging.LogRecord) -> bool:
+        if not self._is_holding or record.levelno != logging.WARNING or record.thread != self._thread:
             return True
         self._records.append(record)
         return False
 
     def release(self, level: int) -> None:
-        log.removeFilter(self)
+        self._is_holding = False
         while self._records:
             log.log(level, "%s", self._records.pop(0).getMessage())
 
@@ -63,8 +70,8 @@ class HeldWarnings(logging.Filter):
 @contextlib.contextmanager
 def warnings_held() -> Iterator[HeldWarnings]:
     held = HeldWarnings()
-    log.addFilter(held)
     try:
-        yield held
+        with filtered(held.lets_pass):
+            yield held
     finally:
         held.release(logging.WARNING)

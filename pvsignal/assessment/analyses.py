@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from pvsignal.assessment.assessed_pair import FIGURES, AssessedPair, Row
 from pvsignal.detection.fit import only_drugs
+from pvsignal.detection.side_by_side import side_by_side
 from pvsignal.detection.subgroups.fitting import fit_subgroups
 from pvsignal.detection.subgroups.levels import Subgroups, within
 from pvsignal.errors import NoEstimateError
@@ -31,7 +32,7 @@ def other_analyses(pair: AssessedPair, burst: Row | None, comparators: Sequence[
     crude = {"odds_ratio": row["ror"], "ci_low": row["ror_low"], "ci_high": row["ror_high"]}
     counts = {name: row[name] for name in ("cases", "drug_reports")}
     blank = dict.fromkeys((*FIGURES, "event_reports", "reports", "note"))
-    rows = [{"analysis": "crude", **blank, **counts, **crude}, {"analysis": "adjusted", **blank, **_figures(pair)}]
+    rows = [{"analysis": "crude", **blank, **counts, **crude}, {"analysis": "adjusted", **blank, **pair.figures}]
     is_merged = pair.settings.duplicates == "merge"
     other_way = replace(pair.settings, duplicates="keep" if is_merged else "merge")
     variants: dict[str, Callable[[], AssessedPair]] = {
@@ -43,18 +44,15 @@ def other_analyses(pair: AssessedPair, burst: Row | None, comparators: Sequence[
         "without the burst": lambda: _without_burst(pair, burst),
         "among comparators": lambda: _among(pair, comparators),
     }
-    for name, variant in variants.items():
+
+    def analysis(name: str) -> Row:
         try:
-            figures = _figures(variant())
+            figures = variants[name]().refitted()
         except (_NotRunError, NoEstimateError) as reason:
             figures = {"note": str(reason)}
-        rows.append({"analysis": name, **blank, **figures})
-    return rows
+        return {"analysis": name, **blank, **figures}
 
-
-def _figures(pair: AssessedPair) -> Row:
-    """With the cases and the reports of all drugs, from which those of the comparison group follow."""
-    return pair.figures | {"event_reports": pair.estimate["event_reports"], "reports": pair.detector.total}
+    return rows + side_by_side(analysis, variants)
 
 
 def by_subgroup(pair: AssessedPair, column: str) -> list[Row] | None:
@@ -64,7 +62,7 @@ def by_subgroup(pair: AssessedPair, column: str) -> list[Row] | None:
         return None
     whole = replace(pair.fitted, pairs=only_drugs(pair.fitted.pairs, [pair.drug_name]))
     levels = Subgroups(pair.cohort, column, pair.settings.age_bands)
-    rows = fit_subgroups(levels, pair.settings, whole, None).pairs
+    rows = fit_subgroups(levels, pair.settings, whole, None, with_ebgm=False).pairs
     return list(rows.select(["level", *FIGURES, "heterogeneity_p"]).to_pylist())
 
 

@@ -75,11 +75,25 @@ class AssessedPair:
     @cached_property
     def estimate(self) -> Row:
         """The pair's row of the signal table."""
-        for row in self.fitted.pairs.to_pylist():
-            if row["drug"] == self.drug_name:
-                return dict(row)
-        raise NoEstimateError(f"{self.definition.name} could not be fitted: {self.fitted.events['note'][0]}")
+        return self._row_in(self.fitted)
 
     @property
     def figures(self) -> Row:
-        return {name: self.estimate[name] for name in FIGURES}
+        return _figures(self.estimate, self.fitted)
+
+    def refitted(self) -> Row:
+        """Its ``figures``, without the work that only the rest of an assessment needs."""
+        detector = Detector(self.cohort.reports, self.settings, cohort=self.cohort, with_ebgm=False)
+        fitted = detector.fit([self.event], [self.drug], others=False)
+        return _figures(self._row_in(fitted), fitted)
+
+    def _row_in(self, fitted: FitResult) -> Row:
+        for row in fitted.pairs.to_pylist():
+            if row["drug"] == self.drug_name:
+                return dict(row)
+        raise NoEstimateError(f"{self.definition.name} could not be fitted: {fitted.events['note'][0]}")
+
+
+def _figures(row: Row, fitted: FitResult) -> Row:
+    """With the cases and the reports of all drugs, from which those of the comparison group follow."""
+    return {name: row[name] for name in (*FIGURES, "event_reports")} | {"reports": fitted.total}

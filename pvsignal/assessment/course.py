@@ -8,7 +8,8 @@ from datetime import date
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvsignal.assessment.assessed_pair import AssessedPair, Row
+from pvsignal.assessment.assessed_pair import FIGURES, AssessedPair, Row
+from pvsignal.detection.side_by_side import side_by_side
 from pvsignal.detection.timeline import period_ends
 from pvsignal.study.cohort.dating import dating
 
@@ -31,16 +32,20 @@ def course_of(pair: AssessedPair, after_fit: Callable[[], None]) -> Row | None:
     # With weights, a single report can be enough.
     start = received[0] if pair.settings.weight_col else received[: pair.settings.min_cases][-1]
     start = min(start, newest)
-    fits = {newest: pair.figures}
+    ends = period_ends(start, newest, _step(start, newest, dates.months), newest)
+    ends[-1] = newest
+
+    def refit(day: date) -> Row:
+        return pair.under(replace(pair.settings, as_of=day)).refitted()
+
+    fits = dict(zip(ends, [*side_by_side(refit, ends[:-1], after_fit), pair.figures], strict=True))
 
     def as_of(day: date) -> Row:
         if day not in fits:
-            fits[day] = pair.under(replace(pair.settings, as_of=day)).figures
+            fits[day] = refit(day)
             after_fit()
-        return {"as_of": str(day), **fits[day]}
+        return {"as_of": str(day), **{name: fits[day][name] for name in FIGURES}}
 
-    ends = period_ends(start, newest, _step(start, newest, dates.months), newest)
-    ends[-1] = newest
     steps = [as_of(day) for day in ends]
 
     def first_signal() -> Row | None:

@@ -3,7 +3,7 @@
 import os
 import sys
 
-_WITHOUT_LARGE_MATRICES = ("fit", "explain", "cases", "scan")
+_WITH_LARGE_MATRICES = ("path",)
 _M_TRIM_THRESHOLD = -1  # as in glibc's malloc.h
 _M_MMAP_THRESHOLD = -3
 
@@ -14,7 +14,7 @@ def arrange_process(command: str | None) -> None:
     from pvsignal.render.terminal.progress import progress_bar
 
     display.progress_bar = progress_bar
-    if command in _WITHOUT_LARGE_MATRICES:
+    if command not in _WITH_LARGE_MATRICES:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # starting its threads would cost more than they save
     if sys.platform == "linux":
         _return_freed_memory()

@@ -1,10 +1,8 @@
 """An event's or a drug's signals as they stood at the end of each month, quarter or year."""
 
 import calendar
-import contextlib
-import logging
-import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import TYPE_CHECKING, Literal
@@ -14,9 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pvsignal.cores import thread_count
 from pvsignal.detection.detector import FitResult
 from pvsignal.detection.fit import fit_events
+from pvsignal.detection.side_by_side import MOST_THREADS, side_by_side
 from pvsignal.errors import InputError, NoEstimateError, option
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.read import Source, read_with
@@ -28,14 +26,9 @@ from pvsignal.study.cohort.selection import select_reports
 from pvsignal.study.settings import Settings, as_names, or_default
 from pvsignal.study.strata.confounders import Adjustment
 from pvsignal.table.signals import to_frame
-from pvsignal.threads import Pool
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_MOST_THREADS = 4  # each holds its own copy of a period's reports
-
-log = logging.getLogger("pvsignal")
 
 
 @dataclass(frozen=True)
@@ -121,11 +114,10 @@ def fit_timeline(
     report(0, len(due) + 1)
     # The last period goes first: it checks the settings, and gives the warnings that every period would repeat.
     fits = {known_days[-1]: fit_as_of(ends[-1])}
-    threads = 1 if names is None else min(thread_count(None), _MOST_THREADS)  # a drug's events have their own threads
-    with _quiet_pool(threads) as pool:
-        for count, fitted in zip(due, pool.map(fit_as_of, due.values()), strict=True):
-            fits[count] = fitted
-            report(len(fits), len(due) + 1)
+    done = itertools.count(2)
+    threads = 1 if names is None else MOST_THREADS  # a drug's events have their own threads
+    earlier = side_by_side(fit_as_of, due.values(), lambda: report(next(done), len(due) + 1), threads)
+    fits |= zip(due, earlier, strict=True)
 
     tables = []
     failures = []
@@ -160,19 +152,3 @@ def period_ends(first: date, newest: date, months: int, last: date | None) -> li
 
 def _first_day(reports: Reports, among: NDArray[np.bool_]) -> date | None:
     return pc.min(required_dating(reports).days.filter(among)).as_py()
-
-
-@contextlib.contextmanager
-def _quiet_pool(threads: int) -> Iterator[Pool]:
-    """Threads whose notes and warnings are dropped."""
-    name = f"pvsignal-timeline-{threading.get_ident()}"
-
-    def from_elsewhere(record: logging.LogRecord) -> bool:
-        return not (record.threadName or "").startswith(name)
-
-    log.addFilter(from_elsewhere)
-    try:
-        with Pool(threads, name) as pool:
-            yield pool
-    finally:
-        log.removeFilter(from_elsewhere)

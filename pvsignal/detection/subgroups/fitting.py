@@ -1,7 +1,7 @@
 """The signal table of each subgroup. Every subgroup has its own strata and model, as it would with --where."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvsignal.detection.detector import Detector, FitResult
+from pvsignal.detection.side_by_side import side_by_side
 from pvsignal.detection.subgroups.levels import NOT_GIVEN, Subgroups
-from pvsignal.logs import unlogged
 from pvsignal.study.settings import Settings
 from pvsignal.table.measures.heterogeneity import heterogeneity_p
 
@@ -18,7 +18,11 @@ Pair = tuple[str, str]  # the names of an event and a drug
 
 
 def fit_subgroups(
-    subgroups: Subgroups, settings: Settings, whole: FitResult, shown: Callable[[pa.Table], pa.Table] | None
+    subgroups: Subgroups,
+    settings: Settings,
+    whole: FitResult,
+    shown: Callable[[pa.Table], pa.Table] | None,
+    with_ebgm: bool = True,
 ) -> FitResult:
     """A row for each level of each pair, with ``level`` and ``heterogeneity_p``.
 
@@ -28,14 +32,14 @@ def fit_subgroups(
     events = [reports.events.find(name, "event") for name in whole.events["event"].to_pylist()]
     tables = [whole.pairs]
     if shown is not None:
-        tables += [fitted.pairs for _, fitted in _each(subgroups, settings, events, [])]
+        tables += [fitted.pairs for _, fitted in _each(subgroups, settings, events, [], with_ebgm=False)]
         tables = [shown(table) for table in tables]
     pairs = list(dict.fromkeys(pair for table in tables for pair in _pairs_of(table)))
     drugs = reports.drugs.find_all({drug for _, drug in pairs}, "drug")
 
     outcomes = [whole.events]
     parts = []
-    for level, fitted in _each(subgroups, settings, events, drugs):
+    for level, fitted in _each(subgroups, settings, events, drugs, with_ebgm):
         parts.append(fitted.pairs.add_column(2, "level", pa.repeat(level, len(fitted.pairs))))
         failed = fitted.events.filter(pc.field("status") == "failed")
         where = pc.binary_join_element_wise(failed["event"], f"where {subgroups.column} is {level}", " ")
@@ -46,13 +50,14 @@ def fit_subgroups(
 
 
 def _each(
-    subgroups: Subgroups, settings: Settings, events: Sequence[int], drugs: Sequence[int]
-) -> Iterator[tuple[str, FitResult]]:
-    for level, subgroup in subgroups:
-        with unlogged():  # each would repeat the notes of the whole
-            detector = Detector(subgroup.reports, settings, cohort=subgroup)
-            fitted = detector.fit(events, drugs, only_signals=not drugs)
-        yield level, fitted
+    subgroups: Subgroups, settings: Settings, events: Sequence[int], drugs: Sequence[int], with_ebgm: bool
+) -> list[tuple[str, FitResult]]:
+    def fit(level: int) -> tuple[str, FitResult]:
+        cohort = subgroups.cohort_of(level)
+        detector = Detector(cohort.reports, settings, cohort=cohort, with_ebgm=with_ebgm)
+        return subgroups.name_of(level), detector.fit(events, drugs, only_signals=not drugs)
+
+    return side_by_side(fit, subgroups.levels)
 
 
 def _pairs_of(table: pa.Table) -> list[Pair]:

@@ -1,6 +1,6 @@
 """Parting the reports by a column. A patient is in one subgroup only, so the subgroups are independent."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -37,16 +37,18 @@ class Subgroups:
             self._names, self._level = _age_bands(values, age_bands or AGE_CUTS)
         else:
             self._names, self._level = _values(values)
-        self._present = np.unique(self._level if cohort.chosen is None else self._level[cohort.chosen])
-        if len(self._present) > MOST_LEVELS:
+        self.levels = np.unique(self._level if cohort.chosen is None else self._level[cohort.chosen]).tolist()
+        if len(self.levels) > MOST_LEVELS:
             raise InputError(
-                f"The column {quoted(column)} has {len(self._present):,} different values, and {option('by')} takes "
+                f"The column {quoted(column)} has {len(self.levels):,} different values, and {option('by')} takes "
                 f"at most {MOST_LEVELS}. Group them into a coarser column."
             )
 
-    def __iter__(self) -> Iterator[tuple[str, Cohort]]:
-        for number in self._present:
-            yield self._names[number], within(self.cohort, self._level == number)
+    def name_of(self, level: int) -> str:
+        return self._names[level]
+
+    def cohort_of(self, level: int) -> Cohort:
+        return within(self.cohort, self._level == level)
 
 
 def _age_bands(ages: pa.Array, cuts: Sequence[float]) -> tuple[list[str], Ints]:

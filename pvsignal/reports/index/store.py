@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from pvsignal.errors import for_both_readers, for_this_reader
+from pvsignal.logs import filtered
 from pvsignal.reports.index.packing import packed, unpacked
 from pvsignal.reports.index.places import Place, places_of, single_table
 from pvsignal.reports.index.pvi import IndexFile, IndexWriter
@@ -117,11 +118,8 @@ def unheard() -> Iterator[None]:
     def is_other(record: logging.LogRecord) -> bool:
         return not _is_about_reports(record, thread)
 
-    log.addFilter(is_other)
-    try:
+    with filtered(is_other):
         yield
-    finally:
-        log.removeFilter(is_other)
 
 
 @contextmanager
@@ -135,11 +133,8 @@ def _overheard() -> Iterator[list[Any]]:
             messages.append([record.levelno, *for_both_readers(record.getMessage())])
         return True
 
-    log.filters.insert(0, note)
-    try:
+    with filtered(note, first=True):
         yield messages
-    finally:
-        log.removeFilter(note)
 
 
 @contextmanager
@@ -151,13 +146,12 @@ def _with_quiet_notes() -> Iterator[None]:
     def is_wanted(record: logging.LogRecord) -> bool:
         return record.levelno >= shown
 
-    log.addFilter(is_wanted)
-    log.setLevel(min(shown, logging.INFO))
-    try:
-        yield
-    finally:
-        log.removeFilter(is_wanted)
-        log.setLevel(level)
+    with filtered(is_wanted):
+        log.setLevel(min(shown, logging.INFO))
+        try:
+            yield
+        finally:
+            log.setLevel(level)
 
 
 def _repeat(messages: list[Any]) -> None:
