@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from pvsignal.case_series.levels import INFANT
-from pvsignal.render.words import count, counted, scope
+from pvsignal.render.words import count, counted, scope, share
 from pvsignal.study.settings import Settings
 
 Summary = Mapping[str, Any]
@@ -89,18 +89,6 @@ def unsaid(summary: Summary) -> list[str]:
     """What a reviewer would look for, and no case gives."""
     wanted = {"serious": "seriousness", "onset_days": "time to onset", "age": "age", "sex": "sex", "received": "date"}
     return [words for topic, words in wanted.items() if not levels(summary, topic)]
-
-
-def share(part: float, whole: float) -> str:
-    """Never 0% or 100% unless it is."""
-    if not whole:
-        return ""
-    percent = round(100 * part / whole)
-    if percent == 0 and part:
-        return "<1%"
-    if percent == 100 and part < whole:
-        return ">99%"
-    return f"{percent}%"
 
 
 def dated(summary: Summary) -> list[Level]:

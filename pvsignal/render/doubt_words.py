@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from pvsignal.judgement.doubts.known import DOUBTS
-from pvsignal.render.words import count, counted, figure, listed
+from pvsignal.render.words import count, counted, figure, listed, share
 from pvsignal.study.settings import Settings
 
 Figures = dict[str, Any]
@@ -62,7 +62,7 @@ def _duplicates(found: Figures, own: Figures, settings: Settings) -> str:
 
 def _indication(found: Figures, own: Figures, settings: Settings) -> str:
     return (
-        f"{found['event']} is given as a reason for treatment on {_share(own['reports'], own['of_reports'])} "
+        f"{found['event']} is given as a reason for treatment on {_part_of(own['reports'], own['of_reports'])} "
         f"reports of {found['drug']} that give any, and on {count(own['cases'])} of its "
         f"{counted(found['table']['cases'], 'case')}. It may be the illness that was treated, or a lack of effect."
     )
@@ -79,16 +79,16 @@ def _burst(found: Figures, own: Figures, settings: Settings) -> str:
     if abs(own["of_cases"] - found["table"]["cases"]) < 1e-6:  # every case says
         known = "cases"
     return (
-        f"{_share(own['cases'], own['of_cases'])} {known} {where}, against {_share(own['others'], own['of_others'])} "
-        f"other reports of {found['drug']}. Publicity, a lawsuit or one study can do that. But publicity follows true "
-        "signals too, so look at the other cases by themselves."
+        f"{_part_of(own['cases'], own['of_cases'])} {known} {where}, against "
+        f"{_part_of(own['others'], own['of_others'])} other reports of {found['drug']}. Publicity, a lawsuit or one "
+        "study can do that. But publicity follows true signals too, so look at the other cases by themselves."
     )
 
 
 def _late(found: Figures, own: Figures, settings: Settings) -> str:
     return (
-        f"{_share(own['cases'], own['of_cases'])} dated cases were reported over a year after they began, against "
-        f"{_share(own['others'], own['of_others'])} other dated reports of {found['drug']}. Publicity or a claim for "
+        f"{_part_of(own['cases'], own['of_cases'])} dated cases were reported over a year after they began, against "
+        f"{_part_of(own['others'], own['of_others'])} other dated reports of {found['drug']}. Publicity or a claim for "
         "compensation can bring in old cases, but an illness that is slow to be diagnosed is reported late too. Check "
         "the dates in the records, and whether the prompt cases alone would make a signal."
     )
@@ -128,8 +128,8 @@ def _below_average(found: Figures, own: Figures, settings: Settings) -> str:
     )
 
 
-def _share(part: float, whole: float) -> str:
-    return f"{part / whole:.0%} ({count(part)}) of the {count(whole)}"
+def _part_of(part: float, whole: float) -> str:
+    return f"{share(part, whole)} ({count(part)}) of the {count(whole)}"
 
 
 _SENTENCES = {

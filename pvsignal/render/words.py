@@ -37,6 +37,18 @@ def counted(number: float, noun: str) -> str:
     return f"{count(number)} {noun}{'' if number == 1 else 's'}"
 
 
+def share(part: float, whole: float = 1) -> str:
+    """Never 0% or 100% unless it is."""
+    if not whole:
+        return ""
+    percent = round(100 * part / whole)
+    if percent == 0 and part:
+        return "<1%"
+    if percent == 100 and part < whole:
+        return ">99%"
+    return f"{percent}%"
+
+
 def listed(names: Sequence[str], most: int = 5, joint: str = "and") -> str:
     """'A', 'A and B', 'A, B and C'; past ``most`` names, 'A, B and 7 more'."""
     if len(names) > most:

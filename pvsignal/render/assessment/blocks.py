@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pvsignal.render.case_words import share
-from pvsignal.render.words import count
+from pvsignal.render.words import count, share
 
 Facts = Mapping[str, Any]
 

@@ -7,9 +7,9 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from pvsignal.render import case_words
-from pvsignal.render.case_words import TOPICS, Headline, Level, Summary, period_number, share
+from pvsignal.render.case_words import TOPICS, Headline, Level, Summary, period_number
 from pvsignal.render.plots.sheet import BLUE, FAINT, GREY, INK, MARGIN, Sheet, sheet_for, tick
-from pvsignal.render.words import count, counted, listed
+from pvsignal.render.words import count, counted, listed, share
 from pvsignal.reports.periods import period_name
 from pvsignal.study.settings import Settings
 

@@ -8,9 +8,9 @@ from rich.table import Table
 from rich.text import Text
 
 from pvsignal.render import case_words
-from pvsignal.render.case_words import NOT_GIVEN, TOPICS, Level, Summary, share
+from pvsignal.render.case_words import NOT_GIVEN, TOPICS, Level, Summary
 from pvsignal.render.terminal.console import GAP, PROSE_WIDTH, grid, literal, say
-from pvsignal.render.words import count, listed
+from pvsignal.render.words import count, listed, share
 from pvsignal.reports.periods import period_name
 from pvsignal.study.settings import Settings
 

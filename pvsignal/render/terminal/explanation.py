@@ -21,6 +21,7 @@ from pvsignal.render.words import (
     is_unbounded,
     listed,
     scope,
+    share,
 )
 from pvsignal.study.settings import Settings
 from pvsignal.table.signals import NO_COMPARISON, NOT_ABOVE, PARTLY, TOO_FEW
@@ -194,16 +195,16 @@ def _with_and_without_companions(found: Explanation) -> str:
     if not others:
         return ""
 
-    def share(counts: dict[str, float]) -> str:
+    def rate_in(counts: dict[str, float]) -> str:
         rate = f" ({figure(100 * counts['cases'] / counts['reports'])}%)" if counts["cases"] else ""
         return f"{counted(counts['cases'], 'case')} in {counted(counts['reports'], 'report')}{rate}"
 
     drug = found["drug"]
     allowed = found["adjustment"]["used"]
     return (
-        f"With {listed(others, len(others), 'or')}, {drug} has {share(found['with_those_drugs'])}. "
-        f"Without, it has {share(found['without_those_drugs'])}, and reports with "
-        f"{'neither' if len(others) == 1 else 'none of these'} have {share(found['with_none_of_them'])}."
+        f"With {listed(others, len(others), 'or')}, {drug} has {rate_in(found['with_those_drugs'])}. "
+        f"Without, it has {rate_in(found['without_those_drugs'])}, and reports with "
+        f"{'neither' if len(others) == 1 else 'none of these'} have {rate_in(found['with_none_of_them'])}."
     ) + (f" These rates do not allow for {listed(allowed, len(allowed), 'or')}." if allowed else "")
 
 
@@ -225,7 +226,7 @@ def _shared_by_comparison_group(found: Explanation) -> str:
     others = [one for one in found["sharing_the_effect"] if one["status"] != "signal"]
     if found["status"] == "signal" or not others:
         return ""
-    shares = listed([f"{one['share']:.0%} had {one['drug']} (crude ROR {figure(one['ror'])})" for one in others])
+    shares = listed([f"{share(one['share'])} had {one['drug']} (crude ROR {figure(one['ror'])})" for one in others])
     return (
         f"{found['drug']} is compared with like reports, and of the cases among those, {shares}. If "
         f"{listed([one['drug'] for one in others], joint='or')} causes this event too, that would hide the same effect "

@@ -19,7 +19,7 @@ from pvsignal.render.verdicts import (
     notes_of,
     verdicts_by_event,
 )
-from pvsignal.render.words import count, counted, figure, listed, ratio, ratio_interval, scope
+from pvsignal.render.words import count, counted, figure, listed, ratio, ratio_interval, scope, share
 from pvsignal.study.settings import Settings
 from pvsignal.study.strata.confounders import Adjustment
 from pvsignal.table.signals import NOT_ABOVE, PARTLY, TOO_FEW
@@ -132,7 +132,7 @@ def _columns(status: str, rows: list[Row]) -> Columns:
         "95% CI": [ratio_interval(row) for row in rows],
     }
     if "stability" in rows[0]:
-        columns[_STABILITY] = ["" if row["stability"] is None else _percent(row["stability"]) for row in rows]
+        columns[_STABILITY] = ["" if row["stability"] is None else share(row["stability"]) for row in rows]
     if status == "explained":
         return {**columns, "Explained by": ["; ".join(causes_of(row)) for row in rows]}
     return {**columns, "Evidence": [evidence(row) for row in rows]}
@@ -140,13 +140,6 @@ def _columns(status: str, rows: list[Row]) -> Columns:
 
 def _star(row: Row) -> str:
     return "*" if row["inseparable_from"] or notes_of(row) else ""
-
-
-def _percent(share: float) -> str:
-    """Never 0% or 100% unless it is."""
-    if 0 < share < 1:
-        share = min(max(share, 0.01), 0.99)
-    return f"{share:.0%}"
 
 
 def evidence(row: Row) -> Text:

@@ -89,4 +89,4 @@ def test_the_widest_row_keeps_its_figures_at_80_columns():
     vast = row("x" * 90, cases=1234567, ror=87654321.0, odds_ratio=7654321.0, ci_low=123456.0, ci_high=9876543.0)
     lines = lines_of(vast | {"stability": 0.999})
     assert max(map(len, lines)) <= 80
-    assert {"1,234,567", "87,654,321", "7,654,321", "123,456–9,876,543", "99%"} <= set(" ".join(lines).split())
+    assert {"1,234,567", "87,654,321", "7,654,321", "123,456–9,876,543", ">99%"} <= set(" ".join(lines).split())
