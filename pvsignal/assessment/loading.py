@@ -11,10 +11,11 @@ from pvsignal.detection.indexing import read_indexed
 from pvsignal.errors import InputError, option
 from pvsignal.reading.formats.archives import Progress
 from pvsignal.reading.options import ReadOptions
-from pvsignal.reading.read import Source, read_reports
+from pvsignal.reading.read import Source, read_reports, read_with
 from pvsignal.reports.reports import Reports
 from pvsignal.runs.folder import Scan, is_scan_folder, open_scan
 from pvsignal.study.cohort.same_patient import read_overrulings
+from pvsignal.study.cohort.selection import select_reports
 from pvsignal.study.priors import read_shifts
 from pvsignal.study.settings import Settings, or_default
 
@@ -97,12 +98,8 @@ def load_as_scanned(
     ``given`` are settings and reading options that overrule the scan's.
     """
     given = dict(given or {})
-    stored = {**scan.record.settings, "ingredients": False, **scan.record.reading["options"]}
     inputs = list(inputs) or [_found(scan, each["path"]) for each in scan.record.inputs if each["use"] == "reports"]
-    for name in _FILES:
-        if stored.get(name) and name not in given:
-            path = stored[name] if name in _SIDE_FILES else scan.record.setting_files.get(name)
-            stored[name] = _found(scan, path, name)
+    stored = _stored_choices(scan, given)
     settings = Settings(**_fields_of(Settings, stored | given))
     options = ReadOptions(**_fields_of(ReadOptions, stored | given))
     source = _as_source(inputs)
@@ -116,6 +113,30 @@ def load_as_scanned(
         others = ", ".join(map(option, loaded.changed))
         log.info("The scan had another %s, so these figures can differ from its own.", others)
     return loaded
+
+
+def selected_as_scanned(scan: Scan, source: Source) -> Reports:
+    """The reports that count, read and chosen as the scan did. They may be in other files than the scan's."""
+    unneeded: dict[str, Any] = {"prior": None}
+    if scan.record.settings.get("duplicates") != "merge":
+        unneeded["same_patient"] = None
+    if isinstance(source, Reports):
+        unneeded |= dict.fromkeys(_SIDE_FILES)
+    stored = _stored_choices(scan, unneeded) | unneeded
+    reports = (
+        source if isinstance(source, Reports) else read_with(source, ReadOptions(**_fields_of(ReadOptions, stored)))
+    )
+    return select_reports(reports, Settings(**_fields_of(Settings, stored)))
+
+
+def _stored_choices(scan: Scan, unneeded: Collection[str]) -> dict[str, Any]:
+    """The scan's settings and reading options, with its files where they are now."""
+    stored = {**scan.record.settings, "ingredients": False, **scan.record.reading["options"]}
+    for name in _FILES:
+        if stored.get(name) and name not in unneeded:
+            path = stored[name] if name in _SIDE_FILES else scan.record.setting_files.get(name)
+            stored[name] = _found(scan, path, name)
+    return stored
 
 
 def _as_source(inputs: list[Any]) -> Source:

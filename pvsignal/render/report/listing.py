@@ -3,8 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from pvsignal.errors import InputError, option
-from pvsignal.reading.read import Source, read_reports
+from pvsignal.errors import InputError
 from pvsignal.render.report.data import first_of_each
 from pvsignal.reports.case_fields import LEADING
 from pvsignal.reports.groups import reported_terms
@@ -12,12 +11,8 @@ from pvsignal.reports.reports import Reports
 from pvsignal.runs.folder import Scan, read_table
 from pvsignal.runs.interactions import drugs_of, rows_with_both
 from pvsignal.runs.pairs import NO_DRUG, numbers_of, pairs_of, rows_for
-from pvsignal.study.cohort.selection import select_reports
-from pvsignal.study.settings import Settings
 
 MOST_CASES = 100_000  # rows; past this, each pair keeps its newest
-
-_SELECTING = ("as_of", "where", "among", "duplicates")
 
 
 def case_rows(scan: Scan, reports: Reports, pairs: pa.Table) -> pa.Table:
@@ -63,19 +58,6 @@ def _cases_of(reports: Reports, pairs: pa.Table) -> np.ndarray:
         rows = rows[by_event[rows][:, [events[place]]].nonzero()[0]]
         found.append(np.array([np.full(len(rows), place), rows]))
     return np.concatenate(found, axis=1)
-
-
-def as_scanned(scan: Scan, source: Source) -> Reports:
-    """The reports, read and selected as the scan did."""
-    if scan.record.settings["same_patient"] and scan.record.settings["duplicates"] == "merge":
-        raise InputError(
-            f"The scan merged reports by a {option('same_patient')} file, which it does not keep. Use `pvsignal cases`."
-        )
-    options = {"ingredients": False} | scan.record.reading["options"]
-    reports = source if isinstance(source, Reports) else read_reports(source, **options)
-    stored = scan.record.settings
-    chosen = {name: stored[name] for name in _SELECTING if stored.get(name)}
-    return select_reports(reports, Settings(**chosen))
 
 
 def _check_same(scan: Scan, pairs: pa.Table, cases: np.ndarray, reports: int) -> None:

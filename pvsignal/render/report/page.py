@@ -17,6 +17,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from markupsafe import Markup
 
+from pvsignal.assessment.loading import selected_as_scanned
 from pvsignal.errors import InputError
 from pvsignal.files import atomic_write, check_writable
 from pvsignal.reading.read import Source
@@ -33,7 +34,7 @@ from pvsignal.render.queue_words import (
 )
 from pvsignal.render.report.data import of_drugs, packed, pairs_to_show
 from pvsignal.render.report.folding import folded_queue
-from pvsignal.render.report.listing import as_scanned, case_rows
+from pvsignal.render.report.listing import case_rows
 from pvsignal.render.report.products import (
     about_events,
     details,
@@ -130,7 +131,7 @@ def write_report(
     check_writable(path)
     scan = as_scan(scan)
     drugs = named(scan, "drug", drug) or None
-    reports = None if cases is None else as_scanned(scan, cases)
+    reports = None if cases is None else selected_as_scanned(scan, cases)
     deaths = deaths_of(scan, drugs, latest=True)
     try:
         decided = read_decisions(scan)

@@ -145,6 +145,17 @@ def test_cases_are_in_the_page_only_when_asked_for(tmp_path):
         write_report(scanned, path, cases=reports[10:])
 
 
+def test_the_listed_cases_are_merged_as_a_reviewer_told_the_scan(tmp_path):
+    reports = reports_until(LATER)
+    ids = [r.report_id for r in reports.itertuples() if (*r.events, *r.drugs) == PAIR]
+    (tmp_path / "same.csv").write_text(f"report_id,matched_id,same\n{ids[0]},{ids[1]},yes\n")
+    scanned = scan(reports, tmp_path / "scan", Settings(same_patient=tmp_path / "same.csv"), jobs=1)
+    write_report(scanned, tmp_path / "page.html", cases=reports)
+    page = Page(tmp_path / "page.html")
+    cases = page.details(PAIR[1])["cases"]
+    assert page.column(cases, "event").count(PAIR[0]) == len(ids) - 1
+
+
 def test_listed_cases_have_only_the_events_that_were_reported(tmp_path):
     reports = read_reports(reports_until(LATER), group={"Group": [PAIR[0]]})
     write_report(scan(reports, jobs=1), tmp_path / "page.html", cases=reports)
