@@ -62,9 +62,9 @@ def command(
     A signal is a drug that is reported with the event more often than on other reports like its own,
     allowing for the drugs that are given with it.
     """
-    from pvsignal.detection.fit import fit_levels
+    from pvsignal.detection.fit import fit_events, fit_levels
     from pvsignal.render.terminal.progress import progress_bar
-    from pvsignal.topics.fit import fit_with_topics
+    from pvsignal.topics.fit import add_topics
 
     reports = inputs.read_indexed(settings, [*settings.columns, by] if by else settings.columns)
     if by is not None:
@@ -73,7 +73,17 @@ def command(
         _tell_outcomes(fitted.events.to_pylist(), warn_of_skipped=bool(events))
         return
     with progress_bar("Resampling" if bootstrap else "Fitting") as progress:
-        fitted = fit_with_topics(reports, events or None, settings, bootstrap, seed, progress, drugs or None, all_drugs)
+        fitted = fit_events(
+            reports,
+            events or None,
+            settings,
+            bootstrap,
+            seed,
+            progress,
+            drugs or None,
+            all_drugs,
+            for_whole_drugs=add_topics,
+        )
     outcomes = fitted.events.to_pylist()
 
     def rows_to_show(*statuses: str) -> "pa.Table":

@@ -68,12 +68,12 @@ def fit_events(
     drug_names: Iterable[str] | None = None,
     all_drugs: bool = True,
     *,
-    finish: Callable[[Detector, FitResult, list[int]], FitResult] | None = None,
+    for_whole_drugs: Callable[[Detector, FitResult, list[int]], FitResult] | None = None,
 ) -> FitResult:
     """With ``drug_names``, only those drugs' rows. Without ``names`` too, for every event that they have a case of.
 
-    With neither those nor ``all_drugs``, only the signals' cases are examined. ``finish`` may add to the result, with
-    the detector and the drugs' numbers at hand.
+    With neither those nor ``all_drugs``, only the signals' cases are examined. Where no event is named,
+    ``for_whole_drugs`` may add to the result, with the detector and the drugs' numbers at hand.
     """
     for name, value in (("bootstrap", bootstrap), ("seed", seed)):
         if not isinstance(value, Integral) or value < 0:
@@ -88,8 +88,8 @@ def fit_events(
         fitted = detector.fit(events, drugs, only_signals=not (all_drugs or drugs))
     if drug_names is not None:
         fitted = replace(fitted, pairs=only_drugs(fitted.pairs, [reports.drugs.names[drug] for drug in drugs]))
-    if finish:
-        fitted = finish(detector, fitted, drugs)
+    if for_whole_drugs and names is None:
+        fitted = for_whole_drugs(detector, fitted, drugs)
     return _with_stability(reports, detector, fitted, bootstrap, seed, progress) if bootstrap else fitted
 
 

@@ -41,17 +41,17 @@ class Summary(NamedTuple):
 
 
 @kernel
-def run_event(
-    tree: Tree, event: Event, rules: Rules, request: Request
-) -> tuple[Rows, Matrix, int, bool, tuple[Floats, Floats, Ints, Ints, Floats, Floats] | None]:
+def run_event(tree: Tree, event: Event, rules: Rules, request: Request) -> tuple[Summary, Path | None]:
     """Every use of the engine goes through this one kernel, so that it is compiled once."""
     start_event(tree, event, rules.min_cases)
     walk = walk_path(tree, fit_baseline(tree), rules)
     if rules.path_only:
-        return new_rows(0), matrix(0, 0), walk.ending, True, knots_of(tree, walk)
+        levels, criteria, starts, drugs, beta, weights = knots_of(tree, walk)
+        path = Path(levels, criteria, starts, drugs, beta, weights, walk.ending)
+        return Summary(new_rows(0), matrix(0, 0), walk.ending, True), path
     choice = choose(tree, walk.best, rules.price) if rules.refined else as_it_stands(tree, walk.best, rules.price)
     rows, expected = summarise(tree, walk, choice, rules, request)
-    return rows, expected, walk.ending, choice.fit.converged, None
+    return Summary(rows, expected, walk.ending, choice.fit.converged), None
 
 
 def compiling_engine(cores: int) -> AbstractContextManager[None]:
@@ -74,14 +74,15 @@ class Engine:
         self, event: Event, alarms: Indexes = NO_DRUGS, scored: Indexes = NO_DRUGS, named: Indexes = NO_DRUGS
     ) -> Summary:
         """The chosen model, and what ``Request`` says of these further drugs."""
-        return Summary(*run_event(self.tree, event, self._rules, Request(alarms, scored, named))[:-1])
+        summary, _ = run_event(self.tree, event, self._rules, Request(alarms, scored, named))
+        return summary
 
     def path(self, event: Event, to_the_end: bool = False) -> Path:
         """Every knot of the exact path, until the criterion is clearly past its minimum or ``to_the_end``."""
         rules = self._rules._replace(path_only=True, to_the_end=bool(to_the_end))
-        _, _, ending, _, knots = run_event(self.tree, for_kernels(event), rules, Request(NO_DRUGS, NO_DRUGS, NO_DRUGS))
-        assert knots is not None
-        return Path(*knots, ending)
+        _, path = run_event(self.tree, for_kernels(event), rules, Request(NO_DRUGS, NO_DRUGS, NO_DRUGS))
+        assert path is not None
+        return path
 
 
 def for_kernels(event: Event) -> Event:

@@ -1,7 +1,7 @@
 """Fitting by name, where a drug that is fitted with all its events gets its topics too."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -49,7 +49,9 @@ def fit(
     settings = or_default(settings)
     reports = read_indexed(source, settings, for_fit=[*settings.columns, *filter(None, [by])])
     if by is None:
-        fitted = fit_with_topics(reports, names, settings, bootstrap, seed, drug_names=drugs, all_drugs=all_drugs)
+        fitted = fit_events(
+            reports, names, settings, bootstrap, seed, None, drugs, all_drugs, for_whole_drugs=add_topics
+        )
     else:
         fitted = fit_levels(reports, names, settings, by, bootstrap, drugs, all_drugs)
     for one in fitted.events.to_pylist():
@@ -70,25 +72,11 @@ def drug_topics(source: Source, drug: str | Iterable[str], settings: Settings | 
 def topics_of(reports: Reports, drug_names: list[str], settings: Settings) -> pa.Table:
     if not drug_names:
         raise InputError("Topics are those of a drug. Name one.")
-    return fit_with_topics(reports, None, settings, drug_names=drug_names).topics
+    return fit_events(reports, None, settings, drug_names=drug_names, for_whole_drugs=add_topics).topics
 
 
-def fit_with_topics(
-    reports: Reports,
-    names: Iterable[str] | None,
-    settings: Settings,
-    bootstrap: int = 0,
-    seed: int = 0,
-    progress: Callable[[int, int], None] | None = None,
-    drug_names: Iterable[str] | None = None,
-    all_drugs: bool = True,
-) -> FitResult:
-    """As ``fit_events``. Topics need all of a drug's signals, so there are none if events are named."""
-    finish = _add_topics if names is None else None
-    return fit_events(reports, names, settings, bootstrap, seed, progress, drug_names, all_drugs, finish=finish)
-
-
-def _add_topics(detector: Detector, fitted: FitResult, drugs: list[int]) -> FitResult:
+def add_topics(detector: Detector, fitted: FitResult, drugs: list[int]) -> FitResult:
+    """To drugs that were fitted with all their events."""
     from pvsignal.topics.find import find_topics  # a fit of one event need not load the clustering
 
     failed = fitted.events.filter(pc.field("status") == "failed")["event"].to_pylist()
