@@ -32,7 +32,8 @@ def with_groups(
     pieces = [Pairs.within(events)]
     taken = {name_key(name): code for code, name in enumerate(events.names)}
     for name, terms in groups.items():
-        outcomes = {term: found[1] for term in terms if (found := _OUTCOME.fullmatch(name_key(term)))}
+        matches = {term: _OUTCOME.fullmatch(name_key(term)) for term in terms}
+        outcomes = {term: match[1] for term, match in matches.items() if match}
         if name_key(FATAL_OUTCOME) not in taken:
             outcomes |= {term: "fatal" for term in terms if name_key(term) == name_key(FATAL_OUTCOME)}
         marked = np.zeros(len(events.starts) - 1, bool)

@@ -48,8 +48,10 @@ def count_outcomes(study: Study, groups: Sequence[Group]) -> list[dict[str, floa
     for name, answers in outcomes.items():
         masks |= {name: answers == YES, f"{name} known": answers != UNKNOWN}
     counts = count_cases(reports, study.weights, groups, list(masks.values()))
+    if study.whole_counts:
+        counts = np.rint(counts).astype(int)
     found = []
-    for own in (np.rint(counts).astype(int) if study.whole_counts else counts).tolist():
+    for own in counts.tolist():
         row = dict(zip(masks, own, strict=True))
         given = {f"{name}_cases": row[name] if row[f"{name} known"] else None for name in outcomes}
         found.append({"cases": row["cases"], **given})

@@ -69,7 +69,9 @@ def unpacked(value: Any, block: Callable[[int], memoryview]) -> Any:
                 return np.cumsum(array, out=array) if are_steps else array
             case ["array" | "column" as kind, number]:
                 column = pa.ipc.open_stream(pa.py_buffer(block(number))).read_all().column(0)
-                return column if kind == "column" else column.chunk(0) if len(column) else column.combine_chunks()
+                if kind == "column":
+                    return column
+                return column.chunk(0) if len(column) else column.combine_chunks()
             case ["table", names, columns]:
                 return pa.Table.from_arrays([unpack(column) for column in columns], names)
             case ["record", module, name, values]:

@@ -105,10 +105,10 @@ class IndexFile:
             if contents["maker"] != maker():
                 raise UnusableIndexError("another version of pvsignal, or of its libraries, made it")
             settled = time.time_ns() - os.fstat(source.fileno()).st_ctime_ns > SETTLED_NS
-            big = standing.st_size >= SEALED_FROM
-            if not big or seal != (fresh := _seal(standing, source)):
+            fresh = _seal(standing, source) if standing.st_size >= SEALED_FROM else None
+            if seal != fresh:
                 _check(contents, file, source)
-                if big and settled:
+                if fresh and settled:
                     _write_seal(path, standing, fresh)
             self._map = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)  # numba takes only writable arrays
         self.parts: dict[str, int] = contents["parts"]
@@ -134,7 +134,8 @@ def _contents(file: IO[bytes]) -> tuple[dict[str, Any], bytes]:
     _, start, size, digest, seal = _HEAD.unpack(head.ljust(_HEAD.size, b"\xff"))
     if start + size == os.fstat(file.fileno()).st_size:
         file.seek(start)
-        if hashlib.sha256(text := file.read(size)).digest() == digest:
+        text = file.read(size)
+        if hashlib.sha256(text).digest() == digest:
             return json.loads(text), seal
     raise UnusableIndexError("it is damaged or cut off")
 

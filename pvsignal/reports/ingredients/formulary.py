@@ -88,7 +88,8 @@ class Formulary:
             uncoded = DICTIONARY_CODE.sub("", name)
             return self.ingredients(uncoded) if self._are_plain(uncoded) else ()
         name = product(name)
-        if parts := bracketed(name):
+        parts = bracketed(name)
+        if parts:
             return self._in_brackets(*parts)
         pieces = JOINS.split(name)
         if len(pieces) > 1:

@@ -74,8 +74,9 @@ _JAPANESE = re.compile(
 @lru_cache(maxsize=100_000)
 def moiety(name: str) -> str:
     """ATORVASTATIN CALCIUM is ATORVASTATIN, but SODIUM CHLORIDE and DIMETHYL FUMARATE are themselves."""
-    if not name.isascii() and (found := _JAPANESE.fullmatch(unicodedata.normalize("NFKC", name))):
-        return found[1]
+    japanese = None if name.isascii() else _JAPANESE.fullmatch(unicodedata.normalize("NFKC", name))
+    if japanese:
+        return japanese[1]
     words = name.split()
     if _APART.match(name_key(name)):
         return " ".join(words[:2]) if _QUALIFIERS.issuperset(_keys(words[2:])) else name
