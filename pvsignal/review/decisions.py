@@ -12,6 +12,7 @@ from pvsignal.reports.names import name_key, quoted
 from pvsignal.review.figures import Filter, Names, figures_of, named, narrowed_to
 from pvsignal.review.queue import asked_terms, whole_queue
 from pvsignal.review.reasons import Reason
+from pvsignal.review.topics import topics_by_pair
 from pvsignal.runs.folder import Saved, Scan, as_scan, parquet_file
 from pvsignal.runs.interactions import drug_names
 from pvsignal.runs.known import EVERY_EVENT, as_decision
@@ -79,8 +80,14 @@ def record(
         last = latest.get(pair_of(names))
         if not (last and substance(last) == substance(decision)):
             made.append(with_time(decision, last))
-    add_decisions(scan, made)
+    add_verdicts(scan, made)
     return made
+
+
+def add_verdicts(scan: Scan, made: list[Decision]) -> None:
+    """Each is stored with the topic that its pair has now, since a topic's terms are reopened together."""
+    topics = topics_by_pair(scan)
+    add_decisions(scan, [one | {"topic": topics.get(pair_of(one), {}).get("topic")} for one in made])
 
 
 def dismiss(scan: Saved, *, drug: Filter = None, event: Filter = None, note: str = "", by: str | None = None) -> int:

@@ -37,7 +37,7 @@ class Facts:
     peaks: Sequence[Row] = ()
     flagged: bool = False  # by --rule
     pooled: Row = field(default_factory=dict)  # empty if it is in no pooled finding, present or lost
-    topic_growth: Growth | None = None  # summed over the decided terms of its topic
+    topic_growth: Growth | None = None  # summed over the terms of its topic that were decided with it
 
     # As a signal of its own
 

@@ -9,11 +9,11 @@ from pvsignal.errors import InputError, option
 from pvsignal.reading.options import SideTable
 from pvsignal.reading.read import read_side_table
 from pvsignal.reports.names import column_key, listed, quoted
-from pvsignal.review.decisions import draft, stamp, substance, verdict, with_time
+from pvsignal.review.decisions import add_verdicts, draft, stamp, substance, verdict, with_time
 from pvsignal.review.figures import Names, figures_of
 from pvsignal.runs.folder import Saved, Scan, as_scan
 from pvsignal.runs.known import BY_THE_LIST
-from pvsignal.runs.ledger.decisions import Decision, add_decisions, latest_decisions, read_decisions
+from pvsignal.runs.ledger.decisions import Decision, latest_decisions, read_decisions
 from pvsignal.runs.pairs import as_number, pair_of
 from pvsignal.runs.record import scan_on
 from pvsignal.runs.schemas import DECISIONS, DISMISSED, NUMBERS, OF_THE_DAY
@@ -71,7 +71,7 @@ def import_table(scan: Scan, table: SideTable, by: str | None) -> tuple[int, int
             latest[pair] = row
         marks.add(_mark(row))
         added.append({name: value for name, value in row.items() if name not in ("last_decision", "earlier_marks")})
-    add_decisions(scan, added)
+    add_verdicts(scan, added)
     if repeats:
         log.info("Rows recorded before, and passed over: %s.", f"{repeats:,}")
     return len(added), refused

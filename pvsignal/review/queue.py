@@ -96,7 +96,7 @@ def whole_queue(scan: Scan, decisions: list[Decision] | None = None, rule: Filte
     rows = []
     judged = []  # by row: its own figures, or those of its pool
     pairs = list(_facts(scan, known, decisions, flagged_by(scan, rules)))
-    for pair in _with_topic_growth(pairs, topics):
+    for pair in _with_topic_growth(pairs, decisions):
         reasons = reasons_of(pair)
         if not reasons:
             continue
@@ -179,22 +179,24 @@ def _topic_of(pair: Facts, topics: Mapping[Pair, Row]) -> Row:
     return topics.get(pair_of(pair.figures)) or pair.pooled
 
 
-def _with_topic_growth(pairs: list[Facts], topics: Mapping[Pair, Row]) -> list[Facts]:
+def _with_topic_growth(pairs: list[Facts], decisions: list[Decision]) -> list[Facts]:
     """A problem that is spread over rare terms can grow a lot while no one term does.
 
-    The ledger keeps cases by pair, so a report counts once for each term. That errs towards reopening.
+    So the terms of a topic that were decided on one scan count together. That holds though the topic regroups, or some
+    are decided again: a reopening must not lapse. A report counts once for each term, which errs towards reopening.
     """
-    members = defaultdict(list)  # by drug and topic: places among the pairs
-    for place, pair in enumerate(pairs):
-        topic = _topic_of(pair, topics) if pair.can_grow else None
-        if topic:
-            members[key_of(topic["drug"]), key_of(topic["topic"])].append(place)
-    pairs = list(pairs)
-    for places in members.values():
-        total = Growth(*np.sum([pairs[place].growth for place in places], axis=0).tolist())
-        for place in places:
-            pairs[place] = replace(pairs[place], topic_growth=total)
-    return pairs
+
+    def occasion(decision: Row) -> tuple[str, str, int] | None:
+        return (key_of(decision["drug"]), decision["topic"], decision["scan"]) if decision.get("topic") else None
+
+    facts_of = {pair_of(pair.figures): pair for pair in pairs}
+    growths: dict[object, dict[Pair, Growth]] = defaultdict(dict)  # by occasion, and then by pair
+    for decision in decisions:
+        if occasion(decision):
+            as_decided = replace(facts_of[pair_of(decision)], decision=decision)
+            growths[occasion(decision)][pair_of(decision)] = as_decided.growth
+    totals = {key: Growth(*np.sum(list(own.values()), axis=0).tolist()) for key, own in growths.items()}
+    return [replace(pair, topic_growth=totals.get(occasion(pair.decision))) for pair in pairs]
 
 
 def _row(pair: Facts, reasons: list[Reason], known: Known) -> dict[str, Any]:

@@ -86,6 +86,7 @@ REMARKS = ("action", "source")  # the last columns, which decisions.csv has only
 OF_THE_DAY = ("status", *NUMBERS, "doubts")
 # The columns that people see. The stored record also has:
 #   scan          the number of the scan that was decided on
+#   topic         the pair's topic then, if it had one
 #   last_at       if it was imported: the time of the latest decision that its table showed
 #   deaths_since  if it comes from an older decisions.csv: the deaths that the pair had gained by the upgrade
 DECISIONS = pa.schema(

@@ -81,7 +81,7 @@ def test_a_decided_topic_reopens_when_its_rare_terms_grow_together(folder, monke
     terms = [f"Rare {letter}" for letter in "ABCDEF"]
     topic = {"drug": "Drug E", "topic": terms[0], "pooled": False}
     topics = {(key_of(term), key_of("Drug E")): topic for term in terms}
-    monkeypatch.setattr("pvsignal.review.queue.topics_by_pair", lambda scan: topics)
+    monkeypatch.setattr("pvsignal.review.decisions.topics_by_pair", lambda scan: topics)
     batches = [batch(week(1), {(term, "Drug E"): 2 for term in terms})]
 
     def queue_after(number, cases):
@@ -96,3 +96,7 @@ def test_a_decided_topic_reopens_when_its_rare_terms_grow_together(folder, monke
     assert (grown["reason"] == "reopened: cases grew").all() and grown["news"].all()
     later = queue_after(3, {OTHER: 1})
     assert len(later) == reopened and not later["news"].any()
+
+    topics.clear()  # the topic falls apart, and one of its terms is decided again
+    decide(folder, terms[0], "Drug E", "validated", by="team")
+    assert sorted(queue_after(4, {OTHER: 1})["event"]) == terms[1:reopened]
