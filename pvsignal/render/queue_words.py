@@ -14,7 +14,6 @@ from pvsignal.render.topic_words import extent
 from pvsignal.render.words import ODDS_RATIO, by_chance, count, counted, figure, listed
 from pvsignal.reports.deaths import FATAL_OUTCOME
 from pvsignal.reports.names import SEPARATOR
-from pvsignal.review.facts import FEWEST_MORE, GROWTH, GROWTH_WHILE_WATCHING
 from pvsignal.review.reasons import Place, Reason, reasons_in
 from pvsignal.review.topics import QueuedTopic
 from pvsignal.runs.folder import Scan, pieces
@@ -29,10 +28,8 @@ NEW_CASES = (
     "event all that have come while it was watched."
 )
 
-REOPENING = (
-    f"A decision is reopened by a new fatal case, by {GROWTH - 1:.0%} more cases ({GROWTH_WHILE_WATCHING - 1:.0%} for "
-    f"watching) and at least {FEWEST_MORE} in the pair or its topic, or by a new case that makes the pair a signal."
-)
+_REOPENERS = [reason.value.reopens for reason in Reason if reason.value.reopens]
+REOPENING = f"A decision is reopened by {', by '.join(_REOPENERS[:-1])}, or by {_REOPENERS[-1]}."
 
 DOUBT_MEANINGS = {name: doubt.meaning for name, doubt in DOUBTS.items()}
 

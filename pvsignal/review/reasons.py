@@ -2,6 +2,10 @@
 
 The queue's order, its filters, its heading, the digest and the report all follow from what the members say.
 facts.py has what a rule can ask of a pair.
+
+The queue is worked out afresh after each scan, and only a decision may take a pair out of it. So a rule that has become
+true must stay true. The ledger has the history of a pair's cases, deaths and watched cases; of any other figure it has
+only the latest, and the one at each decision.
 """
 
 from collections.abc import Callable
@@ -9,7 +13,7 @@ from dataclasses import dataclass
 from enum import Enum, IntEnum
 from functools import cached_property
 
-from pvsignal.review.facts import Facts
+from pvsignal.review.facts import FEWEST_MORE, GROWTH, GROWTH_WHILE_WATCHING, Facts
 from pvsignal.runs.schemas import LOGGED, State
 
 
@@ -32,7 +36,7 @@ class Rule:
     applies: Callable[[Facts], bool]
     is_news: Callable[[Facts], bool] = lambda pair: False  # for the digest; asked only if it applies
     look: str = "waiting"  # of its tag in the report
-    reopens: bool = False  # a decision
+    reopens: str = ""  # if it does, what ends the sentence "A decision is reopened by ..."
     fatal: bool = False  # it tells of a death
     unhidden: bool = False  # --max-q and --doubts cannot hide it
     secondary: bool = False  # it does not by itself put a pair in the queue
@@ -122,7 +126,7 @@ class Reason(Enum):
         applies=lambda pair: pair.death_reopens,
         is_news=lambda pair: pair.just_arrived("deaths") > 0,
         look="reopened",
-        reopens=True,
+        reopens="a new fatal case",
         fatal=True,
         unhidden=True,
     )
@@ -133,7 +137,8 @@ class Reason(Enum):
         applies=lambda pair: pair.has_grown,
         is_news=lambda pair: pair.has_just_grown,
         look="reopened",
-        reopens=True,
+        reopens=f"{GROWTH - 1:.0%} more cases ({GROWTH_WHILE_WATCHING - 1:.0%} for watching) and at least "
+        f"{FEWEST_MORE} in the pair or its topic",
     )
     REOPENED_AS_SIGNAL = Rule(
         "reopened: now a signal",
@@ -142,7 +147,7 @@ class Reason(Enum):
         applies=lambda pair: pair.has_become_signal,
         is_news=lambda pair: pair.has_just_become_signal,
         look="reopened",
-        reopens=True,
+        reopens="a new case that makes the pair a signal",
     )
     WATCHED = Rule(
         "watched event",
@@ -178,7 +183,7 @@ def reasons_in(bits: int) -> list[Reason]:
     return [reason for reason in Reason if reason.bit & bits]
 
 
-def bits_where(test: Callable[[Rule], bool]) -> int:
+def bits_where(test: Callable[[Rule], object]) -> int:
     return sum(reason.bit for reason in Reason if test(reason.value))
 
 

@@ -31,8 +31,8 @@ def find_topics(
 ) -> pa.Table:
     """A row for each topic, by drug and falling evidence. A drug has each term in at most one.
 
-    ``signals`` must hold every signal of the ``drugs``, or of all if none are named. Only then are there q-values,
-    which need every drug. Events that are ``left_out`` are in no pool.
+    ``signals`` must hold every signal of the ``drugs``, or of all if none are named. Q-values need every drug, so
+    named ones have none. Events that are ``left_out`` are in no pool.
     """
     study = detector.study
     event_of = {name: number for number, name in enumerate(study.event_names)}
@@ -62,10 +62,10 @@ def find_topics(
         _grouped([by_drug[drug][term] for term in terms], own)
         for (drug, terms), own in zip(groups, counts, strict=True)
     ]
-    if plan.fitted:
-        further = detector_of_sets(detector, plan.fitted)
+    if plan.to_fit:
+        further = detector_of_sets(detector, plan.to_fit)
         fitted = fit_sets(further, jobs, scores=drugs is None)
-        topics += _pooled(detector, plan.fitted, pooled_signals(further.study, plan, fitted, drug_of), drug_of)
+        topics += _pooled(detector, plan.to_fit, pooled_signals(further.study, plan, fitted, drug_of), drug_of)
     topics.sort(key=lambda row: (drug_of[row["drug"]], -round(row["evidence"] or 0, 6), row["topic"]))
     return pa.Table.from_pylist(topics, topic_schema(signals.schema.field("cases").type))
 

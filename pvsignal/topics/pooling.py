@@ -28,9 +28,9 @@ _CELLS_AT_ONCE = 1 << 14
 
 @dataclass(frozen=True)
 class PoolPlan:
-    """The pools, and which of them may hold a finding. A pair is a pool's place among the ``fitted``, and a drug."""
+    """The pools, and which of them may hold a finding. A pair is a pool's place among those ``to_fit``, and a drug."""
 
-    fitted: list[Terms]
+    to_fit: list[Terms]
     promising: set[tuple[int, int]]
     shown_by_a_term: set[tuple[int, int]]
     others_cases: list[float]  # of the pools that promise nothing, which count as tried
@@ -60,12 +60,12 @@ def plan_pools(detector: Detector, pools: list[Terms], signals: sparse.csr_array
         expected[span] = np.einsum("cs,cs->c", rates[pool[span]], reports[drug[span]])
     promising = (cases > expected) & (2 * special.kl_div(cases, expected) >= PROMISING * study.method.price)
 
-    fitted, place = np.unique(pool[promising], return_inverse=True)
+    to_fit, place = np.unique(pool[promising], return_inverse=True)
     return PoolPlan(
-        [pools[number] for number in fitted],
+        [pools[number] for number in to_fit],
         set(zip(place.tolist(), drug[promising].tolist(), strict=True)),
-        set(zip(*(each.tolist() for each in shown.tocsr()[fitted].nonzero()), strict=True)),
-        np.minimum(np.delete(members @ study.event_cases, fitted), study.total).tolist(),
+        set(zip(*(each.tolist() for each in shown.tocsr()[to_fit].nonzero()), strict=True)),
+        np.minimum(np.delete(members @ study.event_cases, to_fit), study.total).tolist(),
     )
 
 
@@ -99,7 +99,7 @@ def pooled_signals(study: Study, plan: PoolPlan, fitted: FitResult, drug_of: Map
     unshown = [key not in plan.shown_by_a_term for key in keys]
     pairs = pairs.filter(pa.array(unshown, pa.bool_()))
     if fitted.scores is not None:
-        names = [set_name(len(plan.fitted) + number) for number in range(len(plan.others_cases))]
+        names = [set_name(len(plan.to_fit) + number) for number in range(len(plan.others_cases))]
         others = {"event": names, "cases": plan.others_cases, "status": ["ok"] * len(names)}
         schema = pa.schema({"event": pa.string(), "cases": pa.float64(), "status": pa.string()})
         tried = pa.concat_tables([fitted.events.select(schema.names).cast(schema), pa.table(others, schema)])

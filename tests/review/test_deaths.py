@@ -3,7 +3,6 @@
 import json
 
 import pandas as pd
-import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
@@ -18,8 +17,6 @@ from pvsignal import (
     scan,
     write_report,
 )
-from pvsignal.render.queue_words import queue_in_words
-from pvsignal.review.reasons import Reason
 from tests.review.support import FIRST, OTHER, PAIR, WATCHED, batch, reasons, reports_until, told, week
 from tests.runs.support import invoke
 from tests.test_real_data import SHARED
@@ -204,18 +201,6 @@ def test_a_death_or_a_watched_case_in_no_pair_is_told_once(tmp_path, dated):
     assert digest(*new, batch(week(2), {OTHER: 1})) == ""
     decide(tmp_path, WATCHED[0], "(no drug)", "refuted")
     assert review_queue(tmp_path, event=WATCHED[0]).empty
-
-
-def test_the_heading_names_every_kind_of_pair():
-    kinds = [reason.bit for reason in Reason if not reason.value.secondary]
-    reasons = [*kinds, *[Reason.WAITING.bit | Reason.NEW_DEATH.bit] * 29]
-    apart = [str(place) for place in range(len(reasons))]
-    assert queue_in_words(pa.table({"reasons": reasons, "drug": apart, "topic": apart})) == (
-        "1 new signal, 1 returned signal, 1 term newly pooled, 3 reopened, 1 with cases of a watched event, 29 with a "
-        "new fatal case, 2 signals waiting for a decision, 1 logged from outside, 1 flagged by your rule, 1 pooled "
-        "term, 1 signal lost before anyone decided, 1 term no longer pooled and 1 signal lost to other settings or an "
-        "upgrade"
-    )
 
 
 @pytest.mark.real_data

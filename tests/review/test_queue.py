@@ -19,6 +19,7 @@ from pvsignal import (
     scan,
     write_report,
 )
+from pvsignal.render.queue_words import queue_in_words
 from pvsignal.review.queue import _order
 from pvsignal.review.reasons import Reason
 from tests.review.support import FIRST, LATER, OTHER, PAIR, WATCHED, batch, planted, reasons, reports_until, week
@@ -351,3 +352,17 @@ def test_python_shortens_the_digest_as_the_command_does(folder):
 def test_a_drug_that_the_scan_lacks_may_have_had_no_report_yet(folder):
     with pytest.raises(InputError, match=r"scan of 2021-01-04.*It may have had no report by then"):
         review_queue(folder, drug="LYME")
+
+
+def test_the_heading_names_every_kind_of_pair():
+    kinds = [reason.bit for reason in Reason if not reason.value.secondary]
+    reasons = [*kinds, *[Reason.WAITING.bit | Reason.NEW_DEATH.bit] * 29]
+    apart = [str(place) for place in range(len(reasons))]
+    reopening = sum(bool(reason.value.reopens) for reason in Reason)
+    assert queue_in_words(pa.table({"reasons": reasons, "drug": apart, "topic": apart})) == (
+        f"1 new signal, 1 returned signal, 1 term newly pooled, {reopening} reopened, 1 with cases of a watched event, "
+        "29 with a new fatal case, "
+        "2 signals waiting for a decision, 1 logged from outside, 1 flagged by your rule, 1 pooled "
+        "term, 1 signal lost before anyone decided, 1 term no longer pooled and 1 signal lost to other settings or an "
+        "upgrade"
+    )

@@ -12,10 +12,10 @@ from pvsignal.model.jit.compiled import Flags, Ints, blank, inner_kernel, kernel
 from pvsignal.model.jit.instructions import lowest_bit, prefetch
 from pvsignal.reports.duplicates.marks import NEVER
 from pvsignal.reports.duplicates.sketches import (
-    FIXED,
-    MARKS,
+    FIXED_BITS,
+    MARK_BITS,
     MOST_SPARE,
-    NAMES,
+    NAME_BITS,
     PARTS,
     SKETCH,
     UNSHARED,
@@ -44,7 +44,7 @@ DEPTH = 2  # how many traits define it
 LAST_TRAIT = 3
 BLOCK = 4
 
-# What a pass over a block's members does for the smaller blocks that they enter.
+# What a visit to a block's members does for the smaller blocks that they enter.
 OPEN = 0  # only those of wanted reports are needed
 COUNT = 1
 FILL = 2
@@ -149,8 +149,8 @@ def _split(search: _Search, start: int, stop: int, depth: int) -> None:
     """Sort a block's members into smaller blocks, and put those that have two or more on the stack."""
     search.opened_count = 0
     if not search.all_wanted:
-        _pass_over(search, start, stop, depth, OPEN)
-    _pass_over(search, start, stop, depth, COUNT)
+        _visit_members(search, start, stop, depth, OPEN)
+    _visit_members(search, start, stop, depth, COUNT)
 
     used = BLOCK * search.waiting_count
     if used + BLOCK * search.opened_count > len(search.waiting):
@@ -175,13 +175,13 @@ def _split(search: _Search, start: int, stop: int, depth: int) -> None:
     if top > len(search.members):
         search.members = resized_ints(search.members, stop, top + top // 8)
 
-    _pass_over(search, start, stop, depth, FILL)
+    _visit_members(search, start, stop, depth, FILL)
     for i in range(search.opened_count):
         sizes[opened[i]] = 0
 
 
 @inner_kernel
-def _pass_over(search: _Search, start: int, stop: int, depth: int, task: int) -> None:
+def _visit_members(search: _Search, start: int, stop: int, depth: int, task: int) -> None:
     """A member enters the block of its next trait, and of each further one while it can spare those passed over."""
     starts = search.compared.starts
     codes = search.compared.codes
@@ -230,13 +230,13 @@ def _compare(search: _Search, start: int, stop: int, depth: int, last_trait: int
     sketches = search.estimates.sketches
     nearby = search.nearby
     for m in range(max(start - AHEAD, 0), stop):  # the members just before are the next block's
-        prefetch(sketches, SKETCH * (members[m] >> REPORT_SHIFT) + MARKS)
+        prefetch(sketches, SKETCH * (members[m] >> REPORT_SHIFT) + MARK_BITS)
 
     for place in range(stop - start):
         b = members[start + place] >> REPORT_SHIFT
-        names = sketches[SKETCH * b + NAMES]
-        marks = sketches[SKETCH * b + MARKS]
-        fixed = sketches[SKETCH * b + FIXED]
+        names = sketches[SKETCH * b + NAME_BITS]
+        marks = sketches[SKETCH * b + MARK_BITS]
+        fixed = sketches[SKETCH * b + FIXED_BITS]
         if place < CROWD:
             nearby[place] = names
             nearby[CROWD + place] = marks

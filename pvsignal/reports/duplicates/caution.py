@@ -22,7 +22,7 @@ FEW_DRUGS = 3  # that many people may be given on one occasion; a longer list is
 # The fewest like reports that make a cluster. A patient is often reported three times, but seldom on one day.
 CLUSTER_BY_ONSET = 4
 CLUSTER_BY_RECEIPT = 3
-SERIES = 4  # like reports of few drugs that came together, and say nothing of the patient
+FEWEST_IN_SERIES = 4  # like reports of few drugs that came together, and say nothing of the patient
 SERIES_DRUGS = 2  # what is few for that
 SERIES_DRUGS_IF_IDENTICAL = 4  # a clinic reports its mistake with a day's vaccines in the same words for every child
 
@@ -68,7 +68,7 @@ def _came_together(numbering: Numbering, first: Ints, second: Ints) -> Flags:
 def _in_series(first: Ints, second: Ints, alike: Flags) -> Flags:
     """By pair: whether one of the two is ``alike`` with so many that they are probably one outbreak's patients."""
     rows, partners = np.unique(np.concatenate([first[alike], second[alike]]), return_counts=True)
-    series = rows[partners + 1 >= SERIES]
+    series = rows[partners + 1 >= FEWEST_IN_SERIES]
     return np.isin(first, series) | np.isin(second, series)
 
 

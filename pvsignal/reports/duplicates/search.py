@@ -49,6 +49,7 @@ def find_groups(
     free[alone] = False
     if TABULATED in reports.covariates.column_names:
         free &= answers_to(TABULATED, reports.covariates) != YES
+    # What the source or a reviewer has joined is not scored, and enters a group only as a whole.
     rings = _rings(np.concatenate([same, _unopposed(declared_pairs(reports), free, apart)]))
     if among is None or np.count_nonzero(among) > FEW * len(reports):
         among = np.ones(len(reports), bool)

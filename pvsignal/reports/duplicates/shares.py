@@ -56,16 +56,18 @@ def likely_copies(compared: Compared, partner_starts: Ints, partners: Ints) -> t
 def _mentions(starts: Ints, codes: Codes, reports: Codes, wanted: Codes, most: int) -> tuple[Ints, Ints]:
     """In compressed rows, for each trait that is ``wanted``: at ``most`` so many of its mentions, evenly spaced.
 
-    ``reports`` is the number that each trait has in all.
+    ``reports`` is the number that each trait has in all. Each mention adds ``most`` to the trait's ``due``, and is
+    taken if that reaches ``reports``, which is then paid: of 2,500 reports, 1,000 are the 3rd, 5th, 8th and so on.
     """
-    bounds = ints(len(reports) + 2, 0)  # entry t + 1 is trait t's next free place, and in the end its last
-    due = ints(len(reports), 0)  # it grows by ``most`` at each mention, and one is taken when it reaches them all
+    # Entry t + 1 is trait t's next free place. Once that trait is full, it is where the next one starts.
+    bounds = ints(len(reports) + 2, 0)
+    due = ints(len(reports), 0)
     for each in range(len(reports)):
         bounds[each + 2] = bounds[each + 1]
         if wanted[each]:
             bounds[each + 2] += min(reports[each], most)
         else:
-            due[each] = -len(starts) * most
+            due[each] = -len(starts) * most  # so that none is ever taken
     found = ints(bounds[-1], 0)
     report = 0
     for k in range(len(codes)):

@@ -1,6 +1,7 @@
 """The most that each report's traits could weigh, and a few bits by which most pairs are ruled out at a glance.
 
-Weights here are quick upper estimates of those in evidence.py, in whole ``PARTS``.
+Weights here are quick estimates of those in evidence.py, in whole ``PARTS``. They err upwards, but are no strict
+bounds: a few pairs that would just have scored are missed.
 """
 
 from typing import NamedTuple
@@ -21,9 +22,9 @@ COMMON = 400  # so many traits,
 SAMPLE = 100_000  # on so many reports, show what comes together
 
 # A report's sketch is three numbers.
-NAMES = 0  # a bit for each drug and event, by its last six bits
-MARKS = 1  # in the lower half, the same for marks; in the upper, how many unshared names the report can afford
-FIXED = 2  # a field for each mark in which one patient's reports cannot differ
+NAME_BITS = 0  # a bit for each drug and event, by its last six bits
+MARK_BITS = 1  # in the lower half, the same for marks; in the upper, how many unshared names the report can afford
+FIXED_BITS = 2  # a field for each mark in which one patient's reports cannot differ
 SKETCH = 3
 LOWER_HALF = 0xFFFFFFFF
 FIELD_BITS = 16
@@ -112,9 +113,9 @@ def sketch(compared: Compared, estimates: Estimates, report: int) -> int:
         names |= is_name << (codes[k] & 63)
         marks |= (not is_name) << (codes[k] & 31)
     spare = min(spare + bonus, MOST_SPARE)
-    estimates.sketches[SKETCH * report + NAMES] = names
-    estimates.sketches[SKETCH * report + MARKS] = (spare // UNSHARED) << 32 | marks
-    estimates.sketches[SKETCH * report + FIXED] = _fixed(compared.marks, compared.rules, report)
+    estimates.sketches[SKETCH * report + NAME_BITS] = names
+    estimates.sketches[SKETCH * report + MARK_BITS] = (spare // UNSHARED) << 32 | marks
+    estimates.sketches[SKETCH * report + FIXED_BITS] = _fixed(compared.marks, compared.rules, report)
     return int(spare)
 
 

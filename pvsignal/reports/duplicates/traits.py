@@ -28,7 +28,8 @@ NAME_LEAST = 0.3  # and the least, so that a very long report is recognised howe
 NAME_UNSHARED = -1.5  # the weight of a name that only one report of the two has
 LEAST_SCORE = 7.5  # at which two reports are taken for one patient
 COMPLETE_MOST = 3.0  # the most that having no further drug can weigh, and likewise no further event
-CROWD = 64  # more reports than this that agree are a pattern, not a patient
+# More reports than this that agree are a pattern, not a patient. It can be no more: each has a bit of one integer.
+CROWD = 64
 
 
 @named_fields

@@ -23,6 +23,7 @@ from pvsignal.reports.mentions import Mentions, Pairs, build_mentions
 from pvsignal.reports.reports import Reports
 
 Names = list[tuple[str, Pairs]]  # of each kind of entry, by row
+_KINDS = (SUSPECT, CONCOMITANT, BRAND, EVENT, INDICATION)
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,11 @@ class Rows:
     fields: Mapping[str, Column | None] = field(default_factory=dict)
     dated: Column | None = None
     repeats: bool = False  # whether a report may have several rows in this table
+
+    def __post_init__(self) -> None:
+        for kind, _ in self.names:
+            if kind not in _KINDS:
+                raise ValueError(f"names of the kind {kind!r} would be lost; expected one of {_KINDS}")
 
 
 def assemble(tables: list[Rows], options: ReadOptions, audit: Audit) -> Reports:

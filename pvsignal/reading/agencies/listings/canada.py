@@ -113,7 +113,7 @@ def _reports(cells: Cells) -> Rows:
         "age": cells.ages(),
         "sex": cells.sexes(),
         "serious": cells.values("serious", partial(answer, yes="^(yes|serious)", no="^no"), pa.string()),
-        **cells.outcomes("outcome", boxes="death", judged="serious"),
+        **cells.outcomes(boxes="death", judged="serious"),
         "country": pa.repeat("CA", len(cells.ids)),
         "reporter": cells.reporters(),
         "report_type": cells.report_types(),

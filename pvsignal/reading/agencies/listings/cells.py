@@ -31,7 +31,9 @@ log = logging.getLogger("pvsignal")
 
 _BETWEEN = "\x1f"
 
-Layout = Mapping[str, str]  # for each meaning the keys that its heading may have; one that ends in * is a beginning
+# For each meaning, the headings that it may have, parted by spaces. Each is written as ``column_key`` gives it, so
+# "Case number" is casenumber. One that ends in * is a beginning.
+Layout = Mapping[str, str]
 
 
 def columns_in(table: Table, layout: Layout) -> dict[str, str]:
@@ -49,7 +51,10 @@ def headings(layout: Layout) -> frozenset[str]:
 
 
 class Cells:
-    """Reads the table. Where a column is absent, its values are None. Python sees each distinct cell only once."""
+    """Reads the table. Where a column is absent, its values are None. Python sees each distinct cell only once.
+
+    ``id_form`` is a regular expression for the source's ids. A row whose id does not fit it is skipped, and counted.
+    """
 
     def __init__(
         self,
@@ -152,13 +157,16 @@ class Cells:
     def outcomes(
         self, *meanings: str, boxes: str = "", judged: str = "", codes: str | None = None
     ) -> dict[str, Column | None]:
-        """``fatal`` from whichever of these columns are there; and ``recovered``, from the one called outcome."""
+        """``fatal`` and ``recovered`` from the column called outcome; and ``fatal`` from these further ones too."""
 
         def present(meanings: Iterable[str]) -> list[Column]:
             return [self.data[meaning] for meaning in meanings if meaning in self.columns]
 
         deaths = fatal(
-            outcomes=present(meanings), boxes=present(boxes.split()), judged=present(judged.split()), codes=codes
+            outcomes=present(["outcome", *meanings]),
+            boxes=present(boxes.split()),
+            judged=present(judged.split()),
+            codes=codes,
         )
         return {"fatal": deaths, "recovered": self.text("outcome", recoveries)}
 
@@ -198,5 +206,5 @@ class Cells:
 
 
 def split(kind: str, separators: str) -> Callable[[str], list[tuple[str, str]]]:
-    """The rule for a plain list of names."""
+    """The rule for a plain list of names. ``kind`` is one of those in entries.py, such as SUSPECT or EVENT."""
     return lambda cell: [(kind, name) for name in re.split(separators, cell)]

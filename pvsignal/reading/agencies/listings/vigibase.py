@@ -166,7 +166,7 @@ def _event(code: str) -> list[tuple[str, str]]:
 
 def _outcomes(events: Cells) -> dict[str, Column | None]:
     """A death is serious, also where the table of seriousness has no row for it."""
-    fields = events.outcomes("outcome", codes=VIGIBASE_FATAL)
+    fields = events.outcomes(codes=VIGIBASE_FATAL)
     if fields["fatal"] is not None:
         fields["serious"] = pc.if_else(pc.equal(fields["fatal"], "yes"), "yes", None)
     return fields

@@ -93,13 +93,13 @@ def _rows(cells: Cells) -> Rows:
         names = cells.names("drug", partial(_drugs, ""))
     names += cells.names("event", split(EVENT, _LINES)) + cells.names("indications", split(INDICATION, _LINES))
     if cells.table.audit.content != "reports":
-        return Rows(cells.ids, names, cells.outcomes("outcome"))
+        return Rows(cells.ids, names, cells.outcomes())
     fields = {
         "received": cells.dates("received", "ymd"),
         "age": cells.ages(),
         "sex": cells.sexes(),
         "serious": cells.values("serious", partial(answer, yes=r"(?m)^y", no="^n"), pa.string()),
-        **cells.outcomes("outcome", "criteria", boxes="fatal", judged="serious"),
+        **cells.outcomes("criteria", boxes="fatal", judged="serious"),
         "country": cells.text("country", countries),
         "reporter": cells.reporters(),
         "report_type": cells.report_types(),
