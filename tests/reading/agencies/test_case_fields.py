@@ -88,6 +88,13 @@ def test_without_its_outcomes_a_quarter_is_unknown_and_never_no(tmp_path, caplog
     assert "no outcomes (OUTC) for '2020Q3'" in caplog.text
 
 
+def test_outcomes_of_reports_that_the_other_tables_lack_are_told(tmp_path, caplog):
+    outcomes = "primaryid$caseid$outc_cod\n51$5$HO\n61$6$HO\n61$6$DE\n71$7$HO\n"
+    quarter(tmp_path, "20Q3", faers_tables([(51, 5, ["A"], ["X"], {})]) | {"OUTC": outcomes})
+    assert values(tmp_path, "serious") == ["yes"]
+    assert "of 2020Q3 name reports that its other tables lack: 2, of which 1 fatal" in caplog.text
+
+
 def test_a_damaged_table_of_details_stops_only_a_strict_reading(tmp_path, caplog):
     faers(tmp_path, INDI="primaryid$caseid$indi_drug_seq$indi_pt\nx$1$1$Gout\n")
     assert "indications" not in read_reports(tmp_path).lists

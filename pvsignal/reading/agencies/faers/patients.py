@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from pvsignal.errors import InputError
 from pvsignal.reading.agencies.faers import listings
-from pvsignal.reading.agencies.faers.listings import Listing, keyed, places, places_or_absent
-from pvsignal.reading.agencies.faers.quarters import TABLE_NAMES
+from pvsignal.reading.agencies.faers.listings import Listing, Numbers, keyed, places, places_or_absent
+from pvsignal.reading.agencies.faers.quarters import TABLE_NAMES, quarter_name
 from pvsignal.reading.formats.table import Table, encoded, side_by_side
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.ages import lost_ages
@@ -141,6 +142,7 @@ def read_quarter(number: int, tables: list[Table], options: ReadOptions, alone: 
     keys, report = number_keys(versions["key"].to_numpy())
     # A table that meets no report is empty or belongs elsewhere. Files with no quarter in their names may be of many.
     outcomes = [(places_or_absent(keys, own), deaths) for own, deaths in held["outcomes"]]
+    faults += _strays(number, keys, held["outcomes"])
     outcomes = [(rows[rows >= 0], deaths[rows >= 0]) for rows, deaths in outcomes if (rows >= 0).any()]
     complete = len(outcomes) >= (1 if number else len(drugs))
     if outcomes:
@@ -175,6 +177,23 @@ def read_quarter(number: int, tables: list[Table], options: ReadOptions, alone: 
         lost_ages=lost,
         details=[each.details for each in drugs if each.details is not None],
     )
+
+
+def _strays(number: int, keys: Numbers, outcomes: list[tuple[Numbers, NDArray[np.bool_]]]) -> list[str]:
+    """A warning, if there are outcomes of reports that no other table has. Those tables have then been cut short."""
+    lacking = set()
+    dead = set()
+    for own, deaths in outcomes:
+        is_stray = places_or_absent(keys, own) < 0
+        if not is_stray.all():  # else the table belongs elsewhere, and the quarter counts as having none
+            lacking.update(own[is_stray].tolist())
+            dead.update(own[is_stray & deaths].tolist())
+    if not lacking:
+        return []
+    return [
+        f"FAERS's outcomes (OUTC){f' of {quarter_name(number)}' if number else ''} name reports that its other tables "
+        f"lack: {len(lacking):,}, of which {len(dead):,} fatal. They cannot be counted. Download the quarter again."
+    ]
 
 
 def _versions(table: Table, number: int, options: ReadOptions) -> tuple[pa.Table, Counter[str]]:
