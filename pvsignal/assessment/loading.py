@@ -62,11 +62,12 @@ def load_input(source: ReportsOrScan, settings: Settings | None, need: Need) -> 
 
 
 def reports_of(source: ReportsOrScan) -> Reports:
-    """For a question that no setting bears on."""
+    """All that were read; or, of a scan, those that it counted."""
     scan, inputs = split_scan(source)
     if scan is None:
         return read_reports(_as_source(inputs))
-    return load_as_scanned(scan, Need.CASES, inputs).reports
+    loaded = load_as_scanned(scan, Need.CASES, inputs)
+    return select_reports(loaded.reports, loaded.settings)
 
 
 def split_scan(source: ReportsOrScan) -> tuple[Scan | None, list[Any]]:

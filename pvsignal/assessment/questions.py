@@ -31,7 +31,7 @@ def events(source: ReportsOrScan, *, min_cases: int = 1, match: str | None = Non
     """The events, commonest first: ``event`` and ``cases``. ``Fatal outcome`` is no term, and is not listed.
 
     ``match`` keeps those that contain a text, in any case, with or without accents, in British or American spelling.
-    A scan, or its folder, stands for all the reports that it read.
+    A scan, or its folder, stands for the reports that it counted.
     """
     return name_table(reports_of(source).terms, "event", min_cases, match).to_pandas()
 

@@ -50,9 +50,11 @@ def list_names(inputs: Inputs, output: Output, kind: str, least: int, match: str
     if inputs.scan_folders():
         from pvsignal.assessment.loading import Need
         from pvsignal.cli.loading import load_reports_or_scan
+        from pvsignal.study.cohort.selection import select_reports
         from pvsignal.study.settings import Settings
 
-        reports = load_reports_or_scan(inputs, Settings(), Need.CASES).reports
+        loaded = load_reports_or_scan(inputs, Settings(), Need.CASES)
+        reports = select_reports(loaded.reports, loaded.settings)
     else:
         reports = inputs.read(for_fit=())
     if kind == "drug":

@@ -69,9 +69,11 @@ def test_no_file_of_the_scan_is_overwritten(scanned, target):
 
 
 @pytest.mark.parametrize("command", ["drugs", "events"])
-def test_the_names_are_those_that_the_scan_read(scanned, command):
+def test_the_names_are_counted_as_the_scan_counted_them(scanned, command):
     listed = invoke(command, scanned, "--format", "csv")
-    assert listed.stdout == invoke(command, "reports.csv", "--drug-map", "map.csv", "--format", "csv").stdout
+    counts = dict(pd.read_csv(io.StringIO(listed.stdout)).values.tolist())
+    [row] = pvsignal.open_scan(scanned).pairs.query("event == 'E' and drug == 'Alpha'").itertuples()
+    assert counts["Alpha"] == row.drug_reports if command == "drugs" else counts["E"] == row.event_reports
     assert "The scan had another" not in listed.stderr
     assert (
         getattr(pvsignal, command)(scanned).values.tolist() == pd.read_csv(io.StringIO(listed.stdout)).values.tolist()
