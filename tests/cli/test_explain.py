@@ -4,6 +4,7 @@ import math
 import pytest
 
 import pvsignal
+from pvsignal.render.terminal.explanation import _marked_by_confounders, _resting_on_the_model
 from tests.cli.running import READERS, SAMPLE, invoke
 from tests.designs import counted_reports
 
@@ -74,3 +75,31 @@ def test_the_crude_and_the_adjusted_expectation_are_told_apart():
     assert f"about {found['expected']:.1f} cases, and the crude ROR" in text
     assert f"it would give {found['expected_adjusted']:.1f}," in text
     assert "Adj. expected is" in invoke("fit", SAMPLE, *pair[3:], "table").stdout
+
+
+def _in_steps(status, ror, *steps, explained_by=None):
+    return {
+        "drug": "A",
+        "status": status,
+        "ror": ror,
+        "explained_by": explained_by,
+        "adjustment": {"used": ["age"]},
+        "steps": [{"kind": kind, "odds_ratio": ratio} for kind, ratio in steps],
+    }
+
+
+def test_confounders_that_only_mark_a_culprits_patients_are_said_to():
+    steps = ("confounders", 1.06), ("co-reported", 1.84)
+    assert _marked_by_confounders(_in_steps("explained", 39.8, *steps, explained_by="B")) == (
+        "Allowing for age lowers its odds ratio too, but only by singling out the patients who were given B."
+    )
+    assert not _marked_by_confounders(_in_steps("explained", 39.8, *steps, explained_by="age; B"))
+    assert not _marked_by_confounders(_in_steps("explained", 39.8, ("confounders", 30), steps[1], explained_by="B"))
+
+
+def test_a_signal_whose_ratio_comes_from_the_models_other_drugs_says_so():
+    assert "before that it is 1.10" in _resting_on_the_model(
+        _in_steps("signal", 6.1, ("confounders", 1.1), ("rest", 1.87))
+    )
+    assert not _resting_on_the_model(_in_steps("signal", 6.1, ("confounders", 1.7), ("rest", 1.87)))
+    assert not _resting_on_the_model(_in_steps("signal", 6.1, ("confounders", 1.1), ("background", 1.87)))

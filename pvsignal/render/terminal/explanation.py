@@ -59,6 +59,8 @@ def draw_explanation(console: Console, found: Explanation, settings: Settings) -
         console.print(grid(console, steps, list(steps)[1:]))
     paragraphs = (
         _with_and_without_companions(found),
+        _marked_by_confounders(found),
+        _resting_on_the_model(found),
         _like_reports(found),
         _shared_by_comparison_group(found),
         _shift_by_comparison_group(found),
@@ -105,6 +107,8 @@ def other_drugs(found: Explanation) -> list[str]:
             None,
             [
                 _with_and_without_companions(found),
+                _marked_by_confounders(found),
+                _resting_on_the_model(found),
                 _shared_by_comparison_group(found),
                 _shift_by_comparison_group(found),
                 *_look_alikes(found),
@@ -231,6 +235,34 @@ def _shared_by_comparison_group(found: Explanation) -> str:
         f"{found['drug']} is compared with like reports, and of the cases among those, {shares}. If "
         f"{listed([one['drug'] for one in others], joint='or')} causes this event too, that would hide the same effect "
         f"of {found['drug']}."
+    )
+
+
+def _marked_by_confounders(found: Explanation) -> str:
+    """Where only drugs are named as the explanation, and yet the steps show the confounders taking it away first."""
+    used = found["adjustment"]["used"]
+    if found["status"] != "explained" or not (used and found["steps"]):
+        return ""
+    causes = found["explained_by"].split("; ")
+    if set(causes) & set(used) or found["steps"][0]["odds_ratio"] ** 2 > found["ror"]:
+        return ""
+    return (
+        f"Allowing for {listed(used, len(used))} lowers its odds ratio too, but only by singling out the patients "
+        f"who were given {listed(causes, len(causes), 'or')}."
+    )
+
+
+def _resting_on_the_model(found: Explanation) -> str:
+    """For a signal that gains more than half of its log odds ratio in the last step, which names no drug."""
+    ratios = [found["ror"], *(step["odds_ratio"] for step in found["steps"])]
+    if found["status"] != "signal" or not found["steps"] or found["steps"][-1]["kind"] != "rest":
+        return ""
+    if ratios[-2] is None or ratios[-2] ** 2 >= ratios[-1]:
+        return ""
+    return (
+        f"Most of its odds ratio comes from allowing for the model's other drugs: before that it is "
+        f"{figure(ratios[-2])}. So it rests on the drugs that are left to compare with, and can jump when the model "
+        "changes."
     )
 
 
