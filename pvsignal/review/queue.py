@@ -196,7 +196,10 @@ def _with_topic_growth(pairs: list[Facts], decisions: list[Decision]) -> list[Fa
             as_decided = replace(facts_of[pair_of(decision)], decision=decision)
             growths[occasion(decision)][pair_of(decision)] = as_decided.growth
     totals = {key: Growth(*np.sum(list(own.values()), axis=0).tolist()) for key, own in growths.items()}
-    return [replace(pair, topic_growth=totals.get(occasion(pair.decision))) for pair in pairs]
+    return [
+        replace(pair, topic_growth=totals[occasion(pair.decision)]) if occasion(pair.decision) else pair
+        for pair in pairs
+    ]
 
 
 def _row(pair: Facts, reasons: list[Reason], known: Known) -> dict[str, Any]:

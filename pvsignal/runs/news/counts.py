@@ -83,8 +83,12 @@ def _cases_before(
 ) -> NDArray[np.float64]:
     """A pair that the table lacks had no case. But an interaction or NO_DRUG may have gone uncounted, and is NaN."""
     old = pair_codes(numbers_of(before["event"], event_names), numbers_of(before["drug"], drug_names))
-    places = pc.index_in(pair_codes(events, drugs), pa.array(old))
-    cases = before["cases"].cast(pa.float64()).take(places).to_numpy()
+    cases = np.full(len(events), np.nan)
+    if len(old):  # by sorting, since a hash table of millions of pairs would set the scan's peak of memory
+        order = np.argsort(old, kind="stable")
+        wanted = pair_codes(events, drugs)
+        places = order.take(np.searchsorted(old, wanted, sorter=order), mode="clip")
+        np.copyto(cases, before["cases"].to_numpy()[places], where=old[places] == wanted)
     is_drug = np.array([not (name.endswith(INTERACTION) or name == NO_DRUG) for name in drug_names])
     return np.where(np.isnan(cases) & is_drug[drugs], 0, cases)
 
