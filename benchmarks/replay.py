@@ -27,7 +27,9 @@ Pair = tuple[str, str]
 class Desk:
     """What one reviewer is shown as news. The first scan's queue is a backlog, and is not counted."""
 
+    reports: pvsignal.Reports
     cases: dict[Pair, float] = field(default_factory=dict)  # when each pair last came up
+    days: dict[Pair, date] = field(default_factory=dict)  # likewise
     weekly: list[int] = field(default_factory=list)
     repeats: int = 0
     flaps: int = 0
@@ -39,10 +41,19 @@ class Desk:
             pair = row.event, row.drug
             if pair in self.cases:
                 self.repeats += 1
-                self.flaps += row.cases <= self.cases[pair]
+                if row.cases <= self.cases[pair] and not self._was_reported(pair, day):
+                    self.flaps += 1
+                    print(f"{day}: {row.drug} with {row.event} came up again without a new case.")
             elif pair == followed:
                 self.first = f"{day}, with {row.cases} cases, in place {place} of {len(news)}"
             self.cases[pair] = row.cases
+            self.days[pair] = day
+
+    def _was_reported(self, pair: Pair, day: date) -> bool:
+        """Since it last came up. A count can stand still as one case arrives and two old ones prove to be one."""
+        event, drug = pair
+        received = pvsignal.cases(self.reports, event, drug).received.dropna()
+        return any(self.days[pair] < one <= day for one in received)
 
 
 def ledger_size(scan: pvsignal.Scan) -> str:
@@ -55,7 +66,10 @@ def ledger_size(scan: pvsignal.Scan) -> str:
 
 def replay(reports: pvsignal.Reports, days: list[date], followed: Pair, adjust: list[str]) -> tuple[Desk, Desk, int]:
     """The desks of the reviewer who decides and of the one who does not, and the pairs that left undecided."""
-    busy, idle, waiting, vanished = Desk(), Desk(), set(), 0
+    busy = Desk(reports)
+    idle = Desk(reports)
+    waiting: set[Pair] = set()
+    vanished = 0
     with tempfile.TemporaryDirectory() as folder:
         for day in days:
             scan = pvsignal.scan(reports, folder, pvsignal.Settings(as_of=day, adjust=adjust), jobs=1)
