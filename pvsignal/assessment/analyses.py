@@ -106,8 +106,9 @@ def _without_burst(pair: AssessedPair, burst: Row | None) -> AssessedPair:
     if "burst" in pair.fitted.unchecked:
         raise _NotRunError("the reports give no dates or places")
     if burst is None:
-        is_signal = pair.estimate["status"] == "signal"
-        raise _NotRunError("no burst was found" if is_signal else "a burst is looked for only in a signal")
+        if pair.estimate["status"] != "signal":
+            raise _NotRunError("a burst is looked for only in a signal")
+        raise _NotRunError("the cases are not far more bunched than the drug's other reports, which can peak too")
     reports = pair.cohort.reports
     if burst["in"] == "time":
         first = period(burst["first"])

@@ -65,4 +65,6 @@ def is_it_a_signal(row: Row) -> str:
         return f"yes, {grade(row['evidence'])}{doubts}"
     if not row["cases"]:
         return "no case"
+    if row["odds_ratio"] is None:
+        return "cannot tell"
     return "too little evidence" if (row["ci_low"] or 0) > 1 else "no"

@@ -9,6 +9,10 @@ from pvsignal.study.where import in_words
 
 ODDS_RATIO = ("odds_ratio", "ci_low", "ci_high")
 HIGH_RATIO = 100  # of an odds ratio, and of its upper bound to its lower
+UNBOUNDED = (
+    "An odds ratio such as '> 12' is the lower end of its 95% interval: the reports set no useful upper limit. "
+    "'Unsure' means that they set no useful limit on either side, so it may be very high or no excess at all."
+)
 
 
 def figure(value: float | None) -> str:

@@ -58,7 +58,7 @@ def test_each_analysis_is_the_fit_of_those_reports(found, frame, reports):
     assert same_figures(rows["serious only"], reports, replace(KEPT, where={"serious": "yes"}))
     assert same_figures(rows["without late reports"], prompt) and same_figures(rows["known to be prompt"], prompt)
     assert same_figures(rows["among comparators"], reports, replace(KEPT, among=["A", "B"]))
-    assert rows["without the burst"]["note"] == "no burst was found"
+    assert rows["without the burst"]["note"].startswith("the cases are not far more bunched than")
     assert rows["crude"]["odds_ratio"] == found["estimate"]["ror"]
 
 

@@ -52,7 +52,9 @@ def described(found: Facts) -> Blocks:
     unlisted = found["unlisted"]["events"]
     further = f" The cases have {counted(unlisted, 'further event')}." if unlisted else ""
     yield Paragraph(
-        f"Events, indications, countries and reporters are the commonest among the cases.{further}", aside=True
+        "These shares are of all reports, also those that do not say. Events, indications, countries and reporters are "
+        f"the commonest among the cases.{further}",
+        aside=True,
     )
     unsaid = case_words.unsaid(summary)
     if unsaid:

@@ -47,12 +47,10 @@ def part_of(part: float, whole: float) -> str:
 
 
 def shares_of_all(rows: Sequence[Facts], summary: Facts) -> dict[str, list[str]]:
-    """Two columns like '17 (71%)': of all the summary's cases, and of all its other reports."""
-
-    def cells(side: str) -> list[str]:
-        return [f"{count(row[side])} ({share(row[side], summary[side])})" if row[side] else "0" for row in rows]
-
-    return {"Cases": cells("cases"), "Other reports": cells("others")}
+    """Each cell names its whole, since other tables give the same counts as shares of the reports that say."""
+    totals = {"of_cases": summary["cases"], "of_others": summary["others"]}
+    columns = side_by_side([{**row, **totals} for row in rows])
+    return columns if summary["others"] else {"Cases": columns["Cases"]}
 
 
 def side_by_side(rows: Sequence[Facts]) -> dict[str, list[str]]:

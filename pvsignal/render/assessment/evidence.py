@@ -8,6 +8,7 @@ from pvsignal.assessment.weibull import FEWEST_FITTED
 from pvsignal.case_series.onset import UNUSUAL
 from pvsignal.judgement.doubts.known import DOUBTS
 from pvsignal.render import case_words
+from pvsignal.render.assessment import caveats
 from pvsignal.render.assessment.blocks import (
     PICTURE_WIDTH,
     Blocks,
@@ -23,7 +24,7 @@ from pvsignal.render.doubt_words import doubt_sentences
 from pvsignal.render.subgroup_words import CAUTION, difference, estimate_columns, is_it_a_signal, listed_levels
 from pvsignal.render.terminal.explanation import other_drugs, step_columns, verdict
 from pvsignal.render.verdicts import Row
-from pvsignal.render.words import adjusted_for, count, counted, estimate, figure, interval, listed, p_value
+from pvsignal.render.words import UNBOUNDED, adjusted_for, count, counted, estimate, figure, interval, listed, p_value
 from pvsignal.study.settings import Settings
 
 MOST_SIGNALS = 8  # of other drugs
@@ -39,9 +40,13 @@ _COUNTED = {
 def strength(found: Facts) -> Blocks:
     yield Heading("The estimate under other analyses")
     run = [one | {"analysis": one["analysis"].capitalize()} for one in found["analyses"] if not one["note"]]
-    adjusted = [one for one in run if one["status"] is not None]
+    adjusted = caveats.answering(found)
     signals = sum(one["status"] == "signal" for one in adjusted)
-    yield Paragraph(f"It is a signal in {signals} of the {len(adjusted)} adjusted analyses that could be run.")
+    if adjusted:
+        yield Paragraph(f"It is a signal in {signals} of the {len(adjusted)} adjusted analyses that give an estimate.")
+    else:
+        yield Paragraph("No adjusted analysis gives an estimate.")
+    yield from caveats.unanswered(found)
     yield Table(estimate_columns(run, "analysis", "Analysis"), _COUNTS)
     for one in found["analyses"]:
         if one["note"]:
@@ -61,6 +66,7 @@ def strength(found: Facts) -> Blocks:
         "dates is not known to be prompt.",
         aside=True,
     )
+    yield Paragraph(UNBOUNDED, aside=True)
 
 
 def _crude_measures(row: Row) -> Iterator[str]:
@@ -261,16 +267,19 @@ def other_explanations(found: Facts, settings: Settings) -> Blocks:
 
 def _doubts(found: Facts, settings: Settings) -> Blocks:
     yield Heading("Doubts", 2)
+    elsewhere = caveats.raised_elsewhere(found)
     if found["estimate"]["status"] == "signal":
         yield Table(
             {
                 "Doubt": [one["doubt"] for one in found["doubts"]],
                 "What it means": [DOUBTS[one["doubt"]].meaning for one in found["doubts"]],
-                "Result": [_result(one) for one in found["doubts"]],
+                "Result": [_result(one, one["doubt"] in elsewhere) for one in found["doubts"]],
             }
         )
     else:
         yield Paragraph("Doubts are raised only about a signal, so none was checked.")
+    yield from caveats.doubts_elsewhere(found)
+    yield from caveats.publicity(found)
     if found["explanation"]:
         for doubt, sentence in doubt_sentences(found["explanation"], settings):
             yield Paragraph(sentence, f"Raised: {doubt}.")
@@ -284,9 +293,11 @@ def _doubts(found: Facts, settings: Settings) -> Blocks:
             )
 
 
-def _result(doubt: Row) -> str:
+def _result(doubt: Row, is_raised_elsewhere: bool) -> str:
     if doubt["raised"] is None:
         return f"not checked: no {DOUBTS[doubt['doubt']].lacking}"
+    if is_raised_elsewhere:
+        return "raised only in other fits"
     return "raised" if doubt["raised"] else "not raised"
 
 

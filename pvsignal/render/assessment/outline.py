@@ -1,7 +1,7 @@
 """The sections of an assessment, in their order, and those that frame it."""
 
 from pvsignal.render import case_words
-from pvsignal.render.assessment import about_cases, evidence
+from pvsignal.render.assessment import about_cases, caveats, evidence
 from pvsignal.render.assessment.blocks import Blocks, Facts, Heading, Paragraph, Table
 from pvsignal.render.queue_words import q_value, remarks
 from pvsignal.render.subgroup_words import estimate_columns
@@ -71,7 +71,7 @@ def _in_brief(found: Facts, settings: Settings) -> Blocks:
         yield Paragraph("Nearly every report has this drug, so no signal can be found or ruled out.", "No comparison.")
     else:
         yield Paragraph(f"{ratio} That does not show that the drug is safe.", "Not a statistical signal.")
-    yield from _disagreement(found)
+    yield from _caveats(found)
     if found["by_term"]:
         yield Paragraph("That is the figure of all the terms together. A scan's queue gives each term's own, as here.")
         yield Table(estimate_columns(found["by_term"], "event", "Term alone"), ["Cases", "Reports"])
@@ -96,15 +96,14 @@ def _origin(found: Facts) -> Blocks:
         yield Paragraph(" ".join(said))
 
 
-def _disagreement(found: Facts) -> Blocks:
-    """Whoever reads no further must still learn of an analysis that gives the other answer."""
-    is_signal = found["estimate"]["status"] == "signal"
-    fitted = [one for one in found["analyses"] if one["status"] is not None]
-    others = [one for one in fitted if (one["status"] == "signal") != is_signal]
-    if others:
-        results = "; ".join(f"{one['analysis']}, {estimate(one) or 'no estimate'}" for one in others)
-        lead = f"But it is {'no' if is_signal else 'a'} signal in {len(others)} of {len(fitted)} analyses:"
-        yield Paragraph(f"{results}.", lead)
+def _caveats(found: Facts) -> Blocks:
+    """Whoever reads no further must still learn of them."""
+    yield from caveats.disagreement(found)
+    if found["estimate"]["status"] == "signal":
+        yield from caveats.unanswered(found)
+    yield from caveats.doubts_elsewhere(found)
+    if caveats.is_bunched(found["summary"]) or "burst" in caveats.raised_elsewhere(found):
+        yield from caveats.publicity(found)
 
 
 def _decisions(found: Facts) -> Blocks:

@@ -46,7 +46,7 @@ from pvsignal.render.report.products import (
 from pvsignal.render.report.wording import with_words
 from pvsignal.render.topic_words import TOPICS
 from pvsignal.render.verdicts import BORDERLINE, STRONG, TITLES
-from pvsignal.render.words import count, counted, listed, scope, setting_value
+from pvsignal.render.words import UNBOUNDED, count, counted, listed, scope, setting_value
 from pvsignal.reports.names import JOINT, SEPARATOR
 from pvsignal.reports.reports import Reports
 from pvsignal.review.deaths import deaths_of
@@ -95,6 +95,7 @@ _FOR_THE_KEY = {
     "factor": FACTOR,
     "doubts": DOUBT_MEANINGS,
     "scale": SCALE,
+    "unbounded": UNBOUNDED,
     "about_topics": TOPICS,
     "new_cases": NEW_CASES,
     "reopening": REOPENING,

@@ -92,7 +92,64 @@ def test_several_terms_are_shown_one_by_one_beside_their_joint_figure(reports):
 
 
 @pytest.mark.parametrize(
-    ("cases", "low", "said"), [(11, 1.96, "too little evidence"), (0, None, "no case"), (5, 0.6, "no")]
+    ("cases", "ratio", "low", "said"),
+    [
+        (11, 4, 1.96, "too little evidence"),
+        (0, None, None, "no case"),
+        (2, None, None, "cannot tell"),
+        (5, 1, 0.6, "no"),
+    ],
 )
-def test_what_is_no_signal_says_why(cases, low, said):
-    assert is_it_a_signal({"status": "weak", "cases": cases, "ci_low": low}) == said
+def test_what_is_no_signal_says_why(cases, ratio, low, said):
+    assert is_it_a_signal({"status": "weak", "cases": cases, "odds_ratio": ratio, "ci_low": low}) == said
+
+
+def with_analysis(found, name, **figures):
+    return found | {"analyses": [one | figures if one["analysis"] == name else one for one in found["analyses"]]}
+
+
+def test_a_peak_that_the_drugs_other_reports_share_is_not_passed_as_no_publicity():
+    frame = patients(size=3000).drop(columns=["companion", "event_date"])
+    own = frame[frame.drug == "A"]
+    peak = own.index[::4].symmetric_difference(own.index)
+    frame.loc[peak, "received"] = pd.Timestamp("2020-05-15")
+    found = pvsignal.assess(frame, "E", "A", KEPT)
+    cases = frame[(frame.drug == "A") & (frame.event == "E")]
+    in_may = (cases.received.dt.strftime("%Y-%m") == "2020-05").sum()
+    assert not found["estimate"]["doubts"]
+    for heading in ("In brief", "Doubts"):
+        text = text_of(found, heading)
+        assert f"Publicity is not ruled out. Of the dated cases, {in_may} of {len(cases)} (" in text
+        assert "came in May 2020, as did 7" in text
+
+
+def test_a_doubt_that_only_other_fits_raise_is_told(found):
+    assert "Publicity" not in text_of(found, "In brief") and "misses publicity" in text_of(found, "Doubts")
+    first, *later = found["course"]["steps"]
+    found = with_analysis(found, "serious only", doubts="burst")
+    found["course"] = found["course"] | {"steps": [first | {"doubts": "burst"}, *later]}
+    said = f"'burst' is raised in 2 other fits: serious only and as of {first['as_of']}. Publicity is not ruled out."
+    assert said in text_of(found, "In brief")
+    assert "lawsuit. raised only in other fits" in text_of(found, "Doubts")
+
+
+def test_an_analysis_without_an_estimate_is_named_but_not_counted_against(found):
+    blank = dict.fromkeys(("odds_ratio", "ci_low", "ci_high"))
+    found = with_analysis(found, "among comparators", cases=0, drug_reports=13, **blank)
+    assert "But it is" not in text_of(found, "In brief")
+    assert "not counted: among comparators (0 cases in 13 reports)." in text_of(found, "In brief")
+    signals = sum(one["status"] == "signal" for one in found["analyses"])
+    text = text_of(found, "The estimate under other analyses")
+    assert f"a signal in {signals} of the {signals} adjusted" in text and "'Unsure' means" in text
+
+
+def test_every_share_of_a_count_names_its_whole(found):
+    cells = [
+        cell
+        for block in findings(found)
+        if isinstance(block, Table) and "Median onset" not in block.columns.get(" ", ())
+        for column in block.columns.values()
+        for cell in column
+        if cell.endswith("%)")
+    ]
+    assert len(cells) > 40 and all(" of " in cell for cell in cells)
