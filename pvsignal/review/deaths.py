@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 def review_deaths(scan: Saved, *, drug: Filter = None, event: Filter = None) -> "pd.DataFrame":
     """The deaths that have come since the folder's first scan, oldest first, with their ids, drugs and events.
 
-    ``known`` marks a further report or drug of a death that the folder had. ``same_patient`` has the other ids.
+    ``seen_before`` marks a further report or drug of a death that the folder had. ``same_patient`` has the other ids.
     """
     return to_frame(death_listing(as_scan(scan), drug, event))
 
@@ -32,7 +32,7 @@ def death_listing(scan: Scan, drug: Filter, event: Filter) -> pa.Table:
         raise InputError("This account may not read the folder's deaths, which are as private as the scan's input.")
     days = pa.array(scan.record.dates).take(pc.subtract(deaths["scan"], 1))
     lists = {name: pc.binary_join(deaths[name], SEPARATOR) for name in ("drugs", "events", "same_patient")}
-    return pa.table({"report_id": deaths["report_id"], "scan_date": days, **lists, "known": deaths["known"]})
+    return pa.table({"report_id": deaths["report_id"], "scan_date": days, **lists, "seen_before": deaths["known"]})
 
 
 def deaths_of(scan: Scan, drug: Filter = None, event: Filter = None, *, latest: bool = False) -> pa.Table | None:

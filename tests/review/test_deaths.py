@@ -116,7 +116,10 @@ def test_a_death_that_reopens_three_pairs_is_one_death_everywhere(folder, tmp_pa
     assert "Drug A has 1 fatal case in all" in shown and review_digest(folder, drug="Drug C") == ""
     rescan(folder, batch(week(2), {OTHER: 1}))
     listing = invoke("review", folder, "--deaths", "--drug", "Drug B").stdout.splitlines()
-    assert listing[1:] == ["266239,2021-01-11,Drug A; Drug B,Fever; Rash,,false"]
+    assert listing == [
+        "report_id,scan_date,drugs,events,same_patient,seen_before",
+        "266239,2021-01-11,Drug A; Drug B,Fever; Rash,,false",
+    ]
 
 
 def test_a_patients_reports_are_one_death_and_a_further_one_is_told_as_that(folder):
