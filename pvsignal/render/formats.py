@@ -4,6 +4,7 @@ import io
 import json
 import math
 import re
+import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date, datetime
@@ -19,6 +20,9 @@ if TYPE_CHECKING:
 
 XLSX_ROWS = 1_048_575  # Excel's limit, less the header
 XLSX_LETTERS = 32_767
+XLSX_WIDTH = 255  # of a column, in letters
+XLSX_LINES = 27  # that the highest row holds
+LINE_HEIGHT = 15  # points
 PROVENANCE_KEY = b"pvsignal_provenance"
 
 Rows = Sequence[Sequence[object]]
@@ -123,20 +127,41 @@ def write_sheets(tables: "Mapping[str, pa.Table]", stream: IO[bytes]) -> None:
         day = book.add_format({"num_format": "yyyy-mm-dd", "valign": "top", "align": "left"})
         for title, table in tables.items():
             sheet = book.add_worksheet(title)
+            lines = [1] * (table.num_rows + 1)
             for place, name in enumerate(table.column_names):
                 values = table[place].to_pylist()
-                longest = max((len(value) for value in values if isinstance(value, str)), default=0)
-                sheet.set_column(place, place, min(max(longest + 2, 14), 100 if table.num_columns < 3 else 42), folded)
+                texts = [visible(value) if isinstance(value, str) else "" for value in values]
+                width = _folded_width(texts, 100 if table.num_columns < 3 else 42)
+                sheet.set_column(place, place, width, folded)
+                for row, text in enumerate([name, *texts]):
+                    lines[row] = max(lines[row], _lines(text, width))
                 sheet.write_string(0, place, name, heading)
                 for row, value in enumerate(values, start=1):
                     if isinstance(value, str):
                         _write_text(sheet, row, place, visible(value))
                     elif value is not None:
                         sheet.write(row, place, value, day if isinstance(value, date) else folded)
+            # Not every program fits a row to its folded text.
+            for row, number in enumerate(lines):
+                sheet.set_row(row, LINE_HEIGHT * min(number, XLSX_LINES) + 2)
             sheet.freeze_panes(1, 0)
             sheet.repeat_rows(0)
             sheet.set_landscape()
             sheet.fit_to_pages(1, 0)
+
+
+def _folded_width(texts: Sequence[str], usual: int) -> int:
+    """Wider than ``usual`` only for a text that no row would be high enough for."""
+    longest = max(texts, key=len, default="")
+    width = min(max(len(longest) + 4, 16), usual)
+    while width < XLSX_WIDTH and _lines(longest, width) > XLSX_LINES:
+        width = min(width + 10, XLSX_WIDTH)
+    return width
+
+
+def _lines(text: str, width: int) -> int:
+    """It errs on the high side, since bold letters and capitals are wider than a column's unit."""
+    return len(textwrap.wrap(text, width - 2))
 
 
 @contextmanager

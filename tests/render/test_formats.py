@@ -10,7 +10,7 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 from pvsignal.errors import InputError
-from pvsignal.render.formats import to_json, write_table
+from pvsignal.render.formats import to_json, write_sheets, write_table
 from tests.render.support import ODD_NAMES
 
 
@@ -45,3 +45,16 @@ def test_xlsx_has_a_frozen_header_filters_real_numbers_and_no_formulas():
 def test_what_a_sheet_cannot_hold_is_refused_rather_than_cut(column):
     with pytest.raises(InputError, match=r"Use \.csv or \.parquet"):
         written(pa.table({"column": column}), "xlsx")
+
+
+@pytest.mark.parametrize("words", [40, 600])
+def test_each_row_of_a_printed_sheet_is_high_enough_for_its_text(words):
+    heading = "Spontaneous, non-serious: cumulative"
+    note = "word " * words
+    stream = io.BytesIO()
+    write_sheets({"Sheet": pa.table({heading: [1, 2], "Note": [note, "short"], "More": [3, 4]})}, stream)
+    sheet = zipfile.ZipFile(stream).read("xl/worksheets/sheet1.xml").decode()
+    widths = [float(width) for width in re.findall(r'<col [^>]*?width="([\d.]+)"', sheet)]
+    heights = [float(height) for height in re.findall(r'<row [^>]*?ht="([\d.]+)"', sheet)]
+    assert heights[0] >= 15 * len(heading) / widths[0]
+    assert 15 * len(note) / widths[1] <= heights[1] <= 409 and heights[2] < 30

@@ -84,12 +84,12 @@ def periodic_report(
     sheets = {
         "Signals": pa.Table.from_pylist([_signal(one, interval) for one in facts.signals], _SIGNALS),
         "Summary tabulation": facts.tabulation,
-        "Not validated": pa.Table.from_pylist(list(map(_unvalidated, facts.unvalidated)), _UNVALIDATED),
+        "Other signals": pa.Table.from_pylist(list(map(_unvalidated, facts.unvalidated)), _UNVALIDATED),
         "Notes": _notes(facts),
     }
     product = facts.product
     log.info(
-        "%s has %s by the interval's end, %s of them in it. Signals: %s in the table, and %s not validated.",
+        "%s has %s by the interval's end, %s of them in it. Signals: %s in the table, and %s among the others.",
         *(product.name, counted(len(product.reports), "case"), count(product.is_new.sum())),
         *(count(len(facts.signals)), count(len(facts.unvalidated))),
     )
@@ -132,9 +132,11 @@ def _signal(signal: Row, interval: Interval) -> Row:
 
 def _key_data(signal: Row) -> str:
     counts = signal["counts"]
-    details = [f"{count(counts['interval'])} in the interval"]
-    details += [f"{count(counts[name])} {name}" for name in ("serious", "fatal") if name in counts]
-    said = f"{counted(counts['cases'], 'case')} in all ({', '.join(details)})."
+    outcomes = [f"{count(counts[name])} {name}" for name in ("serious", "fatal") if name in counts]
+    said = f"{counted(counts['cases'], 'case')} in all"
+    if outcomes:
+        said += f" ({', '.join(outcomes)})"
+    said += f". The interval brought {count(counts['interval'])} of the {count(counts['cases'])}."
     last = signal["life"].decisions[-1]
     if len(signal["life"].terms) == 1 and estimate(last):
         said += f" Adjusted odds ratio {estimate(last)} in the scan of {last['scan_date']}."
@@ -173,8 +175,8 @@ def _notes(facts: PeriodicFacts) -> pa.Table:
         "before its end, has that scan's date.",
         "Summary tabulation": "A case counts under each of its terms, and is serious or not as a whole. Reports that "
         f"are not marked as from a study count as spontaneous.{grouped}",
-        "Not validated": "The product's other statistical signals up to the interval's end. They are no part of the "
-        "guideline's table.",
+        "Other signals": "The product's other statistical signals up to the interval's end, with any decision. One "
+        "that is undecided has had no verdict. They are no part of the guideline's table.",
         "Made by": f"pvsignal {__version__}",
     }
     inputs = [f"{each['path']}, SHA-256 {each['sha256']}" for each in run.inputs]

@@ -101,6 +101,10 @@ def test_the_workbook_has_organ_classes_and_says_what_it_left_out(history, frame
     cases = ((frame.drug == "A") & (frame.event == "E")).sum()
     assert closed["Actions taken or planned"] == "Label changed"
     assert closed.iloc[4].startswith(f"{cases} cases in all") and closed.iloc[4].endswith("=Mostly serious.")
+    ours = frame[(frame.drug == "A") & (frame.event == "E")]
+    serious = (ours.serious == "yes").sum()
+    recent = (ours.received.dt.year == 2021).sum()
+    assert f"({serious} serious). The interval brought {recent} of the {cases}." in closed.iloc[4]
     notes = sheets["Notes"].set_index("Item")["Note"]
     assert notes["Left out"].startswith(f"{(frame.companion == 'A').sum()} cases in which only other drugs")
 
@@ -108,7 +112,7 @@ def test_the_workbook_has_organ_classes_and_says_what_it_left_out(history, frame
 def test_a_statistical_signal_that_nobody_validated_is_listed_apart(frame):
     reports = pvsignal.read_reports(as_reported(frame))
     sheets = periodic_report(pvsignal.scan(reports), "A", "2021", cases=reports)
-    assert sheets["Signals"].empty and sheets["Not validated"].set_index("Term").Decision["E"] == "undecided"
+    assert sheets["Signals"].empty and sheets["Other signals"].set_index("Term").Decision["E"] == "undecided"
 
 
 @pytest.mark.parametrize("period", ["2021..2020", "2021..", "last year", "2019..2020..2021"])
