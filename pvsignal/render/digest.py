@@ -20,6 +20,7 @@ from pvsignal.render.queue_words import (
     q_value,
     queue_in_words,
     scan_before,
+    slight_evidence,
     topic_row,
 )
 from pvsignal.render.topic_words import folded
@@ -96,6 +97,9 @@ def digest(
     if rest:
         named = [f"{name} ({number:,})" for name, number in rest.most_common()]
         lines += ["", f"And {count(rest.total())} more, for {listed(named, 6)}."]
+    under_deaths = len(news.group_by(["drug", "topic"]).aggregate([])) - len(topics)
+    if topics and under_deaths:
+        lines += ["", f"And {count(under_deaths)} more, whose only news is among the deaths below."]
     if deaths:
         lines += ["", *deaths]
     lines.append("")
@@ -179,17 +183,16 @@ def _is_repeat(row: Row) -> bool:
 
 def _topic_item(topic: QueuedTopic) -> Iterator[str]:
     """Only the terms with news are here, so one such term of a larger topic is told as itself."""
-    pooled = topic.figures is not None and topic.figures["pooled"]
-    if len(topic.rows) == 1 and not pooled:
+    if topic.is_one_term:
         yield from _item(topic.rows[0])
         if topic.name != topic.rows[0]["event"]:
             yield f"It belongs to the topic {topic.name}."
         return
     head = topic_row(topic)
-    yield f"{topic.drug}, {topic.name} ({head['extent']}): {head['reason']}"
-    if pooled:
-        yield _evidence(head | {"status": "signal", "reasons": 0}) + " No term signals alone."
-    elif topic.figures is not None:
+    yield f"{topic.drug}, {head['title']} ({head['extent']}): {head['reason']}"
+    if head["status"] == "signal":
+        yield _evidence(head | {"reasons": 0}) + " No term signals alone."
+    elif head["cases"] is not None:
         yield f"{cases_in_words(head)} in the whole topic."
     shown, rest = folded(topic.rows, must_be_named)
     for row in shown:
@@ -202,7 +205,7 @@ def _term_line(row: Row, head: Row) -> str:
     """A term says only what the ``head`` of its topic has not."""
     cases = cases_in_words({**row, "new_cases": row["latest_cases"], "new_fatal_cases": row["latest_deaths"]})
     ratio = f", odds ratio {estimate(row)}" if row["status"] == "signal" else ""
-    line = f"- {row['event']}: {cases}{ratio}."
+    line = f"- {row['event']}: {cases}{ratio}.{_if_slight(row)}"
     if row["reason"] != head["reason"]:
         line += f" {row['reason'].capitalize()}."
     if row["doubts"] not in (None, head["doubts"]):
@@ -239,4 +242,9 @@ def _evidence(row: Row) -> str:
     ratio = "Extra odds ratio" if row["drug"].endswith(INTERACTION) else "Odds ratio"
     unchanged = row["reasons"] & Reason.NEW.bit and row["new_cases"] == 0
     why = " It has no new case: the other reports or the settings have changed." if unchanged else ""
-    return f"{cases_in_words(row)}. {ratio} {estimate(row)}{chance}.{onset}{doubts}{why}"
+    return f"{cases_in_words(row)}. {ratio} {estimate(row)}{chance}.{_if_slight(row)}{onset}{doubts}{why}"
+
+
+def _if_slight(row: Row) -> str:
+    slight = slight_evidence(row)
+    return f" {slight.capitalize()}." if slight else ""

@@ -11,6 +11,7 @@ from pvsignal.case_series.onset import UNUSUAL
 from pvsignal.judgement.doubts.known import DOUBTS
 from pvsignal.render.doubt_words import not_checked
 from pvsignal.render.topic_words import extent
+from pvsignal.render.verdicts import BORDERLINE, grade
 from pvsignal.render.words import ODDS_RATIO, by_chance, count, counted, figure, listed
 from pvsignal.reports.deaths import FATAL_OUTCOME
 from pvsignal.reports.names import SEPARATOR
@@ -18,6 +19,7 @@ from pvsignal.review.reasons import Place, Reason, reasons_in
 from pvsignal.review.topics import QueuedTopic
 from pvsignal.runs.folder import Scan, pieces
 from pvsignal.runs.known import BY_THE_LIST
+from pvsignal.runs.pairs import key_of
 from pvsignal.runs.record import Run
 from pvsignal.topics.table import TERMS
 
@@ -85,15 +87,24 @@ def queue_in_words(queue: pa.Table) -> str:
 
 
 def topic_row(topic: QueuedTopic) -> dict[str, Any]:
-    """A topic of several terms, with the columns of a pair. Only a pool has an estimate of its own."""
+    """A topic of several terms, with the columns of a pair. Only a pool has an estimate of its own.
+
+    Neither its ``title`` nor its counts may pass a term that is not among the rows for one that waits. A pool keeps
+    its counts, which are what signals.
+    """
     figures = topic.figures or {}
     pooled = figures if figures.get("pooled") else {}
+    here = {key_of(row["event"]) for row in topic.rows}
+    is_whole = here.issuperset(map(key_of, figures.get(TERMS, ())))
+    counts = figures if is_whole else pooled
     return {
-        **{name: figures.get(name) for name in ("cases", "new_cases", "serious_cases", "fatal_cases")},
+        **{name: counts.get(name) for name in ("cases", "new_cases", "serious_cases", "fatal_cases")},
         **{name: pooled.get(name) for name in (*ODDS_RATIO, "evidence", "q_value", "doubts")},
         **dict.fromkeys(("distinct_cases", "new_fatal_cases", "last_decision")),
         "drug": topic.drug,
         "event": topic.name,
+        "title": topic.name if key_of(topic.name) in here else f"Related to {topic.name}",
+        "status": "signal" if pooled else None,
         "extent": extent(len(topic.rows), len(figures.get(TERMS, ())), bool(pooled)),
         "reason": SEPARATOR.join(reason.value.words for reason in topic.reasons),
         "reasons": sum(reason.bit for reason in topic.reasons),
@@ -139,6 +150,13 @@ def q_value(q: float) -> str:
 def has_unusual_onset(row: Row) -> bool:
     """It supports a signal. Its absence says nothing, so that is never remarked on."""
     return bool(row.get("status") == "signal" and row.get("onset_p") is not None and row["onset_p"] < UNUSUAL)
+
+
+def slight_evidence(row: Row) -> str | None:
+    """Of a signal that only just is one. Its q-value and its interval can look firm all the same."""
+    if row["status"] != "signal" or row["evidence"] is None or row["evidence"] >= BORDERLINE:
+        return None
+    return f"{grade(row['evidence']).replace('none', 'no')} evidence"
 
 
 def cases_in_words(row: Row) -> str:

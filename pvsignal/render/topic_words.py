@@ -9,6 +9,7 @@ Row = TypeVar("Row", bound=Mapping[str, Any])
 
 TERMS_SHOWN = 4
 TOPICS = "A topic counts each case of its related terms once. A pooled one signals only as a whole."
+PART_OF_A_TOPIC = "Unless it is pooled, a topic has no counts where only some of its terms are listed."
 
 
 def folded(rows: Sequence[Row], must_be_named: Callable[[Row], bool]) -> tuple[list[Row], list[Row]]:

@@ -34,7 +34,8 @@ class QueuedTopic:
 
     @property
     def is_one_term(self) -> bool:
-        return len(self.rows) == 1 and (self.figures is None or len(self.figures[TERMS]) == 1)
+        """Whether its one row says all. A pool's term needs the figures of its pool."""
+        return len(self.rows) == 1 and not (self.figures and self.figures["pooled"])
 
     @property
     def reasons(self) -> list[Reason]:

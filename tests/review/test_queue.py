@@ -253,6 +253,26 @@ def test_a_death_is_news_also_where_nobody_has_decided(folder):
     assert "Undecided in the queue: Drug B with Fever." in text and "Still in the queue from before: 1 signal" in text
 
 
+def test_the_digest_accounts_for_the_topics_that_stand_under_a_death(folder):
+    first = batch(week(1), {OTHER: 1}, fatal=True)
+    rescan(folder, first)
+    rescan(folder, first, batch(week(2), {OTHER: 2}, fatal=True), batch(week(2), {("Itch", "Drug E"): 12}))
+    text = review_digest(folder, event=[OTHER[0], "Itch"], drug=[OTHER[1], "Drug E"])
+    assert "1. Drug E, Itch" in text and "\n2. " not in text
+    assert "And 1 more, whose only news is among the deaths below." in text
+
+
+def test_the_digest_and_the_terminal_say_which_signals_are_borderline(folder, monkeypatch):
+    evidence = review_queue(folder, event=PAIR[0], drug=PAIR[1]).evidence[0]
+    for limit, is_said in ((evidence, False), (evidence + 0.01, True)):
+        monkeypatch.setattr("pvsignal.render.queue_words.BORDERLINE", limit)
+        monkeypatch.setattr("pvsignal.render.verdicts.BORDERLINE", limit)
+        monkeypatch.setattr("pvsignal.render.verdicts.STRONG", 2 * limit)
+        for form in ("digest", "table"):
+            shown = invoke("review", folder, "--event", PAIR[0], "--drug", PAIR[1], "--format", form).stdout
+            assert ("borderline" in shown.casefold()) == is_said
+
+
 def test_the_digest_tells_each_piece_of_news_once_and_counts_what_still_waits(folder):
     decide(folder, *PAIR, "refuted")
     watched = WATCHED[0], "Drug D"  # too few for a signal

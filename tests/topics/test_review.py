@@ -5,6 +5,8 @@ import pytest
 
 import pvsignal
 from pvsignal.render.digest import urgent_news
+from pvsignal.render.report.folding import folded_queue
+from pvsignal.review.queue import whole_queue
 from tests.cli.running import ROOT, invoke
 
 SAMPLE = ROOT / "sample_data" / "reports.parquet"
@@ -105,3 +107,26 @@ def test_dme_is_a_watch_list_unless_a_file_has_that_name(tmp_path, monkeypatch):
     assert "Rhabdomyolysis" in pvsignal.open_scan("results").run["watch"]["events"]
     (tmp_path / "dme").write_text("Cough\n")
     assert pvsignal.scan(SAMPLE, watch="dme").run["watch"]["events"] == ["Cough"]
+
+
+def test_a_decided_term_lends_neither_its_name_nor_its_cases_to_those_that_wait(tmp_path, frame):
+    pvsignal.scan(frame, tmp_path)
+    name = "Serotonin syndrome"
+
+    def shown():
+        table = invoke("review", tmp_path, "--drug", DRUG, "--topic", name, "--format", "table").stdout
+        opened = pvsignal.open_scan(tmp_path)
+        _, heads = folded_queue(opened, whole_queue(opened))
+        heads = [head for head in heads.to_pylist() if (head["drug"], head["event"]) == (DRUG, name)]
+        return " ".join(table.split()), pvsignal.review_digest(tmp_path, drug=DRUG, top=50), heads
+
+    _, digest, [whole] = shown()
+    assert whole["title"] == name and f"{whole['cases']:.0f} cases" in digest
+    pvsignal.decide(tmp_path, name, DRUG, "labelled")
+    table, digest, [head] = shown()
+    assert (head["title"], head["cases"]) == (f"Related to {name}", None)
+    assert "Related to" in table and f" {whole['cases']:.0f} " not in table
+    assert f"Related to {name} (4 of 5 terms)" in digest and f"{whole['cases']:.0f} cases" not in digest
+    pvsignal.decide(tmp_path, ["Hyperreflexia", "Hyperhidrosis", "Agitation"], DRUG, "labelled")
+    table, _, heads = shown()
+    assert not heads and f"{DRUG} Clonus" in table and "topic:" in table and "of 5" not in table

@@ -7,7 +7,7 @@ const figureColumn = (title, key) => column(title, key, "figure", (row) => words
 
 const link = (words, view, subject, look = "link") => button(words, () => showView(view, subject), look);
 const eventLink = (row) => (row.event === DATA.everyEvent ? "every event" : link(row.event, eventView, row.event));
-const topicLink = (row) => [link(row.event, topicView, row), small(row.extent)];
+const topicLink = (row) => [link(row.title, topicView, row), small(row.extent)];
 const casesLink = (row) => link(countOf(row, "cases") || "0", isTopic(row) ? topicView : pairView, row, "link cases");
 
 function drugLink(row) {
@@ -49,8 +49,11 @@ const NOTES = {
   sortValue: (row) => html("span", {}, notesCell(row)).textContent || null,
 };
 
+// A pool that has been lost, or a topic of which only some terms wait.
+const lacksCounts = (row) => isTopic(row) && row.cases == null;
+
 function queuedCases(row) {
-  if (isTopic(row) && row.cases == null) return null; // a pool that has been lost
+  if (lacksCounts(row)) return null;
   return [casesLink(row), small(ofWhich(row, "new")), patients(row)];
 }
 
@@ -61,7 +64,10 @@ function queuedEvidence(row) {
   return soft(goesByItsPool ? "no signal alone" : "no signal");
 }
 
-const seriousCell = (row) => [countOf(row, "serious_cases") || soft("unknown"), small(ofWhich(row, "fatal"))];
+function seriousCell(row) {
+  if (lacksCounts(row)) return null;
+  return [countOf(row, "serious_cases") || soft("unknown"), small(ofWhich(row, "fatal"))];
+}
 
 const QUEUE_COLUMNS = [
   { ...EVENT, cell: (row) => (isTopic(row) ? topicLink(row) : eventLink(row)) },

@@ -12,7 +12,7 @@ from pvsignal.runs.pairs import Pair, pair_of
 _COUNTS = ("cases", "new_cases", "serious_cases", "fatal_cases")
 _HEADS = pa.schema(
     {
-        **dict.fromkeys(("event", "drug", "extent", "status", "doubts"), pa.string()),
+        **dict.fromkeys(("event", "drug", "title", "extent", "status", "doubts"), pa.string()),
         **dict.fromkeys((*_COUNTS, *ODDS_RATIO, "evidence", "q_value"), pa.float64()),
         "reasons": pa.int64(),
     }
@@ -28,8 +28,6 @@ def folded_queue(scan: Scan, queue: pa.Table) -> tuple[pa.Table, pa.Table]:
     for topic in topics:
         _, rest = folded(topic.rows, must_be_named)
         hidden.update(map(pair_of, rest))
-        head = topic_row(topic)
-        is_pooled = head["evidence"] is not None
-        heads.append(head | {"status": "signal" if is_pooled else None})
+        heads.append(topic_row(topic))
     marks = pa.array([int(pair_of(row) in hidden) for row in rows], pa.int64())
     return queue.append_column("folded", marks), pa.Table.from_pylist(heads, _HEADS)

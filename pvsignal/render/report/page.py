@@ -44,7 +44,7 @@ from pvsignal.render.report.products import (
     summary_rows,
 )
 from pvsignal.render.report.wording import with_words
-from pvsignal.render.topic_words import TOPICS
+from pvsignal.render.topic_words import PART_OF_A_TOPIC, TOPICS
 from pvsignal.render.verdicts import BORDERLINE, STRONG, TITLES
 from pvsignal.render.words import UNBOUNDED, count, counted, listed, scope, setting_value
 from pvsignal.reports.names import JOINT, SEPARATOR
@@ -96,7 +96,7 @@ _FOR_THE_KEY = {
     "doubts": DOUBT_MEANINGS,
     "scale": SCALE,
     "unbounded": UNBOUNDED,
-    "about_topics": TOPICS,
+    "about_topics": f"{TOPICS} {PART_OF_A_TOPIC}",
     "new_cases": NEW_CASES,
     "reopening": REOPENING,
 }

@@ -98,7 +98,7 @@ function topicView(topic) {
   );
   const terms = { rows: topic.members, columns: QUEUE_COLUMNS.filter((one) => one !== DRUG), save: exportQueue };
   return {
-    title: [drugLink(topic), ` with ${topic.event} (${topic.extent})`],
+    title: [drugLink(topic), `: ${topic.title} (${topic.extent})`],
     parts: [
       paragraph(words),
       doubtAlerts(topic),

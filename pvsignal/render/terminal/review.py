@@ -21,11 +21,12 @@ from pvsignal.render.queue_words import (
     queue_in_words,
     remarks,
     scan_before,
+    slight_evidence,
     topic_row,
 )
 from pvsignal.render.terminal.console import PROSE_WIDTH, grid, literal, say
-from pvsignal.render.topic_words import TOPICS, folded
-from pvsignal.render.words import count, interval, is_unbounded, ratio
+from pvsignal.render.topic_words import PART_OF_A_TOPIC, TOPICS, folded
+from pvsignal.render.words import UNBOUNDED, count, interval, is_unbounded, ratio
 from pvsignal.review.deaths import deaths_of
 from pvsignal.review.figures import Filter, named
 from pvsignal.review.queue import has_reason
@@ -68,7 +69,7 @@ def draw_queue(
         say(console, literal(f"And {more} more: narrow them with --drug, or save all with -o queue.xlsx."))
     for sentence in how_far_to_trust(scan):
         say(console, literal(sentence))
-    say(console, literal(" ".join(_key(queue, topics[:most], figures)), "dim"))
+    say(console, literal(" ".join(_key(queue, topics[:most], rows, figures)), "dim"))
 
 
 def _figures(rows: list[Row]) -> dict[str, list[str]]:
@@ -85,12 +86,14 @@ def _figures(rows: list[Row]) -> dict[str, list[str]]:
     return figures
 
 
-def _key(queue: pa.Table, topics: list[QueuedTopic], figures: dict[str, list[str]]) -> Iterator[str]:
+def _key(queue: pa.Table, topics: list[QueuedTopic], rows: list[Row], figures: dict[str, list[str]]) -> Iterator[str]:
     """Only what this table needs."""
     if "New" in figures:
         yield NEW_CASES
     if any(_UNKNOWN in cells for cells in figures.values()):
         yield f"{_UNKNOWN} means that none of the cases gives its outcome."
+    if any(map(is_unbounded, rows)):
+        yield UNBOUNDED
     if has_reason(queue, Reason.DISPLACED.bit).any():
         yield "--dismiss clears those lost to other settings."
     if any(topic.drug.endswith(INTERACTION) for topic in topics):
@@ -98,16 +101,20 @@ def _key(queue: pa.Table, topics: list[QueuedTopic], figures: dict[str, list[str
     if all(topic.is_one_term for topic in topics):
         yield "To decide, add --drug, --event and --decision."
     else:
-        yield f"{TOPICS} --topic lists all its terms. To decide, add --drug, --event or --topic, and --decision."
+        yield TOPICS
+        if any(row.get("title") and row["cases"] is None for row in rows):
+            yield PART_OF_A_TOPIC
+        yield "--topic lists all its terms in the queue. To decide, add --drug, --event or --topic, and --decision."
 
 
 def _lines(topic: QueuedTopic, every_term: bool, name_the_rest: bool) -> list[Row]:
     """The topic and its terms beneath, which say only what is their own."""
     if topic.is_one_term:
-        return list(topic.rows)
+        [row] = topic.rows
+        return [dict(row) | {"belongs_to": None if topic.name == row["event"] else topic.name}]
     head = topic_row(topic)
     shown, rest = folded(topic.rows, lambda row: every_term or must_be_named(row))
-    lines: list[Row] = [head | {"event": f"{topic.name} ({head['extent']})"}]
+    lines: list[Row] = [head | {"event": f"{head['title']} ({head['extent']})"}]
     for row in shown:
         own = {name: None for name in ("reason", "doubts") if row[name] == head[name]}
         if row["status"] != "signal":
@@ -145,10 +152,15 @@ def _details(row: Row) -> Iterator[str]:
         yield f"rough OR: {interval(row['ci_low'], row['ci_high'])}"
     if row["q_value"] is not None and row["q_value"] >= 0.001:
         yield q_value(row["q_value"])
+    slight = slight_evidence(row)
+    if slight:
+        yield slight
     if has_unusual_onset(row):
         yield "unusual onset"
     if row["doubts"]:
         yield f"doubts: {row['doubts'].replace('; ', ', ')}"
+    if row.get("belongs_to"):
+        yield f"topic: {row['belongs_to']}"
 
 
 def draw_history(console: Console, decisions: pa.Table) -> None:
