@@ -16,7 +16,7 @@ from pvsignal.errors import InputError, option
 from pvsignal.reports.index.deferring import Deferring
 from pvsignal.reports.ingredients.synonyms import Synonyms
 from pvsignal.reports.names import SEPARATOR, listed, name_key, quoted, tidy
-from pvsignal.reports.spelling import nearest
+from pvsignal.reports.spelling import lookalike, nearest
 from pvsignal.text import visible
 
 if TYPE_CHECKING:
@@ -131,9 +131,9 @@ class Mentions(Deferring):
         close = nearest(name, self.names)
         if close:
             return f"Did you mean {' or '.join(map(quoted, close))}?"
-        close = nearest(name, self.beside, 1, least=0.8)
-        if close:
-            return f"{quoted(close[0])} is {other}, and `pvsignal {kind}s` lists the {kind}s."
+        alike = lookalike(name, self.beside)
+        if alike:
+            return f"{quoted(alike)} is {other}, and `pvsignal {kind}s` lists the {kind}s."
         if kind == "event":
             return "`pvsignal events` lists them."
         commonest = listed(self.names[i] for i in np.argsort(-self.counts())[:5])

@@ -36,8 +36,15 @@ def containing(text: str, names: Iterable[str]) -> list[bool]:
     return [typed in name_key(name) or (len(searched.strip()) > 1 and searched in search_key(name)) for name in names]
 
 
-def nearest(name: str, names: Iterable[str], limit: int = 3, least: float = 0.6) -> list[str]:
-    """The names that a misspelt or partial one most likely means. ``least`` is the likeness that will do at a pinch."""
+def lookalike(name: str, names: Iterable[str]) -> str | None:
+    """The name that is nearly this one as a whole. To contain it is not enough, as 'Scrotal pain' does 'rota'."""
+    by_key = {search_key(each): each for each in names}
+    close = difflib.get_close_matches(search_key(name)[:200], by_key, 1, cutoff=0.8)
+    return by_key[close[0]] if close else None
+
+
+def nearest(name: str, names: Iterable[str], limit: int = 3) -> list[str]:
+    """The names that a misspelt or partial one most likely means."""
     wanted = search_key(name)[:200]
     by_key: dict[str, list[str]] = {}
     for each in names:
@@ -46,5 +53,5 @@ def nearest(name: str, names: Iterable[str], limit: int = 3, least: float = 0.6)
         return by_key[wanted][:limit]
     close = difflib.get_close_matches(wanted, by_key, limit, cutoff=0.8)
     partial = sorted((key for key in by_key if wanted and wanted in key), key=len)
-    found = [*close, *partial] or difflib.get_close_matches(wanted, by_key, limit, cutoff=least)
+    found = [*close, *partial] or difflib.get_close_matches(wanted, by_key, limit, cutoff=0.6)
     return [each for key in dict.fromkeys(found) for each in by_key[key]][:limit]

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import cached_property
 from itertools import chain
 
 import pyarrow as pa
@@ -63,6 +64,8 @@ class Names:
             for piece in pieces(scan, table, [kind]):
                 self.spellings.update({key_of(name): name for name in piece[kind].unique().to_pylist()})
         self._kind = kind
+        self._other_kind = "drug" if kind == "event" else "event"
+        self._scan = scan
         self._run = scan.record
         with suppress(InputError):  # whoever needs the decisions themselves says what is wrong with them
             self.spellings = {key_of(row[kind]): row[kind] for row in read_decisions(scan)} | self.spellings
@@ -90,12 +93,22 @@ class Names:
         for each in names:
             if key_of(each) in self.spellings:
                 return self.spellings[key_of(each)]
+        if key_of(name) in self._others:
+            other = "a drug" if self._other_kind == "drug" else "an event"
+            raise InputError(
+                f"The scan of {self._run.date} has no {self._kind} {quoted(name)}. "
+                f"{quoted(self._others[key_of(name)])} is {other}. Are the event and the drug swapped?"
+            )
         close = " or ".join(map(quoted, nearest(name, self.spellings.values())))
         remedy = f"Did you mean {close}?" if close else f"`pvsignal {self._kind}s` lists them."
         raise InputError(
             f"The scan of {self._run.date} has no {self._kind} {quoted(name)}. It may have had no report by then, "
             f"or be spelt otherwise. {remedy}"
         )
+
+    @cached_property
+    def _others(self) -> dict[str, str]:
+        return Names(self._scan, self._other_kind).spellings
 
 
 def named(scan: Scan, kind: str, names: Filter) -> list[str]:

@@ -48,6 +48,7 @@ def test_drugs_are_listed_as_events_are(reports):
         ("event", "rv", "'RV' is a drug: give it with `drug"),
         ("event", "Cephalexin", "'Cefalexin' is a drug"),
         ("drug", "Tetany", "'Tetany' is an event: give it with `event"),
+        ("drug", "llain", "The commonest are 'RV'"),  # only a part of an event's name
         ("drug", "Zzz", "The commonest are 'RV'"),
     ],
 )

@@ -191,3 +191,12 @@ def test_marks_from_an_older_page_do_not_overrule_either(folder, caplog, when, f
     import_decisions(folder, table((*PAIR, "refuted", f"{when}T12:00:00Z", ""), more=["decided_at", "last_at"]))
     assert fate in caplog.text
     assert list(decisions(folder)["decision"]) == ["refuted"] * ("kept" in fate) + ["validated"]
+
+
+def test_an_event_and_a_drug_that_are_swapped_are_called_so(folder):
+    event, drug = PAIR
+    with pytest.raises(InputError, match=f"'{event}' is an event. Are the event and the drug swapped"):
+        decide(folder, drug, event, "refuted")
+    with pytest.raises(InputError, match=f"'{drug}' is a drug"):
+        review_queue(folder, event=drug)
+    assert decisions(folder).empty
