@@ -123,7 +123,9 @@ def write_sheets(tables: "Mapping[str, pa.Table]", stream: IO[bytes]) -> None:
     """A workbook to be read and printed: a sheet for each table, in which long text is folded."""
     with _workbook(stream) as book:
         folded = book.add_format({"text_wrap": True, "valign": "top"})
-        heading = book.add_format({"text_wrap": True, "valign": "top", "bold": True, "bottom": 1})
+        bold = {"text_wrap": True, "valign": "top", "bold": True, "bottom": 1}
+        over_text = book.add_format(bold)
+        over_figures = book.add_format(bold | {"align": "right"})
         day = book.add_format({"num_format": "yyyy-mm-dd", "valign": "top", "align": "left"})
         for title, table in tables.items():
             sheet = book.add_worksheet(title)
@@ -135,7 +137,8 @@ def write_sheets(tables: "Mapping[str, pa.Table]", stream: IO[bytes]) -> None:
                 sheet.set_column(place, place, width, folded)
                 for row, text in enumerate([name, *texts]):
                     lines[row] = max(lines[row], _lines(text, width))
-                sheet.write_string(0, place, name, heading)
+                has_figures = any(isinstance(value, int | float) for value in values)
+                sheet.write_string(0, place, name, over_figures if has_figures else over_text)
                 for row, value in enumerate(values, start=1):
                     if isinstance(value, str):
                         _write_text(sheet, row, place, visible(value))

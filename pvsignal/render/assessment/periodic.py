@@ -132,6 +132,8 @@ def _signal(signal: Row, interval: Interval) -> Row:
 
 def _key_data(signal: Row) -> str:
     counts = signal["counts"]
+    if not counts["cases"]:
+        return "No case by the interval's end."
     outcomes = [f"{count(counts[name])} {name}" for name in ("serious", "fatal") if name in counts]
     said = f"{counted(counts['cases'], 'case')} in all"
     if outcomes:
