@@ -7,7 +7,7 @@ from pvsignal.reading.formats.table import Table
 from pvsignal.reading.options import ReadOptions
 from pvsignal.reading.tables.own.case_fields import field_keys, tells_of_death
 from pvsignal.reports.case_fields import AS_WRITTEN, CASE_FIELDS, LEADING, LINKED_CASE, TABULATED, UNNAMED
-from pvsignal.reports.column_names import candidates, covariate_name
+from pvsignal.reports.column_names import candidates, keys_named
 from pvsignal.reports.details import DRUG_FIELDS, NARRATIVE
 from pvsignal.reports.names import column_key
 from pvsignal.reports.reports import Reports
@@ -41,7 +41,3 @@ def for_index(reports: Reports, named: Collection[str]) -> tuple[Reports, list[s
     if details:
         left_out.add(NARRATIVE)
     return replace(reports, covariates=covariates), sorted(left_out)
-
-
-def keys_named(named: Collection[str]) -> set[str]:
-    return {column_key(each) for name in named for each in (name, covariate_name(name) or name)}

@@ -1,7 +1,7 @@
 """The names that people give to the columns of reports."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from pvsignal.reports.names import column_key
 
@@ -96,3 +96,7 @@ def candidates(header: Sequence[str], meaning: str) -> list[str]:
         if found:
             return found
     return []
+
+
+def keys_named(named: Collection[str]) -> set[str]:
+    return {column_key(each) for name in named for each in (name, covariate_name(name) or name)}

@@ -20,7 +20,7 @@ from tests.reading.support import write, zipped
 HEADER = b"id,drug,event\n"
 CAPPED = """
 import json, resource, sys
-import pandas, pvsignal.reading.read, python_calamine, ijson
+import pandas, pvsignal.reading.read, pvsignal.reading.afresh, python_calamine, ijson
 used = int(next(line for line in open("/proc/self/status") if line.startswith("VmData")).split()[1]) * 1024
 resource.setrlimit(resource.RLIMIT_DATA, (used + 2**29,) * 2)
 said = {}
