@@ -19,7 +19,8 @@ def tenfold(x: float) -> float: return 10 * x
 def large(x: float) -> float: return tenfold(x) + 1
 """
 SCRIPT = """
-import psutil, sys, time
+import psutil, signal, sys, time
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background starts with it ignored
 from probe import large
 from pvsignal.model.jit.workers import compiling_meanwhile
 with open("started", "a") as log:
