@@ -12,6 +12,7 @@ from pvsignal.model.data.strata import count_names
 from pvsignal.model.jit.arrays import floats, ints, resized_floats, resized_indexes
 from pvsignal.model.jit.compiled import Codes, Floats, Indexes, Ints, kernel, named_fields
 from pvsignal.model.jit.instructions import prefetch
+from pvsignal.model.lasso.path import deviance
 from pvsignal.reports.mentions import Mentions
 
 CLEARLY = 10.83  # in 2 log L: the 0.1% level
@@ -105,6 +106,6 @@ def _above_chance(meetings: _Meetings, total: float) -> tuple[Ints, Indexes, Flo
                 columns[size] = name
                 ratios[size] = math.log((observed + 1) / (expected + 1))
                 size += 1
-                companions[term] += 2 * (observed * math.log(observed / expected) - observed + expected) >= CLEARLY
+                companions[term] += deviance(observed, expected) >= CLEARLY
         starts[term + 1] = size
     return starts, columns[:size], ratios[:size], companions
